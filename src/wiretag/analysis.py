@@ -1,0 +1,109 @@
+"""The main job: read, expand, reconstruct, and estimate unmarked deaths."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+import polars as pl
+
+from wiretag.cohort import checks, ledger
+from wiretag.cohort.assumptions import Assumptions
+from wiretag.cohort.averages import average_rates, precision_by_rate
+from wiretag.cohort.batches import run_batches, stack_tables
+from wiretag.cohort.cells import gather_cells
+from wiretag.cohort.completeness import SEEN, find_brood_ends, judge_groups
+from wiretag.cohort.sampled import classify_strata, fishery_years, report_unsampled
+from wiretag.errors import WiretagError
+from wiretag.estimation import Estimator
+from wiretag.findings import Findings
+from wiretag.results import Analysis
+from wiretag.rmis.codes import SPECIES
+from wiretag.rmis.opening import Input
+from wiretag.rmis.reading import Records, read
+from wiretag.sampling.strata import pool_periods
+from wiretag.scope import find_scope
+from wiretag.selective.double_index import double_index_tables
+from wiretag.selective.flags import report_blank_flags
+from wiretag.selective.pairs import report_pairs
+from wiretag.settings.listing import list_assumptions
+from wiretag.settings.model import Settings
+
+Progress = Callable[[str, float], None]
+DRAWS_PER_USUAL_CELL = 50
+
+
+def analyze(
+    inputs: Records | Input | Iterable[Input],
+    settings: Settings | Mapping[str, object] | str | os.PathLike[str] | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Exploitation rates, cohorts and unmarked deaths, with intervals, from RMIS records.
+
+    `inputs` are files, folders or tables, or what `read` returned. `settings` is a settings file,
+    or a mapping laid out like one. `progress` is told each stage and the share of it done.
+    Raises `WiretagError` for input that cannot be used.
+    """
+    settings = Settings.of(settings)
+    tell = progress or (lambda stage, done: None)
+    findings = Findings()
+    assumptions = Assumptions.load(settings, findings)
+    tell("Reading", 0)
+    records = inputs if isinstance(inputs, Records) else read(inputs)
+    findings.rows += records.findings.rows()
+    for kind in ("releases", "recoveries"):
+        if getattr(records, kind).is_empty():
+            raise WiretagError(
+                f"The files hold no {kind}. An analysis needs both the RMIS release file and the "
+                "recovery files of its tag codes."
+            )
+
+    tell("Expanding recoveries", 0)
+    scope = find_scope(records.releases, assumptions, findings)
+    strata = pool_periods(records.catch_sample)
+    book = ledger.open_ledger(records.recoveries, strata, scope.codes, scope.groups, assumptions, findings)
+    groups = find_brood_ends(scope.groups, book.lots, _years_covered(records, settings), findings)
+    book = ledger.end_broods(book, groups)
+    counted = book.lots.filter(pl.col("counted_as").is_in(SEEN))
+    recovered = gather_cells(counted, whole_release=settings.expansion.basis == "release")
+    groups = ledger.with_jacks(judge_groups(groups, recovered.cells, settings.cohort), book.lots)
+    groups = groups.with_columns(report_pairs(groups, findings))
+    years = fishery_years(classify_strata(strata, assumptions.fisheries))
+
+    estimator = Estimator(assumptions, years, scope.natural_stocks, scope.spawners, findings)
+    weight = max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL) * len(settings.cohort.step_months) ** 0.5
+    tell("Reconstructing cohorts", 0)
+    tables = stack_tables(run_batches(estimator, groups, recovered, weight, partial(tell, "Reconstructing cohorts")))
+    tell("Estimating unmarked deaths", 0)
+    tables |= double_index_tables(scope.sides, groups, counted, assumptions, findings)
+
+    wanted = book.lots.filter(groups["selected"].gather(book.lots["group"]))
+    checks.report_groups(tables["groups"], findings)
+    checks.report_recoveries(book, wanted, records.locations, findings)
+    checks.report_missing_inputs(wanted, assumptions, findings)
+    report_unsampled(wanted, years, findings)
+    report_blank_flags(wanted.filter(counted_as="used"), findings)
+    tables |= {
+        "averages": average_rates(tables["exploitation"]),
+        "precision": precision_by_rate(tables["exploitation"]),
+        "accounting": ledger.accounting(book, groups),
+        "assumptions": list_assumptions(settings, assumptions.rules, set(tables["groups"]["species"])),
+        "findings": findings.table(),
+    }
+    return Analysis(tables, settings, records.files, assumptions.terminal_areas, partial(ledger.trace, book, groups, assumptions))
+
+
+def _years_covered(records: Records, settings: Settings) -> pl.DataFrame:
+    """The first and last run year among all recoveries of each species, whatever the filters."""
+    found = records.recoveries.group_by("species").agg(
+        first_year=pl.col("run_year").min(), last_year=pl.col("run_year").max()
+    )
+    if found["last_year"].null_count() == found.height:
+        raise WiretagError("No recovery has a run year. Download the recoveries with that column.")
+    every = pl.DataFrame({"species": list(SPECIES.values())}).join(
+        found.with_columns(pl.col("species").cast(pl.String).replace(SPECIES)), on="species", how="left"
+    )
+    return every.with_columns(
+        pl.col("first_year").fill_null(found["first_year"].min()),
+        pl.coalesce(pl.lit(settings.cohort.last_run_year), "last_year", found["last_year"].max()).cast(pl.Int32).alias("last_year"),
+    )

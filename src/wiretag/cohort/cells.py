@@ -1,0 +1,144 @@
+"""Cells: a group's fish of one age and time step in one fishery, and the error of each."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from wiretag.uncertainty.noise import Noise
+from wiretag.uncertainty.quantity import Quantity, membership, stack
+
+FISHERY_COLUMNS = [
+    "fishery",
+    "mapped_fishery",
+    "default_fishery",
+    "kind",
+    "gear",
+    "water",
+    "region",
+    "category",
+]
+CELL_KEY = ["group", "age", "step", "run_year", "month", *FISHERY_COLUMNS, "regulation", "visual"]
+JURISDICTIONS = {"1": "Alaska", "2": "Canada"}
+
+
+@dataclass(frozen=True)
+class Recovered:
+    """Cells, and each one's fish in every stratum whose total is uncertain."""
+
+    cells: pl.DataFrame
+    shares: pl.DataFrame
+
+    def of_groups(self, start: int, stop: int) -> Self:
+        """The part about a run of groups, numbered again from 0."""
+        first, last = self.cells["group"].search_sorted(pl.Series([start, stop], dtype=pl.UInt32))
+        return replace(
+            self,
+            cells=self.cells[first:last].with_columns(pl.col("group") - start),
+            shares=self.shares.filter(pl.col("cell").is_between(first, last, closed="left"))
+            .with_columns(pl.col("cell") - first),
+        )
+
+    def landed(self, noise: Noise, *, chance: bool = False) -> Quantity:
+        """Fish in each cell, with sampling error and the shared error of totals (Eq 3-10).
+
+        With `chance`, the error is about the expected number, not the number that really died.
+        """
+        fish, variance, floor = (self.cells[n].to_numpy() for n in ("fish", "variance", "floor"))
+        sampled = noise.vary(fish, variance + fish, 0.0) if chance else noise.vary(fish, variance, floor)
+        if self.shares.is_empty():
+            return sampled
+        _, first, stratum = np.unique(
+            self.shares["stratum"].to_numpy(), return_index=True, return_inverse=True
+        )
+        totals = noise.factors(self.shares["total_error"].to_numpy()[first])
+        cell = self.shares["cell"].to_numpy()
+        error = (totals - 1)[stratum] * (self.shares["fish"].to_numpy() / fish[cell])
+        return sampled * (1 + error.combine(membership(cell, np.arange(len(cell)), (len(fish), len(cell)))))
+
+
+def gather_cells(lots: pl.DataFrame, *, whole_release: bool = False) -> Recovered:
+    """Add lots up into cells, in order of group. `whole_release` counts untagged fish too."""
+    if whole_release:
+        lots = lots.with_columns(fish="whole_release", variance="release_variance", floor="release_floor")
+    estimated = pl.col("has_estimate")
+    jurisdiction = pl.col("location").cast(pl.String).str.head(1)
+    no_id = pl.col("catch_sample_id").is_null()
+    lots = lots.with_columns(
+        category=pl.when(pl.col("kind") == "terminal")
+        .then(
+            pl.format(
+                "Terminal {} {}",
+                jurisdiction.replace_strict(JURISDICTIONS, default="southern US"),
+                pl.col("gear").replace({"seine": "net"}),
+            )
+        )
+        .otherwise(pl.coalesce("category", "fishery")),
+        variance=pl.col("variance") * (1 - pl.col("total_error")),
+    ).with_columns(key=pl.struct(CELL_KEY).hash())
+    cells = (
+        lots.group_by("key")
+        .agg(
+            pl.col(CELL_KEY).first(),
+            pl.col("fish", "variance", "floor", "whole_release").sum(),
+            tags=(pl.col("tags") * estimated).sum(),
+            unexpanded_tags=(pl.col("tags") * ~estimated).sum(),
+            time=pl.col("time_sum").sum() / pl.col("tags").sum(),
+        )
+        # Sums in another order differ in the last digit, which must not reorder equal times.
+        .with_columns(pl.col("time").round(6))
+        .sort(CELL_KEY)
+    )
+    shares = (
+        lots.filter(pl.col("total_error") > 0, estimated)
+        .join(cells.select("key").with_row_index("cell"), on="key")
+        .group_by(
+            "cell",
+            stratum=pl.struct(
+                pl.col("reporting_agency").cast(pl.String),
+                "run_year",
+                "species",
+                "total_error",
+                pl.col("catch_sample_id").str.strip_chars_start("0"),
+                pl.when(no_id).then(pl.col("fishery_code", "location").cast(pl.String)),
+            ).hash(),
+        )
+        .agg(pl.col("fish").sum(), pl.col("total_error").first())
+        .sort("cell", "stratum")
+    )
+    return Recovered(cells.drop("key"), shares)
+
+
+@dataclass(frozen=True)
+class Catch:
+    """Cells, with the fish seen in each, those imputed, and the legal-sized fish handled."""
+
+    cells: pl.DataFrame
+    landed: Quantity
+    imputed: Quantity
+    encounters: Quantity
+
+    def __getitem__(self, rows: np.ndarray) -> "Catch":
+        return Catch(self.cells[rows], self.landed[rows], self.imputed[rows], self.encounters[rows])
+
+    def with_cells(self, cells: pl.DataFrame) -> "Catch":
+        """The same fish, in cells with further columns."""
+        return replace(self, cells=cells)
+
+    def extended(
+        self, cells: pl.DataFrame, imputed: Quantity | None = None, encounters: Quantity | None = None
+    ) -> "Catch":
+        """With further cells, in which no tag was recovered."""
+        if cells.is_empty():
+            return self
+        zeros = Quantity.of(np.zeros(cells.height))
+        cells = cells.with_columns(
+            tags=0, unexpanded_tags=0, fish=0.0, variance=0.0, floor=0.0, whole_release=0.0
+        )
+        return Catch(
+            pl.concat([self.cells, cells], how="diagonal_relaxed", rechunk=True),
+            stack([self.landed, zeros]),
+            stack([self.imputed, zeros if imputed is None else imputed]),
+            stack([self.encounters, zeros if encounters is None else encounters]),
+        )

@@ -1,0 +1,144 @@
+"""Which years of each brood can be relied on, and so whether its rates can."""
+
+import numpy as np
+import polars as pl
+
+from wiretag.cohort.fisheries import ESCAPEMENT
+from wiretag.findings import Findings
+from wiretag.settings.listing import as_ranges
+from wiretag.settings.model import Cohort
+from wiretag.uncertainty.quantity import Floats, Mask
+
+# A year's escapement is missing when it falls this far short of what its catch foretells...
+SHORTFALL = 0.1
+FEWEST_EXPECTED_FROM_CATCH = 20
+# ...or when there is none at all although the releases should have brought back this many tags.
+FEWEST_EXPECTED_FROM_RELEASES = 50
+# The weight that "usual" keeps on each earlier year.
+MEMORY = 0.75
+
+WITHHELD = ("no_recoveries", "no_escapement", "unexpanded_escapement", "not_converged")
+SEEN = ("used", "no_estimate")
+
+
+def missing_escapement(escapement: Floats, catch: Floats, released: Floats) -> Mask:
+    """Which years lack their usual escapement, from tag counts by year, site and age.
+
+    A year that is found wanting does not count towards what is usual, so a run of them is noticed
+    to its end.
+    """
+    usual = np.zeros((3, *escapement.shape[1:]))
+    missing = np.zeros(escapement.shape[:2], dtype=bool)
+    for year, seen in enumerate(escapement.sum(axis=2)):
+        from_catch = (catch[year] * usual[0] / (usual[1] + 1)).sum(axis=1)
+        from_releases = (released[year] * usual[0] / (usual[2] + 1)).sum(axis=1)
+        missing[year] = (from_catch >= FEWEST_EXPECTED_FROM_CATCH) & (seen < SHORTFALL * from_catch)
+        missing[year] |= (from_releases >= FEWEST_EXPECTED_FROM_RELEASES) & (seen == 0)
+        counted = ~missing[year] & (seen > 0)
+        latest = np.stack([escapement[year], catch[year], released[year]])
+        usual[:, counted] = MEMORY * usual[:, counted] + latest[:, counted]
+    return missing
+
+
+def missing_years(groups: pl.DataFrame, lots: pl.DataFrame, last_year: int) -> pl.DataFrame:
+    """Pairs of `site` and `run_year` whose escapement seems not to have been reported."""
+    sites = groups["site"].rank("dense").to_numpy().astype(np.int64) - 1
+    first_years = (groups["brood_year"] + groups["first_age"]).to_numpy()
+    start = min(first_years.min(), last_year)
+    ages = int((groups["oldest_age"] - groups["first_age"]).to_numpy().max()) + 1
+    counts = np.zeros((3, last_year - start + 1, sites.max() + 1, ages))
+
+    def count(layer: int, group: np.ndarray, age: np.ndarray, tags: np.ndarray) -> None:
+        year = first_years[group] + age - start
+        inside = year <= last_year - start
+        np.add.at(counts[layer], (year[inside], sites[group][inside], age[inside]), tags[inside])
+
+    seen = (
+        lots.filter(pl.col("counted_as").is_in(SEEN))
+        .group_by("group", escaped=pl.col("kind").is_in(ESCAPEMENT), age=pl.col("age") - pl.col("first_age"))
+        .agg(pl.col("tags").sum())
+    )
+    for layer, part in enumerate([seen.filter("escaped"), seen.filter(~pl.col("escaped"))]):
+        count(layer, *(part[name].to_numpy() for name in ("group", "age", "tags")))
+    # Groups with no recoveries at all may simply not have been downloaded.
+    present = seen["group"].unique().to_numpy()
+    released = groups["tagged_released"].fill_null(0).to_numpy()[present]
+    for age in range(ages):
+        count(2, present, np.full(len(present), age), released)
+    years, positions = np.nonzero(missing_escapement(*counts))
+    return pl.DataFrame(
+        {"site": groups["site"].unique().sort().gather(positions), "run_year": years + start}
+    )
+
+
+def find_brood_ends(
+    groups: pl.DataFrame, lots: pl.DataFrame, years: pl.DataFrame, findings: Findings
+) -> pl.DataFrame:
+    """Add `end_age`, the oldest age that can be relied on.
+
+    `years` gives the `first_year` and `last_year` of recoveries for each species. A brood with no
+    reliable year keeps its catch, for show, and is marked `escapement_missing`.
+    """
+    groups = groups.join(years, on="species", how="left", maintain_order="left")
+    missing = missing_years(groups, lots, int(years["last_year"].to_numpy().max()))
+    age = (pl.col("run_year") - pl.col("brood_year")).cast(pl.Int32)
+    gaps = (
+        groups.select("group", "site", "stock", "selected", "brood_year", "first_age", "last_age")
+        .join(missing, on="site")
+        .filter(age.is_between(pl.col("first_age"), pl.col("last_age")))
+    )
+    listed = gaps.filter("selected").group_by("stock").agg(pl.col("run_year").unique().sort())
+    findings.add_each(
+        "escapement_not_reported",
+        "warning",
+        pl.Series([f"{stock}: {as_ranges(found)}" for stock, found in listed.rows()], dtype=pl.String),
+        "Stocks have run years with catch or releases, but little or none of their usual "
+        "escapement. It has probably not been reported.",
+        "Each brood is ended before its first such year.",
+    )
+    first_gap = gaps.group_by("group").agg(gap=age.min())
+    in_files = pl.min_horizontal(pl.col("last_year") - pl.col("brood_year"), "oldest_age")
+    nothing_sound = (pl.col("gap") == pl.col("first_age")).fill_null(False)
+    return (
+        groups.join(first_gap, on="group", how="left", maintain_order="left")
+        .with_columns(
+            escapement_missing=nothing_sound,
+            end_age=pl.min_horizontal(in_files, pl.when(~nothing_sound).then(pl.col("gap") - 1)),
+        )
+        .drop("gap")
+    )
+
+
+def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) -> pl.DataFrame:
+    """Add `status`. An `unfinished` brood may yet be projected."""
+    escaped = pl.col("kind").is_in(ESCAPEMENT)
+    totals = cells.group_by("group").agg(
+        recoveries=pl.col("tags").sum(),
+        unexpanded_tags=pl.col("unexpanded_tags").sum(),
+        escapement_tags=pl.col("tags").filter(escaped).sum(),
+        unexpanded_escapement=pl.col("unexpanded_tags").filter(escaped).sum(),
+        escapement_share=pl.col("fish").filter(escaped).sum() / pl.col("fish").sum(),
+        oldest_seen=pl.col("age").max(),
+    )
+    blank, expanded = pl.col("unexpanded_escapement"), pl.col("escapement_tags")
+    # One missing year of young fish barely moves a Chinook brood's rates; a coho's is its only one.
+    years_spared = (pl.col("last_age") > pl.col("first_age")).cast(pl.Int32)
+    conditions = {
+        "no_recoveries": pl.col("recoveries") + pl.col("unexpanded_tags") == 0,
+        "unexpanded_escapement": blank > settings.most_unexpanded_share * (blank + expanded),
+        "no_escapement": pl.col("escapement_missing")
+        | (expanded == 0)
+        | (pl.col("escapement_share") < settings.least_escapement_share),
+        "unfinished": pl.col("end_age") < pl.col("last_age"),
+        "late_start": pl.col("first_year") - pl.col("brood_year") > pl.col("first_age") + years_spared,
+    }
+    return (
+        groups.join(totals, on="group", how="left", maintain_order="left")
+        .with_columns(pl.col("recoveries", "unexpanded_tags", "escapement_tags", "unexpanded_escapement").fill_null(0))
+        .with_columns(
+            status=pl.coalesce(
+                *(pl.when(holds).then(pl.lit(name)) for name, holds in conditions.items()),
+                pl.lit("complete"),
+            )
+        )
+    )

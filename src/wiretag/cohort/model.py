@@ -1,0 +1,247 @@
+"""The one reconstruction: from catch to every kind of death and the cohorts behind them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from wiretag.cohort import projection
+from wiretag.cohort.assumptions import Assumptions
+from wiretag.cohort.cells import Catch, Recovered
+from wiretag.cohort.completeness import WITHHELD
+from wiretag.cohort.incidental import (
+    Incidental,
+    holds,
+    legal_encounters,
+    rate,
+    sublegal_cells,
+    with_rates,
+)
+from wiretag.cohort.projection import Projection
+from wiretag.cohort.reconstruction import (
+    Cohorts,
+    Grid,
+    Survival,
+    escapement_past_fisheries,
+    reconstruct,
+)
+from wiretag.settings.model import Settings
+from wiretag.uncertainty.noise import Noise
+from wiretag.uncertainty.quantity import Index, Mask, Quantity, stack
+
+ASSUMED_RATES = (
+    "natural_mortality",
+    "dropoff",
+    "release_mortality",
+    "sublegal_release_mortality",
+    "marked_release_rate",
+    "prespawn_mortality",
+)
+SETTLED = 1e-8
+HOPELESS = 1e15
+# Pooled sublegal deaths link each brood to all the others, ever more faintly.
+NEGLIGIBLE_SLOPE = 1e-3
+HIGHEST_MORTALITY = 0.99
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Reconstructed groups. `removed` is all that leaves the cohort in each cell."""
+
+    groups: pl.DataFrame
+    catch: Catch
+    incidental: dict[str, Quantity]
+    estimated: dict[str, Mask]
+    prespawn_deaths: Quantity
+    removed: Quantity
+    cohorts: Cohorts
+    unseen_maturation: float
+
+    @property
+    def cells(self) -> pl.DataFrame:
+        """The cells that the quantities describe."""
+        return self.catch.cells
+
+    @property
+    def grid(self) -> Grid:
+        """The layout of quantities by age and by step."""
+        return self.cohorts.grid
+
+    @cached_property
+    def group(self) -> Index:
+        """Each cell's group."""
+        return self.cells["group"].to_numpy().astype(np.int64)
+
+    @cached_property
+    def age_row(self) -> Index:
+        """Each cell's row by age."""
+        return age_rows(self.cells, self.groups, self.grid)
+
+    @cached_property
+    def step_row(self) -> Index:
+        """Each cell's row by step."""
+        return self.grid.step_row(self.age_row, self.cells["step"].to_numpy())
+
+    @cached_property
+    def sound(self) -> Mask:
+        """Whether each group's rates may be shown."""
+        return holds(self.groups, ~pl.col("status").is_in(WITHHELD))
+
+    @cached_property
+    def finished(self) -> Mask:
+        """Whether each group is followed to its last age, as adult equivalents require."""
+        return self.sound & holds(self.groups, pl.col("status") != "unfinished")
+
+    def where(self, condition: pl.Expr) -> Mask:
+        """Whether each cell meets a condition."""
+        return holds(self.cells, condition)
+
+    def by_group(self, quantity: Quantity, condition: pl.Expr | None = None) -> Quantity:
+        """Sums for each group, over the cells that meet a condition."""
+        where = None if condition is None else self.where(condition)
+        return quantity.sum_by(self.group, self.grid.groups, where)
+
+    def by_age(self, quantity: Quantity, condition: pl.Expr) -> Quantity:
+        """Sums for each age and group, over the cells that meet a condition."""
+        return quantity.sum_by(self.age_row, self.grid.by_age, self.where(condition))
+
+    @cached_property
+    def kept(self) -> Quantity:
+        """Fish landed or escaped in each cell, seen or imputed."""
+        return self.catch.landed + self.catch.imputed
+
+    @cached_property
+    def equivalents(self) -> Quantity:
+        """Adult equivalents by step."""
+        return self.cohorts.adult_equivalents(self.unseen_maturation)
+
+    def as_adults(self, fish: Quantity) -> Quantity:
+        """Fish in each cell as adult equivalents. Those in terminal areas are adults already."""
+        at_sea = self.where(pl.col("kind") == "preterminal")
+        rows = np.flatnonzero(at_sea & self.finished[self.group] & (fish.point > 0))
+        converted = fish[rows] * self.equivalents[self.step_row[rows]]
+        return converted.sum_by(rows, len(fish)) + fish * ~at_sea
+
+    @cached_property
+    def removed_adults(self) -> Quantity:
+        """All that leaves the cohort in each cell, as adult equivalents."""
+        return self.as_adults(self.removed)
+
+
+def assumption_cvs(settings: Settings) -> dict[str, float]:
+    """The error that the user has given each assumed rate."""
+    return {name: getattr(settings.uncertainty, f"{name}_cv") for name in ASSUMED_RATES}
+
+
+def age_rows(cells: pl.DataFrame, groups: pl.DataFrame, grid: Grid) -> Index:
+    """Each cell's row by age."""
+    ages = cells["age"] - groups["first_age"].gather(cells["group"])
+    return grid.age_row(cells["group"].to_numpy(), ages.to_numpy())
+
+
+def observed_catch(
+    recovered: Recovered, groups: pl.DataFrame, assumptions: Assumptions, noise: Noise, *, chance: bool = False
+) -> Catch:
+    """Recovered fish, with their error and the rates assumed for their cells."""
+    cells = with_rates(recovered.cells, groups, assumptions)
+    landed = recovered.landed(noise, chance=chance)
+    return Catch(cells, landed, landed * 0.0, legal_encounters(cells, landed, noise))
+
+
+def solve(catch: Catch, groups: pl.DataFrame, assumptions: Assumptions, noise: Noise) -> Solution:
+    """Reconstruct every group, finishing incomplete broods where that can be done."""
+    grid = _grid(catch.cells, groups, assumptions)
+    cells, short = sublegal_cells(catch.cells, groups, assumptions)
+    unsized = pl.lit(None, pl.Float64)
+    catch = catch.with_cells(cells.with_columns(legal_share=unsized, sublegal_share=unsized))
+    catch = catch.extended(short)
+    if not (groups["status"] == "unfinished").any():
+        return _settle(catch, groups, grid, None, assumptions, noise)
+    points = (Quantity.of(q.point) for q in (catch.landed, catch.imputed, catch.encounters))
+    seen = _settle(Catch(catch.cells, *points), groups, grid, None, assumptions, Noise())
+    terminal_deaths = seen.by_age(seen.removed, pl.col("kind") == "terminal")
+    complete = projection.brood_rates(seen.cohorts, terminal_deaths, seen.groups)
+    expected = projection.expected_rates(complete, groups, grid, assumptions.settings)
+    ahead = Projection.of(expected, groups, seen.cohorts.terminal_run.point, grid, noise)
+    groups = groups.with_columns(
+        status=pl.when(pl.Series(ahead.finished)).then(pl.lit(projection.PROJECTED)).otherwise("status"),
+    )
+    return _settle(catch.extended(ahead.cells(groups, grid)), groups, grid, ahead, assumptions, noise)
+
+
+def _grid(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> Grid:
+    cohort = assumptions.settings.cohort
+    starts = [(month - cohort.birth_month) % 12 for month in cohort.step_months]
+    spans = pl.max_horizontal("last_age", "end_age") - pl.col("first_age")
+    ages = groups.select(spans.max()).item() + 1
+    return Grid(groups.height, ages, tuple(np.diff([*starts, 12]).tolist()))
+
+
+def _survival(groups: pl.DataFrame, grid: Grid, assumptions: Assumptions, noise: Noise) -> Survival:
+    """A schedule's last rate holds for all older ages."""
+    schedule = pl.col("natural_mortality").list
+    rates = groups.select(
+        schedule.get(age, null_on_oob=True).fill_null(schedule.last()).alias(str(age))
+        for age in range(grid.ages)
+    )
+    mortality = noise.assumed("natural_mortality", rates.to_numpy().T.ravel(), HIGHEST_MORTALITY)
+    timing = assumptions.settings.cohort.natural_mortality_timing
+    return Survival.of(mortality, grid, before_fishing=timing == "before")
+
+
+def _settle(
+    catch: Catch,
+    groups: pl.DataFrame,
+    grid: Grid,
+    ahead: Projection | None,
+    assumptions: Assumptions,
+    noise: Noise,
+) -> Solution:
+    """Sublegal deaths and cohorts depend on each other, so alternate until they stop changing."""
+    cells, settings = catch.cells, assumptions.settings.cohort
+    age_row = age_rows(cells, groups, grid)
+    step_row = grid.step_row(age_row, cells["step"].to_numpy())
+    at_sea = holds(cells, pl.col("kind") == "preterminal")
+    survival = _survival(groups, grid, assumptions, noise)
+    model = Incidental(catch, groups, assumptions, noise)
+    legal = model.legal()
+    kept = catch.landed + catch.imputed
+    lost = rate(cells, "prespawn_mortality", noise, HIGHEST_MORTALITY)
+    prespawn = escapement_past_fisheries(kept, lost) * lost
+    certain = sum(legal.values(), kept + prespawn)
+
+    def cohorts_with(sublegal: dict[str, Quantity]) -> tuple[Quantity, Cohorts]:
+        removed = sum(sublegal.values(), certain)
+        run = removed.sum_by(age_row, grid.by_age, ~at_sea)
+        if ahead is not None and ahead.finished.any():
+            future = ahead.fish(run, survival, grid)
+            removed = removed + stack([np.zeros(len(removed) - len(future)), future])
+            run = removed.sum_by(age_row, grid.by_age, ~at_sea)
+        return removed, reconstruct(removed.sum_by(step_row, grid.by_step, at_sea), run, survival, grid)
+
+    sublegal = model.sublegal(None) if not model.depends_on_cohort else {}
+    removed, cohorts = cohorts_with(sublegal)
+    members = np.flatnonzero(holds(cells, pl.col("legal_share").is_not_null()))
+    exposed_row = np.where(at_sea, step_row, grid.by_step + age_row)[members]
+    settled = np.full(grid.groups, not model.depends_on_cohort)
+    for _ in range(settings.most_iterations):
+        if settled.all() or cohorts.abundance.values.max(initial=0) > HOPELESS:
+            break
+        before = cohorts.recruits().values
+        fish = stack([cohorts.available, cohorts.terminal_run]).pruned(NEGLIGIBLE_SLOPE)
+        sublegal = model.sublegal(fish[exposed_row].sum_by(members, cells.height))
+        removed, cohorts = cohorts_with(sublegal)
+        change = np.abs(cohorts.recruits().values - before)
+        settled = (change <= SETTLED * before)[:, 0]
+    unsettled = pl.Series(~settled) & ~groups["status"].is_in(WITHHELD)
+    return Solution(
+        groups=groups.with_columns(status=pl.when(unsettled).then(pl.lit("not_converged")).otherwise("status")),
+        catch=catch,
+        incidental=legal | sublegal,
+        estimated=model.estimated(),
+        prespawn_deaths=prespawn,
+        removed=removed,
+        cohorts=cohorts,
+        unseen_maturation=float(settings.unseen_maturation == "all"),
+    )

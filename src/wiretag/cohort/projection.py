@@ -1,0 +1,153 @@
+"""Incomplete broods, finished with the mean rates of the stock's complete ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
+from wiretag.settings.model import Settings
+from wiretag.uncertainty.noise import Noise
+from wiretag.uncertainty.quantity import Floats, Mask, Quantity, stack
+
+PROJECTED = "projected"
+FATES = ("preterminal", "terminal", "hatchery")
+RATES = ("maturation", "preterminal_rate", "terminal_rate")
+WIDEST_CV = 1.0
+
+
+def brood_rates(cohorts: Cohorts, terminal_deaths: Quantity, groups: pl.DataFrame) -> pl.DataFrame:
+    """The rates at each age of every complete brood, null where no fish met them."""
+    grid = cohorts.grid
+    age, group = np.divmod(np.arange(grid.by_age), grid.groups)
+
+    def ratio(part: Quantity, whole: Quantity) -> pl.Series:
+        return (pl.Series(part.point) / pl.Series(whole.point)).fill_nan(None)
+
+    return (
+        groups.select("stock", "series", "brood_year", "status")[group]
+        .with_columns(
+            age=age,
+            maturation=ratio(cohorts.terminal_run, grid.at_step(cohorts.survivors, -1)),
+            preterminal_rate=ratio(
+                grid.over_steps(cohorts.preterminal_deaths), grid.at_step(cohorts.available, 0)
+            ),
+            terminal_rate=ratio(terminal_deaths, cohorts.terminal_run),
+        )
+        .filter(status="complete")
+    )
+
+
+def expected_rates(complete: pl.DataFrame, groups: pl.DataFrame, grid: Grid, settings: Settings) -> pl.DataFrame:
+    """By age: each rate's mean over the latest complete broods, and the CV of its odds.
+
+    The CV is that of a new brood about the mean, so it holds both how much broods differ and how
+    well the mean is known. Broods of the same mark are preferred, then the user's maturation.
+    """
+    age, group = np.divmod(np.arange(grid.by_age), grid.groups)
+    table = groups.select("stock", "series", given="maturation")[group].with_columns(age=age)
+    found = []
+    for level in ("series", "stock"):
+        latest = pl.col("brood_year").rank("dense", descending=True).over(level)
+        means = (
+            complete.filter(latest <= settings.cohort.reference_broods)
+            .group_by(level, "age")
+            .agg(
+                rates=pl.struct(
+                    *(pl.col(name).mean() for name in RATES),
+                    *(_odds_cv(pl.col(name)).alias(f"{name}_cv") for name in RATES),
+                )
+            )
+        )
+        found.append(table.join(means, on=[level, "age"], how="left", maintain_order="left")["rates"])
+    given = pl.col("given").list.get(pl.col("age"), null_on_oob=True)
+    rates = table.with_columns(rates=found[0].fill_null(found[1])).with_columns(
+        from_broods=pl.col("rates").is_not_null()
+    ).unnest("rates")
+    return rates.select(
+        pl.when("from_broods").then(pl.col("maturation").fill_null(1)).when(pl.col("given").is_not_null())
+        .then(given.fill_null(1)).alias("maturation"),
+        pl.col(RATES[1:]).fill_null(0),
+        pl.col("^.*_cv$").fill_nan(0).fill_null(settings.uncertainty.projection_cv).clip(0, max(WIDEST_CV, settings.uncertainty.projection_cv)),
+    )
+
+
+def _odds_cv(rate: pl.Expr) -> pl.Expr:
+    return rate.std() * (1 + 1 / rate.count()).sqrt() / (rate.mean() * (1 - rate.mean()))
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The rates, by age, that carry the groups in `finished` through their `future` ages."""
+
+    finished: Mask
+    future: Mask
+    still_at_sea: Quantity
+    maturation: Quantity
+    preterminal_rate: Quantity
+    terminal_rate: Quantity
+
+    @staticmethod
+    def of(
+        expected: pl.DataFrame, groups: pl.DataFrame, terminal_run: Floats, grid: Grid, noise: Noise
+    ) -> "Projection":
+        """A brood can be finished if some fish matured at its last age seen, as some usually do."""
+        age, group = np.divmod(np.arange(grid.by_age), grid.groups)
+        last_seen = (groups["end_age"] - groups["first_age"]).to_numpy()
+        last = (groups["last_age"] - groups["first_age"]).to_numpy()[group]
+        maturation = expected["maturation"].fill_null(0).to_numpy()
+        at_edge = (age == last_seen[group]) & (groups["status"] == "unfinished").to_numpy()[group]
+        at_edge &= (maturation > 0) & (terminal_run > 0)
+        finished = np.bincount(group[at_edge], minlength=grid.groups) > 0
+        future = finished[group] & (age > last_seen[group]) & (age <= last)
+
+        def odds_factor(name: str, applies: Mask) -> Quantity:
+            return noise.factors(expected[f"{name}_cv"].to_numpy() ** 2 * applies)
+
+        def varied(name: str, mean: Floats) -> Quantity:
+            scaled = odds_factor(name, future & (mean > 0) & (mean < 1)) * (mean * future)
+            return scaled / (scaled + (1 - mean))
+
+        odds = at_edge * (1 - maturation) / np.where(at_edge, maturation, 1)
+        return Projection(
+            finished,
+            future,
+            still_at_sea=odds_factor("maturation", at_edge) * odds,
+            maturation=varied("maturation", np.where(age >= last, 1.0, maturation)),
+            preterminal_rate=varied("preterminal_rate", expected["preterminal_rate"].to_numpy()),
+            terminal_rate=varied("terminal_rate", expected["terminal_rate"].to_numpy()),
+        )
+
+    def cells(self, groups: pl.DataFrame, grid: Grid) -> pl.DataFrame:
+        """A cell for each fate at each age to come, in the order of `fish`."""
+        age, group = np.divmod(np.flatnonzero(self.future), grid.groups)
+        ages = groups.select("group", "first_age")[group].select(
+            "group", age=(pl.col("first_age") + age).cast(pl.Int32)
+        )
+        return pl.concat(
+            ages.with_columns(
+                step=pl.lit(0 if kind == "preterminal" else grid.steps - 1, pl.Int32),
+                kind=pl.lit(kind),
+                fishery=pl.lit(PROJECTED),
+                regulation=pl.lit("non-selective"),
+                visual=False,
+            )
+            for kind in FATES
+        )
+
+    def fish(self, terminal_run: Quantity, survival: Survival, grid: Grid) -> Quantity:
+        """Deaths at sea, terminal deaths and escapement at each age to come."""
+        left_at_sea = terminal_run * self.still_at_sea
+        before = grid.at_step(survival.before, 0)
+        cohort = Quantity.of(np.zeros(grid.groups))
+        caught, run = [], []
+        for age in map(grid.block, range(grid.ages)):
+            available = cohort * before[age]
+            caught.append(available * self.preterminal_rate[age])
+            survivors = (available - caught[-1]) * survival.yearly[age] / before[age]
+            run.append(survivors * self.maturation[age])
+            cohort = survivors - run[-1] + left_at_sea[age]
+        rows = np.flatnonzero(self.future)
+        returning = stack(run)[rows]
+        terminal = returning * self.terminal_rate[rows]
+        return stack([stack(caught)[rows], terminal, returning - terminal])

@@ -1,0 +1,82 @@
+"""Which fisheries were sampled in which years, and how much of their catch was not."""
+
+import polars as pl
+
+from wiretag.cohort.fisheries import UNMAPPED, Fisheries
+from wiretag.cohort.incidental import IS_CATCH
+from wiretag.findings import Findings
+from wiretag.rmis.codes import SPECIES
+
+YEAR = ["species", "run_year", "fishery"]
+
+
+def classify_strata(strata: pl.DataFrame, fisheries: Fisheries) -> pl.DataFrame:
+    """Strata with their named fishery, and `unsampled`, the catch that no sample stands for."""
+    place = ["fishery_code", "location"]
+    strata = strata.rename({"fishery": "fishery_code", "catch_location_code": "location"})
+    places = fisheries.classify(strata.select(place).unique().with_row_index("place"))
+    # Types 2 and 6 rest on voluntary returns, and need no sample.
+    bare = (pl.col("pooled_number_sampled") == 0) & pl.col("sample_type").eq("1").fill_null(True)
+    return strata.join(places, on=place, how="left", nulls_equal=True, maintain_order="left").with_columns(
+        pl.col("species").cast(pl.String).replace(SPECIES),
+        unsampled=pl.when(bare).then("number_caught").fill_null(0),
+    )
+
+
+def fishery_years(strata: pl.DataFrame) -> pl.DataFrame:
+    """Catch, sample and unsampled catch by species, year and fishery."""
+    return (
+        strata.filter(pl.col("gear") != "juvenile", pl.col("number_caught") > 0)
+        .group_by(YEAR)
+        .agg(
+            pl.col("unsampled").sum(),
+            caught=pl.col("number_caught").sum(),
+            sampled=pl.min_horizontal("number_caught", pl.col("number_sampled").fill_null(0)).sum(),
+            at_sea=(pl.col("kind") == "preterminal").any(),
+            is_catch=IS_CATCH.any(),
+        )
+    )
+
+
+def sampled_fisheries(groups: pl.DataFrame, cells: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
+    """The `sample_rate` of each fishery known to have been sampled while a group was of age.
+
+    The evidence is a recovery of any brood of the stock in that year, or catch/sample records:
+    those of any fishery at sea, and of terminal ones in which the stock has been recovered.
+    """
+    caught = cells.filter(IS_CATCH, pl.col("tags") > 0, pl.col("fishery") != UNMAPPED)
+    caught = caught.hstack(groups.select("stock")[caught["group"]])
+    from_tags = caught.group_by("stock", "run_year", "fishery").agg(sample_rate=pl.col("floor").sum() / pl.col("fish").sum())
+    met = caught.select("stock", "fishery", met=True).unique()
+    from_strata = (
+        groups.select("stock", "species").unique()
+        .join(years.filter("is_catch", pl.col("sampled") > 0, pl.col("fishery") != UNMAPPED), on="species")
+        .join(met, on=["stock", "fishery"], how="left")
+        .filter(pl.col("at_sea") | pl.col("met"))
+        .select("stock", "run_year", "fishery", sample_rate=pl.col("sampled") / pl.col("caught"))
+    )
+    rates = pl.concat([from_strata, from_tags]).unique(["stock", "run_year", "fishery"], keep="first")
+    return (
+        groups.filter(pl.col("series_mark") != "forward")
+        .select("group", "stock", "brood_year", age=pl.int_ranges("first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32))
+        .explode("age")
+        .with_columns(run_year=pl.col("brood_year") + pl.col("age"))
+        .join(rates, on=["stock", "run_year"])
+        .select("group", "age", "fishery", "sample_rate")
+    )
+
+
+def report_unsampled(lots: pl.DataFrame, years: pl.DataFrame, findings: Findings) -> None:
+    """Report unsampled catch in the fisheries and years in which the groups were recovered."""
+    met = years.filter("is_catch").join(lots, on=YEAR, how="semi")
+    gaps = met.filter(pl.col("unsampled") > 0).sort("unsampled", *YEAR, descending=True)
+    findings.add(
+        "unsampled_catch",
+        "warning",
+        gaps.height,
+        f"Fisheries that caught these stocks were partly unsampled in some years: "
+        f"{gaps['unsampled'].sum():,} of {met['caught'].sum():,} fish.",
+        "The tagged fish in that catch are missing, so those fisheries' rates run low and the "
+        "others' run high.",
+        sample=gaps.select(pl.format("{} {}: {} of {}", "fishery", "run_year", "unsampled", "caught")).to_series(),
+    )

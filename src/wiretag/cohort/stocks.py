@@ -1,0 +1,150 @@
+"""Which stock each tag code belongs to, and that stock's life history."""
+
+import polars as pl
+
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.rmis.codes import RUNS, SPECIES
+from wiretag.settings.fields import require_matches
+from wiretag.settings.model import Settings
+from wiretag.settings.presets import LIFE_HISTORIES
+
+SITE_KEY = ["species", "hatchery", "release_water", "run", "first_age"]
+STOCK_KEY = [*SITE_KEY, "parent"]
+
+
+def water_of(code: pl.Expr) -> pl.Expr:
+    """A location code without the part that tells a hatchery from the stream it stands on.
+
+    Washington's codes agree up to the stream number, and British Columbia's in the site number.
+    Elsewhere only equal codes are known to be the same place.
+    """
+    return (
+        pl.when(code.str.contains(r"^3[FM].{7}\d{6}"))
+        .then(code.str.head(15))
+        .when(code.str.contains(r"^2[FM].{7}[HR]\w{4}$"))
+        .then("2" + code.str.tail(4))
+        .otherwise(code)
+    )
+
+
+def _readable(role: str) -> pl.Expr:
+    """A place's name without its stream number or type letter, else its code."""
+    name = (
+        pl.col(f"{role}_location_name")
+        .str.replace(r"^[HRS]-", "")
+        .str.replace(r"\s*\d\d\.\d{4}\w?$", "")
+        .str.replace_all(r"\s+", " ")
+    )
+    titled = pl.when(name == name.str.to_uppercase()).then(name.str.to_titlecase()).otherwise(name)
+    for initials in ("NFH", "NPT"):
+        titled = titled.str.replace(rf"\b{initials.title()}\b", initials)
+    code = pl.col(f"{role}_location_code").str.replace_all(" ", "^")
+    return pl.when(titled != "").then(titled).otherwise(code)
+
+
+def assign_stocks(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Add `stock`, and `site`, which is the stock without regard to its parents."""
+
+    def identity(role: str) -> pl.Expr:
+        return pl.coalesce(f"{role}_location_code", f"{role}_location_name")
+
+    release_age = pl.col("release_year") - pl.col("brood_year")
+    by_stage = pl.when(pl.col("release_stage") == "Y").then(2).otherwise(1)
+    youngest = pl.col("species").replace_strict(
+        {name: history.first_age for name, history in LIFE_HISTORIES.items()}, default=None
+    )
+    codes = releases.with_columns(species=pl.col("species").replace(SPECIES)).with_columns(
+        hatchery=identity("hatchery"),
+        parent=identity("stock"),
+        release_water=water_of(identity("release")),
+        # Fish recruit in the year after they go to sea; nothing stays inland past age 3.
+        first_age=pl.max_horizontal(youngest, release_age.fill_null(by_stage).clip(1, 3) + 1)
+        .clip(upper_bound=youngest + 1)
+        .cast(pl.Int32),
+    )
+    findings.add_each(
+        "release_date_missing",
+        "info",
+        codes.filter(release_age.is_null(), pl.col("species") == "chinook")["tag_code"],
+        "Chinook tag codes have no release date.",
+        "Taken as yearlings if their release stage is Y, otherwise as subyearlings.",
+    )
+    stocks = (
+        codes.sort("brood_year", "tag_code")
+        .group_by(STOCK_KEY, maintain_order=True)
+        .agg(pl.col("^.*_location_(name|code)$", "rearing_type").drop_nulls().last())
+    )
+    named = stocks.select(*STOCK_KEY, stock=_stock_name(youngest), site=pl.struct(SITE_KEY).hash())
+    # Two places can share a name; their codes then tell the stocks apart.
+    places = pl.concat_str("hatchery", "parent", "release_water", separator=" ", ignore_nulls=True)
+    with_codes = pl.format("{} [{}]", "stock", places.str.replace_all(" +", " "))
+    named = named.with_columns(
+        stock=pl.when(pl.col("stock").is_duplicated()).then(with_codes).otherwise("stock")
+    )
+    return codes.join(named, on=STOCK_KEY, nulls_equal=True, maintain_order="left")
+
+
+def _stock_name(youngest: pl.Expr) -> pl.Expr:
+    """Such as "Grovers Cr Hatchery fall Chinook (Grovers Cr stock)"."""
+    wild = pl.col("hatchery").is_null()
+    elsewhere = ~wild & (water_of(pl.col("hatchery")) != pl.col("release_water"))
+    older = pl.col("first_age") > youngest
+    is_chinook = pl.col("species") == "chinook"
+    return pl.concat_str(
+        pl.when(wild).then(_readable("release")).otherwise(_readable("hatchery")),
+        pl.when(wild, pl.col("rearing_type") == "W").then(pl.lit("wild")),
+        pl.col("run").replace(RUNS),
+        pl.when(is_chinook).then(pl.lit("Chinook")).otherwise("species"),
+        pl.when(older).then(
+            pl.when(is_chinook).then(pl.lit("yearlings")).otherwise(pl.lit("age-3 smolts"))
+        ),
+        pl.when(elsewhere).then("at " + _readable("release")),
+        "(" + _readable("stock").str.replace_all(r"[()]", "") + " stock)",
+        separator=" ",
+        ignore_nulls=True,
+    )
+
+
+def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Add ages and natural mortality by species, then apply the user's `[[stock]]` entries."""
+    schedules: dict[str, tuple[float, ...]] = {**settings.cohort.natural_mortality}
+    defaults = pl.DataFrame(
+        {
+            "species": species,
+            "ages_to_complete": history.ages_to_complete,
+            "most_ages": history.most_ages,
+            "natural_mortality": list(schedules.get(species, history.natural_mortality)),
+        }
+        for species, history in LIFE_HISTORIES.items()
+    )
+    codes = codes.join(defaults, on="species", maintain_order="left").with_columns(
+        last_age=pl.lit(None, pl.Int32), maturation=pl.lit(None, pl.List(pl.Float64))
+    )
+    for number, entry in enumerate(settings.stock, start=1):
+        key = f"stock[{number}]"
+        names = require_matches(f"{key}.match", entry.match, set(codes["stock"]), anywhere=True)
+        chosen = pl.col("stock").is_in(names)
+        changes = {"stock": entry.name, **entry.model_dump(mode="json", exclude={"match", "name"})}
+        codes = codes.with_columns(
+            pl.when(chosen).then(pl.lit(value, codes.schema[name])).otherwise(name).alias(name)
+            for name, value in changes.items()
+            if value is not None
+        )
+        if entry.name:
+            joined = codes.filter(stock=entry.name)
+            for column, what in (("species", "species"), ("first_age", "first ocean age")):
+                if joined[column].n_unique() > 1:
+                    raise WiretagError(
+                        f"{key}.match: joins stocks that differ in {what} ({'; '.join(names[:6])}). "
+                        "Narrow the match" + (", or set first_age." if column == "first_age" else ".")
+                    )
+            codes = codes.with_columns(
+                site=pl.when(pl.col("stock") == entry.name).then(joined["site"].min()).otherwise("site")
+            )
+    first, last = pl.col("first_age"), pl.col("last_age")
+    codes = codes.with_columns(last.fill_null(first + pl.col("ages_to_complete") - 1).cast(pl.Int32))
+    if (backwards := codes.filter(last < first)).height:
+        raise WiretagError(f"stock.last_age: is below the first age of {backwards['stock'][0]!r}.")
+    oldest = pl.max_horizontal(first + pl.col("most_ages") - 1, last).cast(pl.Int32)
+    return codes.with_columns(oldest_age=oldest).drop("ages_to_complete", "most_ages")

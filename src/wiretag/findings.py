@@ -1,0 +1,83 @@
+"""Problems in the data that did not stop a run, and what was done about each."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+Severity = Literal["warning", "info"]
+
+SAMPLE_SIZE = 5
+SCHEMA = {
+    "code": pl.String,
+    "severity": pl.String,
+    "file": pl.String,
+    "count": pl.Int64,
+    "message": pl.String,
+    "action": pl.String,
+    "sample": pl.String,
+}
+
+
+@dataclass
+class Findings:
+    """Collects findings as a run goes along."""
+
+    rows: list[tuple[str, Severity, str | None, int, str, str, str | None]] = field(
+        default_factory=list
+    )
+
+    def add(
+        self,
+        code: str,
+        severity: Severity,
+        count: int,
+        message: str,
+        action: str,
+        *,
+        file: str | None = None,
+        sample: Iterable[object] = (),
+    ) -> None:
+        """Record a finding, unless it concerns nothing."""
+        if count:
+            shown = "; ".join(str(item) for _, item in zip(range(SAMPLE_SIZE), sample, strict=False))
+            self.rows.append((code, severity, file, count, message, action, shown or None))
+
+    def add_each(
+        self, code: str, severity: Severity, items: pl.Series, message: str, action: str
+    ) -> None:
+        """Record a finding about named things, such as groups or tag codes."""
+        self.add(code, severity, len(items), message, action, sample=items.sort())
+
+    def add_records(
+        self,
+        code: str,
+        severity: Severity,
+        records: pl.DataFrame,
+        message: str,
+        action: str,
+        *,
+        show: str | None = None,
+    ) -> None:
+        """Record a finding about input rows, which carry `file` and `row`."""
+        if records.is_empty():
+            return
+        label = pl.format("{} row {}", "file", "row")
+        if show:
+            label = pl.format("{} ({})", label, pl.col(show).cast(pl.String).fill_null("blank"))
+        files = records["file"].unique().cast(pl.String).sort()
+        self.add(
+            code,
+            severity,
+            records.height,
+            message,
+            action,
+            file=", ".join(files) if len(files) <= SAMPLE_SIZE else f"{len(files)} files",
+            sample=records.head(SAMPLE_SIZE).select(label).to_series(),
+        )
+
+    def table(self) -> pl.DataFrame:
+        """One row per finding, warnings first."""
+        table = pl.DataFrame(self.rows, schema=SCHEMA, orient="row")
+        return table.sort(pl.col("severity") != "warning", "code", maintain_order=True)

@@ -1,0 +1,154 @@
+"""Open any supported file, or a data frame, as tables of text."""
+
+import os
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+import polars as pl
+
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.rmis import delimited, sources
+from wiretag.rmis.sources import Source
+from wiretag.rmis.tables import (
+    HEADER_SEARCH_ROWS,
+    TextTable,
+    column_names,
+    find_header,
+    from_frame,
+)
+from wiretag.rmis.values import clean_text
+
+
+class PandasFrame(Protocol):
+    """What is used of a pandas table, so that pandas need not be installed."""
+
+    columns: Any
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+Input: TypeAlias = str | os.PathLike[str] | pl.DataFrame | PandasFrame
+Wanted: TypeAlias = Callable[[str, Sequence[str]], bool]
+
+
+def as_polars(frame: pl.DataFrame | PandasFrame) -> pl.DataFrame:
+    """A Polars table as it is, or a pandas table as text, which needs no pyarrow."""
+    if isinstance(frame, pl.DataFrame):
+        return frame
+    if not hasattr(frame, "columns"):
+        raise WiretagError(f"Expected a path or a table, not {type(frame).__name__}.")
+    return pl.DataFrame(
+        pl.Series(
+            str(name), frame[name].astype("string").to_numpy(object, na_value=None).tolist(), pl.String
+        )
+        for name in frame.columns
+    )
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Room for unpacked and re-encoded copies."""
+    with tempfile.TemporaryDirectory(prefix="wiretag-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    """Turn a parser's failure into an error that names the file."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        reason = str(error).strip().partition("\n")[0][:120]
+        raise WiretagError(
+            f"{name}: is truncated or damaged ({reason}). Download or save it again."
+        ) from error
+
+
+def open_tables(
+    file: Source,
+    known: Collection[str],
+    wanted: Wanted,
+    scratch: Path,
+    findings: Findings,
+    *,
+    typed_by_hand: bool = False,
+) -> Iterator[TextTable]:
+    """The tables in a file whose name and columns `wanted` accepts."""
+    for source in sources.unpack(file, scratch):
+        container = sources.container_of(source)
+        with blamed_on(source.name):
+            if container == "text":
+                dialect = delimited.sniff(source, known)
+                if wanted(source.name, dialect.columns):
+                    yield delimited.scan(
+                        source, dialect, scratch, findings, typed_by_hand=typed_by_hand
+                    )
+                continue
+            if container == "parquet":
+                tables = [from_frame(source.name, pl.scan_parquet(source.path, glob=False), known)]
+            else:
+                tables = list(_sheets(source, known))
+            yield from (table for table in tables if wanted(table.name, table.columns))
+
+
+def _sheets(source: Source, known: Collection[str]) -> Iterator[TextTable]:
+    import fastexcel
+
+    try:
+        workbook = fastexcel.read_excel(source.path.read_bytes())
+        sheets = {
+            name: workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            for name in workbook.sheet_names
+        }
+    except fastexcel.FastExcelError as error:
+        raise WiretagError(
+            f"{source.name}: the workbook is damaged or has a password. Save it again as xlsx."
+        ) from error
+    for sheet, cells in sheets.items():
+        if cells.is_empty():
+            continue
+        name = source.name if len(sheets) == 1 else f"{source.name}/{sheet}"
+        position, _ = find_header(cells.head(HEADER_SEARCH_ROWS).rows(), known)
+        cells.columns = column_names(name, cells.row(position), known)
+        rows = cells.lazy().slice(position + 1).with_row_index("row", offset=position + 2)
+        yield TextTable(name, rows, tuple(cells.columns))
+
+
+def read_user_table(
+    table: Input, columns: Collection[str], aliases: Mapping[str, str] | None = None
+) -> tuple[TextTable, pl.DataFrame]:
+    """One of the user's own tables, as trimmed text without its empty rows."""
+    aliases = aliases or {}
+    known = {*columns, *aliases}
+    with scratch_folder() as scratch:
+        if isinstance(table, str | os.PathLike):
+            found = [
+                opened
+                for file in sources.list_files([table])
+                for opened in open_tables(
+                    file,
+                    known,
+                    lambda _, names: bool(known & set(names)),
+                    scratch,
+                    Findings(),
+                    typed_by_hand=True,
+                )
+            ]
+            if len(found) != 1:
+                raise WiretagError(
+                    f"{Path(table).name}: expected one table with columns among "
+                    f"{', '.join(columns)}, but found {len(found)}. Check the header row."
+                )
+            text = found[0]
+        else:
+            text = from_frame("table", as_polars(table).lazy(), known)
+        with blamed_on(text.name):
+            rows = text.rows.with_columns(clean_text(pl.exclude("row"))).collect()
+    rows = rows.rename(
+        {old: new for old, new in aliases.items() if old in rows.columns and new not in rows.columns}
+    )
+    return text, rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))

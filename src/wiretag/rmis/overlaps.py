@@ -1,0 +1,188 @@
+"""Overlapping downloads: each fish and each stratum counts once, in its newest version."""
+
+import polars as pl
+
+from wiretag.findings import Findings
+from wiretag.rmis.repairs import is_damaged
+
+OVERLAP = pl.Enum(["duplicate", "superseded"])
+YEAR = ["reporting_agency", "run_year"]
+FISH = ["tag_code", "fishery", "recovery_date"]
+CONTENT = [*FISH, "recovery_location_code", "tag_status", "sample_type", "number_cwt_estimated"]
+
+
+def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Add `overlap`: why a row is a second sighting of a fish, or null if it stands."""
+    damaged = is_damaged(recoveries["recovery_id"])
+    findings.add_records(
+        "recovery_id_damaged",
+        "warning",
+        recoveries.select("file", "row", "recovery_id").filter(damaged),
+        "A spreadsheet turned recovery ids into dates or exponents.",
+        "The fish are counted and the ids left as they are. Rows of one file are never merged "
+        "on such an id.",
+        show="recovery_id",
+    )
+    rows = recoveries.select(
+        "file",
+        *YEAR,
+        "species",
+        *CONTENT,
+        pl.col("submission_date").fill_null(0),
+        id=pl.when(~damaged).then("recovery_id"),
+    ).with_row_index()
+    rows = rows.filter(_could_overlap(rows))
+    overlap = pl.Series("overlap", dtype=OVERLAP).clear(recoveries.height)
+    if not rows.is_empty():
+        rows = rows.sort("submission_date", descending=True, maintain_order=True)
+        repeats = _repeats(rows)
+        overlap.scatter(_withdrawn(rows, repeats), "superseded")
+        overlap.scatter(repeats.filter("same")["index"], "duplicate")
+        overlap.scatter(repeats.filter(~pl.col("same"))["index"], "superseded")
+        _report_doubts(recoveries, rows.filter(overlap.gather(rows["index"]).is_null()), findings)
+    marked = recoveries.with_columns(overlap)
+    places = marked.select("file", "row", "recovery_id", "overlap")
+    findings.add_records(
+        "recovery_duplicate",
+        "info",
+        places.filter(overlap="duplicate"),
+        "The same recoveries were given more than once.",
+        "Each fish is counted once.",
+        show="recovery_id",
+    )
+    findings.add_records(
+        "recovery_superseded",
+        "warning",
+        places.filter(overlap="superseded"),
+        "Files overlap and differ: recoveries were changed or withdrawn when the agency sent "
+        "their year again.",
+        "The newer submission is used; between equal dates, the first in order of file name.",
+        show="recovery_id",
+    )
+    return marked
+
+
+def _could_overlap(rows: pl.DataFrame) -> pl.Series:
+    """A quick screen: an agency's year is spread over files, or an id repeats."""
+    years = rows.select(pl.struct(YEAR).hash().alias("year"), "file")
+    shared = years.unique().filter(pl.col("year").is_duplicated())["year"]
+    doubtful = years["year"].is_in(shared.implode())
+    keys = (years["year"] ^ rows["id"].hash()).filter(rows["id"].is_not_null()).sort()
+    repeated = keys.filter(keys == keys.shift())
+    if len(repeated):
+        doubtful |= (years["year"] ^ rows["id"].hash()).is_in(repeated.implode())
+    return doubtful
+
+
+def _repeats(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows that repeat one higher in the table, which is ordered newest first.
+
+    `same` says whether the two agree, and `kept_file` and `kept_date` describe the one that stands.
+    """
+
+    def later_rows(table: pl.DataFrame, key: list[str | pl.Expr]) -> pl.DataFrame:
+        keyed = table.with_columns(key=pl.struct(key).hash(), content=pl.struct(CONTENT).hash())
+        return (
+            keyed.filter(pl.col("key").is_duplicated())
+            .with_columns(
+                same=pl.col("content") == pl.col("content").first().over("key"),
+                kept_file=pl.col("file").first().over("key"),
+                kept_date=pl.col("submission_date").first().over("key"),
+                kept_code=pl.col("tag_code").first().over("key"),
+            )
+            .filter(~pl.col("key").is_first_distinct())
+        )
+
+    def turn(*key: str | pl.Expr) -> pl.Expr:
+        """A row's place among its likes in its own file, so that a file never repeats itself."""
+        return pl.int_range(pl.len()).over("file", *key).alias("turn")
+
+    by_id = later_rows(rows.filter(pl.col("id").is_not_null()), [*YEAR, "id"]).filter(
+        # One id on two different tags of one submission is a damaged id, not one fish.
+        (pl.col("submission_date") < pl.col("kept_date"))
+        | pl.col("tag_code").eq_missing(pl.col("kept_code"))
+        & (pl.col("same") | (pl.col("file") != pl.col("kept_file")))
+    )
+    rest = rows.join(by_id, on="index", how="anti", maintain_order="left")
+    number = pl.col("id").str.strip_chars_start("0")
+    by_number = later_rows(
+        rest.filter(pl.col("id").is_not_null()), [*YEAR, *FISH, number, turn(*YEAR, *FISH, number)]
+    )
+    # A row with no usable id can only be paired with a like row that another file has to spare.
+    matched = pl.concat([by_id, by_number])
+    without_id = rows.filter(pl.col("id").is_null().any().over(*YEAR, *CONTENT))
+    if without_id.is_empty():
+        return matched
+    by_content = later_rows(
+        without_id.sort(pl.col("id").is_null(), maintain_order=True),
+        [*YEAR, *CONTENT, turn(*YEAR, *CONTENT)],
+    ).filter(pl.col("id").is_null())
+    return pl.concat([matched, by_content])
+
+
+def _withdrawn(rows: pl.DataFrame, repeats: pl.DataFrame) -> pl.Series:
+    """Rows that a newer download of the same year would have held, had they still existed.
+
+    Agencies replace a year whole. Downloads may be of different stocks, though, so a row goes
+    only if the newer file overlaps its year and holds its tag code.
+    """
+    renewed = repeats.filter(
+        pl.col("submission_date").is_between(0, pl.col("kept_date"), closed="none"),
+        pl.col("file") != pl.col("kept_file"),
+    ).select("file", *YEAR, "species", "submission_date", "kept_file")
+    codes = rows.select("tag_code", kept_file="file").unique()
+    old = ["file", *YEAR, "species", "submission_date"]
+    return (
+        rows.join(renewed.unique(), on=old, nulls_equal=True)
+        .join(codes, on=["kept_file", "tag_code"], how="semi", nulls_equal=True)["index"]
+        .unique()
+    )
+
+
+def _report_doubts(recoveries: pl.DataFrame, standing: pl.DataFrame, findings: Findings) -> None:
+    def records(rows: pl.DataFrame) -> pl.DataFrame:
+        return recoveries.select("file", "row", "recovery_id")[rows["index"].sort()]
+
+    findings.add_records(
+        "recovery_id_shared",
+        "warning",
+        records(standing.filter(pl.col("id").is_not_null(), pl.struct(*YEAR, "id").is_duplicated())),
+        "Different fish share one agency, run year and recovery id.",
+        "All are counted. Check whether a spreadsheet shortened the ids.",
+        show="recovery_id",
+    )
+    code_year = [*YEAR, "tag_code"]
+    submissions = standing.filter(pl.col("tag_code").is_not_null(), pl.col("submission_date") > 0)
+    mixed = submissions.group_by(code_year).agg(pl.col("file", "submission_date").n_unique())
+    mixed = mixed.filter(pl.col("file") > 1, pl.col("submission_date") > 1)
+    findings.add_records(
+        "submissions_mixed",
+        "warning",
+        records(submissions.join(mixed, on=code_year, how="semi")),
+        "One agency's recoveries of a tag code and year come from different submissions that "
+        "share no ids. If the agency renumbered them, fish are counted twice.",
+        "All are counted. Keep only the newer download of that year if in doubt.",
+    )
+
+
+def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Catch/sample records without repeats, each in its newest version."""
+    key = ["reporting_agency", "catch_year", "catch_sample_id"]
+    ordered = strata.with_row_index().sort(
+        "submission_date", descending=True, nulls_last=True, maintain_order=True
+    )
+    content = pl.struct(pl.exclude("index", "file", "row", "submission_date"))
+    usable = pl.col("catch_sample_id").is_not_null() & ~is_damaged(ordered["catch_sample_id"])
+    newest = pl.col("submission_date").eq_missing(pl.col("submission_date").first().over(key))
+    same_file = pl.col("file") == pl.col("file").first().over(key)
+    same = ~content.is_first_distinct()
+    repeat = usable & ~pl.struct(key).is_first_distinct() & (same | ~newest | ~same_file)
+    findings.add_records(
+        "stratum_superseded",
+        "warning",
+        ordered.filter(repeat & ~same),
+        "Files hold differing versions of the same catch/sample record.",
+        "The newest submission is used.",
+        show="catch_sample_id",
+    )
+    return ordered.filter(~repeat).sort("index").drop("index")

@@ -1,0 +1,132 @@
+"""Any mix of files, folders and data frames to the four RMIS tables."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.rmis import columns, overlaps, releases, repairs, sources
+from wiretag.rmis.columns import Kind
+from wiretag.rmis.opening import Input, as_polars, open_tables, scratch_folder
+from wiretag.rmis.parsing import parse_records
+from wiretag.rmis.sources import Source
+from wiretag.rmis.tables import TextTable, from_frame
+from wiretag.rmis.values import map_distinct
+
+
+@dataclass(frozen=True)
+class Records:
+    """RMIS records as typed tables, each row with the `file` and `row` it came from.
+
+    Codes are text. Dates are YYYYMMDD numbers, with 00 for a month or day that was not given.
+    """
+
+    releases: pl.DataFrame
+    recoveries: pl.DataFrame
+    catch_sample: pl.DataFrame
+    locations: pl.DataFrame
+    files: pl.DataFrame
+    findings: pl.DataFrame
+
+
+def read(inputs: Input | Iterable[Input]) -> Records:
+    """Read RMIS releases, recoveries, catch/sample and locations, told apart by their columns.
+
+    `inputs` are files, folders, or Polars or pandas tables, in any order.
+    """
+    single = isinstance(inputs, str | os.PathLike) or hasattr(inputs, "columns")
+    given: list[Input] = [inputs] if single else list(inputs)  # type: ignore[list-item, arg-type]
+    paths = [item for item in given if isinstance(item, str | os.PathLike)]
+    frames = [as_polars(item) for item in given if not isinstance(item, str | os.PathLike)]
+    files = sources.list_files(paths)
+    findings = Findings()
+    parts: dict[Kind, list[pl.DataFrame]] = {kind: [] for kind in columns.LAYOUTS}
+    with scratch_folder() as scratch, ThreadPoolExecutor(1) as hasher:
+        checksums = hasher.map(sources.checksum, [file.path for file in files])
+        for table in _tables(files, frames, scratch, findings):
+            kind = columns.recognise(table.columns)
+            if kind is None:
+                raise _not_rmis(table.name)
+            parts[kind].append(parse_records(table, kind, findings))
+        listing = pl.DataFrame(
+            {
+                "file": [file.name for file in files],
+                "bytes": [file.path.stat().st_size for file in files],
+                "sha256": list(checksums),
+            },
+            schema={"file": pl.String, "bytes": pl.Int64, "sha256": pl.String},
+        )
+    return _combine({kind: _stack(kind, parts.pop(kind)) for kind in list(parts)}, listing, findings)
+
+
+def _tables(
+    files: list[Source], frames: list[pl.DataFrame], scratch: Path, findings: Findings
+) -> Iterator[TextTable]:
+    skipped: list[str] = []
+
+    def is_rmis(name: str, names: Sequence[str]) -> bool:
+        if columns.recognise(names) is None:
+            skipped.append(name)
+            return False
+        return True
+
+    for file in files:
+        found = False
+        for table in open_tables(file, columns.KNOWN, is_rmis, scratch, findings):
+            found = True
+            yield table
+        if file.named and not found:
+            raise _not_rmis(file.name)
+    for number, frame in enumerate(frames, start=1):
+        yield from_frame(f"table {number}", frame.lazy(), columns.KNOWN)
+    findings.add(
+        "file_skipped",
+        "warning",
+        len(skipped),
+        "Files or sheets are empty or do not have the columns of any RMIS record.",
+        "Not read.",
+        sample=skipped,
+    )
+
+
+def _not_rmis(name: str) -> WiretagError:
+    return WiretagError(
+        f"{name}: is empty or has no RMIS header. Expected a header row with columns such as "
+        "tag_code_or_release_id (releases), tag_code and run_year (recoveries), catch_year "
+        "(catch/sample) or location_type (locations). Download it as CSV with its header."
+    )
+
+
+def _stack(kind: Kind, parts: list[pl.DataFrame]) -> pl.DataFrame:
+    if parts:
+        return pl.concat(parts, how="diagonal", rechunk=True)
+    empty = pl.LazyFrame(schema=dict.fromkeys(columns.LAYOUTS[kind].columns, pl.String))
+    return parse_records(from_frame("", empty, columns.KNOWN), kind, Findings())
+
+
+def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Findings) -> Records:
+    locations = tables["locations"].cast({pl.Categorical: pl.String})
+    released = repairs.restore_release_codes(releases.tidy_releases(tables["releases"]), findings)
+    released = releases.newest_releases(released, findings)
+    recoveries = repairs.restore_recovery_codes(
+        tables["recoveries"], released["tag_code"], findings
+    )
+    if "brood_year" in recoveries.columns:
+        recoveries = recoveries.with_columns(map_distinct(recoveries["tag_code"], repairs.pad_codes))
+        released = releases.releases_from_recoveries(recoveries, released, findings)
+        recoveries = recoveries.drop(*columns.RELEASE_DETAILS, "recorded_mark")
+    else:
+        released = released.with_columns(recorded_unmarked=pl.lit(None, pl.Boolean))
+    return Records(
+        releases=releases.name_places(released, locations),
+        recoveries=overlaps.mark_overlaps(recoveries, findings),
+        catch_sample=overlaps.newest_strata(tables["catch_sample"], findings),
+        locations=locations,
+        files=files,
+        findings=findings.table(),
+    )

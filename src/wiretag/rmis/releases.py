@@ -1,0 +1,128 @@
+"""Release records: one per tag code, with fish counted by mark."""
+
+import polars as pl
+
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.rmis.columns import MARK_PAIRS, RELEASE_DETAILS, SUMMARY_COUNTS
+
+LOCATION_TYPES = {"hatchery": "3", "release": "4", "stock": "5"}
+
+
+def tidy_releases(records: pl.DataFrame) -> pl.DataFrame:
+    """Count fish by adipose fin, and settle on one year of release.
+
+    The first digit of a mark gives the fin (5 clipped, 0 unclipped, 9 unknown). Which of the two
+    tagged counts comes first means nothing. Tagged counts are already net of tag loss.
+    """
+    counts = [f"{pair}_mark_count" for pair in MARK_PAIRS]
+    has_pairs = pl.any_horizontal(pl.col(counts[:2]).is_not_null())
+
+    def tagged(fin: str) -> pl.Expr:
+        return pl.sum_horizontal(
+            pl.when(pl.col(f"{pair}_mark").str.starts_with(fin)).then(f"{pair}_mark_count")
+            for pair in MARK_PAIRS[:2]
+        )
+
+    def total(pair_columns: list[str], summary_columns: tuple[str, ...]) -> pl.Expr:
+        summed = pl.when(has_pairs).then(pl.sum_horizontal(pair_columns))
+        return summed.otherwise(pl.sum_horizontal(summary_columns))
+
+    return (
+        records.cast({pl.Categorical: pl.String})
+        .with_columns(
+            tag_code="tag_code_or_release_id",
+            tagged_marked=pl.when(has_pairs).then(tagged("5")).otherwise("tagged_adclipped"),
+            tagged_unmarked=pl.when(has_pairs).then(tagged("0")).otherwise("tagged_unclipped"),
+            tagged=total(counts[:2], SUMMARY_COUNTS[:2]),
+            total_released=total(counts, SUMMARY_COUNTS),
+            release_year=pl.coalesce(
+                pl.col("last_release_date") // 10_000,
+                "last_release_date_year",
+                pl.col("first_release_date") // 10_000,
+            ),
+        )
+        .with_columns(pl.col("tagged_marked", "tagged_unmarked").fill_null(0))
+        .drop(
+            "tag_code_or_release_id",
+            "last_release_date_year",
+            *counts,
+            *SUMMARY_COUNTS,
+            *(f"{pair}_mark" for pair in MARK_PAIRS),
+        )
+    )
+
+
+def newest_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """One record per tag code: the newest submission where files disagree."""
+    content = ["species", "brood_year", "tagged_marked", "tagged_unmarked", "total_released"]
+    ordered = releases.filter(pl.col("tag_code").is_not_null()).sort(
+        "submission_date", "total_released", descending=True, nulls_last=True, maintain_order=True
+    )
+    versions = ordered.unique(["tag_code", *content], keep="first", maintain_order=True)
+    newest = pl.col("submission_date").eq_missing(pl.col("submission_date").first())
+    tied = versions.filter(
+        (newest.sum() > 1).over("tag_code"), ~pl.col("tag_code").str.starts_with("!")
+    )
+    counted = tied.filter(pl.col("tagged") > 0).filter(pl.len().over("tag_code") > 1)
+    if not counted.is_empty():
+        code = counted["tag_code"][0]
+        places = counted.filter(tag_code=code).select(pl.format("{} row {}", "file", "row"))
+        raise WiretagError(
+            f"Tag code {code} has release records that disagree and carry the same submission "
+            f"date ({' and '.join(places.to_series()[:2])}). Remove the wrong one."
+        )
+    findings.add_records(
+        "release_superseded",
+        "warning",
+        versions.filter(~pl.col("tag_code").is_first_distinct()),
+        "Files hold differing versions of the same release.",
+        "The newest submission is used.",
+        show="tag_code",
+    )
+    findings.add_records(
+        "release_without_code",
+        "warning",
+        releases.filter(pl.col("tag_code").is_null()),
+        "Release records have no tag code.",
+        "Left out.",
+    )
+    return versions.unique("tag_code", keep="first").sort("tag_code")
+
+
+def releases_from_recoveries(
+    recoveries: pl.DataFrame, releases: pl.DataFrame, findings: Findings
+) -> pl.DataFrame:
+    """Add releases for codes known only from the release details on their recoveries."""
+    clipped = pl.col("recorded_mark").cast(pl.String).str.slice(0, 1)
+    described = (
+        recoveries.filter(pl.col("brood_year").is_not_null(), pl.col("tag_code").is_not_null())
+        .group_by("tag_code")
+        .agg(
+            pl.col("file", "row", "species", *RELEASE_DETAILS).drop_nulls().first(),
+            recorded_unmarked=(clipped == "0").sum() > (clipped == "5").sum(),
+        )
+        .cast({pl.Categorical: pl.String})
+        .rename({"last_release_date_year": "release_year"})
+        .join(releases, on="tag_code", how="anti")
+    )
+    findings.add_each(
+        "release_from_recoveries",
+        "warning",
+        described["tag_code"],
+        "Tag codes have no release record, only the release details on their recoveries.",
+        "Their mark is the one that samplers recorded most often. Survival and double index "
+        "estimates need the release file.",
+    )
+    return pl.concat([releases, described], how="diagonal_relaxed").sort("tag_code")
+
+
+def name_places(releases: pl.DataFrame, locations: pl.DataFrame) -> pl.DataFrame:
+    """Fill missing place names. A code may stand under several types, so the type must match."""
+    for role, location_type in LOCATION_TYPES.items():
+        names = locations.filter(location_type=location_type).unique("location_code", keep="last")
+        looked_up = pl.col(f"{role}_location_code").replace_strict(
+            names["location_code"], names["name"], default=None, return_dtype=pl.String
+        )
+        releases = releases.with_columns(pl.col(f"{role}_location_name").fill_null(looked_up))
+    return releases

@@ -1,0 +1,109 @@
+"""Spreadsheet damage: zeros that can be restored, and values that cannot."""
+
+import polars as pl
+
+from wiretag.findings import Findings, Severity
+from wiretag.rmis.values import EXPONENT, evaluate, map_distinct
+
+MONTHS = "(?i:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+DATE_LIKE = (
+    rf"^(?:{MONTHS}-\d{{1,4}}|\d{{1,4}}-{MONTHS}(?:-\d{{2,4}})?"
+    r"|\d\d?/\d\d?/\d{2,4}|\d{4}-\d\d-\d\d(?: 00:00:00)?)$"
+)
+DAMAGED = f"{EXPONENT}|{DATE_LIKE}"
+SHORTEST_NUMERIC_CODE = 6
+
+
+def _digits(code: pl.Expr) -> pl.Expr:
+    """A numeric code without its leading zeros; null for any other code."""
+    return code.str.extract(r"^0*(\d+)$")
+
+
+def _padded(code: pl.Expr) -> pl.Expr:
+    """Numeric tag codes have an even length of at least six."""
+    length = code.str.len_chars()
+    full = pl.max_horizontal(length + length % 2, SHORTEST_NUMERIC_CODE)
+    return pl.when(_digits(code).is_not_null()).then(code.str.zfill(full)).otherwise(code)
+
+
+def restore_release_codes(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Put back the leading zeros of tag codes in release records."""
+    code = pl.col("tag_code")
+    findings.add_records(
+        "tag_code_zeros_restored",
+        "info",
+        releases.filter(_padded(code) != code),
+        "Tag codes of releases had lost their leading zeros.",
+        "Restored, since a numeric code has an even length of at least six.",
+        show="tag_code",
+    )
+    damaged = code.str.contains(DAMAGED).fill_null(False)
+    findings.add_records(
+        "tag_code_damaged",
+        "warning",
+        releases.filter(damaged),
+        "A spreadsheet turned tag codes of releases into dates or exponents.",
+        "Left out, with no guess at the code. Download the file again.",
+        show="tag_code",
+    )
+    return releases.filter(~damaged).with_columns(_padded(code))
+
+
+def restore_recovery_codes(
+    recoveries: pl.DataFrame, release_codes: pl.Series, findings: Findings
+) -> pl.DataFrame:
+    """Match unknown numeric codes to the one release that differs only in leading zeros."""
+    code = pl.col("tag_code")
+    releases = release_codes.to_frame("restored").with_columns(digits=_digits(pl.col("restored")))
+    unknown = (
+        recoveries.select(code.unique().cast(pl.String))
+        .filter(~code.is_in(release_codes.implode()))
+        .with_columns(digits=_digits(code))
+    )
+    matches = unknown.join(releases, on="digits")
+    repairs = matches.filter(code.is_unique())
+
+    def report(name: str, severity: Severity, codes: pl.Series, message: str, action: str) -> None:
+        if len(codes):
+            rows = recoveries.select("file", "row", code).filter(code.is_in(codes.implode()))
+            findings.add_records(name, severity, rows, message, action, show="tag_code")
+
+    report(
+        "tag_code_zeros_restored",
+        "info",
+        repairs["tag_code"],
+        "Tag codes of recoveries had lost their leading zeros.",
+        "Restored, since exactly one release matches each.",
+    )
+    report(
+        "tag_code_ambiguous",
+        "warning",
+        matches.filter(code.is_duplicated())["tag_code"],
+        "Tag codes of recoveries match several releases once leading zeros are put back.",
+        "Not counted. Download the file again.",
+    )
+    report(
+        "tag_code_damaged",
+        "warning",
+        unknown.filter(code.str.contains(DAMAGED))["tag_code"],
+        "A spreadsheet turned tag codes of recoveries into dates or exponents.",
+        "Not counted, with no guess at the code. Download the file again.",
+    )
+    if repairs.is_empty():
+        return recoveries
+    return recoveries.with_columns(
+        map_distinct(
+            recoveries["tag_code"],
+            lambda codes: codes.replace(repairs["tag_code"], repairs["restored"]),
+        )
+    )
+
+
+def pad_codes(codes: pl.Series) -> pl.Series:
+    """Tag codes with their leading zeros, by the rule of even length."""
+    return evaluate(codes, _padded)
+
+
+def is_damaged(ids: pl.Series) -> pl.Series:
+    """Whether each id reads like a date or an exponent."""
+    return ids.str.contains(DAMAGED).fill_null(False)

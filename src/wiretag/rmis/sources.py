@@ -1,0 +1,195 @@
+"""From the paths a user gives to plain files: folders walked, archives unpacked."""
+
+import gzip
+import hashlib
+import os
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Literal
+
+from wiretag.errors import WiretagError
+from wiretag.rmis import limits
+
+Container = Literal["text", "parquet", "workbook", "zip", "gzip"]
+
+TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".tab", ".xlsx", ".xls", ".zip", ".gz", ".parquet"}
+BLOCK_BYTES = 2**22
+ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, UnicodeDecodeError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. `named` is true when the user gave it, so it must turn out to be usable."""
+
+    name: str
+    path: Path
+    named: bool
+
+
+def list_files(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
+    """Every file given or found under a folder given, once each, in a fixed order."""
+    found: dict[Path, bool] = {}
+    for path in map(Path, paths):
+        if path.is_dir():
+            inside = list(_walk(path))
+            if not inside:
+                raise WiretagError(
+                    f"{path}: this folder holds no data files "
+                    f"({', '.join(sorted(TABLE_SUFFIXES))}). Give the folder of your download."
+                )
+            found |= {file.resolve(): False for file in inside if file.resolve() not in found}
+        elif path.is_file():
+            found[path.resolve()] = True
+        elif matches := _expand_wildcard(path):
+            found |= {file.resolve(): True for file in matches}
+        else:
+            raise WiretagError(f"{path}: no such file or folder. Check the path.")
+    files = sorted(found)
+    return [
+        Source(name, file, found[file])
+        for name, file in zip(_short_names(files), files, strict=True)
+    ]
+
+
+def _expand_wildcard(path: Path) -> list[Path]:
+    """Windows shells pass `*.csv` on as typed."""
+    if "*" not in path.name or not path.parent.is_dir():
+        return []
+    return [file for file in path.parent.glob(path.name) if file.is_file()]
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(folder):
+        here = Path(parent)
+        # A folder with run.json holds earlier results, not input.
+        folders[:] = [
+            name for name in folders if _is_visible(name) and not (here / name / "run.json").exists()
+        ]
+        yield from (here / name for name in files if _looks_like_table(name))
+
+
+def _is_visible(name: str) -> bool:
+    return not name.startswith((".", "~$", "__MACOSX"))
+
+
+def _looks_like_table(name: str) -> bool:
+    return _is_visible(Path(name).name) and Path(name).suffix.lower() in TABLE_SUFFIXES
+
+
+def _short_names(files: list[Path]) -> list[str]:
+    """File names, with as many parent folders as it takes to tell them apart."""
+    depth = 1
+    while len({file.parts[-depth:] for file in files}) < len(files):
+        depth += 1
+    return ["/".join(file.parts[-depth:]) for file in files]
+
+
+def container_of(source: Source) -> Container:
+    """What kind of file this is, judged by its first bytes and never by its name."""
+    try:
+        size = source.path.stat().st_size
+        with source.path.open("rb") as file:
+            start = file.read(8)
+    except OSError as error:
+        raise WiretagError(
+            f"{source.name}: cannot be opened ({error.strerror}). "
+            "Close it in other programs and check its permissions."
+        ) from error
+    if size > limits.FILE_BYTES:
+        raise WiretagError(
+            f"{source.name}: larger than the limit of {limits.FILE_BYTES // 2**30} GiB. "
+            "Split it by year."
+        )
+    if start.startswith(b"PAR1"):
+        return "parquet"
+    if start.startswith(b"\x1f\x8b"):
+        return "gzip"
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return "workbook"
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with _open_zip(source) as archive:
+            return "workbook" if "xl/workbook.xml" in archive.namelist() else "zip"
+    return "text"
+
+
+def unpack(source: Source, scratch: Path, depth: int = 0) -> Iterator[Source]:
+    """The file itself, or what it holds if it is an archive."""
+    container = container_of(source)
+    if container not in ("zip", "gzip"):
+        yield source
+        return
+    if depth >= limits.ARCHIVE_DEPTH:
+        raise WiretagError(f"{source.name}: archives are nested too deeply. Unpack it first.")
+    try:
+        members = list(_unpack_once(source, container, scratch))
+    except (*ARCHIVE_ERRORS, RuntimeError, OSError, ValueError) as error:
+        raise _damaged(source, error) from error
+    for member in members:
+        yield from unpack(member, scratch, depth + 1)
+
+
+def _unpack_once(source: Source, container: Container, scratch: Path) -> Iterator[Source]:
+    if container == "gzip":
+        with gzip.open(source.path) as stream:
+            yield replace(source, path=_copy_out(stream, source, scratch))
+        return
+    with _open_zip(source) as archive:
+        for name in sorted(filter(_looks_like_table, archive.namelist())):
+            with archive.open(name) as member:
+                yield Source(f"{source.name}/{name}", _copy_out(member, source, scratch), False)
+
+
+def _open_zip(source: Source) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(source.path)
+    except (*ARCHIVE_ERRORS, NotImplementedError, OSError, ValueError) as error:
+        raise _damaged(source, error) from error
+    members = archive.infolist()
+    if len(members) > limits.ARCHIVE_MEMBERS or (
+        sum(member.file_size for member in members) > _unpacked_limit(source)
+    ):
+        archive.close()
+        raise _too_large(source)
+    return archive
+
+
+def _unpacked_limit(source: Source) -> int:
+    by_ratio = source.path.stat().st_size * limits.UNPACKING_RATIO
+    return min(limits.UNPACKED_BYTES, max(by_ratio, limits.UNPACKING_RATIO_APPLIES_FROM_BYTES))
+
+
+def _copy_out(stream: IO[bytes] | gzip.GzipFile, source: Source, scratch: Path) -> Path:
+    """Unpack under a name of our own, so a member's name can never choose where it lands."""
+    room = _unpacked_limit(source)
+    with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as copy:
+        while block := stream.read(BLOCK_BYTES):
+            room -= len(block)
+            if room < 0:
+                raise _too_large(source)
+            copy.write(block)
+    return Path(copy.name)
+
+
+def _too_large(source: Source) -> WiretagError:
+    return WiretagError(
+        f"{source.name}: unpacks to more than the limit ({limits.UNPACKED_BYTES // 2**30} GiB, "
+        f"{limits.UNPACKING_RATIO} times its own size, or {limits.ARCHIVE_MEMBERS:,} files). "
+        "If it really holds RMIS data, unpack it first."
+    )
+
+
+def _damaged(source: Source, error: Exception) -> WiretagError:
+    return WiretagError(
+        f"{source.name}: the archive is cut short, damaged or encrypted ({error}). "
+        "Download it again."
+    )
+
+
+def checksum(path: Path) -> str:
+    """SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,152 @@
+"""Text to codes, numbers and dates, as RMIS, R and spreadsheets write them.
+
+Each parser takes the distinct values of a column, which are few even in millions of rows.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+MISSING = ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "None", r"\N"]
+GROUPED_DIGITS = r"^[1-9]\d{0,2}(?:%s\d{3})+%s$"
+SPACES = "[ \u00a0\u202f'\u2019]"
+EXPONENT = r"^\d(?:[.,]\d+)?[Ee][+-]\d+$"
+SPREADSHEET_DAY_ZERO = pl.date(1899, 12, 30)
+NUMERIC_DATE = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})$"
+NAMED_MONTH_FORMATS = ("%d-%b-%y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%B %d, %Y", "%d %B %Y")
+FIRST_TWO_DIGIT_YEAR = 60
+
+
+class BadValue(Exception):
+    """A value that cannot be read. The caller adds the file, row and column."""
+
+    def __init__(self, value: str, problem: str) -> None:
+        super().__init__(problem)
+        self.value = value
+
+
+def map_distinct(column: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """Convert a categorical column by converting each distinct value once."""
+    distinct = column.drop_nulls().unique()
+    converted = convert(distinct.cast(pl.String))
+    if converted.dtype == pl.String:
+        if converted.eq_missing(distinct.cast(pl.String)).all():
+            return column
+        converted = converted.cast(pl.Categorical)
+    codes = distinct.to_physical().to_numpy()
+    positions = np.zeros(codes.max(initial=0) + 1, dtype=np.uint32)
+    positions[codes] = np.arange(len(codes))
+    return converted.gather(pl.Series(positions).gather(column.to_physical())).alias(column.name)
+
+
+def clean_text(text: pl.Expr) -> pl.Expr:
+    """Trimmed, with every spelling of "missing" made null."""
+    trimmed = text.str.strip_chars(" \t\r\n\u00a0\u200b\ufeff")
+    return pl.when(trimmed.is_in(MISSING).not_()).then(trimmed).name.keep()
+
+
+def clean_code(text: pl.Expr) -> pl.Expr:
+    """A code without the guards (`="061234"`, `'061234`) and the `.0` that software adds."""
+    return clean_text(clean_text(text).str.replace(r"""^(?:="(.*)"|'(.*)|(\d+)[.,]0+)$""", "$1$2$3"))
+
+
+def evaluate(values: pl.Series, expression: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
+    """Apply an expression to a series."""
+    return values.to_frame("value").select(expression(pl.col("value"))).to_series()
+
+
+def refuse(values: pl.Series, bad: pl.Series, problem: str) -> None:
+    """Raise for the first bad value, in sorted order so that the message is repeatable."""
+    if bad.any():
+        raise BadValue(values.filter(bad).sort()[0], problem)
+
+
+def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = False) -> pl.Series:
+    """Numbers with a decimal point or comma, and perhaps grouped thousands."""
+    text = evaluate(values, clean_code).str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2")
+    text = text.str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2").str.replace("\u2212", "-")
+    comma_groups = text.str.contains(GROUPED_DIGITS % (",", r"(?:\.\d+)?"))
+    point_groups = text.str.contains(GROUPED_DIGITS % (r"\.", r"(?:,\d+)?"))
+    has_comma, has_point = text.str.contains(",", literal=True), text.str.contains(".", literal=True)
+    if whole:
+        # "200.000" lost its zeros above; only a decimal-comma file means thousands by it.
+        raw = values.str.strip_chars()
+        thousands = raw.str.contains(GROUPED_DIGITS % (",", "")) | (
+            raw.str.contains(GROUPED_DIGITS % (r"\.", "")) & (separator == ";")
+        )
+        text = raw.str.replace_all("[.,]", "").zip_with(thousands.fill_null(False), text)
+        text = text.str.replace_all(",", "").zip_with(comma_groups.fill_null(False), text)
+    elif (has_comma & ~comma_groups).any() or (separator == ";" and not has_point.any()):
+        text = text.str.replace_all(".", "", literal=True).zip_with(
+            point_groups.fill_null(False), text
+        )
+    elif (has_point & ~point_groups).any():
+        text = text.str.replace_all(",", "")
+    else:
+        refuse(values, has_comma, "could have a decimal comma or grouped thousands. Use a point")
+    numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    unreadable = text.is_not_null() & ~numbers.is_finite().fill_null(False)
+    refuse(values, unreadable, "is not a number. Correct it or leave it empty")
+    if whole:
+        bad = (numbers != numbers.round()) | (numbers.abs() > 2**53)
+        refuse(values, bad, "is not a whole number. Correct it or leave it empty")
+        return numbers.cast(pl.Int64)
+    return numbers
+
+
+def _without_time(text: pl.Expr) -> pl.Expr:
+    return clean_code(text).str.replace(r"[ T]\d{1,2}:\d{2}.*$", "")
+
+
+def day_comes_first(values: pl.Series) -> bool | None:
+    """Whether a file writes 31/12/2020 or 12/31/2020; None when none of its dates tells."""
+    text = evaluate(values, _without_time)
+    first, second = (text.str.extract(NUMERIC_DATE, group).cast(pl.Int32) for group in (1, 2))
+    day_first = (first > 12).any() or text.str.contains(r"^\d\d?\.\d\d?\.\d+$").any()
+    return None if day_first == (second > 12).any() else bool(day_first)
+
+
+def parse_dates(values: pl.Series, day_first: bool | None) -> pl.Series:
+    """Dates as YYYYMMDD numbers, with 00 for a month or day that was not given."""
+    text = evaluate(values, _without_time)
+    first, second, year = (
+        text.str.extract(NUMERIC_DATE, group).cast(pl.Int32) for group in (1, 2, 3)
+    )
+    if day_first is None:
+        refuse(
+            values,
+            first != second,
+            "could be day-first or month-first. Save the file's dates as YYYY-MM-DD",
+        )
+    day, month = (first, second) if day_first else (second, first)
+    two_digit = (year < 100).cast(pl.Int32)
+    year = year + two_digit * (1900 + 100 * (year < FIRST_TWO_DIGIT_YEAR).cast(pl.Int32))
+    numeric = year * 10_000 + month * 100 + day
+    dates = evaluate(text, _unambiguous_date).fill_null(numeric)
+    year, month, day = dates // 10_000, dates // 100 % 100, dates % 100
+    valid = year.is_between(1900, 2200) & (month <= 12) & (day <= 31)
+    # An exponent has lost the day and month for good; the reader reports it.
+    bad = text.is_not_null() & ~valid.fill_null(False) & ~text.str.contains(EXPONENT)
+    refuse(values, bad, "is not a date. Write it as YYYYMMDD or YYYY-MM-DD")
+    return dates.cast(pl.Int32)
+
+
+def _unambiguous_date(text: pl.Expr) -> pl.Expr:
+    def part(pattern: str, group: int) -> pl.Expr:
+        return text.str.extract(pattern, group).cast(pl.Int32)
+
+    def from_parts(pattern: str) -> pl.Expr:
+        month, day = (part(pattern, group).fill_null(0) for group in (2, 3))
+        return part(pattern, 1) * 10_000 + month * 100 + day
+
+    def as_number(date: pl.Expr) -> pl.Expr:
+        return date.dt.strftime("%Y%m%d").cast(pl.Int32, strict=False)
+
+    serial = SPREADSHEET_DAY_ZERO + pl.duration(days=part(r"^(\d{5})(?:\.\d+)?$", 1))
+    return pl.coalesce(
+        from_parts(r"^(\d{4})(\d\d)?(\d\d)?$"),
+        from_parts(r"^(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?$"),
+        as_number(serial),
+        *(as_number(text.str.to_date(form, strict=False)) for form in NAMED_MONTH_FORMATS),
+    )

@@ -1,0 +1,60 @@
+"""Expansion and its variance: the technical review (Alexandersdottir and others 2004), section 3.
+
+Each function takes numbers or NumPy arrays.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+from wiretag.uncertainty.quantity import Floats
+
+Number = TypeVar("Number", float, Floats)
+
+
+def expanded_tags(tags: Number, sample_rate: Number) -> Number:
+    """Tagged fish in a stratum, from those in its sample (Eq 3-6)."""
+    return tags / sample_rate
+
+
+def expansion_variance(tags: Number, sample_rate: Number, total_cv: Number | float = 0.0) -> Number:
+    """Variance of the tagged fish in a stratum (Eq 3-10 and 3-14; 3-6 and 3-13 when the CV is 0).
+
+    This is F^2 (Gp + GN - Gp GN), rearranged so that it holds with no tags. Eq 3-15 prints V(p)
+    for what is really Gp = (1 - sample_rate) / tags.
+    """
+    known_total = tags * (1 - sample_rate) / sample_rate**2
+    return known_total * (1 - total_cv**2) + (tags / sample_rate * total_cv) ** 2
+
+
+def voluntary_expansion(tags: Number, sample_rate: Number, awareness: Number) -> Number:
+    """Tagged catch from sampled and voluntarily returned tags together (Eq 3-11)."""
+    return tags / (sample_rate + (1 - sample_rate) * awareness)
+
+
+def ser_variance(
+    catch: Number,
+    catch_variance: Number,
+    total: Number,
+    total_variance: Number,
+    *,
+    paper: bool = False,
+) -> Number:
+    """Variance of the simple exploitation rate `catch / total` (Eq 3-3).
+
+    Eq 3-4, given by `paper`, overlooks that the catch is part of the total, and so runs high.
+    """
+    rate = catch / total
+    if paper:
+        return (catch_variance + rate**2 * total_variance) / total**2
+    others = total_variance - catch_variance
+    return ((1 - rate) ** 2 * catch_variance + rate**2 * others) / total**2
+
+
+def most_unseen_tags(sample_rate: Floats, confidence: float) -> Floats:
+    """The upper limit on tagged fish in a catch whose sample held none, and at least one.
+
+    It is the catch at which missing them all has the probability of one tail of the interval.
+    """
+    missed = np.log1p(-sample_rate.clip(1e-6, 1 - 1e-9))
+    return np.asarray(np.maximum(np.log((1 - confidence) / 2) / missed, 1.0))

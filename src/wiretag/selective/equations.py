@@ -1,0 +1,41 @@
+"""Unmarked deaths in mark-selective fisheries: Hoffmann and Alexandersdottir (2004), section 2.
+
+These take quantities, so each equation also gives the error of its result.
+"""
+
+from wiretag.uncertainty.quantity import Operand, Quantity
+
+
+def paired_ratio(marked_encounters: Quantity, unmarked_ratio: Operand, mortality: Operand) -> Quantity:
+    """Section 2.2.2. With a ratio of 1 it is the single index estimate."""
+    return marked_encounters * unmarked_ratio * mortality
+
+
+def total_method(marked_cohort: Quantity, unmarked_ratio: Operand, unmarked_accounted: Operand) -> Quantity:
+    """Sections 2.1.1 and 2.1.2: the unmarked cohort, less all that is known of its fate.
+
+    The paper's formula says "recoveries from fisheries"; its text rightly adds escapement.
+    """
+    return marked_cohort * unmarked_ratio - unmarked_accounted
+
+
+def terminal_method(unmarked_accounted: Quantity, death_rate: Quantity) -> Quantity:
+    """Section 2.2.1, where `death_rate` is the marked harvest rate times release mortality.
+
+    The unmarked run is what got past the fishery divided by the share that survives it. The
+    paper's wording would divide by the harvest rate itself.
+    """
+    return unmarked_accounted / (1 - death_rate) * death_rate
+
+
+def deaths_per_encounter(retention_rate: Operand, release_mortality: Quantity) -> Quantity:
+    """The share of unmarked fish brought to the boat that die, kept or released."""
+    return (1 - Quantity.of(retention_rate)) * release_mortality + retention_rate
+
+
+def ratio_change(fish_spared: Quantity, marked_survivors: Quantity) -> Quantity:
+    """The factor by which a selective fishery raises the ratio of unmarked to marked fish.
+
+    `fish_spared` is the marked deaths that would not have happened had those fish been unmarked.
+    """
+    return 1 + fish_spared / marked_survivors

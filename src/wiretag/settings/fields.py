@@ -1,0 +1,184 @@
+"""The kinds of value that settings hold, and errors that name the key at fault."""
+
+import fnmatch
+import os
+import re
+import tomllib
+import typing
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import polars as pl
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+)
+from pydantic_core import ErrorDetails
+
+from wiretag.errors import WiretagError, describe_choices
+from wiretag.rmis.encoding import declared_encoding, guess_code_page
+from wiretag.rmis.opening import as_polars
+
+LONGEST_RANGE = 300
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float | os.PathLike) else value
+
+
+def _expand_ranges(value: Any) -> Any:
+    """2009, "2005-2010", "5 7-9" and lists of these, as a list of numbers."""
+    items = _as_list(value)
+    if not isinstance(items, list | tuple | range):
+        return value
+    numbers: list[Any] = []
+    for item in items:
+        parts = re.split(r"[\s,;]+", re.sub(r"\s*-\s*", "-", item.strip())) if isinstance(item, str) else [item]
+        for part in parts:
+            span = re.fullmatch(r"(\d+)(?:-|\.\.|\u2013)(\d+)", str(part))
+            if span and not 0 <= int(span[2]) - int(span[1]) <= LONGEST_RANGE:
+                raise ValueError(f"{part} is not a range from low to high, such as 2005-2010")
+            numbers.extend(range(int(span[1]), int(span[2]) + 1) if span else [part])
+    return numbers
+
+
+def _table(value: Any, info: ValidationInfo) -> Path | pl.DataFrame:
+    if isinstance(value, str | os.PathLike):
+        return Path((info.context or {}).get("folder", "")) / value
+    if hasattr(value, "columns"):
+        return as_polars(value)
+    raise ValueError("should be the path of a table")
+
+
+def _describe_table(table: Path | pl.DataFrame) -> Any:
+    return table.name if isinstance(table, Path) else table.to_dicts()
+
+
+def _lower(value: Any) -> Any:
+    return [item.lower() if isinstance(item, str) else item for item in _as_list(value)]
+
+
+Rate = Annotated[float, Field(ge=0, le=1)]
+RateBelowOne = Annotated[float, Field(ge=0, lt=1)]
+NonNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Year = Annotated[int, Field(ge=1900, le=2200)]
+Month = Annotated[int, Field(ge=1, le=12)]
+Age = Annotated[int, Field(ge=1, le=10)]
+OneOrMore = BeforeValidator(_as_list)
+LowerCase = BeforeValidator(_lower)
+Ranges = BeforeValidator(_expand_ranges)
+Names = Annotated[tuple[str, ...], OneOrMore]
+Years = Annotated[tuple[Year, ...], Ranges]
+Table = Annotated[Path | pl.DataFrame, BeforeValidator(_table), PlainSerializer(_describe_table)]
+
+
+class Section(BaseModel):
+    """A group of settings. Unknown keys are refused, and nothing changes once it is made."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, values: object, source: str = "settings", folder: Path | None = None) -> Self:
+        """From a mapping. Paths in it are taken relative to `folder`."""
+        try:
+            return cls.model_validate(values, context={"folder": folder or ""})
+        except ValidationError as error:
+            problems = dict.fromkeys(_explain(cls, problem) for problem in error.errors()[:5])
+            raise WiretagError(f"{source}: " + "\n  ".join(problems)) from error
+
+    @classmethod
+    def of(cls, given: object) -> Self:
+        """From a file, a mapping or an instance; None gives the defaults."""
+        if isinstance(given, str | os.PathLike):
+            return cls.load(given)
+        return given if isinstance(given, cls) else cls.parse({} if given is None else given)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """From a TOML file. Paths in it are taken relative to the file."""
+        file = Path(path)
+        return cls.parse(read_toml(file), file.name, file.parent)
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    """A TOML file in whatever encoding an editor saved it."""
+    try:
+        content = file.read_bytes()
+        encoding = declared_encoding(content) or guess_code_page(file) or "utf-8"
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", content.decode(encoding)))
+    except OSError as error:
+        raise WiretagError(f"{file}: cannot be opened ({error.strerror}). Check the path.") from error
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise WiretagError(
+            f"{file.name}: is not valid TOML: {error}. Text needs quotes, and a Windows path "
+            "needs single quotes or forward slashes."
+        ) from error
+
+
+def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
+    location = [part for part in problem["loc"] if not re.search(r"[\[(]", str(part))]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
+    key = key.lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        choices = _keys_under(model, location[:-1])
+        return f"unknown key {key}. {describe_choices(str(location[-1]), choices)}"
+    if problem["type"] == "missing":
+        return f"{key} is required."
+    message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    if isinstance(problem["input"], dict):
+        return f"{key}: {message}." if key else f"{message}."
+    return f"{key} = {problem['input']!r}: {message}."
+
+
+def _keys_under(model: type[BaseModel], location: list[str | int]) -> list[str]:
+    for part in location:
+        if part in model.model_fields:
+            pending = [model.model_fields[str(part)].annotation]
+            while pending:
+                annotation = pending.pop()
+                if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+                    model = annotation
+                pending.extend(typing.get_args(annotation))
+    return list(model.model_fields)
+
+
+def matching(pattern: str, names: Iterable[str], *, anywhere: bool = False) -> list[str]:
+    """The names that fit a pattern, whatever their case. `*` stands for any text.
+
+    With `anywhere`, a part of a name is enough, unless the pattern is some name in full.
+    """
+    candidates = list(names)
+    wanted = pattern.casefold().replace("[", "[[]")
+    fit = [name for name in candidates if fnmatch.fnmatchcase(name.casefold(), wanted)]
+    if anywhere and (not fit or "*" in pattern):
+        return [name for name in candidates if fnmatch.fnmatchcase(name.casefold(), f"*{wanted}*")]
+    return fit
+
+
+def require_matches(
+    key: str, patterns: Iterable[str], names: Iterable[str], *, anywhere: bool = False
+) -> list[str]:
+    """The names that fit any pattern. A pattern that fits nothing is an error."""
+    candidates = list(names)
+    found: list[str] = []
+    for pattern in patterns:
+        fit = matching(pattern, candidates, anywhere=anywhere)
+        if not fit:
+            raise WiretagError(
+                f"{key}: nothing is called {pattern!r}. {describe_choices(pattern, candidates)}"
+            )
+        found += fit
+    return found

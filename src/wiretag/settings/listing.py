@@ -1,0 +1,62 @@
+"""The assumptions of a run as a table, each with its source."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from wiretag.settings.fields import Section
+from wiretag.settings.model import Settings
+from wiretag.settings.presets import LIFE_HISTORIES, MIXED_BAG_RETENTION, UNCONFIRMED
+from wiretag.settings.rulebook import Rulebook
+from wiretag.settings.rules import SELECTORS
+
+SECTIONS = ("expansion", "cohort", "uncertainty", "selective")
+SOURCES = {"expansion.spawning_ground_cv": "Alexandersdottir and others (2004), section 3.1.1"}
+GIVEN, DEFAULT = "your settings", "wiretag's default"
+
+
+def as_ranges(numbers: Collection[int]) -> str:
+    """Such as "2004-2010, 2013"."""
+    starts = [number for number in sorted(numbers) if number - 1 not in numbers]
+    ends = [number for number in sorted(numbers) if number + 1 not in numbers]
+    return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_text, value)) or "none"
+    return "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _scope(rule: Section) -> str:
+    given = {name: values for name in SELECTORS if (values := getattr(rule, name, ()))}
+    parts = [f"{name} {as_ranges(set(v))}" if isinstance(v[0], int) else _text(v) for name, v in given.items()]
+    return "; ".join(parts) or "all"
+
+
+def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[str]) -> pl.DataFrame:
+    """Every value assumed, in rising order of authority."""
+    rows: list[tuple[str, str, str, str]] = []
+    schedules: dict[str, tuple[float, ...]] = {**settings.cohort.natural_mortality}
+    for name in sorted(species):
+        history = LIFE_HISTORIES[name]
+        schedule, source = (schedules[name], GIVEN) if name in schedules else (history.natural_mortality, history.source)
+        rows.append(("natural_mortality", f"{name}, from the first ocean age", _text(schedule), source))
+    for entry in settings.stock:
+        values = entry.model_dump(exclude={"match"}, exclude_none=True)
+        rows += [(f"stock.{key}", _text(entry.match), _text(value), GIVEN) for key, value in values.items()]
+    rows.append(("unmarked_retention_rate", "mixed-bag fisheries", _text(MIXED_BAG_RETENTION), UNCONFIRMED + DEFAULT))
+    for place, rule in rules.rules:
+        if not rule.species or set(rule.species) & set(species):
+            values = rule.model_dump(exclude={*SELECTORS, "source"}, exclude_none=True)
+            source = rule.source or f"{GIVEN}: {place}"
+            rows += [(key, _scope(rule), _text(value), source) for key, value in values.items()]
+    for name in SECTIONS:
+        section = getattr(settings, name)
+        for key, value in dict(section).items():
+            if key != "natural_mortality":
+                changed = value != type(section).model_fields[key].default
+                shown = "yearly" if key == "steps" and not value else _text(value)
+                rows.append((f"{name}.{key}", "all", shown, GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT)))
+    table = pl.DataFrame(rows, schema=["assumption", "applies_to", "value", "source"], orient="row")
+    return table.with_columns(unconfirmed=pl.col("source").str.contains(UNCONFIRMED, literal=True))

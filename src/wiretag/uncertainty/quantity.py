@@ -1,0 +1,206 @@
+"""A vector of estimates that carries its error through arithmetic.
+
+One calculation written with these serves three purposes. Given plain values, it gives point
+estimates. Given slopes (derivatives with respect to independent sources of error, each of unit
+variance), it gives the delta method exactly. Given further columns of values, it gives bootstrap
+draws or what-if cases.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Index: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = "sparse.csr_array[np.float64]"
+Operand: TypeAlias = "Quantity | Floats | Mask | float"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`values` has a row per estimate: the point estimate first, then any draws."""
+
+    values: Floats
+    slopes: Matrix | None = None
+
+    __array_ufunc__ = None  # so that `array * quantity` comes here
+
+    @staticmethod
+    def of(operand: Operand) -> Quantity:
+        """A quantity as it is, or numbers as constants."""
+        if isinstance(operand, Quantity):
+            return operand
+        return Quantity(np.asarray(operand, dtype=np.float64).reshape(-1, 1))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def point(self) -> Floats:
+        """The point estimates."""
+        return self.values[:, 0]
+
+    def variance(self) -> Floats:
+        """From the slopes, or else from the draws."""
+        if self.slopes is not None:
+            return row_sums(self.slopes, self.slopes.data**2)
+        if self.values.shape[1] > 2:
+            return np.asarray(self.values[:, 1:].var(axis=1, ddof=1))
+        return np.zeros(len(self))
+
+    def __add__(self, operand: Operand) -> Quantity:
+        other = Quantity.of(operand)
+        return Quantity(self.values + other.values, _add(self.slopes, other.slopes))
+
+    def __mul__(self, operand: Operand) -> Quantity:
+        other = Quantity.of(operand)
+        slopes = _add(_scale(self.slopes, other.point), _scale(other.slopes, self.point))
+        return Quantity(self.values * other.values, slopes)
+
+    def __truediv__(self, operand: Operand) -> Quantity:
+        """Division in which anything over 0 is 0. Callers blank what that makes meaningless."""
+        other = Quantity.of(operand)
+        inverse = reciprocal(other.values)
+        values = self.values * inverse
+        slopes = _add(
+            _scale(self.slopes, inverse[:, 0]),
+            _scale(other.slopes, -values[:, 0] * inverse[:, 0]),
+        )
+        return Quantity(values, slopes)
+
+    def __neg__(self) -> Quantity:
+        return self * -1.0
+
+    def __sub__(self, operand: Operand) -> Quantity:
+        return self + -Quantity.of(operand)
+
+    def __rsub__(self, operand: Operand) -> Quantity:
+        return -self + operand
+
+    def __rtruediv__(self, operand: Operand) -> Quantity:
+        return Quantity.of(operand) / self
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def exp(self) -> Quantity:
+        """e to the power of each value."""
+        values = np.exp(self.values)
+        return Quantity(values, _scale(self.slopes, values[:, 0]))
+
+    def log(self) -> Quantity:
+        """Natural logarithm of positive values."""
+        return Quantity(np.log(self.values), _scale(self.slopes, 1 / self.point))
+
+    def clip(self, low: float, high: float) -> Quantity:
+        """Values held within limits."""
+        inside = (self.point >= low) & (self.point <= high)
+        return Quantity(self.values.clip(low, high), _scale(self.slopes, inside * 1.0))
+
+    def __getitem__(self, rows: Index | slice) -> Quantity:
+        slopes = self.slopes
+        return Quantity(self.values[rows], None if slopes is None else slopes[rows])
+
+    def combine(self, weights: Matrix) -> Quantity:
+        """Weighted sums of the rows, one for each row of `weights`."""
+        return Quantity(weights @ self.values, None if self.slopes is None else weights @ self.slopes)
+
+    def sum_by(self, target: Index, size: int, where: Mask | None = None) -> Quantity:
+        """Add each row, or each that `where` picks, into its `target` among `size` sums."""
+        rows = np.arange(len(self)) if where is None else np.flatnonzero(where)
+        return self.combine(membership(target[rows], rows, (size, len(self))))
+
+    def pruned(self, tolerance: float) -> Quantity:
+        """Without the slopes that are negligible beside the row's standard error."""
+        if self.slopes is None:
+            return self
+        slopes = self.slopes.copy()
+        floor = np.repeat(tolerance * np.sqrt(self.variance()), np.diff(slopes.indptr))
+        slopes.data[np.abs(slopes.data) < floor] = 0
+        slopes.eliminate_zeros()
+        return Quantity(self.values, slopes)
+
+
+def stack(parts: Sequence[Operand]) -> Quantity:
+    """Quantities end to end."""
+    quantities = [Quantity.of(part) for part in parts]
+    draws = max(part.values.shape[1] for part in quantities)
+    values = np.concatenate([np.broadcast_to(q.values, (len(q), draws)) for q in quantities])
+    sloped = [part.slopes for part in quantities if part.slopes is not None]
+    if not sloped:
+        return Quantity(values)
+    counts = [
+        np.zeros(len(q), np.int32) if q.slopes is None else np.diff(q.slopes.indptr)
+        for q in quantities
+    ]
+    data = np.concatenate([slopes.data for slopes in sloped])
+    indices = np.concatenate([slopes.indices for slopes in sloped])
+    starts = np.concatenate([[0], *counts]).cumsum().astype(indices.dtype)
+    shape = (len(values), max(slopes.shape[1] for slopes in sloped))
+    return Quantity(values, sparse.csr_array((data, indices, starts), shape=shape))
+
+
+def membership(sums: Index, members: Index, shape: tuple[int, int]) -> Matrix:
+    """The matrix that adds each of `members` into the matching one of `sums`."""
+    positions = (sums.astype(np.int32), members.astype(np.int32))
+    return sparse.csr_array((np.ones(len(sums)), positions), shape=shape)
+
+
+def covariance(first: Quantity, second: Quantity, rows: Index) -> Floats:
+    """Delta-method covariance of each of `first` with its row of `second`."""
+    if first.slopes is None or second.slopes is None or first.slopes.nnz == 0:
+        return np.zeros(len(first))
+    own, other = _same_width(first.slopes, second.slopes.sorted_indices())
+    matching = other[np.repeat(rows, np.diff(own.indptr)), own.indices]
+    return row_sums(own, own.data * matching)
+
+
+def reciprocal(values: Floats) -> Floats:
+    """1 / values, and 0 where they are 0."""
+    return np.divide(1.0, values, out=np.zeros(values.shape), where=values != 0)
+
+
+def row_sums(matrix: Matrix, data: Floats) -> Floats:
+    """Sums by row of numbers laid out like the matrix's own."""
+    sums = np.zeros(matrix.shape[0])
+    filled = np.diff(matrix.indptr) > 0
+    sums[filled] = np.add.reduceat(data, matrix.indptr[:-1][filled])
+    return sums
+
+
+def _scale(slopes: Matrix | None, factors: Floats) -> Matrix | None:
+    if slopes is None or not factors.any():
+        return None
+    if slopes.shape[0] == 1 and len(factors) != 1:
+        slopes = slopes[np.zeros(len(factors), dtype=np.int32)]
+    if (factors == 1).all():
+        return slopes
+    spread = factors if len(factors) == 1 else np.repeat(factors, np.diff(slopes.indptr))
+    return sparse.csr_array((slopes.data * spread, slopes.indices, slopes.indptr), slopes.shape)
+
+
+def _add(first: Matrix | None, second: Matrix | None) -> Matrix | None:
+    if first is None or first.nnz == 0:
+        return second
+    if second is None or second.nnz == 0:
+        return first
+    first, second = _same_width(first, second)
+    return first + second
+
+
+def _same_width(first: Matrix, second: Matrix) -> tuple[Matrix, Matrix]:
+    """Sources of error are numbered as they arise, so earlier quantities know of fewer."""
+    width = max(first.shape[1], second.shape[1])
+
+    def widened(m: Matrix) -> Matrix:
+        shape = (m.shape[0], width)
+        return m if m.shape == shape else sparse.csr_array((m.data, m.indices, m.indptr), shape)
+
+    return widened(first), widened(second)

@@ -1,0 +1,103 @@
+"""From quantities to table columns: the estimate, its standard error and its interval."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, covariance, reciprocal
+
+WIDEST_SPREAD = 30.0  # on the log scale; keeps exp() finite when a standard error is huge
+
+
+def z_value(confidence: float) -> float:
+    """The normal multiplier of a two-sided interval."""
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def log_interval(value: Floats, se: Floats, z: float) -> tuple[Floats, Floats]:
+    """An interval for a positive amount, symmetric on the log scale."""
+    spread = np.exp(np.minimum(z * se * reciprocal(np.abs(value)), WIDEST_SPREAD))
+    return value / spread, value * spread
+
+
+def logit_interval(rate: Floats, se: Floats, z: float) -> tuple[Floats, Floats]:
+    """An interval for a rate, symmetric on the logit scale, so within 0 and 1."""
+    rate = rate.clip(0, 1)
+    spread = np.exp(np.minimum(z * se * reciprocal(rate * (1 - rate)), WIDEST_SPREAD))
+    return rate / (rate + (1 - rate) * spread), rate * spread / (rate * spread + (1 - rate))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Makes columns `x`, `x_se`, `x_low` and `x_high`, empty wherever `known` is false."""
+
+    confidence: float
+
+    def count(self, name: str, quantity: Quantity, known: Mask | None = None) -> list[pl.Series]:
+        """An amount and its standard error."""
+        return _columns(name, [quantity.point, np.sqrt(quantity.variance())], known)
+
+    def amount(self, name: str, quantity: Quantity, known: Mask | None = None) -> list[pl.Series]:
+        """A positive amount, with an interval too."""
+        value, se = quantity.point, np.sqrt(quantity.variance())
+        limits = self._percentiles(quantity) or log_interval(value, se, z_value(self.confidence))
+        return _columns(name, [value, se, *limits], known)
+
+    def rate(self, name: str, rate: Quantity, known: Mask | None = None) -> list[pl.Series]:
+        """A rate, with an interval within 0 and 1."""
+        return self._rate(name, rate, rate.variance(), known)
+
+    def share(
+        self, name: str, part: Quantity, whole: Quantity, rows: Index, known: Mask | None = None
+    ) -> list[pl.Series]:
+        """The rate `part / whole[rows]`, empty where the whole is 0.
+
+        Many parts share each whole, so this works out the variance without copying the whole's
+        slopes to every part.
+        """
+        rate = Quantity(part.values) / Quantity(whole.values[rows])
+        if rate.values.shape[1] > 1:
+            variance = rate.variance()
+        else:
+            variance = reciprocal(whole.point[rows]) ** 2 * (
+                part.variance()
+                - 2 * rate.point * covariance(part, whole, rows)
+                + rate.point**2 * whole.variance()[rows]
+            )
+        exists = whole.point[rows] > 0
+        return self._rate(name, rate, variance, exists if known is None else exists & known)
+
+    def _rate(
+        self, name: str, rate: Quantity, variance: Floats, known: Mask | None
+    ) -> list[pl.Series]:
+        # A part that is the whole differs from it by rounding alone.
+        whole = np.abs(rate.point - 1) < 1e-12
+        value = np.where(whole, 1.0, rate.point)
+        se = np.sqrt(np.where(whole, 0.0, variance.clip(min=0)))
+        low, high = self._percentiles(rate) or logit_interval(value, se, z_value(self.confidence))
+        limits = np.minimum(low, value).clip(0, 1), np.maximum(high, value).clip(0, 1)
+        return _columns(name, [value, se, *limits], known)
+
+    def _percentiles(self, quantity: Quantity) -> tuple[Floats, Floats] | None:
+        draws = quantity.values.shape[1] - 1
+        if not draws:
+            return None
+        # Sorting is several times quicker than numpy.quantile, and interpolates the same way.
+        ordered = np.sort(quantity.values[:, 1:], axis=1)
+        below, weight = divmod((draws - 1) * (1 - self.confidence) / 2, 1)
+        at = int(below)
+        low = ordered[:, at] * (1 - weight) + ordered[:, at + 1] * weight
+        return low, ordered[:, -1 - at] * (1 - weight) + ordered[:, -2 - at] * weight
+
+
+def column(name: str, values: Floats, known: Mask | None = None) -> pl.Series:
+    """A column that is empty wherever `known` is false."""
+    shown = values + 0.0 if known is None else np.where(known, values + 0.0, np.nan)
+    return pl.Series(name, shown, nan_to_null=True)
+
+
+def _columns(name: str, arrays: list[Floats], known: Mask | None) -> list[pl.Series]:
+    suffixes = ("", "_se", "_low", "_high")
+    return [column(name + s, array, known) for s, array in zip(suffixes, arrays, strict=False)]
