@@ -61,7 +61,9 @@ def analyze(
     tell("Expanding recoveries", 0)
     scope = find_scope(records.releases, assumptions, findings)
     strata = pool_periods(records.catch_sample)
-    book = ledger.open_ledger(records.recoveries, strata, scope.codes, scope.groups, assumptions, findings)
+    book = ledger.open_ledger(
+        records.recoveries, strata, scope.codes, scope.groups, assumptions, findings
+    )
     groups = find_brood_ends(scope.groups, book.lots, _years_covered(records, settings), findings)
     book = ledger.end_broods(book, groups)
     counted = book.lots.filter(pl.col("counted_as").is_in(SEEN))
@@ -71,9 +73,14 @@ def analyze(
     years = fishery_years(classify_strata(strata, assumptions.fisheries))
 
     estimator = Estimator(assumptions, years, scope.natural_stocks, scope.spawners, findings)
-    weight = max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL) * len(settings.cohort.step_months) ** 0.5
+    weight = (
+        max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL)
+        * len(settings.cohort.step_months) ** 0.5
+    )
     tell("Reconstructing cohorts", 0)
-    tables = stack_tables(run_batches(estimator, groups, recovered, weight, partial(tell, "Reconstructing cohorts")))
+    tables = stack_tables(
+        run_batches(estimator, groups, recovered, weight, partial(tell, "Reconstructing cohorts"))
+    )
     tell("Estimating unmarked deaths", 0)
     tables |= double_index_tables(scope.sides, groups, counted, assumptions, findings)
 
@@ -87,10 +94,18 @@ def analyze(
         "averages": average_rates(tables["exploitation"]),
         "precision": precision_by_rate(tables["exploitation"]),
         "accounting": ledger.accounting(book, groups),
-        "assumptions": list_assumptions(settings, assumptions.rules, set(tables["groups"]["species"])),
+        "assumptions": list_assumptions(
+            settings, assumptions.rules, set(tables["groups"]["species"])
+        ),
         "findings": findings.table(),
     }
-    return Analysis(tables, settings, records.files, assumptions.terminal_areas, partial(ledger.trace, book, groups, assumptions))
+    return Analysis(
+        tables,
+        settings,
+        records.files,
+        assumptions.terminal_areas,
+        partial(ledger.trace, book, groups, assumptions),
+    )
 
 
 def _years_covered(records: Records, settings: Settings) -> pl.DataFrame:
@@ -101,9 +116,13 @@ def _years_covered(records: Records, settings: Settings) -> pl.DataFrame:
     if found["last_year"].null_count() == found.height:
         raise WiretagError("No recovery has a run year. Download the recoveries with that column.")
     every = pl.DataFrame({"species": list(SPECIES.values())}).join(
-        found.with_columns(pl.col("species").cast(pl.String).replace(SPECIES)), on="species", how="left"
+        found.with_columns(pl.col("species").cast(pl.String).replace(SPECIES)),
+        on="species",
+        how="left",
     )
     return every.with_columns(
         pl.col("first_year").fill_null(found["first_year"].min()),
-        pl.coalesce(pl.lit(settings.cohort.last_run_year), "last_year", found["last_year"].max()).cast(pl.Int32).alias("last_year"),
+        pl.coalesce(pl.lit(settings.cohort.last_run_year), "last_year", found["last_year"].max())
+        .cast(pl.Int32)
+        .alias("last_year"),
     )

@@ -69,7 +69,10 @@ class Estimator:
     def __call__(self, batch: Batch) -> dict[str, pl.DataFrame]:
         """Every table that comes from the reconstruction, for the groups that were asked for."""
         settings = self.assumptions.settings
-        noise, summary = make_noise(settings, batch.number), Summary(settings.uncertainty.confidence)
+        noise, summary = (
+            make_noise(settings, batch.number),
+            Summary(settings.uncertainty.confidence),
+        )
         solution = self.solve(batch, with_stand_ins(batch.groups, batch.recovered.cells), noise)
         groups = solution.groups
         sampled = sampled_fisheries(groups, batch.recovered.cells, self.fishery_years)
@@ -85,7 +88,9 @@ class Estimator:
             by_group["steps"] = step_table(solution, settings.cohort, summary)
         tables = {name: _named(table, groups) for name, table in by_group.items()}
         wanted = groups.filter("selected")["series"].implode()
-        for name, table in zip(("calendar_years", "distribution"), catch_year_tables(solution, summary), strict=True):
+        for name, table in zip(
+            ("calendar_years", "distribution"), catch_year_tables(solution, summary), strict=True
+        ):
             shown = table.filter(pl.col("series").is_in(wanted))
             tables[name] = shown.select("stock", "mark", pl.exclude("stock", "mark", "series"))
         tables["unmarked"] = side_by_side(exploitation, groups)
@@ -97,16 +102,26 @@ class Estimator:
             if stock in groups["stock"]
         ]
         if natural:
-            tables["natural_cohorts"], tables["natural_deaths"] = map(pl.concat, zip(*natural, strict=True))
+            tables["natural_cohorts"], tables["natural_deaths"] = map(
+                pl.concat, zip(*natural, strict=True)
+            )
         return tables
 
 
-def _describe_groups(groups: pl.DataFrame, estimates: pl.DataFrame, exploitation: pl.DataFrame) -> pl.DataFrame:
+def _describe_groups(
+    groups: pl.DataFrame, estimates: pl.DataFrame, exploitation: pl.DataFrame
+) -> pl.DataFrame:
     totals = exploitation.filter(age=ALL, fishery=ALL).select(BROOD_RATES)
     all_years = pl.col("end_age") >= pl.col("last_age")
     unexpanded = (pl.col("status") == "unexpanded_escapement") & all_years
-    described = groups.select(*GROUP_COLUMNS, complete=(pl.col("status") == "complete") | unexpanded)
-    return described.rename({"partner_name": "partner"}).hstack(estimates.drop("status")).hstack(totals)
+    described = groups.select(
+        *GROUP_COLUMNS, complete=(pl.col("status") == "complete") | unexpanded
+    )
+    return (
+        described.rename({"partner_name": "partner"})
+        .hstack(estimates.drop("status"))
+        .hstack(totals)
+    )
 
 
 def _named(table: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:

@@ -41,7 +41,9 @@ class Findings:
     ) -> None:
         """Record a finding, unless it concerns nothing."""
         if count:
-            shown = "; ".join(str(item) for _, item in zip(range(SAMPLE_SIZE), sample, strict=False))
+            shown = "; ".join(
+                str(item) for _, item in zip(range(SAMPLE_SIZE), sample, strict=False)
+            )
             self.rows.append((code, severity, file, count, message, action, shown or None))
 
     def add_each(

@@ -13,7 +13,9 @@ from wiretag.settings.model import Settings
 EMPTY_TABLES = {
     "dit_groups": {
         "dit_group": pl.String,
-        **dict.fromkeys(("ratio_release", "ratio_escapement", "marked_selective_catch", "return_z"), pl.Float64),
+        **dict.fromkeys(
+            ("ratio_release", "ratio_escapement", "marked_selective_catch", "return_z"), pl.Float64
+        ),
     },
     "dit": {
         **dict.fromkeys(("dit_group", "method", "fishery"), pl.String),
@@ -36,7 +38,11 @@ class Analysis:
     _trace: Callable[[], pl.DataFrame] = field(compare=False)
 
     def __post_init__(self) -> None:
-        absent = {name: pl.DataFrame(schema=schema) for name, schema in EMPTY_TABLES.items() if name not in self.tables}
+        absent = {
+            name: pl.DataFrame(schema=schema)
+            for name, schema in EMPTY_TABLES.items()
+            if name not in self.tables
+        }
         object.__setattr__(self, "tables", {**self.tables, **absent})
 
     def __repr__(self) -> str:
@@ -81,7 +87,9 @@ class Analysis:
         """Every recovery read, with its file, row, group, age and fishery, and how it was counted."""
         return self._trace()
 
-    def write(self, folder: str | os.PathLike[str], *, report: bool = True, recoveries: bool = False) -> list[Path]:
+    def write(
+        self, folder: str | os.PathLike[str], *, report: bool = True, recoveries: bool = False
+    ) -> list[Path]:
         """Write the CSV tables and run.json, and with `report` the workbook and the HTML page.
 
         Either all files are replaced or none is. Returns their paths.

@@ -59,4 +59,6 @@ class Assumptions:
     def by_month(self) -> bool:
         """Whether catch must be kept apart by month."""
         cohort = self.settings.cohort
-        return cohort.step_months != (1,) or self.rules.selects_months or self.lengths.selects_months
+        return (
+            cohort.step_months != (1,) or self.rules.selects_months or self.lengths.selects_months
+        )

@@ -9,7 +9,9 @@ SERIES = ["stock", "mark"]
 
 
 def _brood_totals(exploitation: pl.DataFrame) -> pl.DataFrame:
-    return exploitation.filter(pl.col("status") == "complete", pl.col("age") == ALL, pl.col("ser").is_not_null())
+    return exploitation.filter(
+        pl.col("status") == "complete", pl.col("age") == ALL, pl.col("ser").is_not_null()
+    )
 
 
 def average_rates(exploitation: pl.DataFrame) -> pl.DataFrame:

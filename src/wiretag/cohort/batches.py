@@ -40,7 +40,9 @@ def number_groups(groups: pl.DataFrame) -> pl.DataFrame:
         first, *others = sorted({root(stock) for stock in linked})
         family |= dict.fromkeys(others, first)
     return (
-        groups.with_columns(family=pl.col("stock").replace({stock: root(stock) for stock in family}))
+        groups.with_columns(
+            family=pl.col("stock").replace({stock: root(stock) for stock in family})
+        )
         .drop("link")
         .sort("family", maintain_order=True)
         .with_row_index("group")

@@ -34,7 +34,13 @@ def group_table(solution: Solution, summary: Summary) -> pl.DataFrame:
         *summary.count("imputed", solution.by_group(solution.catch.imputed), seen),
         *summary.count("hatchery_return", solution.by_group(landed, KIND == "hatchery"), escaped),
         *summary.count("strays", strays, from_hatchery),
-        *summary.share("stray_rate", strays, solution.by_group(landed, ~IS_CATCH), each, from_hatchery & solution.sound),
+        *summary.share(
+            "stray_rate",
+            strays,
+            solution.by_group(landed, ~IS_CATCH),
+            each,
+            from_hatchery & solution.sound,
+        ),
         *summary.amount("recruits", recruits, solution.sound),
         # Data matrix Eq 9.
         *summary.share("survival", recruits, released, each, solution.sound),
@@ -62,7 +68,9 @@ def _ages_shown(solution: Solution) -> tuple[Index, pl.DataFrame]:
     shown = holds(keys, (pl.col("alive") | usual) & (pl.col("status") != "no_recoveries"))
     projected = (pl.col("status") == PROJECTED) & (pl.col("age") > pl.col("end_age"))
     at_edge = (pl.col("status") == "unfinished") & (pl.col("age") == pl.col("end_age"))
-    return rows[shown], keys.filter(shown).select("group", "age", projected=projected, at_edge=at_edge)
+    return rows[shown], keys.filter(shown).select(
+        "group", "age", projected=projected, at_edge=at_edge
+    )
 
 
 def cohort_table(solution: Solution, summary: Summary) -> pl.DataFrame:
@@ -78,7 +86,9 @@ def cohort_table(solution: Solution, summary: Summary) -> pl.DataFrame:
     run, preterminal = cohorts.terminal_run[rows], grid.over_steps(cohorts.preterminal_deaths)[rows]
     terminal = solution.by_age(solution.removed, KIND == "terminal")[rows]
     prespawn = solution.by_age(solution.prespawn_deaths, ~IS_CATCH)[rows]
-    abundance, available = (grid.at_step(q, 0)[rows] for q in (cohorts.abundance, cohorts.available))
+    abundance, available = (
+        grid.at_step(q, 0)[rows] for q in (cohorts.abundance, cohorts.available)
+    )
     survivors = grid.at_step(cohorts.survivors, -1)[rows]
     maturation = summary.share("maturation_rate", run, survivors, each, maturing)
     if not solution.unseen_maturation:
@@ -94,9 +104,17 @@ def cohort_table(solution: Solution, summary: Summary) -> pl.DataFrame:
         *summary.count("terminal_run", run, sound),
         *summary.count("terminal_deaths", terminal),
         *summary.count("prespawn_deaths", prespawn, counted),
-        *summary.count("escapement", solution.by_age(solution.removed, ~IS_CATCH)[rows] - prespawn, counted),
-        *summary.count("hatchery_return", solution.by_age(solution.kept, KIND == "hatchery")[rows], observed),
-        *summary.count("spawning_ground", solution.by_age(solution.kept, KIND == "spawning_ground")[rows], observed),
+        *summary.count(
+            "escapement", solution.by_age(solution.removed, ~IS_CATCH)[rows] - prespawn, counted
+        ),
+        *summary.count(
+            "hatchery_return", solution.by_age(solution.kept, KIND == "hatchery")[rows], observed
+        ),
+        *summary.count(
+            "spawning_ground",
+            solution.by_age(solution.kept, KIND == "spawning_ground")[rows],
+            observed,
+        ),
         *maturation,
         *summary.rate("aeq", equivalents, solution.finished[group] & (abundance.point > 0)),
         *summary.share("preterminal_er", preterminal, available, each, sound),

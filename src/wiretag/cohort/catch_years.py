@@ -27,14 +27,20 @@ def _years(solution: Solution) -> pl.DataFrame:
         .filter(pl.col("catch_year") >= pl.col("first_year"))
     )
     usual = pl.col("age") <= pl.col("last_age")
-    return present.group_by(YEAR).agg(
-        pl.col("stock", "mark").first(),
-        ages=pl.col("age").filter(usual).unique().sort().cast(pl.String).str.join(" "),
-        age_count=pl.col("age").filter(usual).n_unique(),
-        # Coho return at one age, so they cannot be held to three.
-        ages_needed=(pl.col("last_age") - pl.col("first_age") + 1).max().clip(upper_bound=FEWEST_AGES),
-        lower_bound=pl.col("lower_bound").any(),
-    ).sort(YEAR)
+    return (
+        present.group_by(YEAR)
+        .agg(
+            pl.col("stock", "mark").first(),
+            ages=pl.col("age").filter(usual).unique().sort().cast(pl.String).str.join(" "),
+            age_count=pl.col("age").filter(usual).n_unique(),
+            # Coho return at one age, so they cannot be held to three.
+            ages_needed=(pl.col("last_age") - pl.col("first_age") + 1)
+            .max()
+            .clip(upper_bound=FEWEST_AGES),
+            lower_bound=pl.col("lower_bound").any(),
+        )
+        .sort(YEAR)
+    )
 
 
 def _sums(keys: pl.DataFrame, entries: pl.DataFrame, cells: int) -> Matrix:
@@ -50,11 +56,16 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
     """
     groups, size = solution.groups, solution.cells.height
     about = groups.select("brood_year", "wild")[solution.group]
-    escapement = pl.when((pl.col("kind") == "spawning_ground") & ~pl.col("wild")).then(pl.lit("Strays"))
+    escapement = pl.when((pl.col("kind") == "spawning_ground") & ~pl.col("wild")).then(
+        pl.lit("Strays")
+    )
     entries = (
         solution.cells.hstack(about)
         .with_row_index("cell")
-        .filter(solution.finished[solution.group] & (solution.removed.point > 0), pl.col("fishery") != PROJECTED)
+        .filter(
+            solution.finished[solution.group] & (solution.removed.point > 0),
+            pl.col("fishery") != PROJECTED,
+        )
         .select(
             "cell",
             "series",
@@ -62,7 +73,9 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
             "fishery",
             caught=IS_CATCH,
             catch_year=pl.col("brood_year") + pl.col("age"),
-            category=pl.when(IS_CATCH).then("category").otherwise(escapement.fill_null("Escapement")),
+            category=pl.when(IS_CATCH)
+            .then("category")
+            .otherwise(escapement.fill_null("Escapement")),
         )
     )
     tags = entries.group_by(YEAR).agg(estimated_tags=pl.col("fish").sum().round(6))
@@ -87,10 +100,14 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
 
     caught = entries.filter("caught")
     caught = pl.concat([caught, caught.with_columns(fishery=pl.lit(ALL))])
-    keys = pl.concat([caught.select(*YEAR, "fishery"), years.select(*YEAR, fishery=pl.lit(ALL))]).unique()
+    keys = pl.concat(
+        [caught.select(*YEAR, "fishery"), years.select(*YEAR, fishery=pl.lit(ALL))]
+    ).unique()
     keys = keys.sort(*YEAR, pl.col("fishery") == ALL, "fishery")
     rates, year = rows_of(keys)
-    rates = rates.with_columns(summary.share("cyer", deaths.combine(_sums(keys, caught, size)), total, year))
+    rates = rates.with_columns(
+        summary.share("cyer", deaths.combine(_sums(keys, caught, size)), total, year)
+    )
 
     keys = entries.select(*YEAR, "category").unique().sort(*YEAR, "category")
     table, year = rows_of(keys)
@@ -101,10 +118,14 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
         "reported_catch": (reported.combine(sums), reported.combine(in_year)),
     }
     by_year = table.with_columns(
-        series for name, (part, whole) in measures.items() for series in summary.share(name, part, whole, year)
+        series
+        for name, (part, whole) in measures.items()
+        for series in summary.share(name, part, whole, year)
     )
     means = _period_means(table, years, measures, year, summary)
-    distribution = pl.concat([by_year.cast({"catch_year": pl.String}), means], how="diagonal_relaxed")
+    distribution = pl.concat(
+        [by_year.cast({"catch_year": pl.String}), means], how="diagonal_relaxed"
+    )
     return rates, distribution.sort("series", maintain_order=True)
 
 
@@ -126,7 +147,12 @@ def _period_means(
         years.with_columns(period=_period())
         .filter("meets_criteria")
         .group_by(period)
-        .agg(pl.col("stock", "mark").first(), pl.col("estimated_tags").mean(), pl.col("lower_bound").any(), years=pl.len())
+        .agg(
+            pl.col("stock", "mark").first(),
+            pl.col("estimated_tags").mean(),
+            pl.col("lower_bound").any(),
+            years=pl.len(),
+        )
     )
     members = (
         table.with_row_index("cell")
@@ -145,8 +171,12 @@ def _period_means(
         mean = share.combine(sums)
         if part.slopes is not None:
             inverse = 1 / whole.point[year].clip(min=1e-300)
-            to_years = membership(np.flatnonzero(included), year[included], (table.height, len(whole)))
+            to_years = membership(
+                np.flatnonzero(included), year[included], (table.height, len(whole))
+            )
             weights = sums.multiply((share.point * inverse)[None, :]).tocsr() @ to_years
-            mean = Quantity(mean.values, ((part * inverse).combine(sums) - whole.combine(weights)).slopes)
+            mean = Quantity(
+                mean.values, ((part * inverse).combine(sums) - whole.combine(weights)).slopes
+            )
         columns += summary.rate(name, mean / described["years"].to_numpy())
     return described.rename({"period": "catch_year"}).with_columns(*columns, meets_criteria=True)

@@ -36,8 +36,9 @@ class Recovered:
         return replace(
             self,
             cells=self.cells[first:last].with_columns(pl.col("group") - start),
-            shares=self.shares.filter(pl.col("cell").is_between(first, last, closed="left"))
-            .with_columns(pl.col("cell") - first),
+            shares=self.shares.filter(
+                pl.col("cell").is_between(first, last, closed="left")
+            ).with_columns(pl.col("cell") - first),
         )
 
     def landed(self, noise: Noise, *, chance: bool = False) -> Quantity:
@@ -46,7 +47,9 @@ class Recovered:
         With `chance`, the error is about the expected number, not the number that really died.
         """
         fish, variance, floor = (self.cells[n].to_numpy() for n in ("fish", "variance", "floor"))
-        sampled = noise.vary(fish, variance + fish, 0.0) if chance else noise.vary(fish, variance, floor)
+        sampled = (
+            noise.vary(fish, variance + fish, 0.0) if chance else noise.vary(fish, variance, floor)
+        )
         if self.shares.is_empty():
             return sampled
         _, first, stratum = np.unique(
@@ -55,13 +58,17 @@ class Recovered:
         totals = noise.factors(self.shares["total_error"].to_numpy()[first])
         cell = self.shares["cell"].to_numpy()
         error = (totals - 1)[stratum] * (self.shares["fish"].to_numpy() / fish[cell])
-        return sampled * (1 + error.combine(membership(cell, np.arange(len(cell)), (len(fish), len(cell)))))
+        return sampled * (
+            1 + error.combine(membership(cell, np.arange(len(cell)), (len(fish), len(cell))))
+        )
 
 
 def gather_cells(lots: pl.DataFrame, *, whole_release: bool = False) -> Recovered:
     """Add lots up into cells, in order of group. `whole_release` counts untagged fish too."""
     if whole_release:
-        lots = lots.with_columns(fish="whole_release", variance="release_variance", floor="release_floor")
+        lots = lots.with_columns(
+            fish="whole_release", variance="release_variance", floor="release_floor"
+        )
     estimated = pl.col("has_estimate")
     jurisdiction = pl.col("location").cast(pl.String).str.head(1)
     no_id = pl.col("catch_sample_id").is_null()
@@ -127,7 +134,10 @@ class Catch:
         return replace(self, cells=cells)
 
     def extended(
-        self, cells: pl.DataFrame, imputed: Quantity | None = None, encounters: Quantity | None = None
+        self,
+        cells: pl.DataFrame,
+        imputed: Quantity | None = None,
+        encounters: Quantity | None = None,
     ) -> "Catch":
         """With further cells, in which no tag was recovered."""
         if cells.is_empty():

@@ -74,7 +74,9 @@ def report_groups(groups: pl.DataFrame, findings: Findings) -> None:
     )
 
 
-def report_recoveries(ledger: Ledger, wanted: pl.DataFrame, locations: pl.DataFrame, findings: Findings) -> None:
+def report_recoveries(
+    ledger: Ledger, wanted: pl.DataFrame, locations: pl.DataFrame, findings: Findings
+) -> None:
     """Report recoveries that were set aside for a fault, or counted despite one."""
     faults = ledger.rows.select("file", "row", "tag_code", "set_aside").filter(
         pl.col("set_aside").is_in(["no_release", "no_year_or_fishery"])
@@ -83,12 +85,25 @@ def report_recoveries(ledger: Ledger, wanted: pl.DataFrame, locations: pl.DataFr
         ("no_release", "Decoded recoveries have a tag code with no usable release in the files."),
         ("no_year_or_fishery", "Recoveries have no run year or no fishery code."),
     ):
-        findings.add_records(f"recovery_{code}", "warning", faults.filter(set_aside=code), message, "Not counted.", show="tag_code")
+        findings.add_records(
+            f"recovery_{code}",
+            "warning",
+            faults.filter(set_aside=code),
+            message,
+            "Not counted.",
+            show="tag_code",
+        )
 
-    def report(code: str, severity: Severity, condition: pl.Expr, label: pl.Expr, message: str, action: str) -> None:
+    def report(
+        code: str, severity: Severity, condition: pl.Expr, label: pl.Expr, message: str, action: str
+    ) -> None:
         cases = wanted.filter(condition).group_by(label=label).agg(pl.col("tags").sum())
-        listed = cases.sort("tags", "label", descending=[True, False]).select(pl.format("{} ({})", "label", "tags"))
-        findings.add(code, severity, int(cases["tags"].sum()), message, action, sample=listed.to_series())
+        listed = cases.sort("tags", "label", descending=[True, False]).select(
+            pl.format("{} ({})", "label", "tags")
+        )
+        findings.add(
+            code, severity, int(cases["tags"].sum()), message, action, sample=listed.to_series()
+        )
 
     outcome, fishery = pl.col("counted_as"), pl.col("fishery")
     used, place = outcome == "used", pl.col("location").cast(pl.String).fill_null("no location")
@@ -123,7 +138,9 @@ def report_recoveries(ledger: Ledger, wanted: pl.DataFrame, locations: pl.DataFr
         )  # fmt: skip
 
 
-def report_missing_inputs(wanted: pl.DataFrame, assumptions: Assumptions, findings: Findings) -> None:
+def report_missing_inputs(
+    wanted: pl.DataFrame, assumptions: Assumptions, findings: Findings
+) -> None:
     """Report deaths that were not estimated, and dates that had to be assumed."""
     caught = wanted.filter(IS_CATCH, pl.col("counted_as") == "used")
     if assumptions.by_month:
@@ -136,11 +153,19 @@ def report_missing_inputs(wanted: pl.DataFrame, assumptions: Assumptions, findin
         )
     needs = {
         "sublegal": (("size_limit", "vulnerable_share"), "Sublegal deaths", "size limits"),
-        "non_retention": (("non_retention_ratio", "reported_catch"), "Non-retention deaths", "non-retention data"),
+        "non_retention": (
+            ("non_retention_ratio", "reported_catch"),
+            "Non-retention deaths",
+            "non-retention data",
+        ),
     }
     for code, (values, deaths, data) in needs.items():
-        given = assumptions.rules.look_up(caught, values) if assumptions.rules.giving(*values) else None
-        lacking = caught if given is None else given.filter(pl.all_horizontal(pl.col(values).is_null()))
+        given = (
+            assumptions.rules.look_up(caught, values) if assumptions.rules.giving(*values) else None
+        )
+        lacking = (
+            caught if given is None else given.filter(pl.all_horizontal(pl.col(values).is_null()))
+        )
         findings.add_each(
             f"{code}_not_estimated",
             "info",

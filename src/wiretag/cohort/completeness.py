@@ -55,7 +55,11 @@ def missing_years(groups: pl.DataFrame, lots: pl.DataFrame, last_year: int) -> p
 
     seen = (
         lots.filter(pl.col("counted_as").is_in(SEEN))
-        .group_by("group", escaped=pl.col("kind").is_in(ESCAPEMENT), age=pl.col("age") - pl.col("first_age"))
+        .group_by(
+            "group",
+            escaped=pl.col("kind").is_in(ESCAPEMENT),
+            age=pl.col("age") - pl.col("first_age"),
+        )
         .agg(pl.col("tags").sum())
     )
     for layer, part in enumerate([seen.filter("escaped"), seen.filter(~pl.col("escaped"))]):
@@ -91,7 +95,9 @@ def find_brood_ends(
     findings.add_each(
         "escapement_not_reported",
         "warning",
-        pl.Series([f"{stock}: {as_ranges(found)}" for stock, found in listed.rows()], dtype=pl.String),
+        pl.Series(
+            [f"{stock}: {as_ranges(found)}" for stock, found in listed.rows()], dtype=pl.String
+        ),
         "Stocks have run years with catch or releases, but little or none of their usual "
         "escapement. It has probably not been reported.",
         "Each brood is ended before its first such year.",
@@ -130,11 +136,16 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
         | (expanded == 0)
         | (pl.col("escapement_share") < settings.least_escapement_share),
         "unfinished": pl.col("end_age") < pl.col("last_age"),
-        "late_start": pl.col("first_year") - pl.col("brood_year") > pl.col("first_age") + years_spared,
+        "late_start": pl.col("first_year") - pl.col("brood_year")
+        > pl.col("first_age") + years_spared,
     }
     return (
         groups.join(totals, on="group", how="left", maintain_order="left")
-        .with_columns(pl.col("recoveries", "unexpanded_tags", "escapement_tags", "unexpanded_escapement").fill_null(0))
+        .with_columns(
+            pl.col(
+                "recoveries", "unexpanded_tags", "escapement_tags", "unexpanded_escapement"
+            ).fill_null(0)
+        )
         .with_columns(
             status=pl.coalesce(
                 *(pl.when(holds).then(pl.lit(name)) for name, holds in conditions.items()),

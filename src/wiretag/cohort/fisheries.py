@@ -35,7 +35,9 @@ WHOLE_CODE = "$"
 
 def split_prefixes(text: pl.Expr) -> pl.Expr:
     """A list of the starts of location codes, written with spaces between and ^ for a blank."""
-    return text.str.extract_all(r"\S+").list.eval(pl.element().str.replace_all("^", " ", literal=True))
+    return text.str.extract_all(r"\S+").list.eval(
+        pl.element().str.replace_all("^", " ", literal=True)
+    )
 
 
 def with_prefixes(table: pl.DataFrame, column: str, prefixes: pl.Series) -> pl.DataFrame:
@@ -59,7 +61,9 @@ class FisheryMap:
     def read(cls, table: Path | pl.DataFrame) -> Self:
         """A map laid out like the default one, or with a whole `location_code` in each row."""
         text, rows = read_user_table(table, MAP_COLUMNS, MAP_ALIASES)
-        if "fishery" not in rows.columns or not {"gear", "locations", "location_code"} & set(rows.columns):
+        if "fishery" not in rows.columns or not {"gear", "locations", "location_code"} & set(
+            rows.columns
+        ):
             raise WiretagError(
                 f"{text.name}: a fishery map needs a column called fishery, and gear, locations "
                 "or location_code. `wiretag init` writes one to start from."

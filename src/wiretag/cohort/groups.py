@@ -48,7 +48,9 @@ def usable_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         ),
     }
     for code, (problem, message) in problems.items():
-        findings.add_records(code, "info", tagged.filter(problem), message, "Left out.", show="tag_code")
+        findings.add_records(
+            code, "info", tagged.filter(problem), message, "Left out.", show="tag_code"
+        )
         tagged = tagged.filter(~problem)
     return tagged
 
@@ -68,11 +70,17 @@ def describe_codes(
     )
     codes = (
         apply_life_histories(codes, settings)
-        .join(home_areas(areas, codes["release_location_code"]), on="release_location_code", how="left")
+        .join(
+            home_areas(areas, codes["release_location_code"]),
+            on="release_location_code",
+            how="left",
+        )
         .with_columns(
             mark=pl.when(unmarked).then(pl.lit("unmarked")).otherwise(pl.lit("marked")),
             wild=pl.col("rearing_type").is_in(["W", "M"]).fill_null(pl.col("hatchery").is_null()),
-            production=pl.when(pl.col("tagged") > 0).then(pl.col("total_released") / pl.col("tagged")),
+            production=pl.when(pl.col("tagged") > 0).then(
+                pl.col("total_released") / pl.col("tagged")
+            ),
         )
         .with_columns(name=pl.format("{} {} {}", "stock", "brood_year", "mark"))
         .sort("tag_code")
@@ -91,7 +99,9 @@ def describe_codes(
 
 def listed_codes(key: str, tag_codes: Sequence[str], codes: pl.DataFrame) -> pl.DataFrame:
     """The rows of the tag codes that a user listed, all of which must exist."""
-    wanted = pad_codes(pl.Series([code for text in tag_codes for code in text.replace(",", " ").split()]))
+    wanted = pad_codes(
+        pl.Series([code for text in tag_codes for code in text.replace(",", " ").split()])
+    )
     if unknown := sorted(set(wanted) - set(codes["tag_code"])):
         raise WiretagError(
             f"{key}: no usable release has the tag code {', '.join(unknown[:5])}. "

@@ -13,7 +13,13 @@ from wiretag.settings.presets import MIXED_BAG_RETENTION
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity
 
-KINDS = ("dropoff", "selective_release", "sublegal", "non_retention_legal", "non_retention_sublegal")
+KINDS = (
+    "dropoff",
+    "selective_release",
+    "sublegal",
+    "non_retention_legal",
+    "non_retention_sublegal",
+)
 RATES = (
     "dropoff",
     "release_mortality",
@@ -102,9 +108,17 @@ def sublegal_cells(
     cells = cells.join(pools, on=key, how="left", nulls_equal=True, maintain_order="left")
     if pools.is_empty():
         return cells, cells.clear().with_columns(legal_share=0.0, sublegal_share=0.0)
-    alive = groups.filter(pl.col("status") != "no_recoveries").select(
-        "group", "series", "brood_year", age=pl.int_ranges("first_age", pl.col("end_age") + 1, dtype=pl.Int32)
-    ).explode("age").drop_nulls("age")
+    alive = (
+        groups.filter(pl.col("status") != "no_recoveries")
+        .select(
+            "group",
+            "series",
+            "brood_year",
+            age=pl.int_ranges("first_age", pl.col("end_age") + 1, dtype=pl.Int32),
+        )
+        .explode("age")
+        .drop_nulls("age")
+    )
     # Catch at sea from the birth month on falls in the run year before the age's own.
     cohort = assumptions.settings.cohort
     early = (pl.col("kind") == "preterminal") & (pl.col("month") >= cohort.birth_month)
@@ -127,7 +141,9 @@ def sublegal_cells(
     return cells, _with_shares(with_rates(members, groups, assumptions), cells, assumptions)
 
 
-def _with_shares(members: pl.DataFrame, cells: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+def _with_shares(
+    members: pl.DataFrame, cells: pl.DataFrame, assumptions: Assumptions
+) -> pl.DataFrame:
     # A fish of unknown date takes its length at mid-year.
     dated = members.with_columns(pl.col("month").fill_null(7))
     by_length = pl.col("vulnerable_share").is_null() & pl.col("size_limit").is_not_null()
@@ -150,10 +166,16 @@ def _with_shares(members: pl.DataFrame, cells: pl.DataFrame, assumptions: Assump
     kept = cells.filter(pl.col("fish") > 0).select("pool", "group", "age", kept=True).unique()
     given = pl.col("vulnerable_share")
     share = pl.coalesce(given, pl.Series(legal, nan_to_null=True), 1.0)
-    return members.join(kept, on=["pool", "group", "age"], how="left", maintain_order="left").with_columns(
-        legal_share=pl.when("kept").then(share.clip(lower_bound=LEAST_LEGAL_SHARE)).otherwise(share),
-        sublegal_share=pl.coalesce(1 - given, pl.Series(short, nan_to_null=True), 0.0),
-    ).drop("kept")
+    return (
+        members.join(kept, on=["pool", "group", "age"], how="left", maintain_order="left")
+        .with_columns(
+            legal_share=pl.when("kept")
+            .then(share.clip(lower_bound=LEAST_LEGAL_SHARE))
+            .otherwise(share),
+            sublegal_share=pl.coalesce(1 - given, pl.Series(short, nan_to_null=True), 0.0),
+        )
+        .drop("kept")
+    )
 
 
 @dataclass(frozen=True)
@@ -170,6 +192,7 @@ class Incidental:
 
     def estimated(self) -> dict[str, Mask]:
         """For each kind, whether each cell has the data that it needs."""
+
         def given(name: str) -> pl.Expr:
             return pl.col(name).is_not_null()
 
@@ -197,7 +220,9 @@ class Incidental:
                 pl.col("non_retention_ratio") * pl.col("legal_selectivity").fill_null(1),
             )
         )
-        released = (catch.encounters - catch.landed - catch.imputed) * holds(catch.cells, IS_SELECTIVE)
+        released = (catch.encounters - catch.landed - catch.imputed) * holds(
+            catch.cells, IS_SELECTIVE
+        )
         return {
             "dropoff": catch.encounters * dropoff,
             "selective_release": released * mortality,
@@ -213,7 +238,9 @@ class Incidental:
     def sublegal(self, abundance: Quantity | None) -> dict[str, Quantity]:
         """The kinds that befall short fish, given the fish exposed in each cell if that is known."""
         cells, encounters = self.catch.cells, self.catch.encounters
-        reported = encounters * self._column(pl.col("sublegal_encounters") / pl.col("reported_catch"))
+        reported = encounters * self._column(
+            pl.col("sublegal_encounters") / pl.col("reported_catch")
+        )
         shaken = encounters * 0.0
         if cells["legal_share"].count():
             pool = cells["pool"].fill_null(0).to_numpy()
@@ -224,8 +251,12 @@ class Incidental:
             shaken = self._apportion(encounters, short, legal, pool, pooled, size)
             # Reported encounters go to the ages that are short, where lengths say which those are.
             known = pooled & (short.sum_by(pool, size, pooled).point[pool] > 0)
-            reported = reported * ~known + self._apportion(reported, short, short, pool, known, size)
-        mortality = rate(cells, "sublegal_release_mortality", self.noise) + rate(cells, "dropoff", self.noise)
+            reported = reported * ~known + self._apportion(
+                reported, short, short, pool, known, size
+            )
+        mortality = rate(cells, "sublegal_release_mortality", self.noise) + rate(
+            cells, "dropoff", self.noise
+        )
         by_ratio = pl.col("non_retention_ratio") * pl.col("sublegal_selectivity").fill_null(1)
         unreported = self._column(pl.when(pl.col("sublegal_encounters").is_null()).then(by_ratio))
         return {
@@ -243,6 +274,8 @@ class Incidental:
         released = self.groups["tagged_released"].cast(pl.Float64)
         scale = (1 / released).fill_null(strategy="mean").fill_null(1).to_numpy()
         weight = scale[self.catch.cells["group"].to_numpy()]
-        per_unit = (fish * weight).sum_by(pool, size, pooled) / (whole * weight).sum_by(pool, size, pooled)
+        per_unit = (fish * weight).sum_by(pool, size, pooled) / (whole * weight).sum_by(
+            pool, size, pooled
+        )
         members = np.flatnonzero(pooled & (part.point > 0))
         return (per_unit[pool[members]] * part[members]).sum_by(members, len(fish))

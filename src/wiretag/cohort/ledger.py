@@ -125,7 +125,9 @@ def _screen(recoveries: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
     )
     juvenile = map_distinct(
         recoveries["fishery"],
-        lambda found: pl.Series([rmis.gear_of(code) == "juvenile" for code in found], dtype=pl.Boolean),
+        lambda found: pl.Series(
+            [rmis.gear_of(code) == "juvenile" for code in found], dtype=pl.Boolean
+        ),
     )
     status, overlap = pl.col("tag_status"), pl.col("overlap")
     return (
@@ -218,7 +220,9 @@ def _describe(table: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumption
         how="left",
         maintain_order="left",
     )
-    about = groups.select("stock", "species", "brood_year", "first_age", "oldest_age", homes["area"])
+    about = groups.select(
+        "stock", "species", "brood_year", "first_age", "oldest_age", homes["area"]
+    )
     table = (
         table.hstack(about[table["group"]])
         .join(places, on=place, how="left", nulls_equal=True, maintain_order="left")
@@ -270,7 +274,9 @@ def end_broods(ledger: Ledger, groups: pl.DataFrame) -> Ledger:
 def _final_reason(groups: pl.DataFrame, group: pl.Series, found: str) -> pl.Expr:
     """Groups that were analysed only for the sake of others count as filtered out."""
     unwanted = ~groups["selected"].gather(group)
-    about_the_fish = pl.col(found).is_in(["duplicate", "superseded", "not_decoded"]).fill_null(False)
+    about_the_fish = (
+        pl.col(found).is_in(["duplicate", "superseded", "not_decoded"]).fill_null(False)
+    )
     return pl.when(~about_the_fish & unwanted).then(reason("filtered_out")).otherwise(found)
 
 
@@ -287,7 +293,9 @@ def accounting(ledger: Ledger, groups: pl.DataFrame) -> pl.DataFrame:
     counts = both.group_by(reason=_final_reason(groups, both["group"], "counted_as")).agg(
         recoveries=pl.col("tags").sum(), estimated_fish=pl.col("fish").sum().round(6)
     )
-    table = pl.DataFrame({"reason": pl.Series(list(REASONS), dtype=REASON), "meaning": list(REASONS.values())})
+    table = pl.DataFrame(
+        {"reason": pl.Series(list(REASONS), dtype=REASON), "meaning": list(REASONS.values())}
+    )
     return table.join(counts, on="reason", how="left", maintain_order="left").select(
         pl.col("reason").cast(pl.String),
         pl.col("recoveries", "estimated_fish").fill_null(0),
@@ -300,7 +308,9 @@ def trace(ledger: Ledger, groups: pl.DataFrame, assumptions: Assumptions) -> pl.
     outcomes = ledger.lots.select(*LOT_KEY, "age", "fishery", "kind", "regulation", "counted_as")
     keys = ledger.rows.with_columns(lot_keys(assumptions)).select(LOT_KEY)
     found = keys.join(outcomes, on=LOT_KEY, how="left", nulls_equal=True, maintain_order="left")
-    details = pl.when(pl.col("set_aside").is_null()).then(pl.col("age", "fishery", "kind", "regulation"))
+    details = pl.when(pl.col("set_aside").is_null()).then(
+        pl.col("age", "fishery", "kind", "regulation")
+    )
     return (
         ledger.rows.hstack(found.drop(LOT_KEY))
         .with_columns(details, counted_as=pl.coalesce("set_aside", "counted_as"))

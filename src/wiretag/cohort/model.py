@@ -141,7 +141,12 @@ def age_rows(cells: pl.DataFrame, groups: pl.DataFrame, grid: Grid) -> Index:
 
 
 def observed_catch(
-    recovered: Recovered, groups: pl.DataFrame, assumptions: Assumptions, noise: Noise, *, chance: bool = False
+    recovered: Recovered,
+    groups: pl.DataFrame,
+    assumptions: Assumptions,
+    noise: Noise,
+    *,
+    chance: bool = False,
 ) -> Catch:
     """Recovered fish, with their error and the rates assumed for their cells."""
     cells = with_rates(recovered.cells, groups, assumptions)
@@ -165,9 +170,13 @@ def solve(catch: Catch, groups: pl.DataFrame, assumptions: Assumptions, noise: N
     expected = projection.expected_rates(complete, groups, grid, assumptions.settings)
     ahead = Projection.of(expected, groups, seen.cohorts.terminal_run.point, grid, noise)
     groups = groups.with_columns(
-        status=pl.when(pl.Series(ahead.finished)).then(pl.lit(projection.PROJECTED)).otherwise("status"),
+        status=pl.when(pl.Series(ahead.finished))
+        .then(pl.lit(projection.PROJECTED))
+        .otherwise("status"),
     )
-    return _settle(catch.extended(ahead.cells(groups, grid)), groups, grid, ahead, assumptions, noise)
+    return _settle(
+        catch.extended(ahead.cells(groups, grid)), groups, grid, ahead, assumptions, noise
+    )
 
 
 def _grid(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> Grid:
@@ -218,7 +227,9 @@ def _settle(
             future = ahead.fish(run, survival, grid)
             removed = removed + stack([np.zeros(len(removed) - len(future)), future])
             run = removed.sum_by(age_row, grid.by_age, ~at_sea)
-        return removed, reconstruct(removed.sum_by(step_row, grid.by_step, at_sea), run, survival, grid)
+        return removed, reconstruct(
+            removed.sum_by(step_row, grid.by_step, at_sea), run, survival, grid
+        )
 
     sublegal = model.sublegal(None) if not model.depends_on_cohort else {}
     removed, cohorts = cohorts_with(sublegal)
@@ -236,7 +247,9 @@ def _settle(
         settled = (change <= SETTLED * before)[:, 0]
     unsettled = pl.Series(~settled) & ~groups["status"].is_in(WITHHELD)
     return Solution(
-        groups=groups.with_columns(status=pl.when(unsettled).then(pl.lit("not_converged")).otherwise("status")),
+        groups=groups.with_columns(
+            status=pl.when(unsettled).then(pl.lit("not_converged")).otherwise("status")
+        ),
         catch=catch,
         incidental=legal | sublegal,
         estimated=model.estimated(),

@@ -41,14 +41,20 @@ def _indicators(solution: Solution, stock: str, mark: str) -> pl.DataFrame:
     """
     selective = solution.by_group(solution.catch.landed, IS_SELECTIVE).point > 0
     kind = pl.col("series_mark")
-    order = [kind == "marked"] if mark == "marked" else [
-        (kind == "unmarked") & ~pl.col("lower_bound"),
-        kind == "forward",
-        (kind == "marked") & ~pl.Series(selective),
-        kind == "unmarked",
-    ]
+    order = (
+        [kind == "marked"]
+        if mark == "marked"
+        else [
+            (kind == "unmarked") & ~pl.col("lower_bound"),
+            kind == "forward",
+            (kind == "marked") & ~pl.Series(selective),
+            kind == "unmarked",
+        ]
+    )
     return (
-        solution.groups.with_columns(choice=pl.coalesce(pl.when(met).then(n) for n, met in enumerate(order)))
+        solution.groups.with_columns(
+            choice=pl.coalesce(pl.when(met).then(n) for n, met in enumerate(order))
+        )
         .filter(solution.finished, pl.col("stock") == stock, pl.col("choice").is_not_null())
         .sort("choice", "recoveries", descending=[False, True])
         .unique("brood_year", keep="first")
@@ -96,37 +102,56 @@ def natural_stock_tables(
     natural_run = counted_fish * (run / spawners * to_expand + ~to_expand)
     last_given = pl.col("age").filter(pl.col("place").is_not_null()).max().over("brood_year")
     short = last_given < pl.col("last_age")
-    at_edge, beyond = (holds(table, short & met) for met in (pl.col("age") == last_given, pl.col("age") > last_given))
+    at_edge, beyond = (
+        holds(table, short & met)
+        for met in (pl.col("age") == last_given, pl.col("age") > last_given)
+    )
     edge = (natural_run / run * at_edge).sum_by(brood, broods.height)[brood]
     natural_run = natural_run + run * edge * beyond
-    unfished = (survivors.point <= 0) | (holds(table, pl.col("escapement").is_not_null()) & ~to_expand)
+    unfished = (survivors.point <= 0) | (
+        holds(table, pl.col("escapement").is_not_null()) & ~to_expand
+    )
     later, at_sea, natural = Quantity.of(np.zeros(broods.height)), [], []
     for age in reversed(range(grid.ages)):
         now = slice(age * broods.height, (age + 1) * broods.height)
         alive = natural_run[now] + later
         at_sea.append(alive / survivors[now])
-        later = at_sea[-1] * abundance[now] + alive / cohorts.survival.yearly[rows[now]] * (survivors.point[now] <= 0)
+        later = at_sea[-1] * abundance[now] + alive / cohorts.survival.yearly[rows[now]] * (
+            survivors.point[now] <= 0
+        )
         natural.append(later)
     natural_abundance = stack(natural[::-1])
     _report_gaps(table, unfished & (natural_run.point > 0), entry.name, findings)
 
-    cells = solution.cells.select("fishery", "kind", age_row=solution.age_row).with_row_index("cell")
-    cells = cells.filter(IS_CATCH, solution.removed.point > 0).join(
-        pl.DataFrame({"age_row": rows}).with_row_index("position"), on="age_row"
-    ).sort("cell")
+    cells = solution.cells.select("fishery", "kind", age_row=solution.age_row).with_row_index(
+        "cell"
+    )
+    cells = (
+        cells.filter(IS_CATCH, solution.removed.point > 0)
+        .join(pl.DataFrame({"age_row": rows}).with_row_index("position"), on="age_row")
+        .sort("cell")
+    )
     position, terminal = cells["position"].to_numpy(), holds(cells, pl.col("kind") == "terminal")
     multiple = stack(at_sea[::-1])[position] * ~terminal + (natural_run / run)[position] * terminal
     deaths = solution.removed[cells["cell"].to_numpy()] * multiple
-    keys = table.select("brood_year", "indicator", "age", natural_stock=pl.lit(entry.name), projected=beyond)
+    keys = table.select(
+        "brood_year", "indicator", "age", natural_stock=pl.lit(entry.name), projected=beyond
+    )
     keys = keys.select("natural_stock", pl.exclude("natural_stock"))
-    by_age = keys.with_columns(
-        *summary.amount("abundance", natural_abundance),
-        *summary.count("preterminal_deaths", deaths.sum_by(position, len(rows), ~terminal)),
-        *summary.amount("terminal_run", natural_run),
-        *summary.count("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
-        *summary.amount("recruits", natural_abundance[brood]),
-    ).filter(pl.col("abundance") > 0).sort("brood_year", "age")
-    entries = keys.drop("projected").cast({"age": pl.String})[position].with_columns(cells["fishery"])
+    by_age = (
+        keys.with_columns(
+            *summary.amount("abundance", natural_abundance),
+            *summary.count("preterminal_deaths", deaths.sum_by(position, len(rows), ~terminal)),
+            *summary.amount("terminal_run", natural_run),
+            *summary.count("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
+            *summary.amount("recruits", natural_abundance[brood]),
+        )
+        .filter(pl.col("abundance") > 0)
+        .sort("brood_year", "age")
+    )
+    entries = (
+        keys.drop("projected").cast({"age": pl.String})[position].with_columns(cells["fishery"])
+    )
     return by_age, _deaths_by_fishery(entries, deaths, summary)
 
 
@@ -155,9 +180,13 @@ def _deaths_by_fishery(entries: pl.DataFrame, deaths: Quantity, summary: Summary
     entries = entries.with_row_index("cell")
     for name in ("age", "fishery"):
         entries = pl.concat([entries, entries.with_columns(pl.lit(ALL).alias(name))])
-    keys = entries.drop("cell").unique().sort("brood_year", "age", pl.col("fishery") == ALL, "fishery")
+    keys = (
+        entries.drop("cell").unique().sort("brood_year", "age", pl.col("fishery") == ALL, "fishery")
+    )
     found = entries.join(keys.with_row_index("position"), on=keys.columns)
-    sums = membership(found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, len(deaths)))
+    sums = membership(
+        found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, len(deaths))
+    )
     return keys.with_columns(summary.amount("deaths", deaths.combine(sums)))
 
 
@@ -169,15 +198,26 @@ def contribution_table(
     `spawners` has `stock`, `year`, `total_spawners` and `cv`.
     """
     cells, groups = solution.cells, solution.groups
-    spawners = spawners.filter(pl.col("stock").is_in(groups["stock"].implode())).sort("stock", "year")
+    spawners = spawners.filter(pl.col("stock").is_in(groups["stock"].implode())).sort(
+        "stock", "year"
+    )
     found = (
         cells.with_row_index("cell")
         .filter(pl.col("kind") == "spawning_ground", ~groups["wild"].gather(cells["group"]))
-        .join(spawners.with_row_index("position"), left_on=["stock", "run_year"], right_on=["stock", "year"])
+        .join(
+            spawners.with_row_index("position"),
+            left_on=["stock", "run_year"],
+            right_on=["stock", "year"],
+        )
     )
-    sums = membership(found["position"].to_numpy(), found["cell"].to_numpy(), (spawners.height, cells.height))
+    sums = membership(
+        found["position"].to_numpy(), found["cell"].to_numpy(), (spawners.height, cells.height)
+    )
     whole_release = cells["whole_release"].to_numpy()
-    strays = (solution.catch.landed * (np.nan_to_num(whole_release) * reciprocal(solution.catch.landed.point))).combine(sums)
+    strays = (
+        solution.catch.landed
+        * (np.nan_to_num(whole_release) * reciprocal(solution.catch.landed.point))
+    ).combine(sums)
     total = spawners["total_spawners"].to_numpy()
     totals = noise.vary(total, (total * spawners["cv"].to_numpy()) ** 2)
     tags, blank = (sums @ cells[name].to_numpy() for name in ("tags", "unexpanded_tags"))

@@ -38,7 +38,9 @@ def brood_rates(cohorts: Cohorts, terminal_deaths: Quantity, groups: pl.DataFram
     )
 
 
-def expected_rates(complete: pl.DataFrame, groups: pl.DataFrame, grid: Grid, settings: Settings) -> pl.DataFrame:
+def expected_rates(
+    complete: pl.DataFrame, groups: pl.DataFrame, grid: Grid, settings: Settings
+) -> pl.DataFrame:
     """By age: each rate's mean over the latest complete broods, and the CV of its odds.
 
     The CV is that of a new brood about the mean, so it holds both how much broods differ and how
@@ -59,16 +61,26 @@ def expected_rates(complete: pl.DataFrame, groups: pl.DataFrame, grid: Grid, set
                 )
             )
         )
-        found.append(table.join(means, on=[level, "age"], how="left", maintain_order="left")["rates"])
+        found.append(
+            table.join(means, on=[level, "age"], how="left", maintain_order="left")["rates"]
+        )
     given = pl.col("given").list.get(pl.col("age"), null_on_oob=True)
-    rates = table.with_columns(rates=found[0].fill_null(found[1])).with_columns(
-        from_broods=pl.col("rates").is_not_null()
-    ).unnest("rates")
+    rates = (
+        table.with_columns(rates=found[0].fill_null(found[1]))
+        .with_columns(from_broods=pl.col("rates").is_not_null())
+        .unnest("rates")
+    )
     return rates.select(
-        pl.when("from_broods").then(pl.col("maturation").fill_null(1)).when(pl.col("given").is_not_null())
-        .then(given.fill_null(1)).alias("maturation"),
+        pl.when("from_broods")
+        .then(pl.col("maturation").fill_null(1))
+        .when(pl.col("given").is_not_null())
+        .then(given.fill_null(1))
+        .alias("maturation"),
         pl.col(RATES[1:]).fill_null(0),
-        pl.col("^.*_cv$").fill_nan(0).fill_null(settings.uncertainty.projection_cv).clip(0, max(WIDEST_CV, settings.uncertainty.projection_cv)),
+        pl.col("^.*_cv$")
+        .fill_nan(0)
+        .fill_null(settings.uncertainty.projection_cv)
+        .clip(0, max(WIDEST_CV, settings.uncertainty.projection_cv)),
     )
 
 

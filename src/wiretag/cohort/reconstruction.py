@@ -64,7 +64,9 @@ class Grid:
 
     def over_steps(self, quantity: Quantity) -> Quantity:
         """Sums by age of a quantity by step."""
-        return quantity if self.steps == 1 else quantity.sum_by(self.age_row_of_steps(), self.by_age)
+        return (
+            quantity if self.steps == 1 else quantity.sum_by(self.age_row_of_steps(), self.by_age)
+        )
 
     def over_ages(self, quantity: Quantity) -> Quantity:
         """Sums by group of a quantity by age."""
@@ -134,7 +136,9 @@ class Cohorts:
         return stack(equivalents[::-1])
 
 
-def escapement_past_fisheries(escapement: Quantity, prespawn_mortality: Quantity | Floats) -> Quantity:
+def escapement_past_fisheries(
+    escapement: Quantity, prespawn_mortality: Quantity | Floats
+) -> Quantity:
     """Spawners and those that died on the way (Eq 2)."""
     return escapement / (1 - prespawn_mortality)
 
@@ -178,8 +182,14 @@ def reconstruct_cohort(
     except ValueError as error:
         raise WiretagError("Each argument must be one number, or one for every age.") from error
     at_sea, terminal, escaped, natural, prespawn = arrays
-    if not np.isfinite(arrays).all() or np.min(arrays) < 0 or max(natural.max(), prespawn.max()) >= 1:
-        raise WiretagError("Deaths and escapement must be 0 or more, and mortality from 0 to below 1.")
+    if (
+        not np.isfinite(arrays).all()
+        or np.min(arrays) < 0
+        or max(natural.max(), prespawn.max()) >= 1
+    ):
+        raise WiretagError(
+            "Deaths and escapement must be 0 or more, and mortality from 0 to below 1."
+        )
     grid = Grid(groups=1, ages=len(at_sea))
     past_fisheries = escapement_past_fisheries(Quantity.of(escaped), prespawn)
     survival = Survival.of(Quantity.of(natural), grid, before_fishing=True)

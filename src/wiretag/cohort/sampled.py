@@ -17,7 +17,9 @@ def classify_strata(strata: pl.DataFrame, fisheries: Fisheries) -> pl.DataFrame:
     places = fisheries.classify(strata.select(place).unique().with_row_index("place"))
     # Types 2 and 6 rest on voluntary returns, and need no sample.
     bare = (pl.col("pooled_number_sampled") == 0) & pl.col("sample_type").eq("1").fill_null(True)
-    return strata.join(places, on=place, how="left", nulls_equal=True, maintain_order="left").with_columns(
+    return strata.join(
+        places, on=place, how="left", nulls_equal=True, maintain_order="left"
+    ).with_columns(
         pl.col("species").cast(pl.String).replace(SPECIES),
         unsampled=pl.when(bare).then("number_caught").fill_null(0),
     )
@@ -38,7 +40,9 @@ def fishery_years(strata: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def sampled_fisheries(groups: pl.DataFrame, cells: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
+def sampled_fisheries(
+    groups: pl.DataFrame, cells: pl.DataFrame, years: pl.DataFrame
+) -> pl.DataFrame:
     """The `sample_rate` of each fishery known to have been sampled while a group was of age.
 
     The evidence is a recovery of any brood of the stock in that year, or catch/sample records:
@@ -46,19 +50,34 @@ def sampled_fisheries(groups: pl.DataFrame, cells: pl.DataFrame, years: pl.DataF
     """
     caught = cells.filter(IS_CATCH, pl.col("tags") > 0, pl.col("fishery") != UNMAPPED)
     caught = caught.hstack(groups.select("stock")[caught["group"]])
-    from_tags = caught.group_by("stock", "run_year", "fishery").agg(sample_rate=pl.col("floor").sum() / pl.col("fish").sum())
+    from_tags = caught.group_by("stock", "run_year", "fishery").agg(
+        sample_rate=pl.col("floor").sum() / pl.col("fish").sum()
+    )
     met = caught.select("stock", "fishery", met=True).unique()
     from_strata = (
-        groups.select("stock", "species").unique()
-        .join(years.filter("is_catch", pl.col("sampled") > 0, pl.col("fishery") != UNMAPPED), on="species")
+        groups.select("stock", "species")
+        .unique()
+        .join(
+            years.filter("is_catch", pl.col("sampled") > 0, pl.col("fishery") != UNMAPPED),
+            on="species",
+        )
         .join(met, on=["stock", "fishery"], how="left")
         .filter(pl.col("at_sea") | pl.col("met"))
         .select("stock", "run_year", "fishery", sample_rate=pl.col("sampled") / pl.col("caught"))
     )
-    rates = pl.concat([from_strata, from_tags]).unique(["stock", "run_year", "fishery"], keep="first")
+    rates = pl.concat([from_strata, from_tags]).unique(
+        ["stock", "run_year", "fishery"], keep="first"
+    )
     return (
         groups.filter(pl.col("series_mark") != "forward")
-        .select("group", "stock", "brood_year", age=pl.int_ranges("first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32))
+        .select(
+            "group",
+            "stock",
+            "brood_year",
+            age=pl.int_ranges(
+                "first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32
+            ),
+        )
         .explode("age")
         .with_columns(run_year=pl.col("brood_year") + pl.col("age"))
         .join(rates, on=["stock", "run_year"])
@@ -78,5 +97,7 @@ def report_unsampled(lots: pl.DataFrame, years: pl.DataFrame, findings: Findings
         f"{gaps['unsampled'].sum():,} of {met['caught'].sum():,} fish.",
         "The tagged fish in that catch are missing, so those fisheries' rates run low and the "
         "others' run high.",
-        sample=gaps.select(pl.format("{} {}: {} of {}", "fishery", "run_year", "unsampled", "caught")).to_series(),
+        sample=gaps.select(
+            pl.format("{} {}: {} of {}", "fishery", "run_year", "unsampled", "caught")
+        ).to_series(),
     )

@@ -30,7 +30,9 @@ def sensitivity_table(solution: Solution, cases: WhatIf) -> pl.DataFrame:
             *(
                 column(name + suffix, np.ascontiguousarray(result.values[:, case]))
                 for name, result in results.items()
-                for suffix, case in zip(("", "_lowered", "_raised"), (0, *cases.columns_of(assumption)), strict=True)
+                for suffix, case in zip(
+                    ("", "_lowered", "_raised"), (0, *cases.columns_of(assumption)), strict=True
+                )
             ),
         ).filter(solution.finished)
         for assumption in ASSUMED_RATES
@@ -40,6 +42,8 @@ def sensitivity_table(solution: Solution, cases: WhatIf) -> pl.DataFrame:
     return (
         pl.concat(tables)
         .filter(moves)
-        .with_columns(swing=swing, rank=swing.round(12).rank("ordinal", descending=True).over("group"))
+        .with_columns(
+            swing=swing, rank=swing.round(12).rank("ordinal", descending=True).over("group")
+        )
         .sort("group", "rank")
     )

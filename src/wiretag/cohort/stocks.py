@@ -137,13 +137,18 @@ def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFram
                 if joined[column].n_unique() > 1:
                     raise WiretagError(
                         f"{key}.match: joins stocks that differ in {what} ({'; '.join(names[:6])}). "
-                        "Narrow the match" + (", or set first_age." if column == "first_age" else ".")
+                        "Narrow the match"
+                        + (", or set first_age." if column == "first_age" else ".")
                     )
             codes = codes.with_columns(
-                site=pl.when(pl.col("stock") == entry.name).then(joined["site"].min()).otherwise("site")
+                site=pl.when(pl.col("stock") == entry.name)
+                .then(joined["site"].min())
+                .otherwise("site")
             )
     first, last = pl.col("first_age"), pl.col("last_age")
-    codes = codes.with_columns(last.fill_null(first + pl.col("ages_to_complete") - 1).cast(pl.Int32))
+    codes = codes.with_columns(
+        last.fill_null(first + pl.col("ages_to_complete") - 1).cast(pl.Int32)
+    )
     if (backwards := codes.filter(last < first)).height:
         raise WiretagError(f"stock.last_age: is below the first age of {backwards['stock'][0]!r}.")
     oldest = pl.max_horizontal(first + pl.col("most_ages") - 1, last).cast(pl.Int32)

@@ -22,7 +22,9 @@ def read_terminal_areas(table: Path | pl.DataFrame | None) -> pl.DataFrame:
             )
         if rows[name].has_nulls():
             row = rows.filter(pl.col(name).is_null())["row"][0]
-            raise WiretagError(f"{text.name}, row {row}: {name} is empty. Fill it or remove the row.")
+            raise WiretagError(
+                f"{text.name}, row {row}: {name} is empty. Fill it or remove the row."
+            )
     return rows.select(
         pl.col(name) if name in rows.columns else pl.lit(None, pl.String).alias(name)
         for name in COLUMNS
@@ -38,7 +40,9 @@ def _covered(areas: pl.DataFrame, column: str, table: pl.DataFrame, codes: str) 
 
 def home_areas(areas: pl.DataFrame, release_locations: pl.Series) -> pl.DataFrame:
     """For each `release_location_code` in a listed basin, that basin's `area` and names."""
-    homes = _covered(areas, "release_locations", release_locations.unique().to_frame(), release_locations.name)
+    homes = _covered(
+        areas, "release_locations", release_locations.unique().to_frame(), release_locations.name
+    )
     closest = homes.sort("length", "area").unique(release_locations.name, keep="last")
     return closest.join(areas.with_row_index("area"), on="area").select(
         release_locations.name, "area", "basin", terminal_areas="marine_areas"

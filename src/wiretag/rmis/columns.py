@@ -6,7 +6,18 @@ from typing import Literal
 
 Kind = Literal["releases", "recoveries", "catch_sample", "locations"]
 ValueType = Literal[
-    "id", "tag", "code", "flag", "name", "agency", "location", "mark", "year", "count", "number", "date"
+    "id",
+    "tag",
+    "code",
+    "flag",
+    "name",
+    "agency",
+    "location",
+    "mark",
+    "year",
+    "count",
+    "number",
+    "date",
 ]
 
 

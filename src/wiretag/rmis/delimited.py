@@ -49,9 +49,12 @@ def sniff(source: Source, known: Collection[str]) -> Dialect:
     position = headers[separator][0]
     header = split[separator][position]
     body = [row for row in split[separator][position + 1 :] if any(row)]
-    if body and all(
-        len(row) == len(header) + 1 and row[0].isdigit() and row[-1] for row in body[:3]
-    ) and len({row[0] for row in body}) == len(body) and text.lstrip("\ufeff").startswith('"'):
+    if (
+        body
+        and all(len(row) == len(header) + 1 and row[0].isdigit() and row[-1] for row in body[:3])
+        and len({row[0] for row in body}) == len(body)
+        and text.lstrip("\ufeff").startswith('"')
+    ):
         header = ["", *header]  # R's write.table leaves its row numbers without a heading
     plain = encoding in (None, "utf-8-sig") and not re.search(
         rf'\r(?!\n|$)|{re.escape(separator)} +"|" +{re.escape(separator)}', text
@@ -60,7 +63,9 @@ def sniff(source: Source, known: Collection[str]) -> Dialect:
 
 
 def _fields(line: str, separator: str) -> list[str]:
-    reader = csv.reader([line[: limits.FIELD_CHARACTERS]], delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(
+        [line[: limits.FIELD_CHARACTERS]], delimiter=separator, skipinitialspace=True
+    )
     return next(reader, [])
 
 

@@ -43,7 +43,9 @@ def as_polars(frame: pl.DataFrame | PandasFrame) -> pl.DataFrame:
         raise WiretagError(f"Expected a path or a table, not {type(frame).__name__}.")
     return pl.DataFrame(
         pl.Series(
-            str(name), frame[name].astype("string").to_numpy(object, na_value=None).tolist(), pl.String
+            str(name),
+            frame[name].astype("string").to_numpy(object, na_value=None).tolist(),
+            pl.String,
         )
         for name in frame.columns
     )
@@ -101,7 +103,9 @@ def _sheets(source: Source, known: Collection[str]) -> Iterator[TextTable]:
     try:
         workbook = fastexcel.read_excel(source.path.read_bytes())
         sheets = {
-            name: workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            name: workbook.load_sheet(
+                name, header_row=None, skip_rows=0, dtypes="string"
+            ).to_polars()
             for name in workbook.sheet_names
         }
     except fastexcel.FastExcelError as error:
@@ -149,6 +153,10 @@ def read_user_table(
         with blamed_on(text.name):
             rows = text.rows.with_columns(clean_text(pl.exclude("row"))).collect()
     rows = rows.rename(
-        {old: new for old, new in aliases.items() if old in rows.columns and new not in rows.columns}
+        {
+            old: new
+            for old, new in aliases.items()
+            if old in rows.columns and new not in rows.columns
+        }
     )
     return text, rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))

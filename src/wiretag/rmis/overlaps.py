@@ -146,7 +146,9 @@ def _report_doubts(recoveries: pl.DataFrame, standing: pl.DataFrame, findings: F
     findings.add_records(
         "recovery_id_shared",
         "warning",
-        records(standing.filter(pl.col("id").is_not_null(), pl.struct(*YEAR, "id").is_duplicated())),
+        records(
+            standing.filter(pl.col("id").is_not_null(), pl.struct(*YEAR, "id").is_duplicated())
+        ),
         "Different fish share one agency, run year and recovery id.",
         "All are counted. Check whether a spreadsheet shortened the ids.",
         show="recovery_id",

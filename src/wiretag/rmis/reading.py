@@ -61,7 +61,9 @@ def read(inputs: Input | Iterable[Input]) -> Records:
             },
             schema={"file": pl.String, "bytes": pl.Int64, "sha256": pl.String},
         )
-    return _combine({kind: _stack(kind, parts.pop(kind)) for kind in list(parts)}, listing, findings)
+    return _combine(
+        {kind: _stack(kind, parts.pop(kind)) for kind in list(parts)}, listing, findings
+    )
 
 
 def _tables(
@@ -117,7 +119,9 @@ def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Fi
         tables["recoveries"], released["tag_code"], findings
     )
     if "brood_year" in recoveries.columns:
-        recoveries = recoveries.with_columns(map_distinct(recoveries["tag_code"], repairs.pad_codes))
+        recoveries = recoveries.with_columns(
+            map_distinct(recoveries["tag_code"], repairs.pad_codes)
+        )
         released = releases.releases_from_recoveries(recoveries, released, findings)
         recoveries = recoveries.drop(*columns.RELEASE_DETAILS, "recorded_mark")
     else:

@@ -67,7 +67,9 @@ def _walk(folder: Path) -> Iterator[Path]:
         here = Path(parent)
         # A folder with run.json holds earlier results, not input.
         folders[:] = [
-            name for name in folders if _is_visible(name) and not (here / name / "run.json").exists()
+            name
+            for name in folders
+            if _is_visible(name) and not (here / name / "run.json").exists()
         ]
         yield from (here / name for name in files if _looks_like_table(name))
 

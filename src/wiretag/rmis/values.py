@@ -48,7 +48,9 @@ def clean_text(text: pl.Expr) -> pl.Expr:
 
 def clean_code(text: pl.Expr) -> pl.Expr:
     """A code without the guards (`="061234"`, `'061234`) and the `.0` that software adds."""
-    return clean_text(clean_text(text).str.replace(r"""^(?:="(.*)"|'(.*)|(\d+)[.,]0+)$""", "$1$2$3"))
+    return clean_text(
+        clean_text(text).str.replace(r"""^(?:="(.*)"|'(.*)|(\d+)[.,]0+)$""", "$1$2$3")
+    )
 
 
 def evaluate(values: pl.Series, expression: Callable[[pl.Expr], pl.Expr]) -> pl.Series:
@@ -68,7 +70,10 @@ def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = Fal
     text = text.str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2").str.replace("\u2212", "-")
     comma_groups = text.str.contains(GROUPED_DIGITS % (",", r"(?:\.\d+)?"))
     point_groups = text.str.contains(GROUPED_DIGITS % (r"\.", r"(?:,\d+)?"))
-    has_comma, has_point = text.str.contains(",", literal=True), text.str.contains(".", literal=True)
+    has_comma, has_point = (
+        text.str.contains(",", literal=True),
+        text.str.contains(".", literal=True),
+    )
     if whole:
         # "200.000" lost its zeros above; only a decimal-comma file means thousands by it.
         raw = values.str.strip_chars()

@@ -40,14 +40,18 @@ def fill_estimates(
         np.ones(blanks.height), blanks["sample_rate"].fill_null(0).to_numpy(), awareness.to_numpy()
     )
     voluntary = pl.col("sample_type").is_in(VOLUNTARY_SAMPLE_TYPES)
-    filled = blanks.with_columns(pl.Series("by_awareness", by_awareness, nan_to_null=True)).select(
-        pl.coalesce(
-            pl.when(voluntary, pl.col("awareness").is_not_null()).then("by_awareness"),
-            pl.when(from_strata).then("stratum_factor"),
-            pl.when(voluntary).then("by_awareness"),
-            pl.when(settings.blank_estimates == "one").then(1.0),
+    filled = (
+        blanks.with_columns(pl.Series("by_awareness", by_awareness, nan_to_null=True))
+        .select(
+            pl.coalesce(
+                pl.when(voluntary, pl.col("awareness").is_not_null()).then("by_awareness"),
+                pl.when(from_strata).then("stratum_factor"),
+                pl.when(voluntary).then("by_awareness"),
+                pl.when(settings.blank_estimates == "one").then(1.0),
+            )
         )
-    ).to_series()
+        .to_series()
+    )
     findings.add_records(
         "estimate_filled",
         "info",

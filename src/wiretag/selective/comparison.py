@@ -18,16 +18,25 @@ def side_by_side(exploitation: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFra
         "selected",
         marked_group=pl.lit(groups["name"]).gather("partner"),
         unmarked_group=pl.when(pl.col("series_mark") != STAND_IN).then("name"),
-        source=pl.when(pl.col("series_mark") == STAND_IN).then(pl.lit("forward")).otherwise(pl.lit("double_index")),
+        source=pl.when(pl.col("series_mark") == STAND_IN)
+        .then(pl.lit("forward"))
+        .otherwise(pl.lit("double_index")),
         status="status",
     )
     totals = exploitation.filter((pl.col("age") == ALL) | (pl.col("fishery") == ALL))
 
     def rates(mark: str, member: str) -> pl.DataFrame:
-        named = totals.select("age", "fishery", pl.col(RATES).name.prefix(f"{mark}_"), pl.col("group").cast(pl.UInt32).alias(member))
+        named = totals.select(
+            "age",
+            "fishery",
+            pl.col(RATES).name.prefix(f"{mark}_"),
+            pl.col("group").cast(pl.UInt32).alias(member),
+        )
         return pairs.select("group", "partner").join(named, on=member).drop("partner")
 
-    both = rates("marked", "partner").join(rates("unmarked", "group"), on=["group", "age", "fishery"], how="full", coalesce=True)
+    both = rates("marked", "partner").join(
+        rates("unmarked", "group"), on=["group", "age", "fishery"], how="full", coalesce=True
+    )
     return (
         pairs.filter("selected")
         .join(both, on="group")

@@ -33,14 +33,20 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     cells = pairs.selective.select(KEY).with_row_index("cell")
     entries = pl.concat([cells, cells.with_columns(fishery=pl.lit(ALL))])
     totals = pl.DataFrame({"pair": np.arange(len(pairs))}).with_columns(fishery=pl.lit(ALL))
-    keys = pl.concat([cells.select(KEY).unique(), totals]).sort("pair", pl.col("fishery") == ALL, "fishery")
+    keys = pl.concat([cells.select(KEY).unique(), totals]).sort(
+        "pair", pl.col("fishery") == ALL, "fishery"
+    )
     found = entries.join(keys.with_row_index("position"), on=KEY)
-    sums = membership(found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, cells.height))
+    sums = membership(
+        found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, cells.height)
+    )
     pair, is_total = keys["pair"].to_numpy(), (keys["fishery"] == ALL).to_numpy()
     keys = keys.with_columns(marked_catch=sums @ pairs.selective["fish"].to_numpy()).join(
         _landed_unmarked(pairs), on=KEY, how="left", maintain_order="left"
     )
-    no_tags = {"No marked tags of this group were recovered.": pairs.side_is("marked", "no_recoveries")}
+    no_tags = {
+        "No marked tags of this group were recovered.": pairs.side_is("marked", "no_recoveries")
+    }
 
     def rows_of(outcome: Outcome) -> pl.DataFrame:
         notes = _first_obstacle(no_tags | outcome.obstacles, len(pairs)).gather(pair)
@@ -48,10 +54,14 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
             deaths, covered = outcome.deaths[pair], is_total
         else:
             deaths, covered = outcome.deaths.combine(sums), sums @ (~outcome.covers * 1.0) == 0
-            notes = notes.scatter(np.flatnonzero(notes.is_null().to_numpy() & ~covered), outcome.uncovered)
+            notes = notes.scatter(
+                np.flatnonzero(notes.is_null().to_numpy() & ~covered), outcome.uncovered
+            )
         known = notes.is_null().to_numpy() & covered
         columns = _estimate_columns(deaths, known, pairs, may_be_negative=outcome.covers is None)
-        return keys.with_columns(*columns, notes, method=pl.lit(outcome.method)).filter(known | is_total)
+        return keys.with_columns(*columns, notes, method=pl.lit(outcome.method)).filter(
+            known | is_total
+        )
 
     table = pl.concat(map(rows_of, pairs.outcomes()))
     unfished = (pl.col("marked_catch") == 0) & ~pl.col("method").is_in(["ems", "eer"])
@@ -65,13 +75,28 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
             dit_group=pl.lit(pairs.table["dit_group"]).gather("pair"),
         )
         .sort("pair", pl.col("method").cast(pl.Enum(METHODS)), maintain_order=True)
-        .select("dit_group", "method", "fishery", "^unmarked_deaths.*$", "bias_bound", "mse_low", "mse_high", "marked_catch", "unmarked_landed", "note")
+        .select(
+            "dit_group",
+            "method",
+            "fishery",
+            "^unmarked_deaths.*$",
+            "bias_bound",
+            "mse_low",
+            "mse_high",
+            "marked_catch",
+            "unmarked_landed",
+            "note",
+        )
     )
 
 
 def _landed_unmarked(pairs: Pairs) -> pl.DataFrame:
     landed = pairs.cells.filter(IS_SELECTIVE, pl.col("mark") == "unmarked").select(*KEY, "fish")
-    return pl.concat([landed, landed.with_columns(fishery=pl.lit(ALL))]).group_by(KEY).agg(unmarked_landed=pl.col("fish").sum())
+    return (
+        pl.concat([landed, landed.with_columns(fishery=pl.lit(ALL))])
+        .group_by(KEY)
+        .agg(unmarked_landed=pl.col("fish").sum())
+    )
 
 
 def _multiplier(pairs: Pairs) -> float:
@@ -79,12 +104,18 @@ def _multiplier(pairs: Pairs) -> float:
     return PAPER_MULTIPLIER if paper else z_value(pairs.settings.uncertainty.confidence)
 
 
-def _estimate_columns(deaths: Quantity, known: Mask, pairs: Pairs, *, may_be_negative: bool) -> list[pl.Series]:
+def _estimate_columns(
+    deaths: Quantity, known: Mask, pairs: Pairs, *, may_be_negative: bool
+) -> list[pl.Series]:
     paper, z = pairs.settings.selective.standard_errors == "paper", _multiplier(pairs)
     value = deaths.point
     # However well their expected number is known, the deaths themselves vary by chance.
     se = np.sqrt(deaths.variance() + (0 if paper else value.clip(min=0)))
-    low, high = (value - z * se, value + z * se) if paper or may_be_negative else root_interval(value, se, z)
+    low, high = (
+        (value - z * se, value + z * se)
+        if paper or may_be_negative
+        else root_interval(value, se, z)
+    )
     parts = {"": value, "_se": se, "_low": low, "_high": high}
     return [column(f"unmarked_deaths{suffix}", values, known) for suffix, values in parts.items()]
 
@@ -95,12 +126,19 @@ def _with_bias(table: pl.DataFrame, pairs: Pairs) -> pl.DataFrame:
     That holds only if the ratio rose, so the bound is empty where it fell.
     """
     deaths, method = pl.col("unmarked_deaths"), pl.col("method")
-    gap = deaths.filter(method == "pr_escapement").first() - deaths.filter(method == "pr_release").first()
+    gap = (
+        deaths.filter(method == "pr_escapement").first()
+        - deaths.filter(method == "pr_release").first()
+    )
     bounded = method.is_in(["pr_release", "pr_escapement"]) & (gap.over(KEY) >= 0)
     table = table.with_columns(bias_bound=pl.when(bounded).then(gap.over(KEY)))
     bound, runs_low = table["bias_bound"].to_numpy(), (table["method"] == "pr_release").to_numpy()
     low, high = mse_limits(
-        table["unmarked_deaths"].to_numpy(), table["unmarked_deaths_se"].to_numpy(), bound * runs_low, bound * ~runs_low, _multiplier(pairs)
+        table["unmarked_deaths"].to_numpy(),
+        table["unmarked_deaths_se"].to_numpy(),
+        bound * runs_low,
+        bound * ~runs_low,
+        _multiplier(pairs),
     )
     if pairs.settings.selective.standard_errors != "paper":
         low = np.minimum(low.clip(min=0), table["unmarked_deaths_low"].to_numpy())

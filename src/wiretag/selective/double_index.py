@@ -30,7 +30,11 @@ WHY = {
 
 
 def double_index_tables(
-    sides: pl.DataFrame, groups: pl.DataFrame, lots: pl.DataFrame, assumptions: Assumptions, findings: Findings
+    sides: pl.DataFrame,
+    groups: pl.DataFrame,
+    lots: pl.DataFrame,
+    assumptions: Assumptions,
+    findings: Findings,
 ) -> dict[str, pl.DataFrame]:
     """The four double index tables, or none where there are no such groups.
 
@@ -41,11 +45,15 @@ def double_index_tables(
     sides = _prepare(sides, groups)
     lots = lots.filter(pl.col("side").is_not_null())
     reach = sides.select("first_age", "end_age", "one_cohort")[lots["side"]]
-    lots = lots.filter(reach["one_cohort"] & lots["age"].is_between(reach["first_age"], reach["end_age"]))
+    lots = lots.filter(
+        reach["one_cohort"] & lots["age"].is_between(reach["first_age"], reach["end_age"])
+    )
     suspect = suspect_fisheries(lots, sides, findings).with_columns(suspect=True)
     recovered = gather_cells(lots.with_columns(group="side"))
     sides = judge_groups(sides, recovered.cells, assumptions.settings.cohort)
-    tables = stack_tables(run_batches(lambda batch: _estimate(batch, suspect, assumptions), sides, recovered))
+    tables = stack_tables(
+        run_batches(lambda batch: _estimate(batch, suspect, assumptions), sides, recovered)
+    )
     listing = _listing(sides)
     tables["dit"] = _all_listed(listing, tables["dit"])
     tables["dit_groups"] = _described(listing, tables["dit_groups"], tables["dit"])
@@ -59,7 +67,9 @@ def double_index_tables(
 
 def _prepare(sides: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
     """Give the sides the columns that groups have. Both sides end at the same age."""
-    inherited = groups.select("end_age", "first_year", "escapement_missing", "selected")[sides["parent"]]
+    inherited = groups.select("end_age", "first_year", "escapement_missing", "selected")[
+        sides["parent"]
+    ]
     return link_partners(
         sides.hstack(inherited).with_columns(
             pl.col("end_age").min().over("dit_group"),
@@ -67,12 +77,16 @@ def _prepare(sides: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
             released=pl.col("tagged_released").cast(pl.Float64),
             series_mark="mark",
             series=pl.format("{} {}", "stock", "mark"),
-            partner_name=pl.when(pl.col("mark") == "unmarked", "one_cohort").then(pl.format("{} marked", "dit_group")),
+            partner_name=pl.when(pl.col("mark") == "unmarked", "one_cohort").then(
+                pl.format("{} marked", "dit_group")
+            ),
         )
     )
 
 
-def _estimate(batch: Batch, suspect: pl.DataFrame, assumptions: Assumptions) -> dict[str, pl.DataFrame]:
+def _estimate(
+    batch: Batch, suspect: pl.DataFrame, assumptions: Assumptions
+) -> dict[str, pl.DataFrame]:
     """Ratios of small counts have no finite variance to draw, so this is always the delta method."""
     settings = assumptions.settings
     noise, summary = Slopes(assumption_cvs(settings)), Summary(settings.uncertainty.confidence)
@@ -80,25 +94,37 @@ def _estimate(batch: Batch, suspect: pl.DataFrame, assumptions: Assumptions) -> 
     catch = observed_catch(batch.recovered, batch.groups, assumptions, noise, chance=chance)
     flagged = catch.cells.join(suspect, on=SUSPECT_KEY, how="left", maintain_order="left")
     catch = catch.with_cells(flagged.with_columns(pl.col("suspect").fill_null(False)))
-    pairs = Pairs(solve_forward(catch, batch.groups, assumptions, noise, chance=False), settings, noise)
+    pairs = Pairs(
+        solve_forward(catch, batch.groups, assumptions, noise, chance=False), settings, noise
+    )
     by_group, pooled = pair_tables(pairs, batch.recovered.landed(Slopes()), summary)
-    return {"dit_groups": by_group, "dit": deaths_table(pairs), "dit_ratios": ratio_path(pairs, summary), "dit_pooled": pooled}
+    return {
+        "dit_groups": by_group,
+        "dit": deaths_table(pairs),
+        "dit_ratios": ratio_path(pairs, summary),
+        "dit_pooled": pooled,
+    }
 
 
 def _listing(sides: pl.DataFrame) -> pl.DataFrame:
     """Every double index group, with the reason why it cannot be used if it cannot."""
+
     def of(mark: str, name: str) -> pl.Expr:
         return pl.col(name).filter(pl.col("mark") == mark).first()
 
-    listing = sides.sort("mark").group_by("dit_group").agg(
-        pl.col("stock", "species", "brood_year", "selected", "one_cohort").first(),
-        marked_codes=of("marked", "tag_codes"),
-        unmarked_codes=of("unmarked", "tag_codes"),
-        marked_released=of("marked", "tagged_released"),
-        unmarked_released=of("unmarked", "tagged_released"),
-        marked_recoveries=of("marked", "recoveries"),
-        unmarked_recoveries=of("unmarked", "recoveries"),
-        ratio_release=of("unmarked", "unmarked_ratio"),
+    listing = (
+        sides.sort("mark")
+        .group_by("dit_group")
+        .agg(
+            pl.col("stock", "species", "brood_year", "selected", "one_cohort").first(),
+            marked_codes=of("marked", "tag_codes"),
+            unmarked_codes=of("unmarked", "tag_codes"),
+            marked_released=of("marked", "tagged_released"),
+            unmarked_released=of("unmarked", "tagged_released"),
+            marked_recoveries=of("marked", "recoveries"),
+            unmarked_recoveries=of("unmarked", "recoveries"),
+            ratio_release=of("unmarked", "unmarked_ratio"),
+        )
     )
     problems = {
         "It has no marked side among the releases.": pl.col("marked_codes").is_null(),
@@ -107,14 +133,20 @@ def _listing(sides: pl.DataFrame) -> pl.DataFrame:
         "The number of tagged fish released is missing.": pl.col("ratio_release").is_null(),
     }
     problem = pl.coalesce(pl.when(holds).then(pl.lit(text)) for text, holds in problems.items())
-    return listing.with_columns(problem=problem).drop("one_cohort").sort("stock", "brood_year", "dit_group")
+    return (
+        listing.with_columns(problem=problem)
+        .drop("one_cohort")
+        .sort("stock", "brood_year", "dit_group")
+    )
 
 
 def _all_listed(listing: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
     """Give the groups that cannot be used their rows too, so that none goes missing unexplained."""
-    unusable = listing.filter(pl.col("problem").is_not_null()).select(
-        "dit_group", method=pl.lit(list(METHODS)), fishery=pl.lit(ALL), note="problem"
-    ).explode("method")
+    unusable = (
+        listing.filter(pl.col("problem").is_not_null())
+        .select("dit_group", method=pl.lit(list(METHODS)), fishery=pl.lit(ALL), note="problem")
+        .explode("method")
+    )
     rows = pl.concat([deaths, unusable], how="diagonal")
     about = listing.select("dit_group", "stock", "brood_year")
     return about.join(rows, on="dit_group", maintain_order="left_right").select(
@@ -122,9 +154,15 @@ def _all_listed(listing: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _described(listing: pl.DataFrame, estimates: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
+def _described(
+    listing: pl.DataFrame, estimates: pl.DataFrame, deaths: pl.DataFrame
+) -> pl.DataFrame:
     quoted = (
-        deaths.filter(pl.col("fishery") == ALL, pl.col("method").is_in(list(WHY)), pl.col("unmarked_deaths").is_not_null())
+        deaths.filter(
+            pl.col("fishery") == ALL,
+            pl.col("method").is_in(list(WHY)),
+            pl.col("unmarked_deaths").is_not_null(),
+        )
         .unique("dit_group", keep="first")
         .select("dit_group", recommended="method")
     )
@@ -133,12 +171,18 @@ def _described(listing: pl.DataFrame, estimates: pl.DataFrame, deaths: pl.DataFr
         listing = listing.join(table, on="dit_group", how="left", maintain_order="left")
     return listing.with_columns(
         pl.col("complete").fill_null(False),
-        note=pl.col("note").fill_null(pl.col("recommended").replace_strict(WHY, default=None, return_dtype=pl.String)),
+        note=pl.col("note").fill_null(
+            pl.col("recommended").replace_strict(WHY, default=None, return_dtype=pl.String)
+        ),
     ).drop("selected", "problem")
 
 
 def _report(
-    listing: pl.DataFrame, deaths: pl.DataFrame, lots: pl.DataFrame, assumptions: Assumptions, findings: Findings
+    listing: pl.DataFrame,
+    deaths: pl.DataFrame,
+    lots: pl.DataFrame,
+    assumptions: Assumptions,
+    findings: Findings,
 ) -> None:
     def names(condition: pl.Expr) -> pl.Series:
         return listing.filter(condition)["dit_group"]

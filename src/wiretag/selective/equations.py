@@ -6,12 +6,16 @@ These take quantities, so each equation also gives the error of its result.
 from wiretag.uncertainty.quantity import Operand, Quantity
 
 
-def paired_ratio(marked_encounters: Quantity, unmarked_ratio: Operand, mortality: Operand) -> Quantity:
+def paired_ratio(
+    marked_encounters: Quantity, unmarked_ratio: Operand, mortality: Operand
+) -> Quantity:
     """Section 2.2.2. With a ratio of 1 it is the single index estimate."""
     return marked_encounters * unmarked_ratio * mortality
 
 
-def total_method(marked_cohort: Quantity, unmarked_ratio: Operand, unmarked_accounted: Operand) -> Quantity:
+def total_method(
+    marked_cohort: Quantity, unmarked_ratio: Operand, unmarked_accounted: Operand
+) -> Quantity:
     """Sections 2.1.1 and 2.1.2: the unmarked cohort, less all that is known of its fate.
 
     The paper's formula says "recoveries from fisheries"; its text rightly adds escapement.

@@ -146,7 +146,9 @@ def equal_exploitation_rate(
     inputs = _Inputs(paper)
 
     def split(name: str, total: Count, part: Count, positive: bool) -> tuple[Quantity, Quantity]:
-        whole, within = (np.array(x if isinstance(x, Sequence) else (x, 0.0)) for x in (total, part))
+        whole, within = (
+            np.array(x if isinstance(x, Sequence) else (x, 0.0)) for x in (total, part)
+        )
         value, variance = whole - within
         rest = inputs.count(f"{name} less its non-selective catch", (value, max(variance, 0.0)))
         caught = inputs.count(name.partition("_")[0] + "_catch", part, positive=positive)
@@ -205,7 +207,9 @@ def forward_ratio(
     retention = np.where(is_selective, unmarked_retention_rate, 1.0)
     if_unmarked = encounters * (equations.deaths_per_encounter(retention, mortality) + dropoff)
     fishery = np.arange(len(selective))
-    alive = marked.sum_by(fishery * 0, 1) + inputs.count("marked_escapement", marked_escapement, positive=True)
+    alive = marked.sum_by(fishery * 0, 1) + inputs.count(
+        "marked_escapement", marked_escapement, positive=True
+    )
     ratio, deaths = inputs.ratio(unmarked_ratio) / (1 - delayed_marking_mortality), []
     for now in fishery[:, None]:
         deaths.append(ratio * if_unmarked[now])
@@ -264,14 +268,25 @@ def return_rate_test(
     """Whether unmarked fish came back at another rate than marked ones (section 2.6)."""
     inputs = _Inputs(paper=True)
     escaped = stack(
-        [inputs.count("unmarked_escapement", unmarked_escapement), inputs.count("marked_escapement", marked_escapement, positive=True)]
+        [
+            inputs.count("unmarked_escapement", unmarked_escapement),
+            inputs.count("marked_escapement", marked_escapement, positive=True),
+        ]
     )
     released = np.array(
-        [_check("unmarked_released", unmarked_released, positive=True), _check("marked_released", marked_released, positive=True)], dtype=float
+        [
+            _check("unmarked_released", unmarked_released, positive=True),
+            _check("marked_released", marked_released, positive=True),
+        ],
+        dtype=float,
     )
     if (escaped.point >= released).any():
-        raise WiretagError("An escapement is as large as its release. Check the order of arguments.")
+        raise WiretagError(
+            "An escapement is as large as its release. Check the order of arguments."
+        )
     rates = escaped.point / released
     difference = float(rates[0] - rates[1])
     se = sqrt(return_rate_variance(escaped.point, escaped.variance(), released).sum())
-    return ReturnTest(difference, difference / se, p_value(difference / se), detectable_multiple(confidence) * se)
+    return ReturnTest(
+        difference, difference / se, p_value(difference / se), detectable_multiple(confidence) * se
+    )

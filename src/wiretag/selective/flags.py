@@ -9,7 +9,14 @@ from wiretag.findings import Findings
 # too few for chance. Many fisheries are tested, so the chance must be small.
 SUSPECT_SHARE = 0.5
 SUSPECT_CHANCE = 0.001
-STATES = {"1": "Alaska", "2": "BC", "3": "Washington", "4": "Idaho", "5": "Oregon", "6": "California"}
+STATES = {
+    "1": "Alaska",
+    "2": "BC",
+    "3": "Washington",
+    "4": "Idaho",
+    "5": "Oregon",
+    "6": "California",
+}
 SUSPECT_KEY = ["stock", "run_year", "fishery"]
 
 
@@ -38,32 +45,48 @@ def suspect_fisheries(lots: pl.DataFrame, sides: pl.DataFrame, findings: Finding
     from scipy.special import bdtr
 
     partnered = sides.filter(pl.col("partner").is_not_null())
-    ratios = pl.concat(partnered.select("unmarked_ratio", side=name) for name in ("group", "partner"))
+    ratios = pl.concat(
+        partnered.select("unmarked_ratio", side=name) for name in ("group", "partner")
+    )
     state = pl.col("location").cast(pl.String).str.head(1).replace_strict(STATES, default="Other")
     tags = (
         lots.filter(IS_CATCH, ~IS_SELECTIVE, ~pl.col("visual"), pl.col("selective").is_null())
         .join(ratios, on="side")
         .with_columns(wider=state + " " + pl.col("gear"))
     )
-    tags = tags.with_columns(sides[name].gather(tags["side"]) for name in ("stock", "mark", "selected"))
+    tags = tags.with_columns(
+        sides[name].gather(tags["side"]) for name in ("stock", "mark", "selected")
+    )
     suspect, described = [], []
     for level in ("fishery", "wider"):
         key = ["stock", "run_year", level]
-        counts = tags.group_by(key).agg(
-            pl.col("selected").any(),
-            total=pl.col("tags").sum(),
-            unmarked=pl.col("tags").filter(pl.col("mark") == "unmarked").sum(),
-            ratio=(pl.col("unmarked_ratio") * pl.col("tags")).sum() / pl.col("tags").sum(),
-        ).with_columns(marked=pl.col("total") - pl.col("unmarked"))
+        counts = (
+            tags.group_by(key)
+            .agg(
+                pl.col("selected").any(),
+                total=pl.col("tags").sum(),
+                unmarked=pl.col("tags").filter(pl.col("mark") == "unmarked").sum(),
+                ratio=(pl.col("unmarked_ratio") * pl.col("tags")).sum() / pl.col("tags").sum(),
+            )
+            .with_columns(marked=pl.col("total") - pl.col("unmarked"))
+        )
         share = counts["ratio"] / (1 + counts["ratio"])
         chance = bdtr(counts["unmarked"].to_numpy(), counts["total"].to_numpy(), share.to_numpy())
         found = counts.filter(
-            chance < SUSPECT_CHANCE, pl.col("unmarked") < SUSPECT_SHARE * pl.col("ratio") * pl.col("marked")
+            chance < SUSPECT_CHANCE,
+            pl.col("unmarked") < SUSPECT_SHARE * pl.col("ratio") * pl.col("marked"),
         )
         suspect.append(tags.join(found, on=key, how="semi").select(SUSPECT_KEY))
         described.append(
             found.filter("selected").select(
-                text=pl.format("{} {}, {} marked to {} unmarked tags of {}", level, "run_year", "marked", "unmarked", "stock")
+                text=pl.format(
+                    "{} {}, {} marked to {} unmarked tags of {}",
+                    level,
+                    "run_year",
+                    "marked",
+                    "unmarked",
+                    "stock",
+                )
             )
         )
     for text in pl.concat(described)["text"].sort():

@@ -63,25 +63,37 @@ def carried_ratio(marked: Solution, size: int, noise: Noise) -> tuple[Quantity, 
     """
     cells, catch, cohorts = marked.cells, marked.catch, marked.cohorts
     order = _in_order(cells)
-    events = order.filter("selective", pl.lit(pl.Series(marked.sound)).gather("group")).with_row_index("event")
+    events = order.filter(
+        "selective", pl.lit(pl.Series(marked.sound)).gather("group")
+    ).with_row_index("event")
     cell = events["cell"].to_numpy()
     later = events.join(order, on=["group", "age", "step"], suffix="_later").filter(
-        pl.col("turn_later") > pl.col("turn"), (pl.col("stage") == 0) == (pl.col("stage_later") == 0)
+        pl.col("turn_later") > pl.col("turn"),
+        (pl.col("stage") == 0) == (pl.col("stage_later") == 0),
     )
     survivors = marked.removed.combine(
-        membership(later["event"].to_numpy(), later["cell_later"].to_numpy(), (len(cell), cells.height))
+        membership(
+            later["event"].to_numpy(), later["cell_later"].to_numpy(), (len(cell), cells.height)
+        )
     )
     after_fishing = cohorts.survivors / cohorts.survival.after
-    survivors = survivors + after_fishing[marked.step_row[cell]] * holds(events, pl.col("stage") == 0)
+    survivors = survivors + after_fishing[marked.step_row[cell]] * holds(
+        events, pl.col("stage") == 0
+    )
     mortality = rate(cells, "release_mortality", noise)[cell]
     retention = cells["unmarked_retention_rate"].fill_null(0).to_numpy()[cell]
     if_unmarked = catch.encounters[cell] * equations.deaths_per_encounter(retention, mortality)
-    spared = (catch.landed[cell] + marked.incidental["selective_release"][cell] - if_unmarked).clip(0, np.inf)
+    spared = (catch.landed[cell] + marked.incidental["selective_release"][cell] - if_unmarked).clip(
+        0, np.inf
+    )
     change = equations.ratio_change(spared, survivors).log().pruned(NEGLIGIBLE_SLOPE)
     affected = events.join(order.filter(pl.col("cell") < size), on="group", suffix="_later").filter(
-        pl.col("turn_later") > pl.col("turn"), (pl.col("stage") == 0) | (pl.col("age") == pl.col("age_later"))
+        pl.col("turn_later") > pl.col("turn"),
+        (pl.col("stage") == 0) | (pl.col("age") == pl.col("age_later")),
     )
-    earlier = membership(affected["cell_later"].to_numpy(), affected["event"].to_numpy(), (size, len(cell)))
+    earlier = membership(
+        affected["cell_later"].to_numpy(), affected["event"].to_numpy(), (size, len(cell))
+    )
     stranded = spared.sum_by(cell, size, survivors.point < NO_SURVIVORS)
     return change.combine(earlier).exp().pruned(NEGLIGIBLE_SLOPE), stranded
 
@@ -107,19 +119,29 @@ class Unseen:
     def of(catch: Catch, groups: pl.DataFrame) -> "Unseen":
         """Tagged unmarked fish hide from visual sampling and selective fisheries; untagged, from all."""
         paired = groups.filter(pl.col("partner").is_not_null()).select(
-            "partner", "end_age", "unmarked_ratio", unmarked="group", stand_in=pl.col("series_mark") == STAND_IN
+            "partner",
+            "end_age",
+            "unmarked_ratio",
+            unmarked="group",
+            stand_in=pl.col("series_mark") == STAND_IN,
         )
         cells = (
             catch.cells.with_row_index("source")
             .join(paired, left_on="group", right_on="partner")
-            .filter(pl.col("stand_in") | IS_SELECTIVE | pl.col("visual"), pl.col("fish") > 0, pl.col("age") <= pl.col("end_age"))
+            .filter(
+                pl.col("stand_in") | IS_SELECTIVE | pl.col("visual"),
+                pl.col("fish") > 0,
+                pl.col("age") <= pl.col("end_age"),
+            )
             .with_columns(group="unmarked")
             .sort("group", "source")
         )
         key = ["group", "fishery", "regulation", "visual"]
         places = cells.select(key).unique(maintain_order=True).with_row_index("place")
         seen = catch.cells.with_row_index("cell").join(places, on=key)
-        sums = membership(seen["place"].to_numpy(), seen["cell"].to_numpy(), (places.height, catch.cells.height))
+        sums = membership(
+            seen["place"].to_numpy(), seen["cell"].to_numpy(), (places.height, catch.cells.height)
+        )
         place = cells.join(places, on=key, maintain_order="left")["place"].to_numpy()
         return Unseen(cells, cells["source"].to_numpy(), place, catch.landed.combine(sums))
 
@@ -129,7 +151,9 @@ class Unseen:
         unsought = pl.col("visual") | pl.col("stand_in")
         kept_share = pl.when(~IS_SELECTIVE).then(1.0).when(unsought).then("unmarked_retention_rate")
         kept = handled * self.cells.select(kept_share.fill_null(0.0)).to_series().to_numpy()
-        return net_of_observed(kept, self.place, self.observed), net_of_observed(handled, self.place, self.observed)
+        return net_of_observed(kept, self.place, self.observed), net_of_observed(
+            handled, self.place, self.observed
+        )
 
 
 @dataclass(frozen=True)
@@ -163,28 +187,50 @@ def solve_forward(
     # Whole series, because the broods of one are pooled and projected together.
     series = groups["series"].gather(groups["partner"].drop_nulls()).implode()
     rows = np.flatnonzero(holds(catch.cells, pl.col("series").is_in(series)))
-    alone = groups.with_columns(status=pl.when(pl.col("series").is_in(series)).then("status").otherwise(pl.lit("no_recoveries")))
-    change, stranded = carried_ratio(solve(catch[rows], alone, assumptions, noise), len(rows), noise)
+    alone = groups.with_columns(
+        status=pl.when(pl.col("series").is_in(series))
+        .then("status")
+        .otherwise(pl.lit("no_recoveries"))
+    )
+    change, stranded = carried_ratio(
+        solve(catch[rows], alone, assumptions, noise), len(rows), noise
+    )
     source = np.searchsorted(rows, unseen.source)
     carried[rows] *= change.point
     ratio = change[source] * (unseen.cells["unmarked_ratio"].to_numpy() / (1 - delayed))
     kept, handled = unseen.fish(catch, ratio)
     stand_in = unseen.cells["stand_in"].to_numpy()
     if chance:
-        mortality = unseen.cells.select(pl.col("release_mortality").fill_null(0) + pl.col("dropoff").fill_null(0))
+        mortality = unseen.cells.select(
+            pl.col("release_mortality").fill_null(0) + pl.col("dropoff").fill_null(0)
+        )
         deaths = kept.point + (handled.point - kept.point) * mortality.to_series().to_numpy()
-        per_tag = (groups["released"] / groups["tagged_released"]).fill_null(1).gather(unseen.cells["group"])
-        rarity = (reciprocal(catch.landed.point[unseen.source]) + reciprocal(deaths)) * per_tag.to_numpy()
+        per_tag = (
+            (groups["released"] / groups["tagged_released"])
+            .fill_null(1)
+            .gather(unseen.cells["group"])
+        )
+        rarity = (
+            reciprocal(catch.landed.point[unseen.source]) + reciprocal(deaths)
+        ) * per_tag.to_numpy()
         luck = noise.factors(rarity * (~stand_in & (deaths > 0)))
         kept, handled = kept * luck, handled * luck
     # Untagged fish that outlive the last marked one are counted as escapement at that age.
     last = np.flatnonzero(stand_in & (stranded.point[source] > 0))
     spared = stranded[source[last]] * ratio[last]
     escaped = unseen.cells[last].with_columns(
-        kind=pl.lit("hatchery"), regulation=pl.lit("non-selective"), step=pl.lit(len(assumptions.settings.cohort.step_months) - 1, pl.Int32)
+        kind=pl.lit("hatchery"),
+        regulation=pl.lit("non-selective"),
+        step=pl.lit(len(assumptions.settings.cohort.step_months) - 1, pl.Int32),
     )
-    added = with_rates(pl.concat([unseen.cells, escaped]).select(catch.cells.columns), groups, assumptions)
+    added = with_rates(
+        pl.concat([unseen.cells, escaped]).select(catch.cells.columns), groups, assumptions
+    )
     # Fish counted as they pass the last fishery have not yet met any pre-spawning loss.
-    added = added.with_columns(prespawn_mortality=pl.when(pl.int_range(pl.len()) < unseen.cells.height).then("prespawn_mortality"))
+    added = added.with_columns(
+        prespawn_mortality=pl.when(pl.int_range(pl.len()) < unseen.cells.height).then(
+            "prespawn_mortality"
+        )
+    )
     whole = catch.extended(added, stack([kept, spared]), stack([handled, spared]))
     return Forward(solve(whole, groups, assumptions, noise), catch, unseen, ratio, carried)

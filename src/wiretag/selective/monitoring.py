@@ -12,7 +12,13 @@ from wiretag.uncertainty.summary import Summary, column
 MARKS = ("unmarked", "marked")
 
 
-def _test_columns(difference: Quantity, chance: np.ndarray, marked_rate: np.ndarray, known: Mask, confidence: float) -> list[pl.Series]:
+def _test_columns(
+    difference: Quantity,
+    chance: np.ndarray,
+    marked_rate: np.ndarray,
+    known: Mask,
+    confidence: float,
+) -> list[pl.Series]:
     se = np.sqrt(difference.variance() + chance)
     z, detectable = difference.point * reciprocal(se), detectable_multiple(confidence) * se
     values = {
@@ -26,7 +32,9 @@ def _test_columns(difference: Quantity, chance: np.ndarray, marked_rate: np.ndar
     return [column(name, each, known) for name, each in values.items()]
 
 
-def pair_tables(pairs: Pairs, sampled: Quantity, summary: Summary) -> tuple[pl.DataFrame, pl.DataFrame]:
+def pair_tables(
+    pairs: Pairs, sampled: Quantity, summary: Summary
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A row for each pair, and the return test pooled over each stock's complete broods.
 
     `sampled` is the fish in each cell with sampling error alone.
@@ -39,7 +47,9 @@ def pair_tables(pairs: Pairs, sampled: Quantity, summary: Summary) -> tuple[pl.D
         where = holds(pairs.cells, ~IS_CATCH & (pl.col("mark") == mark) & (pl.col("pair") >= 0))
         escaped = sampled.sum_by(pairs.cells["pair"].to_numpy(), len(pairs), where)
         rates[mark] = escaped / released[sides]
-        chance += return_rate_variance(escaped.point, np.zeros(len(pairs)), released[sides]).clip(min=0)
+        chance += return_rate_variance(escaped.point, np.zeros(len(pairs)), released[sides]).clip(
+            min=0
+        )
     difference = rates["unmarked"] - rates["marked"]
     seen = ~pairs.side_is("marked", "no_recoveries")
     solution = pairs.forward.solution
@@ -47,28 +57,62 @@ def pair_tables(pairs: Pairs, sampled: Quantity, summary: Summary) -> tuple[pl.D
     table = pairs.table.select(
         "dit_group",
         *summary.amount("ratio_escapement", pairs.ratio(~IS_CATCH), comparable),
-        *summary.count("marked_selective_catch", sampled.sum_by(pairs.cells["pair"].to_numpy(), len(pairs), holds(pairs.cells, IS_SELECTIVE & (pl.col("mark") == "marked") & (pl.col("pair") >= 0))), seen),
-        column("marked_mixed_bag_catch", pairs.total("marked", pl.col("regulation") == "mixed").point, seen),
+        *summary.count(
+            "marked_selective_catch",
+            sampled.sum_by(
+                pairs.cells["pair"].to_numpy(),
+                len(pairs),
+                holds(
+                    pairs.cells, IS_SELECTIVE & (pl.col("mark") == "marked") & (pl.col("pair") >= 0)
+                ),
+            ),
+            seen,
+        ),
+        column(
+            "marked_mixed_bag_catch",
+            pairs.total("marked", pl.col("regulation") == "mixed").point,
+            seen,
+        ),
         column("unmarked_selective_landed", pairs.total("unmarked", IS_SELECTIVE).point, seen),
         column("marked_visual_catch", pairs.total("marked", visual).point, seen),
         column("unmarked_visual_catch", pairs.total("unmarked", visual).point, seen),
-        *summary.count("unmarked_imputed_catch", solution.by_group(solution.catch.imputed, IS_CATCH)[pairs.unmarked], seen),
+        *summary.count(
+            "unmarked_imputed_catch",
+            solution.by_group(solution.catch.imputed, IS_CATCH)[pairs.unmarked],
+            seen,
+        ),
         *(column(f"{mark}_return_rate", rates[mark].point, comparable) for mark in MARKS),
         *_test_columns(difference, chance, rates["marked"].point, comparable, summary.confidence),
         complete=complete & comparable,
     )
-    members = pairs.table.select("stock", table["return_difference"]).with_row_index("pair").filter(comparable & complete)
+    members = (
+        pairs.table.select("stock", table["return_difference"])
+        .with_row_index("pair")
+        .filter(comparable & complete)
+    )
     spread = pl.col("return_difference").std() / pl.len().sqrt()
-    stocks = members.group_by("stock").agg("pair", broods=pl.len(), between_broods_se=spread).sort("stock")
+    stocks = (
+        members.group_by("stock")
+        .agg("pair", broods=pl.len(), between_broods_se=spread)
+        .sort("stock")
+    )
     found = stocks.with_row_index("position").explode("pair")
-    means = membership(found["position"].to_numpy(), found["pair"].to_numpy(), (stocks.height, len(pairs)))
+    means = membership(
+        found["position"].to_numpy(), found["pair"].to_numpy(), (stocks.height, len(pairs))
+    )
     count = stocks["broods"].to_numpy().astype(float)
     mean_rates = {mark: means @ rates[mark].point / count for mark in MARKS}
     pooled = stocks.select(
         "stock",
         "broods",
         *(column(f"{mark}_return_rate", mean_rates[mark]) for mark in MARKS),
-        *_test_columns(difference.combine(means) / count, means @ chance / count**2, mean_rates["marked"], count > 0, summary.confidence),
+        *_test_columns(
+            difference.combine(means) / count,
+            means @ chance / count**2,
+            mean_rates["marked"],
+            count > 0,
+            summary.confidence,
+        ),
         "between_broods_se",
     )
     return table, pooled
@@ -77,21 +121,38 @@ def pair_tables(pairs: Pairs, sampled: Quantity, summary: Summary) -> tuple[pl.D
 def ratio_path(pairs: Pairs, summary: Summary) -> pl.DataFrame:
     """The ratio seen at each age in usable fisheries and in the escapement, beside the forward one."""
     comparable = ~np.any(list(pairs.escapement_obstacles.values()), axis=0)
-    cells = pairs.cells.with_columns(
-        stage=pl.when(~IS_CATCH).then(pl.lit("escapement")).when(pairs.supplies_ratio).then(pl.lit("fisheries")),
-        carried=pairs.forward.carried,
-    ).with_row_index("cell").filter(pl.col("pair") >= 0, pl.col("stage").is_not_null(), pl.col("fish") > 0)
+    cells = (
+        pairs.cells.with_columns(
+            stage=pl.when(~IS_CATCH)
+            .then(pl.lit("escapement"))
+            .when(pairs.supplies_ratio)
+            .then(pl.lit("fisheries")),
+            carried=pairs.forward.carried,
+        )
+        .with_row_index("cell")
+        .filter(pl.col("pair") >= 0, pl.col("stage").is_not_null(), pl.col("fish") > 0)
+    )
     cells = cells.filter(IS_CATCH | pl.Series(comparable).gather(cells["pair"]))
     key, marked = ["pair", "age", "stage"], pl.col("mark") == "marked"
-    keys = cells.group_by(key).agg(
-        marked_tags=pl.col("tags").filter(marked).sum(),
-        unmarked_tags=pl.col("tags").filter(~marked).sum(),
-        carried=(pl.col("carried") * pl.col("fish")).filter(marked).sum() / pl.col("fish").filter(marked).sum(),
-    ).filter(pl.col("marked_tags") > 0, pl.col("unmarked_tags") > 0).sort("pair", "age", pl.col("stage") == "escapement")
+    keys = (
+        cells.group_by(key)
+        .agg(
+            marked_tags=pl.col("tags").filter(marked).sum(),
+            unmarked_tags=pl.col("tags").filter(~marked).sum(),
+            carried=(pl.col("carried") * pl.col("fish")).filter(marked).sum()
+            / pl.col("fish").filter(marked).sum(),
+        )
+        .filter(pl.col("marked_tags") > 0, pl.col("unmarked_tags") > 0)
+        .sort("pair", "age", pl.col("stage") == "escapement")
+    )
     found = cells.join(keys.with_row_index("position"), on=key)
     unmarked_fish, marked_fish = (
         pairs.forward.observed.landed.combine(
-            membership(side["position"].to_numpy(), side["cell"].to_numpy(), (keys.height, pairs.cells.height))
+            membership(
+                side["position"].to_numpy(),
+                side["cell"].to_numpy(),
+                (keys.height, pairs.cells.height),
+            )
         )
         for side in (found.filter(mark=mark) for mark in MARKS)
     )

@@ -19,7 +19,10 @@ def assign_double_index(codes: pl.DataFrame, settings: Settings) -> pl.DataFrame
     )
     for number, entry in enumerate(settings.double_index, start=1):
         key = f"double_index[{number}]"
-        sides = {mark: listed_codes(f"{key}.{mark}", getattr(entry, mark), codes) for mark in ("marked", "unmarked")}
+        sides = {
+            mark: listed_codes(f"{key}.{mark}", getattr(entry, mark), codes)
+            for mark in ("marked", "unmarked")
+        }
         for mark, side in sides.items():
             if (wrong := side.filter(pl.col("mark") != mark)).height:
                 raise WiretagError(
@@ -30,7 +33,9 @@ def assign_double_index(codes: pl.DataFrame, settings: Settings) -> pl.DataFrame
         check_alike(key, members, COHORT)
         chosen = pl.col("tag_code").is_in(members["tag_code"].implode())
         others = pl.when(pl.col("dit_group") != entry.name).then("dit_group")
-        codes = codes.with_columns(dit_group=pl.when(chosen).then(pl.lit(entry.name)).otherwise(others))
+        codes = codes.with_columns(
+            dit_group=pl.when(chosen).then(pl.lit(entry.name)).otherwise(others)
+        )
     return codes
 
 
@@ -46,17 +51,23 @@ def form_sides(codes: pl.DataFrame) -> pl.DataFrame:
     """
     members = codes.filter(pl.col("dit_group").is_not_null()).with_columns(name=_side_name())
     alike = pl.all_horizontal(pl.col(COHORT).n_unique().over("dit_group") == 1)
-    about = members.with_columns(one_cohort=alike).group_by("name").agg(
-        pl.col("dit_group", "one_cohort").first(),
-        # The side's years are judged by the ordinary group that holds most of it.
-        parent=pl.col("group").sort_by("tagged", "tag_code").last(),
+    about = (
+        members.with_columns(one_cohort=alike)
+        .group_by("name")
+        .agg(
+            pl.col("dit_group", "one_cohort").first(),
+            # The side's years are judged by the ordinary group that holds most of it.
+            parent=pl.col("group").sort_by("tagged", "tag_code").last(),
+        )
     )
     return form_groups(members).join(about, on="name", maintain_order="left")
 
 
 def side_numbers(codes: pl.DataFrame, sides: pl.DataFrame) -> pl.Series:
     """Each tag code's row in `sides`, or null."""
-    found = _side_name().replace_strict(sides["name"], sides["group"], default=None, return_dtype=pl.UInt32)
+    found = _side_name().replace_strict(
+        sides["name"], sides["group"], default=None, return_dtype=pl.UInt32
+    )
     return codes.select(side=found).to_series()
 
 
@@ -102,7 +113,9 @@ def report_pairs(groups: pl.DataFrame, findings: Findings) -> pl.Series:
         "their deaths in selective ones are never seen.",
         "Their rates are labelled as lower bounds.",
     )
-    marked = groups.filter(pl.col("mark") == "marked", ~pl.col("group").is_in(groups["partner"].implode()))
+    marked = groups.filter(
+        pl.col("mark") == "marked", ~pl.col("group").is_in(groups["partner"].implode())
+    )
     likely = (
         groups.filter(alone, pl.col("brood_year") >= FIRST_DOUBLE_INDEX_BROOD)
         .join(marked, on=["stock", "brood_year"], suffix="_marked")
@@ -113,10 +126,14 @@ def report_pairs(groups: pl.DataFrame, findings: Findings) -> pl.Series:
     findings.add_each(
         "likely_double_index",
         "warning",
-        likely.select(pl.format("{} {}: {} and {}", "stock", "brood_year", "tag_codes_marked", "tag_codes")).to_series(),
+        likely.select(
+            pl.format("{} {}: {} and {}", "stock", "brood_year", "tag_codes_marked", "tag_codes")
+        ).to_series(),
         "Broods have marked and unmarked groups of like size that RMIS does not flag as double index.",
         "Not paired. If they were reared and released alike, list them under [[double_index]].",
     )
-    return groups["name"].replace_strict(
-        likely["name"], likely["name_marked"], default=None, return_dtype=pl.String
-    ).alias("likely_partner")
+    return (
+        groups["name"]
+        .replace_strict(likely["name"], likely["name_marked"], default=None, return_dtype=pl.String)
+        .alias("likely_partner")
+    )

@@ -39,7 +39,11 @@ def _expand_ranges(value: Any) -> Any:
         return value
     numbers: list[Any] = []
     for item in items:
-        parts = re.split(r"[\s,;]+", re.sub(r"\s*-\s*", "-", item.strip())) if isinstance(item, str) else [item]
+        parts = (
+            re.split(r"[\s,;]+", re.sub(r"\s*-\s*", "-", item.strip()))
+            if isinstance(item, str)
+            else [item]
+        )
         for part in parts:
             span = re.fullmatch(r"(\d+)(?:-|\.\.|\u2013)(\d+)", str(part))
             if span and not 0 <= int(span[2]) - int(span[1]) <= LONGEST_RANGE:
@@ -120,7 +124,9 @@ def read_toml(file: Path) -> dict[str, Any]:
         encoding = declared_encoding(content) or guess_code_page(file) or "utf-8"
         return tomllib.loads(re.sub(r"\r+\n?", "\n", content.decode(encoding)))
     except OSError as error:
-        raise WiretagError(f"{file}: cannot be opened ({error.strerror}). Check the path.") from error
+        raise WiretagError(
+            f"{file}: cannot be opened ({error.strerror}). Check the path."
+        ) from error
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise WiretagError(
             f"{file.name}: is not valid TOML: {error}. Text needs quotes, and a Windows path "

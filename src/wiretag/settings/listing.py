@@ -25,12 +25,17 @@ def as_ranges(numbers: Collection[int]) -> str:
 def _text(value: object) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_text, value)) or "none"
-    return "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    return (
+        "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    )
 
 
 def _scope(rule: Section) -> str:
     given = {name: values for name in SELECTORS if (values := getattr(rule, name, ()))}
-    parts = [f"{name} {as_ranges(set(v))}" if isinstance(v[0], int) else _text(v) for name, v in given.items()]
+    parts = [
+        f"{name} {as_ranges(set(v))}" if isinstance(v[0], int) else _text(v)
+        for name, v in given.items()
+    ]
     return "; ".join(parts) or "all"
 
 
@@ -40,12 +45,28 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
     schedules: dict[str, tuple[float, ...]] = {**settings.cohort.natural_mortality}
     for name in sorted(species):
         history = LIFE_HISTORIES[name]
-        schedule, source = (schedules[name], GIVEN) if name in schedules else (history.natural_mortality, history.source)
-        rows.append(("natural_mortality", f"{name}, from the first ocean age", _text(schedule), source))
+        schedule, source = (
+            (schedules[name], GIVEN)
+            if name in schedules
+            else (history.natural_mortality, history.source)
+        )
+        rows.append(
+            ("natural_mortality", f"{name}, from the first ocean age", _text(schedule), source)
+        )
     for entry in settings.stock:
         values = entry.model_dump(exclude={"match"}, exclude_none=True)
-        rows += [(f"stock.{key}", _text(entry.match), _text(value), GIVEN) for key, value in values.items()]
-    rows.append(("unmarked_retention_rate", "mixed-bag fisheries", _text(MIXED_BAG_RETENTION), UNCONFIRMED + DEFAULT))
+        rows += [
+            (f"stock.{key}", _text(entry.match), _text(value), GIVEN)
+            for key, value in values.items()
+        ]
+    rows.append(
+        (
+            "unmarked_retention_rate",
+            "mixed-bag fisheries",
+            _text(MIXED_BAG_RETENTION),
+            UNCONFIRMED + DEFAULT,
+        )
+    )
     for place, rule in rules.rules:
         if not rule.species or set(rule.species) & set(species):
             values = rule.model_dump(exclude={*SELECTORS, "source"}, exclude_none=True)
@@ -57,6 +78,13 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
             if key != "natural_mortality":
                 changed = value != type(section).model_fields[key].default
                 shown = "yearly" if key == "steps" and not value else _text(value)
-                rows.append((f"{name}.{key}", "all", shown, GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT)))
+                rows.append(
+                    (
+                        f"{name}.{key}",
+                        "all",
+                        shown,
+                        GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT),
+                    )
+                )
     table = pl.DataFrame(rows, schema=["assumption", "applies_to", "value", "source"], orient="row")
     return table.with_columns(unconfirmed=pl.col("source").str.contains(UNCONFIRMED, literal=True))

@@ -55,7 +55,9 @@ class Rulebook:
             for selector, names in known.items():
                 for pattern in getattr(rule, selector, ()) if place != "preset" else ():
                     if (selector, pattern) not in checked:
-                        key = f"{place}.{selector}" if place.endswith("]") else f"{place}, {selector}"
+                        key = (
+                            f"{place}.{selector}" if place.endswith("]") else f"{place}, {selector}"
+                        )
                         require_matches(key, [pattern], names, anywhere=selector == "stock")
                         checked.add((selector, pattern))
 

@@ -27,7 +27,9 @@ RULE_ALIASES = {
     "regulation": "selective",
     "adclip_selective_fishery": "selective",
 }
-IGNORED_COLUMNS = r"row|_\d+|x|v1|unnamed.*|(row_?)?(id|index|number|names)|notes?|comments?|remarks?"
+IGNORED_COLUMNS = (
+    r"row|_\d+|x|v1|unnamed.*|(row_?)?(id|index|number|names)|notes?|comments?|remarks?"
+)
 
 
 class LengthAtAge(StockRule):

@@ -110,7 +110,9 @@ class Quantity:
 
     def combine(self, weights: Matrix) -> Quantity:
         """Weighted sums of the rows, one for each row of `weights`."""
-        return Quantity(weights @ self.values, None if self.slopes is None else weights @ self.slopes)
+        return Quantity(
+            weights @ self.values, None if self.slopes is None else weights @ self.slopes
+        )
 
     def sum_by(self, target: Index, size: int, where: Mask | None = None) -> Quantity:
         """Add each row, or each that `where` picks, into its `target` among `size` sums."""

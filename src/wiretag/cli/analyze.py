@@ -1,0 +1,125 @@
+"""`wiretag analyze`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from wiretag.cli.terminal import print_table, printable, progress_bar
+
+if TYPE_CHECKING:
+    from wiretag.results import Analysis
+
+GROUPS_SHOWN = 8
+
+Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
+NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
+Repeated = list[str] | None
+
+
+def analyze(
+    paths: Annotated[
+        list[Path], Argument(metavar="PATH...", help="RMIS files or folders, in any order.")
+    ],
+    out: Out = Path("wiretag-results"),
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Settings; see `wiretag init`.")
+    ] = None,
+    stock: Annotated[
+        Repeated, Option(metavar="NAME", help="Only stocks with this in their name. Repeatable.")
+    ] = None,
+    brood: Annotated[
+        Repeated, Option(metavar="YEARS", help="Only these broods, such as 2009 or 2005-2010.")
+    ] = None,
+    species: Annotated[Repeated, Option(metavar="NAME", help="Only chinook or coho.")] = None,
+    mark: Annotated[
+        Repeated, Option(metavar="MARK", help="Only marked or unmarked groups.")
+    ] = None,
+    tag_code: Annotated[Repeated, Option(metavar="CODES", help="Only these tag codes.")] = None,
+    fishery_map: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own fishery map.")
+    ] = None,
+    known_totals: Annotated[
+        bool, Option("--known-totals", help="No error on any catch or escapement total.")
+    ] = False,
+    bootstrap: Annotated[
+        int | None, Option(metavar="N", help="Intervals from N draws, not the delta method.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Seed of the bootstrap.")] = None,
+    recoveries: Annotated[
+        bool, Option("--recoveries", help="Also list how each recovery was counted.")
+    ] = False,
+    no_report: NoReport = False,
+) -> None:
+    """Estimate exploitation rates, cohorts and unmarked deaths from RMIS files."""
+    from wiretag.report.staging import check_writable
+
+    check_writable(out)
+    with ExitStack() as stack:
+        if not no_report:
+            from wiretag.report.chart_library import bundled_meanwhile
+
+            stack.enter_context(bundled_meanwhile())
+        tell = stack.enter_context(progress_bar())
+        from wiretag import analysis
+        from wiretag.settings import Settings
+
+        settings = (
+            Settings.of(config)
+            .override(
+                "filter", stock=stock, brood=brood, species=species, mark=mark, tag_code=tag_code
+            )
+            .override("expansion", known_totals=known_totals or None)
+            .override("uncertainty", bootstrap=bootstrap, seed=seed)
+        )
+        if fishery_map:
+            settings = settings.model_copy(update={"fishery_map": fishery_map})
+        results = analysis.analyze(paths, settings, progress=tell)
+        tell("Writing", 0)
+        results.write(out, report=not no_report, recoveries=recoveries)
+    _summarise(results)
+    print(f"\nWrote the tables to {out}" + ("." if no_report else f". Open {out / 'report.html'}"))
+
+
+def _summarise(analysis: "Analysis") -> None:
+    import polars as pl
+
+    groups, accounting = analysis.groups, analysis.accounting
+    used = accounting.filter(reason="used")["recoveries"].item()
+    print(
+        f"Stocks: {groups['stock'].n_unique():,}. Groups: {groups.height:,}. "
+        f"Recoveries used: {used:,} of {accounting['recoveries'].sum():,} (see accounting.csv)."
+    )
+    complete = groups.filter(status="complete")
+    if complete.height:
+        stock = (
+            complete.group_by("stock")
+            .agg(pl.col("recoveries").sum())
+            .sort("recoveries", "stock")["stock"][-1]
+        )
+        level = f"{analysis.settings.uncertainty.confidence:.0%}"
+        print(f"\n{printable(stock)}, latest complete broods ({level} intervals):")
+        rows = [("Brood", "Mark", "Tags", "Simple rate", "Total rate, adult equivalents")]
+        for row in complete.filter(stock=stock).tail(GROUPS_SHOWN).iter_rows(named=True):
+            bound = "at least " if row["lower_bound"] else ""
+            simple, total = (
+                f"{bound}{row[name]:.1%} ({row[name + '_low']:.1%} to {row[name + '_high']:.1%})"
+                for name in ("ser", "aeq_er")
+            )
+            rows.append(
+                (str(row["brood_year"]), row["mark"], f"{row['recoveries']:,}", simple, total)
+            )
+        print_table(rows, text_columns=2)
+    else:
+        print("No brood is both complete and sound; the status column of groups.csv says why.")
+    warnings = (
+        analysis.findings.filter(severity="warning")
+        .group_by("code", maintain_order=True)
+        .agg(pl.col("count").sum())
+    )
+    if warnings.height:
+        print(
+            "\nWarnings (see findings.csv): "
+            + ", ".join(f"{code} ({count:,})" for code, count in warnings.rows())
+        )

@@ -1,0 +1,55 @@
+"""The commands, and what happens to their errors."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from wiretag.cli.analyze import analyze
+from wiretag.cli.starting import demo, init
+from wiretag.errors import WiretagError
+from wiretag.version import __version__
+
+UNUSABLE_INPUT = 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo, analyze, init):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"wiretag {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Exploitation rates, with intervals, from Pacific salmon coded-wire-tag records."""
+
+
+def main() -> None:
+    """Run the command. Input that cannot be used ends with a short message and status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old Windows console lacks some letters
+    # So that a run told to stop clears its half-written files, as it does for Ctrl+C.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="wiretag")
+    except WiretagError as error:
+        print(f"wiretag: {error}", file=sys.stderr)
+        sys.exit(UNUSABLE_INPUT)

@@ -1,0 +1,54 @@
+"""`wiretag demo` and `wiretag init`."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from wiretag.cli.analyze import NoReport, Out, analyze
+from wiretag.errors import WiretagError
+
+PACKAGE = Path(__file__).parent.parent
+TEMPLATE_FOLDERS = (PACKAGE / "settings" / "templates", PACKAGE / "cohort" / "data")
+
+
+def demo(
+    out: Out = Path("wiretag-demo"),
+    seed: Annotated[int, Option(min=0, metavar="N", help="Seed of the made-up records.")] = 1,
+    no_report: NoReport = False,
+) -> None:
+    """Write a small synthetic data set and analyse it."""
+    from wiretag.report.staging import staged
+    from wiretag.simulation.synthetic import demo_hatchery, simulate_records
+
+    folder = out / "synthetic-data"
+    with staged(folder) as stage:
+        for name, table in simulate_records(demo_hatchery(), seed).files.items():
+            table.write_csv(stage / f"synthetic-{name}.csv")
+    print(f"Wrote synthetic RMIS files to {folder}. They describe no real fish.\n")
+    analyze([folder], out=out, no_report=no_report)
+
+
+def init(
+    out: Annotated[Path, Option(metavar="DIR", help="Folder for the files.")] = Path(),
+    force: Annotated[bool, Option("--force", help="Replace files of the same names.")] = False,
+) -> None:
+    """Write a commented settings file, the default fishery map and templates, ready to edit."""
+    files = sorted(file for folder in TEMPLATE_FOLDERS for file in folder.iterdir())
+    existing = [file.name for file in files if (out / file.name).exists()]
+    if existing and not force:
+        raise WiretagError(
+            f"{out.resolve()} already has {', '.join(existing)}. Nothing was written. Choose "
+            "another folder with --out, or replace them with --force."
+        )
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copyfile(file, out / file.name)
+    except OSError as error:
+        raise WiretagError(
+            f"{out}: cannot be written to ({error.strerror}). Choose another folder."
+        ) from error
+    print(f"Wrote {', '.join(file.name for file in files)} to {out.resolve()}.")
+    print(f"Edit them, then run: wiretag analyze PATH... --config {out / 'wiretag.toml'}")

@@ -1,0 +1,69 @@
+"""Replaces the files of an output folder all together, or not at all."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from wiretag.errors import WiretagError
+
+RUN_FILE = "run.json"
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """A place to write in. On success its files replace those of the run before.
+
+    Files in `folder` that no run of wiretag wrote, and that this one does not, are left alone.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Inside the folder, so that moving a file is a rename.
+        workspace = Path(tempfile.mkdtemp(prefix=".wiretag-", dir=folder))
+        try:
+            new, old = workspace / "new", workspace / "old"
+            new.mkdir()
+            old.mkdir()
+            yield new
+            _swap(folder, new, old)
+        finally:
+            shutil.rmtree(workspace, ignore_errors=True)
+    except OSError as error:
+        raise WiretagError(
+            f"{folder}: results cannot be written ({error.strerror or error}). Close any of its "
+            "files that are open in Excel, or choose another folder. Earlier results are unchanged."
+        ) from error
+
+
+def check_writable(folder: Path) -> None:
+    """Fail before the work is done, not after it."""
+    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    if not existing.is_dir():
+        raise WiretagError(f"{existing}: is a file, so results cannot go in it. Name a folder.")
+
+
+def _earlier_outputs(folder: Path) -> set[str]:
+    try:
+        listed = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["outputs"]
+        return {name for name in listed if Path(name).name == name}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def _swap(folder: Path, new: Path, old: Path) -> None:
+    written = sorted(path.name for path in new.iterdir())
+    outdated = [name for name in {*written, *_earlier_outputs(folder)} if (folder / name).is_file()]
+    moves = [(folder / name, old / name) for name in outdated]
+    moves += [(new / name, folder / name) for name in written]
+    done = 0
+    try:
+        for source, target in moves:
+            done += 1
+            source.rename(target)
+    except BaseException:
+        for source, target in reversed(moves[:done]):
+            if not source.exists():
+                target.rename(source)
+        raise

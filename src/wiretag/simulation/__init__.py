@@ -1,0 +1,3 @@
+"""Made-up records with known truth. Internal."""
+
+__all__: list[str] = []
