@@ -1,4 +1,4 @@
-"""Coded-wire-tag analysis for Pacific salmon: exploitation rates, with intervals, from RMIS records."""
+"""Exploitation rates, with intervals, from Pacific salmon coded-wire-tag records."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

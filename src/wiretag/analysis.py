@@ -17,7 +17,6 @@ from wiretag.errors import WiretagError
 from wiretag.estimation import Estimator
 from wiretag.findings import Findings
 from wiretag.results import Analysis
-from wiretag.rmis.codes import SPECIES
 from wiretag.rmis.opening import Input
 from wiretag.rmis.reading import Records, read
 from wiretag.sampling.strata import pool_periods
@@ -64,7 +63,7 @@ def analyze(
     book = ledger.open_ledger(
         records.recoveries, strata, scope.codes, scope.groups, assumptions, findings
     )
-    groups = find_brood_ends(scope.groups, book.lots, _years_covered(records, settings), findings)
+    groups = find_brood_ends(scope.groups, book.lots, records.recoveries, settings.cohort, findings)
     book = ledger.end_broods(book, groups)
     counted = book.lots.filter(pl.col("counted_as").is_in(SEEN))
     recovered = gather_cells(counted, whole_release=settings.expansion.basis == "release")
@@ -105,24 +104,4 @@ def analyze(
         records.files,
         assumptions.terminal_areas,
         partial(ledger.trace, book, groups, assumptions),
-    )
-
-
-def _years_covered(records: Records, settings: Settings) -> pl.DataFrame:
-    """The first and last run year among all recoveries of each species, whatever the filters."""
-    found = records.recoveries.group_by("species").agg(
-        first_year=pl.col("run_year").min(), last_year=pl.col("run_year").max()
-    )
-    if found["last_year"].null_count() == found.height:
-        raise WiretagError("No recovery has a run year. Download the recoveries with that column.")
-    every = pl.DataFrame({"species": list(SPECIES.values())}).join(
-        found.with_columns(pl.col("species").cast(pl.String).replace(SPECIES)),
-        on="species",
-        how="left",
-    )
-    return every.with_columns(
-        pl.col("first_year").fill_null(found["first_year"].min()),
-        pl.coalesce(pl.lit(settings.cohort.last_run_year), "last_year", found["last_year"].max())
-        .cast(pl.Int32)
-        .alias("last_year"),
     )

@@ -84,7 +84,7 @@ class Analysis:
         return self.tables["findings"]
 
     def recoveries(self) -> pl.DataFrame:
-        """Every recovery read, with its file, row, group, age and fishery, and how it was counted."""
+        """Every recovery read, with its file, row, group and fishery, and how it was counted."""
         return self._trace()
 
     def write(

@@ -81,7 +81,8 @@ def find_scope(releases: pl.DataFrame, assumptions: Assumptions, findings: Findi
         and (uncounted := codes.filter(pl.col("production").is_null())).height
     ):
         raise WiretagError(
-            f'expansion.basis = "release": tag code {uncounted["tag_code"][0]} has no count of tagged fish to scale by. Filter it out.'
+            f'expansion.basis = "release": tag code {uncounted["tag_code"][0]} has no count '
+            "of tagged fish to scale by. Filter it out."
         )
     groups = groups.join(
         find_partners(codes), on="name", how="left", maintain_order="left"

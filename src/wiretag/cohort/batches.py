@@ -1,4 +1,4 @@
-"""Stocks are independent, so they are worked in batches: memory stays flat and cores share the work."""
+"""Stocks are worked in batches, so that memory stays flat and cores share the work."""
 
 import os
 from collections.abc import Callable, Iterable

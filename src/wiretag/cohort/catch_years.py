@@ -1,4 +1,4 @@
-"""Calendar-year rates, and the distribution of deaths as the Chinook Technical Committee tables it."""
+"""Calendar-year rates, and the Chinook Technical Committee's mortality distribution."""
 
 import numpy as np
 import polars as pl

@@ -57,7 +57,7 @@ class Recovered:
         )
         totals = noise.factors(self.shares["total_error"].to_numpy()[first])
         cell = self.shares["cell"].to_numpy()
-        error = (totals - 1)[stratum] * (self.shares["fish"].to_numpy() / fish[cell])
+        error: Quantity = (totals - 1)[stratum] * (self.shares["fish"].to_numpy() / fish[cell])
         return sampled * (
             1 + error.combine(membership(cell, np.arange(len(cell)), (len(fish), len(cell))))
         )

@@ -42,7 +42,8 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "warning",
         "Broods are incomplete, and have no complete brood, maturation rates or mature fish to "
         "finish them from.",
-        "Left unfinished: abundance is too low and rates too high. Give maturation under [[stock]], "
+        "Left unfinished: abundance is too low and rates too high. Give maturation under "
+        "[[stock]], "
         "or set cohort.last_run_year if later years were downloaded and held no tags.",
     ),
     "late_start": (
@@ -108,34 +109,50 @@ def report_recoveries(
     outcome, fishery = pl.col("counted_as"), pl.col("fishery")
     used, place = outcome == "used", pl.col("location").cast(pl.String).fill_null("no location")
     report(
-        "blank_estimate", "warning", outcome == "no_estimate", fishery,
+        "blank_estimate",
+        "warning",
+        outcome == "no_estimate",
+        fishery,
         "Decoded tags have no estimate, or an estimate of 0.",
         "Counted apart as unexpanded_tags, so these fisheries' totals run low. "
         "expansion.blank_estimates can fill them.",
-    )  # fmt: skip
+    )
     report(
-        "unmapped_fishery", "warning", used & (fishery == UNMAPPED), pl.format("fishery {} at {}", "fishery_code", place),
+        "unmapped_fishery",
+        "warning",
+        used & (fishery == UNMAPPED),
+        pl.format("fishery {} at {}", "fishery_code", place),
         "Recoveries fit no row of the fishery map.",
         "Counted under the fishery called unmapped. Add rows to the map to name them.",
-    )  # fmt: skip
+    )
     report(
-        "impossible_age", "warning", outcome == "impossible_age", pl.format("age {}", "age"),
+        "impossible_age",
+        "warning",
+        outcome == "impossible_age",
+        pl.format("age {}", "age"),
         "Recoveries are older than fish of their kind become.",
         "Not counted.",
-    )  # fmt: skip
+    )
     report(
-        "sport_precision_left_out", "info", used & (pl.col("gear") == "sport") & pl.col("total_cv").is_null(), fishery,
-        "Sport catch is itself an estimate, but no precision is given for these recoveries' strata.",
+        "sport_precision_left_out",
+        "info",
+        used & (pl.col("gear") == "sport") & pl.col("total_cv").is_null(),
+        fishery,
+        "Sport catch is itself an estimate, but no precision is given for these "
+        "recoveries' strata.",
         "Taken as known, so their intervals are too narrow. Give total_cv for these fisheries, or "
         "expansion.sport_cv_curve with catch/sample files.",
-    )  # fmt: skip
+    )
     if locations.height:
         sites = locations.filter(location_type="1")["location_code"].implode()
         report(
-            "location_unknown", "info", used & ~place.is_in(sites), place,
+            "location_unknown",
+            "info",
+            used & ~place.is_in(sites),
+            place,
             "Recoveries are from sites that the location file does not list.",
             "Counted; the fishery map goes by the code itself.",
-        )  # fmt: skip
+        )
 
 
 def report_missing_inputs(
@@ -170,6 +187,7 @@ def report_missing_inputs(
             f"{code}_not_estimated",
             "info",
             lacking["fishery"].unique(),
-            f"{deaths} are not estimated for these fisheries in some or all years. RMIS holds no {data}.",
+            f"{deaths} are not estimated for these fisheries in some or all years. RMIS holds "
+            f"no {data}.",
             "Left empty, so total deaths run low. `wiretag init` writes a template to fill.",
         )

@@ -4,16 +4,23 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.fisheries import ESCAPEMENT
+from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.rmis.codes import SPECIES, gear_of
 from wiretag.settings.listing import as_ranges
 from wiretag.settings.model import Cohort
 from wiretag.uncertainty.quantity import Floats, Mask
 
-# A year's escapement is missing when it falls this far short of what its catch foretells...
+# A year's escapement is missing when it falls this far short of what its catch foretells, and is
+# also low for its releases, so that a surge in catch alone does not look like it...
 SHORTFALL = 0.1
+SHORTFALL_FROM_RELEASES = 0.5
 FEWEST_EXPECTED_FROM_CATCH = 20
-# ...or when there is none at all although the releases should have brought back this many tags.
+# ...or when there is none at all although the releases should have brought back this many tags...
 FEWEST_EXPECTED_FROM_RELEASES = 50
+# ...or when its whole state or province, after years of many tag codes, all but stops reporting.
+FEWEST_CODES_IN_A_STATE = 20
+FEWEST_YEARS_IN_A_STATE = 6
 # The weight that "usual" keeps on each earlier year.
 MEMORY = 0.75
 
@@ -30,9 +37,13 @@ def missing_escapement(escapement: Floats, catch: Floats, released: Floats) -> M
     usual = np.zeros((3, *escapement.shape[1:]))
     missing = np.zeros(escapement.shape[:2], dtype=bool)
     for year, seen in enumerate(escapement.sum(axis=2)):
-        from_catch = (catch[year] * usual[0] / (usual[1] + 1)).sum(axis=1)
+        # An age not yet seen is taken to be like the others; older fish escape at least as often.
+        overall = usual[0].sum(axis=1, keepdims=True) / (usual[1].sum(axis=1, keepdims=True) + 1)
+        per_catch = np.where(usual.any(axis=0), usual[0] / (usual[1] + 1), overall)
+        from_catch = (catch[year] * per_catch).sum(axis=1)
         from_releases = (released[year] * usual[0] / (usual[2] + 1)).sum(axis=1)
         missing[year] = (from_catch >= FEWEST_EXPECTED_FROM_CATCH) & (seen < SHORTFALL * from_catch)
+        missing[year] &= (seen < SHORTFALL_FROM_RELEASES * from_releases) | (from_releases == 0)
         missing[year] |= (from_releases >= FEWEST_EXPECTED_FROM_RELEASES) & (seen == 0)
         counted = ~missing[year] & (seen > 0)
         latest = np.stack([escapement[year], catch[year], released[year]])
@@ -50,7 +61,7 @@ def missing_years(groups: pl.DataFrame, lots: pl.DataFrame, last_year: int) -> p
 
     def count(layer: int, group: np.ndarray, age: np.ndarray, tags: np.ndarray) -> None:
         year = first_years[group] + age - start
-        inside = year <= last_year - start
+        inside = (year <= last_year - start) & (age >= 0) & (age < ages)
         np.add.at(counts[layer], (year[inside], sites[group][inside], age[inside]), tags[inside])
 
     seen = (
@@ -58,7 +69,7 @@ def missing_years(groups: pl.DataFrame, lots: pl.DataFrame, last_year: int) -> p
         .group_by(
             "group",
             escaped=pl.col("kind").is_in(ESCAPEMENT),
-            age=pl.col("age") - pl.col("first_age"),
+            age=pl.col("run_year") - pl.col("brood_year") - pl.col("first_age"),
         )
         .agg(pl.col("tags").sum())
     )
@@ -75,16 +86,77 @@ def missing_years(groups: pl.DataFrame, lots: pl.DataFrame, last_year: int) -> p
     )
 
 
+def silent_states(recoveries: pl.DataFrame) -> pl.DataFrame:
+    """Each `state` with many tag codes in the escapement, and the year when that stopped."""
+    codes = [code for code in map(str, range(50, 70)) if gear_of(code) == "escapement"]
+    found = (
+        recoveries.lazy()
+        .filter(pl.col("fishery").is_in(codes))
+        .select("species", "recovery_location_code", "run_year", "tag_code")
+        .unique()
+        .with_columns(
+            pl.col("species").cast(pl.String).replace(SPECIES),
+            state=pl.col("recovery_location_code").cast(pl.String).str.head(1),
+        )
+    )
+    codes_seen, state = pl.col("codes"), ["species", "state"]
+    many = codes_seen >= FEWEST_CODES_IN_A_STATE
+    most_later = codes_seen.shift(-1, fill_value=0).cum_max(reverse=True)
+    return (
+        found.group_by(*state, last_reported="run_year")
+        .agg(codes=pl.col("tag_code").n_unique())
+        .sort("last_reported")
+        .filter(
+            many,
+            (many.sum() >= FEWEST_YEARS_IN_A_STATE).over(state),
+            (most_later < SHORTFALL * codes_seen).over(state),
+        )
+        .collect()
+    )
+
+
+def years_covered(recoveries: pl.DataFrame, settings: Cohort) -> pl.DataFrame:
+    """The first and last run year among all recoveries of each species, whatever the filters."""
+    found = recoveries.group_by("species").agg(
+        first_year=pl.col("run_year").min(), last_year=pl.col("run_year").max()
+    )
+    if found["last_year"].null_count() == found.height:
+        raise WiretagError("No recovery has a run year. Download the recoveries with that column.")
+    named = found.with_columns(pl.col("species").cast(pl.String).replace(SPECIES))
+    every = pl.DataFrame({"species": list(SPECIES.values())}).join(named, on="species", how="left")
+    last = pl.coalesce(pl.lit(settings.last_run_year), "last_year", found["last_year"].max())
+    return every.with_columns(
+        pl.col("first_year").fill_null(found["first_year"].min()), last_year=last.cast(pl.Int32)
+    )
+
+
+def _after_silence(groups: pl.DataFrame, recoveries: pl.DataFrame) -> pl.DataFrame:
+    years = pl.int_ranges(pl.col("last_reported") + 1, pl.col("last_year") + 1)
+    return (
+        groups.with_columns(state=pl.col("release_location_code").str.head(1))
+        .unique(["site", "state"])
+        .join(silent_states(recoveries), on=["species", "state"])
+        .select("site", run_year=years)
+        .explode("run_year")
+    )
+
+
 def find_brood_ends(
-    groups: pl.DataFrame, lots: pl.DataFrame, years: pl.DataFrame, findings: Findings
+    groups: pl.DataFrame,
+    lots: pl.DataFrame,
+    recoveries: pl.DataFrame,
+    settings: Cohort,
+    findings: Findings,
 ) -> pl.DataFrame:
     """Add `end_age`, the oldest age that can be relied on.
 
-    `years` gives the `first_year` and `last_year` of recoveries for each species. A brood with no
-    reliable year keeps its catch, for show, and is marked `escapement_missing`.
+    A brood with no reliable year keeps its catch, for show, and is marked `escapement_missing`.
     """
+    years = years_covered(recoveries, settings)
     groups = groups.join(years, on="species", how="left", maintain_order="left")
     missing = missing_years(groups, lots, int(years["last_year"].to_numpy().max()))
+    missing = pl.concat([missing, _after_silence(groups, recoveries)]).unique()
+    missing = missing.filter(settings.detect_missing_escapement)
     age = (pl.col("run_year") - pl.col("brood_year")).cast(pl.Int32)
     gaps = (
         groups.select("group", "site", "stock", "selected", "brood_year", "first_age", "last_age")
@@ -100,7 +172,8 @@ def find_brood_ends(
         ),
         "Stocks have run years with catch or releases, but little or none of their usual "
         "escapement. It has probably not been reported.",
-        "Each brood is ended before its first such year.",
+        "Each brood is ended before its first such year. If the fish really did not return, set "
+        "cohort.detect_missing_escapement to false.",
     )
     first_gap = gaps.group_by("group").agg(gap=age.min())
     in_files = pl.min_horizontal(pl.col("last_year") - pl.col("brood_year"), "oldest_age")

@@ -86,7 +86,7 @@ class FisheryMap:
         return cls(rows.explode("prefix"))
 
     def match(self, places: pl.DataFrame) -> pl.DataFrame:
-        """The best row for each `place`: the longest location, then a listed code, then the last."""
+        """Each `place`'s best row: the longest location, then a listed code, then the last."""
         codes = pl.DataFrame(
             [(gear, *pair) for gear in self.rows["gear"].unique() for pair in _codes(gear).items()],
             schema={"gear": pl.String, "fishery_code": pl.String, "listed": pl.Boolean},

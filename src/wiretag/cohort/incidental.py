@@ -134,10 +134,22 @@ def sublegal_cells(
             run_year=pl.col("brood_year") + pl.col("age") - years_early
         )
     timing = cells.filter(pl.col("pool").is_not_null()).group_by("pool").agg(pl.col("time").min())
-    members = members.join(timing, on="pool").select(
-        "pool", "group", "age", "run_year", "step", "month", "time", *FISHERY_COLUMNS,
-        regulation=pl.lit("non-selective"), visual=False,
-    ).sort("pool", "group", "age")  # fmt: skip
+    members = (
+        members.join(timing, on="pool")
+        .select(
+            "pool",
+            "group",
+            "age",
+            "run_year",
+            "step",
+            "month",
+            "time",
+            *FISHERY_COLUMNS,
+            regulation=pl.lit("non-selective"),
+            visual=False,
+        )
+        .sort("pool", "group", "age")
+    )
     return cells, _with_shares(with_rates(members, groups, assumptions), cells, assumptions)
 
 
@@ -236,7 +248,7 @@ class Incidental:
         return method != "own_age" and self.catch.cells["legal_share"].count() > 0
 
     def sublegal(self, abundance: Quantity | None) -> dict[str, Quantity]:
-        """The kinds that befall short fish, given the fish exposed in each cell if that is known."""
+        """The kinds that befall short fish, given the fish exposed in each cell if known."""
         cells, encounters = self.catch.cells, self.catch.encounters
         reported = encounters * self._column(
             pl.col("sublegal_encounters") / pl.col("reported_catch")
@@ -274,7 +286,7 @@ class Incidental:
         released = self.groups["tagged_released"].cast(pl.Float64)
         scale = (1 / released).fill_null(strategy="mean").fill_null(1).to_numpy()
         weight = scale[self.catch.cells["group"].to_numpy()]
-        per_unit = (fish * weight).sum_by(pool, size, pooled) / (whole * weight).sum_by(
+        per_unit: Quantity = (fish * weight).sum_by(pool, size, pooled) / (whole * weight).sum_by(
             pool, size, pooled
         )
         members = np.flatnonzero(pooled & (part.point > 0))

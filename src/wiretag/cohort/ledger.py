@@ -162,7 +162,7 @@ def _month() -> pl.Expr:
 
 
 def _run_month() -> pl.Expr:
-    """The month counted from January of the run year, which a season may begin before or outlast."""
+    """The month counted from January of the run year; a season may spill over either end."""
     return _month() + 12 * (pl.col("recovery_date") // 10_000 - pl.col("run_year")).clip(-1, 1)
 
 

@@ -1,4 +1,4 @@
-"""Natural stocks: an indicator's rates carried over to untagged fish, and hatchery fish among them."""
+"""Natural stocks: an indicator's rates carried over to them, and hatchery fish among them."""
 
 import numpy as np
 import polars as pl
@@ -19,15 +19,26 @@ def returns_table(rows: list[tuple[str, NaturalReturn]]) -> pl.DataFrame:
     """A natural stock's returns by brood and age."""
     table = pl.DataFrame(
         [
-            (place, row.brood_year or (row.run_year or 0) - row.age, row.age, row.terminal_run, row.escapement, row.cv)
+            (
+                place,
+                row.brood_year or (row.run_year or 0) - row.age,
+                row.age,
+                row.terminal_run,
+                row.escapement,
+                row.cv,
+            )
             for place, row in rows
         ],
         schema={
-            "place": pl.String, "brood_year": pl.Int32, "age": pl.Int32,
-            "terminal_run": pl.Float64, "escapement": pl.Float64, "cv": pl.Float64,
+            "place": pl.String,
+            "brood_year": pl.Int32,
+            "age": pl.Int32,
+            "terminal_run": pl.Float64,
+            "escapement": pl.Float64,
+            "cv": pl.Float64,
         },
         orient="row",
-    )  # fmt: skip
+    )
     if (repeats := table.filter(~pl.struct("brood_year", "age").is_first_distinct())).height:
         raise WiretagError(f"{repeats['place'][0]}: repeats a year and age. Add the two together.")
     return table
@@ -89,7 +100,8 @@ def natural_stock_tables(
         "natural_return_unused",
         "warning",
         returns.join(table, on=["brood_year", "age"], how="anti")["place"],
-        f"Returns of {entry.name} are of a brood or age for which the indicator has no sound rates.",
+        f"Returns of {entry.name} are of a brood or age for which the indicator has no "
+        "sound rates.",
         "Left out.",
     )
     rows = grid.age_row(table["group"].to_numpy(), offset)

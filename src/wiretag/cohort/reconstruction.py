@@ -54,7 +54,7 @@ class Grid:
     def age_row_of_steps(self) -> Index:
         """For each row by step, its row by age."""
         position, group = np.divmod(np.arange(self.by_step), self.groups)
-        return position // self.steps * self.groups + group
+        return np.asarray(position // self.steps * self.groups + group)
 
     def at_step(self, quantity: Quantity, step: int) -> Quantity:
         """One step of every age."""

@@ -108,7 +108,7 @@ def _stock_name(youngest: pl.Expr) -> pl.Expr:
 
 def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add ages and natural mortality by species, then apply the user's `[[stock]]` entries."""
-    schedules: dict[str, tuple[float, ...]] = {**settings.cohort.natural_mortality}
+    schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
     defaults = pl.DataFrame(
         {
             "species": species,
@@ -136,7 +136,8 @@ def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFram
             for column, what in (("species", "species"), ("first_age", "first ocean age")):
                 if joined[column].n_unique() > 1:
                     raise WiretagError(
-                        f"{key}.match: joins stocks that differ in {what} ({'; '.join(names[:6])}). "
+                        f"{key}.match: joins stocks that differ in {what} "
+                        f"({'; '.join(names[:6])}). "
                         "Narrow the match"
                         + (", or set first_age." if column == "first_age" else ".")
                     )

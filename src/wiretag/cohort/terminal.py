@@ -18,7 +18,8 @@ def read_terminal_areas(table: Path | pl.DataFrame | None) -> pl.DataFrame:
     for name in ("release_locations", "locations"):
         if name not in rows.columns:
             raise WiretagError(
-                f"{text.name}: lacks the column {name}. `wiretag init` writes a table to start from."
+                f"{text.name}: lacks the column {name}. `wiretag init` writes a table to "
+                "start from."
             )
         if rows[name].has_nulls():
             row = rows.filter(pl.col(name).is_null())["row"][0]

@@ -18,25 +18,26 @@ from wiretag.results import Analysis
 MOST_RECOVERIES_TRACED = 500_000
 MOST_ROWS_PRINTED = 300
 IDS_SHOWN = 3
-SIGNIFICANT_DIGITS = 4
-# Columns that the page does not show, by table.
+SIGNIFICANT_DIGITS = 5
+# The starts of the columns that the page does not show, by table.
+REPEATED = ["brood_year", "mark", "status", "lower_bound"]
 LEFT_OUT = {
-    "groups": r"^(hatchery_return|whole_release|spawner_reduction|landed|escapement|strays).*$",
-    "exploitation": r"^(brood_year|mark|status|lower_bound|catch_year|whole_release.*|per_release.*|.*_er_se|er_se|(dropoff|selective|sublegal|non_retention).*_se)$",
-    "cohorts": r"^(brood_year|mark|status|lower_bound|(available|terminal_run|hatchery_return|spawning_ground).*)$",
-    "averages": "^$",
-    "precision": "^$",
-    "distribution": r"^.*_se$",
-    "sensitivity": r"^(brood_year|mark|status|lower_bound|cohort_er.*)$",
-    "dit_groups": "^$",
-    "dit": "^brood_year$",
-    "dit_pooled": "^$",
-}  # fmt: skip
+    "groups": ["hatchery_return", "whole_release", "spawner_", "landed", "escapement", "strays"],
+    "exploitation": [*REPEATED, "catch_year", "whole_release", "per_release", ".*er_se"],
+    "cohorts": [*REPEATED, "available", "terminal_run", "hatchery_return", "spawning_ground"],
+    "averages": [],
+    "precision": [],
+    "distribution": [".*_se"],
+    "sensitivity": [*REPEATED, "cohort_er"],
+    "dit_groups": [],
+    "dit": ["brood_year"],
+    "dit_pooled": [],
+}
 
 
 def _tables_by_stock(analysis: Analysis) -> dict[str, pl.DataFrame]:
     tables = {
-        name: analysis.tables[name].select(pl.exclude(left_out))
+        name: analysis.tables[name].select(pl.exclude([f"^{start}.*$" for start in left_out]))
         for name, left_out in LEFT_OUT.items()
         if "stock" in analysis.tables.get(name, pl.DataFrame()).columns
     }
@@ -98,9 +99,7 @@ def _packed(tables: dict[str, pl.DataFrame], stocks: list[str]) -> list[str]:
     parts: dict[str, list[str]] = {stock: [] for stock in stocks}
     for name, table in tables.items():
         encoded = (
-            table.with_columns(
-                pl.col(pl.Float64).round_sig_figs(SIGNIFICANT_DIGITS + (name == "groups"))
-            )
+            table.with_columns(pl.col(pl.Float64).round_sig_figs(SIGNIFICANT_DIGITS))
             .group_by("stock", maintain_order=True)
             .all()
             .select("stock", pl.struct(pl.exclude("stock")).struct.json_encode())

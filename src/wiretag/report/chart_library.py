@@ -13,7 +13,7 @@ from pathlib import Path
 import platformdirs
 import vl_convert
 
-VEGA_LITE = "5.21"
+VEGA_LITE = "6.4"
 _in_progress: list["subprocess.Popen[bytes]"] = []
 
 

@@ -20,7 +20,7 @@ def _with_interval(row: Mapping[str, Any], name: str) -> str:
 
 
 def headlines(analysis: Analysis) -> dict[str, list[str]]:
-    """For each stock: its latest complete brood, its unmarked fish, its main fisheries, its gaps."""
+    """For each stock: its latest complete brood, its unmarked fish and its main fisheries."""
     groups = analysis.groups
     latest = (
         groups.filter(pl.col("status") == "complete")
@@ -48,7 +48,8 @@ def headlines(analysis: Analysis) -> dict[str, list[str]]:
         main.setdefault(row["stock"], []).append(row)
     sentences = {
         stock: [
-            "No brood of this stock is both complete and sound, so there is no rate to quote. The table of broods says why."
+            "No brood of this stock is both complete and sound, so there is no rate to "
+            "quote. The table of broods says why."
         ]
         for stock in groups["stock"].unique()
     }
@@ -64,8 +65,10 @@ def _sentences(
 ) -> list[str]:
     at_least = "at least " if group["lower_bound"] else ""
     text = [
-        f"Fisheries killed {at_least}{_with_interval(group, 'aeq_er')} of the {group['mark']} fish of brood "
-        f"{group['brood_year']} that would otherwise have come back. It is the latest complete brood, "
+        f"Fisheries killed {at_least}{_with_interval(group, 'aeq_er')} of the {group['mark']} "
+        "fish of brood "
+        f"{group['brood_year']} that would otherwise have come back. It is the latest "
+        "complete brood, "
         f"and the estimate rests on {group['recoveries']:,} tags"
         + (", too few to rely on." if group["recoveries"] < FEW_TAGS else ".")
     ]
@@ -76,7 +79,8 @@ def _sentences(
             else "the marked tags and assumed release mortality"
         )
         text.append(
-            f"For unmarked fish, which stand for wild salmon, the rate was {_with_interval(twin, 'unmarked_aeq_er')}, from {basis}."
+            "For unmarked fish, which stand for wild salmon, the rate was "
+            f"{_with_interval(twin, 'unmarked_aeq_er')}, from {basis}."
         )
     if fisheries:
         listed = ", ".join(

@@ -1,22 +1,27 @@
 """The tables as one Excel workbook."""
 
+import io
+import re
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
+from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 
 from wiretag.report.descriptions import DESCRIPTIONS
 from wiretag.report.layouts import distribution_by_year
 
 MOST_CELLS_IN_A_SHEET = 2_000_000
 WIDEST_COLUMN = 60
+LONGEST_TEXT = 32_767
+NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 
 
 def _sheets(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    """Rows that only give an upper limit are most of the exploitation table, and stay in its CSV."""
+    """Rows that only give an upper limit would swamp the rest, so they stay in the CSV."""
     sheets = dict(tables)
     if "exploitation" in sheets:
         seen = pl.col("kind").is_not_null() | (pl.col("fishery") == "all")
@@ -43,38 +48,73 @@ def write_workbook(tables: Mapping[str, pl.DataFrame], path: Path) -> None:
             ],
         }
     )
-    try:
-        with xlsxwriter.Workbook(path, {"constant_memory": True}) as workbook:
-            formats = {
-                "header": workbook.add_format({"bold": True, "bg_color": "#E8EEF2", "bottom": 1}),
-                "rate": workbook.add_format({"num_format": "0.0000"}),
-                "fish": workbook.add_format({"num_format": "#,##0.00"}),
-            }
-            _write_sheet(workbook.add_worksheet("contents"), contents, formats)
-            for name in filter(fits.get, sheets):
-                _write_sheet(workbook.add_worksheet(name), sheets[name], formats)
-    except FileCreateError as error:
-        raise OSError(str(error)) from error
+    _write_sheets({"contents": contents} | {n: t for n, t in sheets.items() if fits[n]}, path)
 
 
-def _write_sheet(sheet: Any, table: pl.DataFrame, formats: Mapping[str, Any]) -> None:
-    writers = []
+def _write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
+    """XlsxWriter makes the workbook, its styles and its headings; Polars spells out the rows.
+
+    Cell by cell through XlsxWriter they would take longer than the rest of a run put together.
+    """
+    outline = io.BytesIO()
+    with xlsxwriter.Workbook(outline, {"in_memory": True}) as workbook:
+        heading = workbook.add_format({"bold": True, "bg_color": "#E8EEF2", "bottom": 1})
+        rate, fish = (workbook.add_format({"num_format": form}) for form in ("0.0000", "#,##0.00"))
+        styles = {
+            name: [
+                (fish if (column.abs() > 10).any() else rate) if column.dtype.is_float() else None
+                for column in table.iter_columns()
+            ]
+            for name, table in sheets.items()
+        }
+        for name, table in sheets.items():
+            _lay_out(workbook.add_worksheet(name), table, heading, styles[name])
+    parts = {f"xl/worksheets/sheet{n}.xml": name for n, name in enumerate(sheets, start=1)}
+    with (
+        zipfile.ZipFile(outline) as empty,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as full,
+    ):
+        for part in empty.namelist():
+            text = empty.read(part).decode()
+            if part in parts:
+                table = sheets[parts[part]]
+                extent = f'<dimension ref="A1:{xl_rowcol_to_cell(table.height, table.width - 1)}"/>'
+                text = re.sub("<dimension [^>]*>", extent, text, count=1)
+                rows = _rows_as_xml(table, styles[parts[part]])
+                text = text.replace("</sheetData>", rows + "</sheetData>")
+            full.writestr(part, text)
+
+
+def _lay_out(sheet: Any, table: pl.DataFrame, heading: Any, styles: list[Any]) -> None:
     for position, column in enumerate(table.iter_columns()):
-        width, style, write = len(column.name) + 3, None, sheet.write_number
-        if column.dtype == pl.String:
-            # write_string never makes a formula, a link or a number of the user's text.
-            longest: Any = column.str.len_chars().max()
-            width, write = max(width, min((longest or 0) + 1, WIDEST_COLUMN)), sheet.write_string
-        elif column.dtype == pl.Boolean:
-            write = sheet.write_boolean
-        elif column.dtype.is_float():
-            style = formats["fish" if (column.abs() > 10).any() else "rate"]
-        sheet.set_column(position, position, max(width, 10), style)
-        sheet.write_string(0, position, column.name, formats["header"])
-        writers.append(write)
-    for number, row in enumerate(table.iter_rows(), start=1):
-        for position, value in enumerate(row):
-            if value is not None:
-                writers[position](number, position, value)
+        longest: Any = column.str.len_chars().max() if column.dtype == pl.String else None
+        width = max(len(column.name) + 3, min((longest or 9) + 1, WIDEST_COLUMN))
+        sheet.set_column(position, position, width, styles[position])
+        sheet.write_string(0, position, column.name, heading)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, table.height, table.width - 1)
+
+
+def _rows_as_xml(table: pl.DataFrame, styles: list[Any]) -> str:
+    """Text goes in as inline strings, which Excel never takes for a formula or a number."""
+    number = (pl.int_range(pl.len()) + 2).cast(pl.String)
+    cells = []
+    for position, (name, dtype) in enumerate(table.schema.items()):
+        start, value = f'<c r="{xl_col_to_name(position)}{{}}"', pl.col(name)
+        if dtype == pl.String:
+            text = value.str.head(LONGEST_TEXT).str.replace_all(NOT_XML, " ")
+            text = text.str.replace_many(
+                ["&", "<", ">", "_x"], ["&amp;", "&lt;", "&gt;", "_x005F_x"]
+            )
+            cell = pl.format(start + ' t="inlineStr"><is><t>{}</t></is></c>', number, text)
+        elif dtype == pl.Boolean:
+            cell = pl.format(start + ' t="b"><v>{}</v></c>', number, value.cast(pl.Int8))
+        else:
+            style = f' s="{styles[position].xf_index}"' if styles[position] else ""
+            finite = pl.when(value.is_finite()).then(value)
+            cell = pl.format(start + style + "><v>{}</v></c>", number, finite)
+        cells.append(cell)
+    row = pl.concat_str(
+        pl.format('<row r="{}">', number), *cells, pl.lit("</row>"), ignore_nulls=True
+    )
+    return "".join(table.select(row).to_series().to_list()) if table.height else ""

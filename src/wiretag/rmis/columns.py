@@ -52,9 +52,15 @@ SUMMARY_COUNTS = (
 HEAD_COUNTS = tuple(
     f"number_recovered_{status}"
     for status in (
-        "decoded", "no_cwts", "lost_cwts", "unreadable", "unresolved", "not_processed", "pseudotags",
+        "decoded",
+        "no_cwts",
+        "lost_cwts",
+        "unreadable",
+        "unresolved",
+        "not_processed",
+        "pseudotags",
     )
-)  # fmt: skip
+)
 
 # Some recovery downloads carry these beside each fish.
 RELEASE_DETAILS: dict[str, ValueType] = {

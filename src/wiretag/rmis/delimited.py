@@ -18,11 +18,12 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.rmis import limits
 from wiretag.rmis.encoding import declared_encoding, guess_code_page
+from wiretag.rmis.shape import is_regular
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import HEADER_SEARCH_ROWS, TextTable, column_names, find_header
 
 SEPARATORS = (",", ";", "\t", "|")
-HEAD_BYTES = 2**18
+HEAD_BYTES = 2**16
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def sniff(source: Source, known: Collection[str]) -> Dialect:
         start = file.read(HEAD_BYTES)
     encoding = declared_encoding(start)
     text = start.decode(encoding or "utf-8", errors="replace").replace("\0", "")
-    lines = re.split(r"\r*\n|\r", text)[:HEADER_SEARCH_ROWS]
+    lines = re.split(r"\r*\n|\r", text, maxsplit=HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]
     split = {separator: [_fields(line, separator) for line in lines] for separator in SEPARATORS}
     headers = {separator: find_header(rows, known) for separator, rows in split.items()}
     separator = max(SEPARATORS, key=lambda separator: headers[separator][1])
@@ -74,7 +75,7 @@ def scan(
 ) -> TextTable:
     """The rows of a file. Only a table typed by hand may leave off trailing empty fields."""
     path, above = source.path, dialect.lines_above_header + 1
-    if not (dialect.plain and _is_regular(path, dialect)):
+    if not (dialect.plain and is_regular(path, dialect.separator, len(dialect.columns), above)):
         path, above = _regular_copy(source, dialect, scratch, findings, typed_by_hand), 1
     rows = pl.scan_csv(
         path,
@@ -86,39 +87,6 @@ def scan(
         glob=False,
     ).with_row_index("row", offset=dialect.lines_above_header + 2)
     return TextTable(source.name, rows, tuple(dialect.columns), dialect.separator)
-
-
-def _is_regular(path: Path, dialect: Dialect) -> bool:
-    """Whether every line is one whole record of valid UTF-8.
-
-    Polars fills short rows and, when it reads only some columns, cuts long ones, both silently.
-    """
-    line, separator, width = pl.col("line"), dialect.separator, len(dialect.columns)
-    outside = f'[^"{re.escape(separator)}]*'
-    field = f'(?:"(?:[^"]|"")*"|{outside})'
-    doubtful = (
-        (line.str.count_matches(separator, literal=True) != width - 1)
-        | (line.str.len_bytes() > limits.FIELD_CHARACTERS)
-        | (line.str.count_matches('"', literal=True) % 2 == 1)
-        | line.str.ends_with("\r")
-    )
-    separators = line.str.replace_all('"[^"]*"', "").str.count_matches(separator, literal=True)
-    sound = (
-        line.str.contains(f"^{field}(?:{re.escape(separator)}{field})*$")
-        & (separators == width - 1)
-        & (line.str.len_bytes() <= limits.FIELD_CHARACTERS)
-        & ~line.str.ends_with("\r")
-    )
-    try:
-        lines = pl.scan_lines(path, glob=False).slice(dialect.lines_above_header)
-        return bool(
-            lines.filter(doubtful & (line != ""))
-            .select(sound.all())
-            .collect(engine="streaming")
-            .item()
-        )
-    except pl.exceptions.PolarsError:
-        return False
 
 
 def _regular_copy(

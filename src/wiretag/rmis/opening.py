@@ -41,13 +41,11 @@ def as_polars(frame: pl.DataFrame | PandasFrame) -> pl.DataFrame:
         return frame
     if not hasattr(frame, "columns"):
         raise WiretagError(f"Expected a path or a table, not {type(frame).__name__}.")
+    table: Any = frame
+    text = {str(name): table[name].astype("string") for name in table.columns}
     return pl.DataFrame(
-        pl.Series(
-            str(name),
-            frame[name].astype("string").to_numpy(object, na_value=None).tolist(),
-            pl.String,
-        )
-        for name in frame.columns
+        pl.Series(name, column.to_numpy(object, na_value=None).tolist(), pl.String)
+        for name, column in text.items()
     )
 
 

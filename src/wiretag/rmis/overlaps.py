@@ -170,6 +170,8 @@ def _report_doubts(recoveries: pl.DataFrame, standing: pl.DataFrame, findings: F
 def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Catch/sample records without repeats, each in its newest version."""
     key = ["reporting_agency", "catch_year", "catch_sample_id"]
+    if not strata.select(pl.struct(key).is_duplicated().any()).item():
+        return strata
     ordered = strata.with_row_index().sort(
         "submission_date", descending=True, nulls_last=True, maintain_order=True
     )

@@ -32,6 +32,14 @@ TEXT_CLEANERS: dict[ValueType, Callable[[pl.Expr], pl.Expr]] = {
     # Format 5.0 writes each blank as ^. Inner blanks hold positions, so they all stay.
     "location": lambda text: clean_text(text.str.replace_all("[\\^\u00a0]", " ")),
 }
+DATA_TYPES: dict[ValueType, pl.DataType] = {
+    **dict.fromkeys(TEXT_CLEANERS, pl.Categorical()),
+    "id": pl.String(),
+    "year": pl.Int32(),
+    "date": pl.Int32(),
+    "count": pl.Int64(),
+    "number": pl.Float64(),
+}
 ALLOWED = {
     "adclip_selective_fishery": ("^[SMN]$", "S, M or N"),
     "detection_method": ("^[EV]$", "E or V"),
@@ -63,22 +71,28 @@ def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFr
     text = _without_repeated_headers(text, layout)
     dates = [text[name].unique().cast(pl.String) for name in sources if types[name] == "date"]
     day_first = values.day_comes_first(pl.concat(dates)) if dates else None
-    parsed = {}
+    parsed = {
+        name: pl.Series(dtype=DATA_TYPES[value_type]).clear(text.height)
+        for name, value_type in types.items()
+    }
     for name, value_type in types.items():
         convert = partial(_convert, name, value_type, table.separator, day_first)
         if name not in sources:
-            empty = convert(pl.Series([None], dtype=pl.String))
-            empty = empty.cast(pl.Categorical) if value_type in TEXT_CLEANERS else empty
-            parsed[name] = empty.clear(text.height)
             continue
         with located(table.name, text, name):
             is_id = value_type == "id"
             parsed[name] = convert(text[name]) if is_id else map_distinct(text[name], convert)
-        if value_type == "date":
+        if value_type == "date" and parsed[name].null_count() > text[name].null_count():
             _report_lost_dates(table.name, text[name], findings)
     records = pl.DataFrame({"row": text["row"], **parsed})
     filled = pl.any_horizontal(pl.col(*sources).is_not_null())
     return records.filter(filled).with_columns(file=pl.lit(table.name, pl.Categorical))
+
+
+def no_records(kind: Kind) -> pl.DataFrame:
+    """An empty table with the columns that `parse_records` gives."""
+    schema = {name: DATA_TYPES[value_type] for name, value_type in LAYOUTS[kind].columns.items()}
+    return pl.DataFrame(schema={"row": pl.UInt32(), **schema, "file": pl.Categorical()})
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from wiretag.findings import Findings
 from wiretag.rmis import columns, overlaps, releases, repairs, sources
 from wiretag.rmis.columns import Kind
 from wiretag.rmis.opening import Input, as_polars, open_tables, scratch_folder
-from wiretag.rmis.parsing import parse_records
+from wiretag.rmis.parsing import no_records, parse_records
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import TextTable, from_frame
 from wiretag.rmis.values import map_distinct
@@ -105,10 +105,7 @@ def _not_rmis(name: str) -> WiretagError:
 
 
 def _stack(kind: Kind, parts: list[pl.DataFrame]) -> pl.DataFrame:
-    if parts:
-        return pl.concat(parts, how="diagonal", rechunk=True)
-    empty = pl.LazyFrame(schema=dict.fromkeys(columns.LAYOUTS[kind].columns, pl.String))
-    return parse_records(from_frame("", empty, columns.KNOWN), kind, Findings())
+    return pl.concat(parts, how="diagonal", rechunk=True) if parts else no_records(kind)
 
 
 def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Findings) -> Records:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import polars as pl
 
@@ -23,6 +24,7 @@ class TextTable:
     separator: str | None = None
 
 
+@lru_cache(maxsize=4096)
 def tidy_name(heading: object) -> str:
     """`Tag Code`, `tag.code` and `TAG_CODE` all become `tag_code`."""
     return re.sub(r"[^a-z0-9]+", "_", str(heading or "").lower()).strip("_")

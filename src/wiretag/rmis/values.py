@@ -13,6 +13,7 @@ GROUPED_DIGITS = r"^[1-9]\d{0,2}(?:%s\d{3})+%s$"
 SPACES = "[ \u00a0\u202f'\u2019]"
 EXPONENT = r"^\d(?:[.,]\d+)?[Ee][+-]\d+$"
 SPREADSHEET_DAY_ZERO = pl.date(1899, 12, 30)
+RMIS_DATE = r"^(?:19|20)\d\d(?:(?:0\d|1[0-2])(?:[0-2]\d|3[01])?)?$"
 NUMERIC_DATE = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})$"
 NAMED_MONTH_FORMATS = ("%d-%b-%y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%B %d, %Y", "%d %B %Y")
 FIRST_TWO_DIGIT_YEAR = 60
@@ -66,6 +67,9 @@ def refuse(values: pl.Series, bad: pl.Series, problem: str) -> None:
 
 def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = False) -> pl.Series:
     """Numbers with a decimal point or comma, and perhaps grouped thousands."""
+    plain = values.cast(pl.Int64 if whole else pl.Float64, strict=False)
+    if plain.null_count() == values.null_count() and plain.is_finite().all():
+        return plain
     text = evaluate(values, clean_code).str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2")
     text = text.str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2").str.replace("\u2212", "-")
     comma_groups = text.str.contains(GROUPED_DIGITS % (",", r"(?:\.\d+)?"))
@@ -106,6 +110,8 @@ def _without_time(text: pl.Expr) -> pl.Expr:
 
 def day_comes_first(values: pl.Series) -> bool | None:
     """Whether a file writes 31/12/2020 or 12/31/2020; None when none of its dates tells."""
+    if values.str.contains(RMIS_DATE).all():
+        return None
     text = evaluate(values, _without_time)
     first, second = (text.str.extract(NUMERIC_DATE, group).cast(pl.Int32) for group in (1, 2))
     day_first = (first > 12).any() or text.str.contains(r"^\d\d?\.\d\d?\.\d+$").any()
@@ -114,6 +120,8 @@ def day_comes_first(values: pl.Series) -> bool | None:
 
 def parse_dates(values: pl.Series, day_first: bool | None) -> pl.Series:
     """Dates as YYYYMMDD numbers, with 00 for a month or day that was not given."""
+    if values.str.contains(RMIS_DATE).all():
+        return values.str.pad_end(8, "0").cast(pl.Int32)
     text = evaluate(values, _without_time)
     first, second, year = (
         text.str.extract(NUMERIC_DATE, group).cast(pl.Int32) for group in (1, 2, 3)

@@ -6,10 +6,11 @@ Each function takes numbers or NumPy arrays.
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wiretag.uncertainty.quantity import Floats
 
-Number = TypeVar("Number", float, Floats)
+Number = TypeVar("Number", float, NDArray[np.float64])
 
 
 def expanded_tags(tags: Number, sample_rate: Number) -> Number:

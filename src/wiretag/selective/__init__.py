@@ -6,12 +6,12 @@ from wiretag.selective.estimators import (
     double_otolith,
     equal_exploitation_rate,
     equal_marine_survival,
+    forward_ratio,
     mse_interval,
     paired_ratio,
     return_rate_test,
     single_index,
     terminal_harvest,
-    forward_ratio,
 )
 
 __all__ = [

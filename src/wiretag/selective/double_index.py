@@ -87,7 +87,7 @@ def _prepare(sides: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
 def _estimate(
     batch: Batch, suspect: pl.DataFrame, assumptions: Assumptions
 ) -> dict[str, pl.DataFrame]:
-    """Ratios of small counts have no finite variance to draw, so this is always the delta method."""
+    """Always by the delta method: draws of a ratio of small counts have no finite variance."""
     settings = assumptions.settings
     noise, summary = Slopes(assumption_cvs(settings)), Summary(settings.uncertainty.confidence)
     chance = settings.selective.standard_errors == "full"
@@ -223,8 +223,10 @@ def _report(
         "mixed_bag_fishery",
         "info",
         names(pl.col("marked_mixed_bag_catch") > 0),
-        "Double index groups were caught in mixed-bag fisheries, where some unmarked fish are kept.",
-        "Unmarked fish not seen in the catch are taken as released. Where sampling was visual, half "
+        "Double index groups were caught in mixed-bag fisheries, where some unmarked fish "
+        "are kept.",
+        "Unmarked fish not seen in the catch are taken as released. Where sampling was "
+        "visual, half "
         "are taken as kept (unconfirmed) unless a rule gives unmarked_retention_rate.",
     )
     netted = assumptions.rules.look_up(lots.filter(IS_SELECTIVE), ["release_mortality"])

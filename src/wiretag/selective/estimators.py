@@ -16,7 +16,7 @@ import numpy as np
 from wiretag.errors import WiretagError
 from wiretag.selective import equations
 from wiretag.uncertainty.noise import Slopes
-from wiretag.uncertainty.quantity import Floats, Quantity, reciprocal, stack
+from wiretag.uncertainty.quantity import Floats, Quantity, stack
 from wiretag.uncertainty.summary import z_value
 
 Count: TypeAlias = float | tuple[float, float]
@@ -109,7 +109,7 @@ def double_otolith(
     *,
     paper: bool = False,
 ) -> Estimate:
-    """The paired ratio, with otolith marks counted in a test fishery (Ryding and others, option 3)."""
+    """The paired ratio from otolith marks in a test fishery (Ryding and others, option 3)."""
     # The counts vary by chance in either form; the full form adds that variance by itself.
     counts = (unmarked_seen, unmarked_seen * paper), (marked_seen, marked_seen * paper)
     return paired_ratio(marked_catch, counts, release_mortality, paper=paper)
@@ -238,18 +238,19 @@ def mse_interval(
     if runs not in ("low", "high", "either"):
         raise WiretagError(f"runs is {runs!r}, but must be low, high or either.")
     biases = bias_bound * (runs != "high"), bias_bound * (runs != "low")
-    low, high = mse_limits(*np.array([estimate.value, estimate.se, *biases])[:, None], multiplier)
+    value, se, bias_low, bias_high = np.array([estimate.value, estimate.se, *biases])[:, None]
+    low, high = mse_limits(value, se, bias_low, bias_high, multiplier)
     return float(low[0]), float(high[0])
 
 
 def return_rate_variance(escapement: Floats, variance: Floats, released: Floats) -> Floats:
     """Binomial survival, plus the error of sampling the escapement."""
-    rate = escapement * reciprocal(released)
-    return rate * (1 - rate) * reciprocal(released) + variance * reciprocal(released) ** 2
+    rate = escapement / released
+    return np.asarray((rate * (1 - rate) + variance / released) / released)
 
 
 def detectable_multiple(confidence: float) -> float:
-    """The standard errors by which rates must differ for a two-sided test to see it 4 times in 5."""
+    """By how many standard errors rates must differ for the test to see it 4 times in 5."""
     return z_value(confidence) + NormalDist().inv_cdf(POWER)
 
 

@@ -117,7 +117,7 @@ class Unseen:
 
     @staticmethod
     def of(catch: Catch, groups: pl.DataFrame) -> "Unseen":
-        """Tagged unmarked fish hide from visual sampling and selective fisheries; untagged, from all."""
+        """Tagged ones hide from visual sampling and selective fisheries; untagged, from all."""
         paired = groups.filter(pl.col("partner").is_not_null()).select(
             "partner",
             "end_age",

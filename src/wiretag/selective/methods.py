@@ -274,7 +274,7 @@ class Pairs:
     def _total(
         self, method: str, ratio: Quantity, forward_deaths: Quantity, obstacles: dict[str, Mask]
     ) -> Outcome:
-        """The two cohorts are compared as recruits, so that ages and natural deaths are allowed for.
+        """The cohorts are compared as recruits, which allows for ages and natural deaths.
 
         The missing recruits are turned back into fish at the ages of the marked selective catch.
         """

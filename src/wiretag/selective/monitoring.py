@@ -119,7 +119,7 @@ def pair_tables(
 
 
 def ratio_path(pairs: Pairs, summary: Summary) -> pl.DataFrame:
-    """The ratio seen at each age in usable fisheries and in the escapement, beside the forward one."""
+    """The ratio seen at each age in fisheries and in the escapement, beside the forward one."""
     comparable = ~np.any(list(pairs.escapement_obstacles.values()), axis=0)
     cells = (
         pairs.cells.with_columns(
@@ -158,7 +158,11 @@ def ratio_path(pairs: Pairs, summary: Summary) -> pl.DataFrame:
     )
     about = pairs.table.select("dit_group", "unmarked_ratio")[keys["pair"]]
     return keys.hstack(about).select(
-        "dit_group", "age", "stage", "marked_tags", "unmarked_tags",
+        "dit_group",
+        "age",
+        "stage",
+        "marked_tags",
+        "unmarked_tags",
         *summary.amount("ratio", unmarked_fish / marked_fish),
         ratio_forward=pl.col("carried") * pl.col("unmarked_ratio"),
-    )  # fmt: skip
+    )

@@ -129,7 +129,8 @@ def report_pairs(groups: pl.DataFrame, findings: Findings) -> pl.Series:
         likely.select(
             pl.format("{} {}: {} and {}", "stock", "brood_year", "tag_codes_marked", "tag_codes")
         ).to_series(),
-        "Broods have marked and unmarked groups of like size that RMIS does not flag as double index.",
+        "Broods have marked and unmarked groups of like size that RMIS does not flag as "
+        "double index.",
         "Not paired. If they were reared and released alike, list them under [[double_index]].",
     )
     return (

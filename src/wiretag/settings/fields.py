@@ -29,7 +29,8 @@ LONGEST_RANGE = 300
 
 
 def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str | int | float | os.PathLike) else value
+    single = isinstance(value, str | int | float | os.PathLike) or hasattr(value, "columns")
+    return [value] if single else value
 
 
 def _expand_ranges(value: Any) -> Any:

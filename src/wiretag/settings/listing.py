@@ -42,7 +42,7 @@ def _scope(rule: Section) -> str:
 def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[str]) -> pl.DataFrame:
     """Every value assumed, in rising order of authority."""
     rows: list[tuple[str, str, str, str]] = []
-    schedules: dict[str, tuple[float, ...]] = {**settings.cohort.natural_mortality}
+    schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
     for name in sorted(species):
         history = LIFE_HISTORIES[name]
         schedule, source = (

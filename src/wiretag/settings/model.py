@@ -68,6 +68,7 @@ class Cohort(Section):
     unseen_maturation: Literal["all", "none"] = "all"
     reference_broods: Annotated[int, Field(ge=1)] = 9
     last_run_year: Year | None = None
+    detect_missing_escapement: bool = True
     least_escapement_share: Rate = 0.05
     most_unexpanded_share: Rate = 0.10
 

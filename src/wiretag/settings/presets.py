@@ -68,7 +68,11 @@ FRAM_ROWS: list[Row] = [
     (PUGET_SOUND | CHINOOK, _mortality(0.10, 0.20), FRAM),
     (PUGET_SOUND | COHO, _mortality(0.07), FRAM),
     (CHINOOK | {"gear": "troll"}, {"sublegal_release_mortality": 0.255, "dropoff": 0.05}, FRAM),
-    (CHINOOK | {"gear": "troll"}, {"release_mortality": 0.255}, f"{UNCONFIRMED}FRAM's sublegal value"),
+    (
+        CHINOOK | {"gear": "troll"},
+        {"release_mortality": 0.255},
+        f"{UNCONFIRMED}FRAM's sublegal value",
+    ),
     (COHO | {"gear": "troll"}, _mortality(0.26) | {"dropoff": 0.05}, FRAM),
     (COHO | {"gear": "net"}, _mortality(1.0) | {"dropoff": 0.02}, FRAM),
     (CHINOOK | {"gear": "net"}, _mortality(1.0), f"{UNCONFIRMED}FRAM's coho gillnet value"),
@@ -77,9 +81,13 @@ FRAM_ROWS: list[Row] = [
     (CHINOOK | {"gear": "seine"}, _mortality(0.33, 0.45) | {"dropoff": 0.0}, FRAM),
     ({"gear": ["sport", "troll"]}, _recognition(0.06, 0.02), FRAM_2008),
     (PUGET_SOUND | CHINOOK, _recognition(0.08, 0.07), FRAM_2008 + MIDDLE),
-    (COHO | {"fishery": ["WA Area 5 sport", "WA Area 6 sport"]}, _recognition(0.36, 0.02), FRAM_2008 + MIDDLE),
+    (
+        COHO | {"fishery": ["WA Area 5 sport", "WA Area 6 sport"]},
+        _recognition(0.36, 0.02),
+        FRAM_2008 + MIDDLE,
+    ),
     (COHO | {"fishery": "WA Area 7 sport"}, _recognition(0.075, 0.065), FRAM_2008 + MIDDLE),
-]  # fmt: skip
+]
 
 CTC_ROWS: list[Row] = [
     # The rate for fish of 33 cm and up; smaller ones (0.322) are seldom old enough to count.

@@ -86,7 +86,8 @@ class Rulebook:
 
         @cache
         def fits(selector: str, wanted: tuple[str | int, ...]) -> NDArray[np.bool_]:
-            return np.any([_fits(keys[name], wanted) for name in SELECTED_COLUMNS[selector]], 0)
+            each = [_fits(keys[name], wanted) for name in SELECTED_COLUMNS[selector]]
+            return np.asarray(np.any(each, axis=0))
 
         found = {value: np.full(keys.height, None, dtype=object) for value in values}
         for rule in rules:

@@ -67,20 +67,57 @@ def demo_hatchery() -> Hatchery:
     every_age = (1.0,) * 4
     return Hatchery(
         fisheries=(
-            Fishery("SWVI troll", "10", "2MS02H023", 5, (0.005, 0.07, 0.10, 0.10), 0.30, dropoff=0.05),
-            Fishery("WA Area 4/4B troll", "15", "3M32404", 6, (0.005, 0.05, 0.06, 0.06), 0.40, dropoff=0.05),
-            Fishery("WCVI sport", "40", "2MS27P123", 7, (0.0, 0.04, 0.06, 0.06), 0.20, visual=True, dropoff=0.05),
             Fishery(
-                "WA Area 9 sport", "45", "3M11309", 8, (0.02, 0.14, 0.16, 0.16), 0.25, selective=True,
-                release_mortality=0.10, dropoff=0.05, marked_release_rate=0.08, unmarked_retention_rate=0.07,
+                "SWVI troll", "10", "2MS02H023", 5, (0.005, 0.07, 0.10, 0.10), 0.30, dropoff=0.05
             ),
-            Fishery("WA Area 10E net", "23", "3M10510  E", 9, (0.05, 0.15, 0.15, 0.15), 0.35, terminal=True, dropoff=0.02),
+            Fishery(
+                "WA Area 4/4B troll",
+                "15",
+                "3M32404",
+                6,
+                (0.005, 0.05, 0.06, 0.06),
+                0.40,
+                dropoff=0.05,
+            ),
+            Fishery(
+                "WCVI sport",
+                "40",
+                "2MS27P123",
+                7,
+                (0.0, 0.04, 0.06, 0.06),
+                0.20,
+                visual=True,
+                dropoff=0.05,
+            ),
+            Fishery(
+                "WA Area 9 sport",
+                "45",
+                "3M11309",
+                8,
+                (0.02, 0.14, 0.16, 0.16),
+                0.25,
+                selective=True,
+                release_mortality=0.10,
+                dropoff=0.05,
+                marked_release_rate=0.08,
+                unmarked_retention_rate=0.07,
+            ),
+            Fishery(
+                "WA Area 10E net",
+                "23",
+                "3M10510  E",
+                9,
+                (0.05, 0.15, 0.15, 0.15),
+                0.35,
+                terminal=True,
+                dropoff=0.02,
+            ),
             Fishery("Spawning ground", "54", f"{SITE} R", 10, (0.08,) * 4, 0.30, terminal=True),
             Fishery("Hatchery", "50", f"{SITE} H", 10, every_age, 0.95, terminal=True),
         ),
         broods=range(2010, 2019),
         last_run_year=2021,
-    )  # fmt: skip
+    )
 
 
 def simulate_records(hatchery: Hatchery, seed: int) -> SyntheticRecords:
@@ -96,7 +133,8 @@ def simulate_records(hatchery: Hatchery, seed: int) -> SyntheticRecords:
             releases.append(_release(code, brood, mark, hatchery.tagged))
             recruits = log.generator.binomial(hatchery.tagged, survival)
             _follow(hatchery, code, brood, mark, recruits, log)
-    strata, recoveries = [], []
+    strata: list[dict[str, object]] = []
+    recoveries = []
     for (year, fishery), landed in log.landed.items():
         if year <= hatchery.last_run_year:
             stratum, found = _sample(year, fishery, landed, str(len(strata) + 1), log.generator)
@@ -214,7 +252,7 @@ def _sample(
         "sample_type": "1",
         "number_cwt_estimated": round(caught / sampled, 4),
     }
-    stratum = {
+    stratum: dict[str, object] = {
         "record_code": "S",
         **shared,
         "catch_year": year,

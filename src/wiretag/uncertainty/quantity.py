@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Floats: TypeAlias = NDArray[np.float64]
-Index: TypeAlias = NDArray[np.integer[Any]]
+Floats: TypeAlias = NDArray[Any]  # NumPy's stubs lose track of float64 in most arithmetic
+Index: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
-Matrix: TypeAlias = "sparse.csr_array[np.float64]"
-Operand: TypeAlias = "Quantity | Floats | Mask | float"
+Matrix: TypeAlias = "sparse.csr_array[Any]"
+Operand: TypeAlias = "Quantity | Floats | float"
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,8 @@ class Quantity:
     def combine(self, weights: Matrix) -> Quantity:
         """Weighted sums of the rows, one for each row of `weights`."""
         return Quantity(
-            weights @ self.values, None if self.slopes is None else weights @ self.slopes
+            np.asarray(weights @ self.values),
+            None if self.slopes is None else weights @ self.slopes,
         )
 
     def sum_by(self, target: Index, size: int, where: Mask | None = None) -> Quantity:

@@ -15,7 +15,7 @@ function trendChart(id, rows, title) {
   const span = [Math.min(...years) - 1, Math.max(...years) + 1];
   // Series sit a little apart so that their intervals do not hide each other.
   const placed = rows.map((row) => ({ ...row, x: row.brood_year + (domain.length > 1 ? (at(row.series) ? 0.14 : -0.14) : 0) }));
-  const y = { field: "value", ...percentAxis(title) };
+  const y = { field: "value", ...percentAxis(title), scale: { domain: [0, Math.max(1e-6, ...rows.map((row) => row.high))], nice: true } };
   const tooltip = [tip("brood_year", "Brood"), tip("series", "Fish"), tip("value", title, ".2%"), tip("low", "Low", ".2%"), tip("high", "High", ".2%"), tip("status", "Status")];
   const points = (test, mark) => ({ transform: [{ filter: test }], mark: { type: "point", size: 48, opacity: 1, ...mark }, encoding: { y, shape, tooltip } });
   return showChart(id, placed, {
@@ -37,7 +37,7 @@ function fisheryChart(rows, order) {
   const first = Math.min(...years);
   const domain = Array.from({ length: rows.length ? Math.max(...years) - first + 1 : 0 }, (_, at) => first + at);
   return showChart("fishery-chart", rows, {
-    height: { step: 19 },
+    height: 19 * order.length,
     mark: { type: "rect", stroke: "white", strokeWidth: 1 },
     encoding: {
       x: { field: "brood_year", type: "ordinal", title: "Brood year", scale: { domain }, axis: { labelAngle: 0, labelOverlap: true, labelSeparation: 6 } },
@@ -72,7 +72,8 @@ function methodsChart(rows, recommended) {
     value: within(row.unmarked_deaths) === row.unmarked_deaths ? row.unmarked_deaths : null,
     role: row.method === recommended ? "the one to quote" : "others",
   }));
-  const x = (field) => ({ field, type: "quantitative", title: "Unmarked tagged fish killed" });
+  const domain = [Math.min(0, ...shown.map((row) => row.low)), Math.max(1, ...shown.map((row) => row.high))];
+  const x = (field) => ({ field, type: "quantitative", title: "Unmarked tagged fish killed", scale: { domain } });
   const arrow = (test, field, shape) => ({ transform: [{ filter: test }], mark: { type: "point", shape, filled: true, size: 45, opacity: 1 }, encoding: { x: x(field) } });
   return showChart("methods-chart", shown, {
     height: 220,
@@ -97,7 +98,7 @@ function ratioChart(group, path) {
   const y = (field) => ({ field, type: "quantitative", title: "Unmarked fish per marked fish", scale: { zero: false } });
   return showChart("ratio-chart", rows, {
     height: 200,
-    encoding: { x: { field: "label", type: "ordinal", title: null, sort: rows.map((row) => row.label), axis: { labelAngle: 0, labelExpr: "split(replace(datum.label, /(\\d) /, '$1|'), '|')" } } },
+    encoding: { x: { field: "label", type: "ordinal", title: null, sort: rows.map((row) => row.label), axis: { labelAngle: -35 } } },
     layer: [
       { mark: { type: "line", strokeDash: [5, 3], color: COLOURS[1] }, encoding: { y: y("ratio_forward") } },
       { mark: "rule", encoding: { y: y("ratio_low"), y2: { field: "ratio_high" } } },

@@ -4,7 +4,7 @@
 const PAGE = JSON.parse(byId("page-data").textContent);
 const STATUS = {
   complete: ["complete", ""],
-  projected: ["incomplete, projected", "This brood is incomplete. Its later ages are projected, and its simple rate covers only the ages seen."],
+  projected: ["projected", "This brood is incomplete. Its later ages are projected, and its simple rate covers only the ages seen."],
   unfinished: ["incomplete", "This brood is incomplete and could not be projected, so its abundance is too low and its rates too high."],
   late_start: ["early years missing", "The files begin after this brood had entered fisheries, so its totals lack the earlier ages."],
   no_escapement: ["escapement missing", "Little or no escapement is reported for this brood, so its rates are left empty."],

@@ -42,7 +42,7 @@ function showTable(id, rows, columns, rowClass = () => "") {
   const filled = columns.map((_, at) => at).filter((at) => cells.some((row) => row[at] !== ""));
   const line = (tag, contents, className) =>
     element("tr", filled.map((at) => element(tag, contents[at], columns[at][2] ? "" : "n")), className);
-  const head = element("thead", line("th", columns.map(([heading]) => heading)));
+  const head = element("thead", line("th", columns.map(([heading]) => element("span", heading))));
   const body = element("tbody", cells.map((contents, at) => line("td", contents, rowClass(rows[at]))));
   byId(id).replaceChildren(rows.length ? element("table", [head, body]) : element("p", "Nothing to show.", "note"));
 }

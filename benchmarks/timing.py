@@ -1,0 +1,34 @@
+"""What the benchmarks share."""
+
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def require_shared() -> None:
+    """Stop unless the reference data is there, and say what machine this is."""
+    if not SHARED.is_dir():
+        sys.exit("This benchmark needs the reference data in ../shared, beside the checkout.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+
+
+def fastest(*jobs: Callable[[], object], rounds: int) -> list[float]:
+    """Each job's best time in seconds. They take turns, so a busy spell slows all alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(rounds):
+        for position, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[position] = min(best[position], time.perf_counter() - start)
+    return best
+
+
+def verdict(met: bool) -> str:
+    """For the end of a line."""
+    return "met" if met else "NOT MET"

@@ -1,0 +1,72 @@
+"""A quick check that every line of a delimited file is one whole record.
+
+Polars fills short rows and, when it reads only some columns, cuts long ones, both silently.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from wiretag.rmis import limits
+
+BLOCK_BYTES = 2**19  # small enough to stay in the processor's cache
+MOST_DOUBTFUL_LINES = 50_000
+
+
+def is_regular(path: Path, separator: str, width: int, lines_above: int) -> bool:
+    """Whether the file is UTF-8, and each later line is empty or has `width` fields."""
+    doubtful: list[bytes] = []
+    with path.open("rb") as file:
+        if not all(_is_utf8(file.readline(BLOCK_BYTES)) for _ in range(lines_above)):
+            return False
+        while block := file.read(BLOCK_BYTES) + file.readline(limits.FIELD_CHARACTERS + 1):
+            block += b"" if block.endswith(b"\n") else b"\n"
+            letters = np.frombuffer(block, np.uint8)
+            ends = np.flatnonzero(letters == ord("\n"))
+            lengths = np.diff(ends, prepend=-1)
+            if lengths.max() > limits.FIELD_CHARACTERS or not _is_utf8(block):
+                return False
+            odd = _count_by_line(letters == ord(separator), ends) != width - 1
+            odd |= _count_by_line(letters == ord('"'), ends) % 2 == 1
+            odd |= letters[np.maximum(ends - 2, 0)] == ord("\r")
+            doubtful += [
+                block[end - size + 1 : end]
+                for end, size in zip(ends[odd], lengths[odd], strict=True)
+            ]
+            if len(doubtful) > MOST_DOUBTFUL_LINES:
+                if not _are_records(doubtful, separator, width):
+                    return False
+                doubtful = []
+    return _are_records(doubtful, separator, width)
+
+
+def _is_utf8(block: bytes) -> bool:
+    try:
+        return block.isascii() or bool(block.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def _count_by_line(found: NDArray[np.bool_], ends: NDArray[np.intp]) -> NDArray[np.int64]:
+    """How many are true between line ends, counted 64 at a time."""
+    packed = np.packbits(found, bitorder="little")
+    words = np.concatenate([packed, np.zeros(8 - len(packed) % 8, np.uint8)]).view("<u8")
+    word, bit = np.divmod(ends, 64)
+    through_word = np.bitwise_count(words).cumsum(dtype=np.int64)[word]
+    past_end = np.bitwise_count(words[word] >> bit.astype(np.uint64))
+    return np.asarray(np.diff(through_word - past_end, prepend=0))
+
+
+def _are_records(lines: list[bytes], separator: str, width: int) -> bool:
+    """The exact test, for the few lines that have a separator inside quotes."""
+    if not lines:
+        return True
+    mark = re.escape(separator)
+    field = f'(?:"(?:[^"]|"")*"|[^"\r{mark}]*)'
+    text = pl.Series(lines).cast(pl.String).str.strip_suffix("\r")
+    separators = text.str.replace_all('"[^"]*"', "").str.count_matches(separator, literal=True)
+    whole = text.str.contains(f"^{field}(?:{mark}{field})*$") & (separators == width - 1)
+    return bool((whole | (text == "")).all())

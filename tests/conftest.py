@@ -1,0 +1,80 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import wiretag
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Real RMIS records and a peer's output, which may not be redistributed."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        unavailable("needs the reference data in ../shared, beside the checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def grovers_records(shared):
+    return wiretag.read([shared / "data/grovers", shared / "data/catch-sample-2002-2012.csv"])
+
+
+@pytest.fixture(scope="session")
+def grovers(grovers_records):
+    return wiretag.analyze(grovers_records)
+
+
+@pytest.fixture(scope="session")
+def george_adams(shared):
+    return wiretag.analyze(shared / "data/george-adams")
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    found = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not found:
+        unavailable("needs Chromium on the PATH, or its path in CHROMIUM")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=quiet)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a page offline. Any error in it, or request from it, fails the test."""
+    context = browser.new_context(offline=True)
+    problems = []
+
+    def open_file(path):
+        page = context.new_page()
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("console", lambda note: note.type == "error" and problems.append(note.text))
+        page.on(
+            "request", lambda asked: asked.url.startswith("http") and problems.append(asked.url)
+        )
+        page.goto(Path(path).as_uri())
+        page.wait_for_selector("body[data-ready=true]")
+        return page
+
+    yield open_file
+    context.close()
+    assert problems == []

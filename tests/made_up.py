@@ -1,0 +1,133 @@
+"""Small RMIS tables for tests. By default: fall Chinook of brood 2010 from East Kitsap."""
+
+import itertools
+import subprocess
+import sys
+
+import polars as pl
+
+import wiretag
+
+SITE = "3F10510  159999"
+PLACES = {
+    "troll": ("10", "2MS02H023"),  # SWVI troll
+    "wa troll": ("15", "3M32404"),  # WA Area 4/4B troll
+    "sport": ("45", "3M11309"),  # WA Area 9 sport
+    "sport 10": ("45", "3M11410"),  # WA Area 10 sport
+    "bay net": ("23", "3M10510  E"),  # WA Area 10E net, terminal for this site
+    "river sport": ("46", f"{SITE} R"),
+    "hatchery": ("50", f"{SITE} H"),
+    "spawning": ("54", f"{SITE} R"),
+}
+BARE = {"preset": "none", "cohort": {"last_run_year": 2030}}
+_ids = itertools.count(1)
+
+
+def release(code="630001", brood=2010, mark="5000", tagged=100_000, **others):
+    return {
+        "tag_code_or_release_id": code,
+        "submission_date": "20200101",
+        "species": "1",
+        "run": "3",
+        "brood_year": brood,
+        "last_release_date": f"{brood + 1}0515",
+        "hatchery_location_code": f"{SITE} H",
+        "release_location_code": f"{SITE} R",
+        "stock_location_code": f"{SITE} S",
+        "hatchery_location_name": "TEST HATCHERY",
+        "stock_location_name": "TEST CR",
+        "related_group_type": None,
+        "related_group_id": None,
+        "rearing_type": "H",
+        "cwt_1st_mark": mark,
+        "cwt_1st_mark_count": tagged,
+    } | others
+
+
+def pair(marked=100_000, unmarked=100_000, **others):
+    """A double index group: 630001 is marked and 630002 is not."""
+    linked = {"related_group_type": "D", "related_group_id": "PAIR"} | others
+    return [
+        release(tagged=marked, **linked),
+        release("630002", mark="0000", tagged=unmarked, **linked),
+    ]
+
+
+def tag(place, age, estimate=1.0, code="630001", brood=2010, month=7, flag="N", **others):
+    fishery, location = PLACES[place]
+    return {
+        "reporting_agency": "WDFW",
+        "recovery_id": f"R{next(_ids)}",
+        "submission_date": "20200101",
+        "species": "1",
+        "run_year": brood + age,
+        "recovery_date": f"{brood + age}{month:02d}15",
+        "fishery": fishery,
+        "adclip_selective_fishery": flag,
+        "recovery_location_code": location,
+        "detection_method": "E",
+        "tag_status": "1",
+        "tag_code": code,
+        "catch_sample_id": f"S{next(_ids)}",
+        "sample_type": "1",
+        "number_cwt_estimated": estimate,
+    } | others
+
+
+def tags(count, *arguments, **others):
+    return [tag(*arguments, **others) for _ in range(count)]
+
+
+def stratum(place, year, caught, sampled, stratum_id=None, **others):
+    fishery, location = PLACES[place]
+    return {
+        "reporting_agency": "WDFW",
+        "catch_sample_id": stratum_id or f"S{next(_ids)}",
+        "species": "1",
+        "catch_year": year,
+        "fishery": fishery,
+        "catch_location_code": location,
+        "sample_type": "1",
+        "number_caught": caught,
+        "number_sampled": sampled,
+    } | others
+
+
+def table(rows):
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {n: [None if row.get(n) is None else str(row[n]) for row in rows] for n in names}
+    return pl.DataFrame(columns, schema=dict.fromkeys(names, pl.String))
+
+
+def analyze(recoveries, releases=None, strata=None, **settings):
+    """With no incidental deaths and every brood complete, unless the settings say otherwise."""
+    inputs = [table(rows) for rows in (releases or [release()], recoveries, strata) if rows]
+    cohort = BARE["cohort"] | settings.pop("cohort", {})
+    return wiretag.analyze(inputs, BARE | settings | {"cohort": cohort})
+
+
+def one(frame, **where):
+    found = frame.filter(**where) if where else frame
+    assert found.height == 1, found
+    return found.row(0, named=True)
+
+
+def rate(analysis, fishery="all", age="all", **where):
+    return one(analysis.exploitation, fishery=fishery, age=str(age), **where)
+
+
+def counted(analysis):
+    return {
+        reason: count
+        for reason, count in analysis.accounting.select("reason", "recoveries").rows()
+        if count
+    }
+
+
+def findings(result):
+    return dict(result.findings.select("code", "count").rows())
+
+
+def command(*arguments, cwd=None):
+    line = [sys.executable, "-m", "wiretag", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, cwd=cwd, check=False)

@@ -1,0 +1,110 @@
+"""Whole runs on real RMIS records."""
+
+import polars as pl
+import pytest
+from made_up import counted, findings, one, rate
+from pytest import approx
+
+import wiretag
+
+RATES = ("ser", "er", "cohort_er", "aeq_er")
+
+
+@pytest.fixture(scope="module")
+def coast(shared):
+    return wiretag.analyze(shared / "data/coast")
+
+
+def test_grovers_creek_2025_is_noticed_as_unreported(grovers):
+    assert one(grovers.findings, code="escapement_not_reported")["sample"].endswith(": 2025")
+    marked = grovers.groups.filter(mark="marked")
+    assert marked.filter("complete")["brood_year"].to_list() == list(range(1981, 2020))
+    assert grovers.exploitation.filter(pl.col("ser").is_not_null())["catch_year"].max() == 2024
+    assert sum(counted(grovers).values()) == 79_571
+
+
+def test_grovers_creek_double_index_group_of_2009(grovers_records):
+    analysis = wiretag.analyze(
+        grovers_records, {"preset": "none", "fishery": [{"release_mortality": 0.1}]}
+    )
+    group = one(analysis.dit_groups, dit_group="142010grovers")
+    assert (group["ratio_release"], group["ratio_escapement"]) == approx((0.9650, 1.1294), abs=5e-5)
+    assert group["marked_selective_catch"] == approx(309.79)
+    assert (group["marked_visual_catch"], group["unmarked_visual_catch"]) == approx(
+        (215, 17), abs=0.5
+    )
+    for method, deaths in [("pr_release", 29.89), ("pr_escapement", 34.99)]:
+        row = one(analysis.dit, dit_group="142010grovers", method=method, fishery="all")
+        assert row["unmarked_deaths"] == approx(deaths, abs=0.005)
+
+
+def test_delta_method_and_bootstrap_agree(grovers_records, grovers):
+    drawn = wiretag.analyze(grovers_records, {"uncertainty": {"bootstrap": 2000}}).exploitation
+    both = grovers.exploitation.join(drawn, on=["group", "age", "fishery"]).filter(
+        pl.col("recoveries") >= 10
+    )
+    assert both.height > 500
+    for name in RATES:
+        assert both[name].to_list() == approx(both[f"{name}_right"].to_list())
+        apart = (both[f"{name}_se"] - both[f"{name}_se_right"]).abs()
+        assert (apart <= 0.1 * both[f"{name}_se_right"]).mean() >= 0.95, name
+
+
+def test_george_adams(george_adams):
+    assert sum(counted(george_adams).values()) == 82_547
+    assert (
+        rate(george_adams, "WA Area 12C/12H net", brood_year=2009, mark="marked")["kind"]
+        == "terminal"
+    )
+    assert "634271 and 634270" in one(george_adams.findings, code="likely_double_index")["sample"]
+    assert 2007 not in george_adams.dit_groups["brood_year"]
+    suspect = george_adams.findings.filter(code="selective_flag_suspect")["message"]
+    assert suspect.str.contains("Washington sport 2017, 59 marked to 13 unmarked").any()
+
+
+def test_coho_of_1973_and_the_later_double_index_groups(shared):
+    analysis = wiretag.analyze(
+        [shared / "data/coho-1973", shared / "data/coho-releases-2010-2024.csv"]
+    )
+    assert sum(counted(analysis).values()) == 6459
+    assert counted(analysis)["jack"] > 0
+    assert set(analysis.groups.filter(pl.col("ser").is_not_null(), "complete")["brood_year"]) == {
+        1970
+    }
+    assert analysis.dit_groups.height == 195
+
+
+def test_the_default_map_names_99_percent_of_the_coast(coast):
+    catch = coast.exploitation.filter(pl.col("fishery") != "all", age="all")
+    assert catch.filter(fishery="unmapped")["landed"].sum() < 0.01 * catch["landed"].sum()
+    assert sum(counted(coast).values()) == 4_833_431
+
+
+def test_no_unsound_rate_is_shown_on_the_coast(coast):
+    cle_elum = coast.groups.filter(pl.col("stock").str.starts_with("Cle Elum"), brood_year=2006)
+    assert cle_elum.height
+    assert cle_elum["ser"].null_count() == cle_elum["ser_bound"].count() == cle_elum.height
+    canadian = coast.groups.filter(
+        pl.col("stock").str.contains("^(Robertson Creek|Big Qualicum River|Quinsam River) H")
+    )
+    assert canadian.filter("complete")["brood_year"].max() == 1998
+    assert canadian.filter(pl.col("brood_year") > 2001)["ser"].count() == 0
+
+
+def test_the_coast_has_no_infinity_and_no_silent_gap(coast):
+    for name, table in coast.tables.items():
+        for column in table.select(pl.col(pl.Float64)).iter_columns():
+            assert column.is_finite().all(), (name, column.name)
+    for name in RATES:
+        ordered = (
+            (pl.col(f"{name}_low") >= 0)
+            & pl.col(name).is_between(f"{name}_low", f"{name}_high")
+            & (pl.col(f"{name}_high") <= 1)
+        )
+        assert coast.exploitation.select(ordered.all()).item(), name
+    totals = coast.dit.filter(fishery="all")
+    assert totals.height == 9 * coast.dit_groups.height > 2000
+    assert totals.filter(
+        pl.col("unmarked_deaths_high").is_null(), pl.col("note").is_null()
+    ).is_empty()
+    assert "negative_total" in findings(coast)
