@@ -1,7 +1,7 @@
 """1,000 bootstrap draws of cwtCensus's data, against plain NumPy drawing once per recovery.
 
-Both start from recoveries that are already matched and weighted. Both end with the standard error
-and interval of abundance, deaths and maturation by month, and of the rates by age and brood.
+Both start from recoveries already matched to their releases and assumed rates. Both end with the
+standard error and interval of abundance, deaths and maturation by month, and of the rates by age.
 """
 
 import sys
@@ -15,6 +15,7 @@ from timing import ROOT, SHARED, fastest, require_shared, verdict
 import wiretag
 from wiretag.cohort.broods import cohort_table, group_table, step_table
 from wiretag.estimation import Estimator, make_noise
+from wiretag.selective.unseen import BothMarks
 from wiretag.uncertainty.summary import Summary
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -90,13 +91,11 @@ def main() -> None:
     ) as spy:
         wiretag.analyze(records, settings)
     estimator, batch = spy.call_args.args
+    model = BothMarks.of(batch.recovered, batch.groups, estimator.assumptions)
     columns = [column.to_numpy() for column in weigh(given).iter_columns()]
 
     def ours() -> list[pl.DataFrame]:
-        solution, summary = (
-            estimator.solve(batch, batch.groups, make_noise(settings)),
-            Summary(0.95),
-        )
+        solution, summary = model.solve(make_noise(settings)).solution, Summary(0.95)
         steps = step_table(solution, settings.cohort, summary)
         return [steps, cohort_table(solution, summary), group_table(solution, summary)]
 

@@ -10,13 +10,13 @@ from wiretag.cohort.batches import Batch
 from wiretag.cohort.broods import cohort_table, group_table, step_table
 from wiretag.cohort.catch_years import catch_year_tables
 from wiretag.cohort.exploitation import ALL, exploitation_table
-from wiretag.cohort.model import ASSUMED_RATES, Solution, assumption_cvs, observed_catch
+from wiretag.cohort.model import ASSUMED_RATES, assumption_cvs
 from wiretag.cohort.natural import contribution_table, natural_stock_tables
 from wiretag.cohort.sampled import sampled_fisheries
 from wiretag.cohort.sensitivity import sensitivity_table
 from wiretag.findings import Findings
 from wiretag.selective.comparison import side_by_side
-from wiretag.selective.forward import STAND_IN, solve_forward, with_stand_ins
+from wiretag.selective.unseen import STAND_IN, BothMarks, with_stand_ins
 from wiretag.settings.model import NaturalStock, Settings
 from wiretag.uncertainty.noise import Draws, Noise, Slopes, WhatIf
 from wiretag.uncertainty.summary import Summary
@@ -60,12 +60,6 @@ class Estimator:
     spawners: pl.DataFrame | None
     findings: Findings
 
-    def solve(self, batch: Batch, groups: pl.DataFrame, noise: Noise) -> Solution:
-        """Reconstruct marked and unmarked groups."""
-        catch = observed_catch(batch.recovered, groups, self.assumptions, noise)
-        chance = self.assumptions.settings.selective.standard_errors == "full"
-        return solve_forward(catch, groups, self.assumptions, noise, chance=chance).solution
-
     def __call__(self, batch: Batch) -> dict[str, pl.DataFrame]:
         """Every table that comes from the reconstruction, for the groups that were asked for."""
         settings = self.assumptions.settings
@@ -73,16 +67,20 @@ class Estimator:
             make_noise(settings, batch.number),
             Summary(settings.uncertainty.confidence),
         )
-        solution = self.solve(batch, with_stand_ins(batch.groups, batch.recovered.cells), noise)
+        cells = batch.recovered.cells
+        model = BothMarks.of(batch.recovered, with_stand_ins(batch.groups, cells), self.assumptions)
+        solution = model.solve(
+            noise, chance_in_filled=settings.selective.standard_errors == "full"
+        ).solution
         groups = solution.groups
-        sampled = sampled_fisheries(groups, batch.recovered.cells, self.fishery_years)
+        sampled = sampled_fisheries(groups, cells, self.fishery_years)
         exploitation = exploitation_table(solution, sampled, settings, summary)
         cases = WhatIf(ASSUMED_RATES, settings.uncertainty.sensitivity_change)
         by_group = {
             "groups": _describe_groups(groups, group_table(solution, summary), exploitation),
             "exploitation": exploitation,
             "cohorts": cohort_table(solution, summary),
-            "sensitivity": sensitivity_table(self.solve(batch, batch.groups, cases), cases),
+            "sensitivity": sensitivity_table(model.solve(cases).solution, cases),
         }
         if solution.grid.steps > 1:
             by_group["steps"] = step_table(solution, settings.cohort, summary)

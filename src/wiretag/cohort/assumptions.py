@@ -36,7 +36,7 @@ class Assumptions:
         if settings.length_at_age is not None:
             aliases = {"age": "ages", "month": "months"}
             lengths = Rulebook(tuple(read_rows(settings.length_at_age, LengthAtAge, aliases)))
-        if rules.giving("size_limit") and not lengths.rules:
+        if rules.gives("size_limit") and not lengths.rules:
             raise WiretagError(
                 "size_limit needs length_at_age, a table of mean and sd by age. Add it, or give "
                 "vulnerable_share in place of the size limit."

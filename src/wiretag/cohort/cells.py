@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Quantity, membership, stack
+from wiretag.uncertainty.quantity import Index, Quantity, membership, stack
 
 FISHERY_COLUMNS = [
     "fishery",
@@ -126,29 +126,18 @@ class Catch:
     imputed: Quantity
     encounters: Quantity
 
-    def __getitem__(self, rows: np.ndarray) -> "Catch":
+    def __getitem__(self, rows: Index) -> "Catch":
         return Catch(self.cells[rows], self.landed[rows], self.imputed[rows], self.encounters[rows])
 
-    def with_cells(self, cells: pl.DataFrame) -> "Catch":
-        """The same fish, in cells with further columns."""
-        return replace(self, cells=cells)
+    def within(self, cells: pl.DataFrame) -> "Catch":
+        """The same fish, in a table of cells that begins with these and goes on to empty ones."""
+        fish = (self.landed, self.imputed, self.encounters)
+        return Catch(cells, *(stack([each, np.zeros(cells.height - len(each))]) for each in fish))
 
-    def extended(
-        self,
-        cells: pl.DataFrame,
-        imputed: Quantity | None = None,
-        encounters: Quantity | None = None,
-    ) -> "Catch":
-        """With further cells, in which no tag was recovered."""
-        if cells.is_empty():
-            return self
-        zeros = Quantity.of(np.zeros(cells.height))
-        cells = cells.with_columns(
-            tags=0, unexpanded_tags=0, fish=0.0, variance=0.0, floor=0.0, whole_release=0.0
-        )
-        return Catch(
-            pl.concat([self.cells, cells], how="diagonal_relaxed", rechunk=True),
-            stack([self.landed, zeros]),
-            stack([self.imputed, zeros if imputed is None else imputed]),
-            stack([self.encounters, zeros if encounters is None else encounters]),
-        )
+
+def with_untagged(cells: pl.DataFrame, further: pl.DataFrame) -> pl.DataFrame:
+    """Cells, followed by further ones in which no tag was recovered."""
+    further = further.with_columns(
+        tags=0, unexpanded_tags=0, fish=0.0, variance=0.0, floor=0.0, whole_release=0.0
+    )
+    return pl.concat([cells, further], how="diagonal_relaxed", rechunk=True)

@@ -178,7 +178,7 @@ def report_missing_inputs(
     }
     for code, (values, deaths, data) in needs.items():
         given = (
-            assumptions.rules.look_up(caught, values) if assumptions.rules.giving(*values) else None
+            assumptions.rules.look_up(caught, values) if assumptions.rules.gives(*values) else None
         )
         lacking = (
             caught if given is None else given.filter(pl.all_horizontal(pl.col(values).is_null()))

@@ -56,7 +56,7 @@ def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
     mixed = pl.col("regulation") == "mixed"
     if cells.select(mixed.any()).item():
         # A preset's rate is for fish kept by mistake, which is no guide where keeping is allowed.
-        own = assumptions.rules.without_preset().look_up(
+        own = assumptions.rules.without_preset.look_up(
             cells.drop("unmarked_retention_rate"), ["unmarked_retention_rate"]
         )["unmarked_retention_rate"]
         retention = pl.when(mixed).then(own.fill_null(MIXED_BAG_RETENTION)).otherwise(retention)

@@ -88,7 +88,7 @@ def open_ledger(
     """
     rows = _screen(recoveries, codes)
     settings = assumptions.settings.expansion
-    if settings.blank_estimates != "apart" or assumptions.rules.giving("awareness"):
+    if settings.blank_estimates != "apart" or assumptions.rules.gives("awareness"):
         blank = (rows["set_aside"].is_null() & rows["estimate"].is_null()).arg_true()
         described = _describe(rows[blank].with_columns(month=_month()), groups, assumptions)
         blanks = assumptions.rules.look_up(described, ["awareness"])
@@ -170,7 +170,7 @@ def lot_keys(assumptions: Assumptions) -> list[pl.Expr]:
     """What sets lots apart. Months and strata do so only where they can change a result."""
     settings = assumptions.settings
     any_total_uncertain = bool(
-        assumptions.rules.giving("total_cv")
+        assumptions.rules.gives("total_cv")
         or settings.expansion.sport_cv_curve
         or settings.expansion.awareness_cv
         or settings.fishery_map is not None

@@ -8,15 +8,13 @@ import polars as pl
 
 from wiretag.cohort import projection
 from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import Catch, Recovered
+from wiretag.cohort.cells import Catch, with_untagged
 from wiretag.cohort.completeness import WITHHELD
 from wiretag.cohort.incidental import (
     Incidental,
     holds,
-    legal_encounters,
     rate,
     sublegal_cells,
-    with_rates,
 )
 from wiretag.cohort.projection import Projection
 from wiretag.cohort.reconstruction import (
@@ -140,46 +138,44 @@ def age_rows(cells: pl.DataFrame, groups: pl.DataFrame, grid: Grid) -> Index:
     return grid.age_row(cells["group"].to_numpy(), ages.to_numpy())
 
 
-def observed_catch(
-    recovered: Recovered,
-    groups: pl.DataFrame,
-    assumptions: Assumptions,
-    noise: Noise,
-    *,
-    chance: bool = False,
-) -> Catch:
-    """Recovered fish, with their error and the rates assumed for their cells."""
-    cells = with_rates(recovered.cells, groups, assumptions)
-    landed = recovered.landed(noise, chance=chance)
-    return Catch(cells, landed, landed * 0.0, legal_encounters(cells, landed, noise))
+@dataclass(frozen=True)
+class Model:
+    """Groups and cells with their assumed rates: all that does not depend on the kind of noise."""
+
+    cells: pl.DataFrame
+    groups: pl.DataFrame
+    grid: Grid
+    assumptions: Assumptions
+
+    @staticmethod
+    def of(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> "Model":
+        """Given cells that have their rates, add those that sublegal deaths need."""
+        cells, short = sublegal_cells(cells, groups, assumptions)
+        return Model(with_untagged(cells, short), groups, _grid(groups, assumptions), assumptions)
+
+    def solve(self, catch: Catch, noise: Noise) -> Solution:
+        """Reconstruct every group, finishing incomplete broods where that can be done."""
+        catch, groups, grid, assumptions = (
+            catch.within(self.cells),
+            self.groups,
+            self.grid,
+            self.assumptions,
+        )
+        if not (groups["status"] == "unfinished").any():
+            return _settle(catch, groups, grid, None, assumptions, noise)
+        points = (Quantity.of(q.point) for q in (catch.landed, catch.imputed, catch.encounters))
+        seen = _settle(Catch(catch.cells, *points), groups, grid, None, assumptions, Noise())
+        terminal_deaths = seen.by_age(seen.removed, pl.col("kind") == "terminal")
+        complete = projection.brood_rates(seen.cohorts, terminal_deaths, seen.groups)
+        expected = projection.expected_rates(complete, groups, grid, assumptions.settings)
+        ahead = Projection.of(expected, groups, seen.cohorts.terminal_run.point, grid, noise)
+        status = pl.when(pl.Series(ahead.finished)).then(pl.lit(projection.PROJECTED))
+        groups = groups.with_columns(status=status.otherwise("status"))
+        catch = catch.within(with_untagged(self.cells, ahead.cells(groups, grid)))
+        return _settle(catch, groups, grid, ahead, assumptions, noise)
 
 
-def solve(catch: Catch, groups: pl.DataFrame, assumptions: Assumptions, noise: Noise) -> Solution:
-    """Reconstruct every group, finishing incomplete broods where that can be done."""
-    grid = _grid(catch.cells, groups, assumptions)
-    cells, short = sublegal_cells(catch.cells, groups, assumptions)
-    unsized = pl.lit(None, pl.Float64)
-    catch = catch.with_cells(cells.with_columns(legal_share=unsized, sublegal_share=unsized))
-    catch = catch.extended(short)
-    if not (groups["status"] == "unfinished").any():
-        return _settle(catch, groups, grid, None, assumptions, noise)
-    points = (Quantity.of(q.point) for q in (catch.landed, catch.imputed, catch.encounters))
-    seen = _settle(Catch(catch.cells, *points), groups, grid, None, assumptions, Noise())
-    terminal_deaths = seen.by_age(seen.removed, pl.col("kind") == "terminal")
-    complete = projection.brood_rates(seen.cohorts, terminal_deaths, seen.groups)
-    expected = projection.expected_rates(complete, groups, grid, assumptions.settings)
-    ahead = Projection.of(expected, groups, seen.cohorts.terminal_run.point, grid, noise)
-    groups = groups.with_columns(
-        status=pl.when(pl.Series(ahead.finished))
-        .then(pl.lit(projection.PROJECTED))
-        .otherwise("status"),
-    )
-    return _settle(
-        catch.extended(ahead.cells(groups, grid)), groups, grid, ahead, assumptions, noise
-    )
-
-
-def _grid(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> Grid:
+def _grid(groups: pl.DataFrame, assumptions: Assumptions) -> Grid:
     cohort = assumptions.settings.cohort
     starts = [(month - cohort.birth_month) % 12 for month in cohort.step_months]
     spans = pl.max_horizontal("last_age", "end_age") - pl.col("first_age")

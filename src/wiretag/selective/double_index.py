@@ -8,14 +8,14 @@ from wiretag.cohort.cells import gather_cells
 from wiretag.cohort.completeness import judge_groups
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.incidental import IS_SELECTIVE
-from wiretag.cohort.model import assumption_cvs, observed_catch
+from wiretag.cohort.model import assumption_cvs
 from wiretag.findings import Findings
 from wiretag.selective.deaths import deaths_table
-from wiretag.selective.flags import SUSPECT_KEY, suspect_fisheries
-from wiretag.selective.forward import solve_forward
+from wiretag.selective.flags import suspect_fisheries
 from wiretag.selective.methods import METHODS, Pairs
 from wiretag.selective.monitoring import pair_tables, ratio_path
 from wiretag.selective.pairs import link_partners
+from wiretag.selective.unseen import BothMarks
 from wiretag.uncertainty.noise import Slopes
 from wiretag.uncertainty.summary import Summary
 
@@ -91,12 +91,8 @@ def _estimate(
     settings = assumptions.settings
     noise, summary = Slopes(assumption_cvs(settings)), Summary(settings.uncertainty.confidence)
     chance = settings.selective.standard_errors == "full"
-    catch = observed_catch(batch.recovered, batch.groups, assumptions, noise, chance=chance)
-    flagged = catch.cells.join(suspect, on=SUSPECT_KEY, how="left", maintain_order="left")
-    catch = catch.with_cells(flagged.with_columns(pl.col("suspect").fill_null(False)))
-    pairs = Pairs(
-        solve_forward(catch, batch.groups, assumptions, noise, chance=False), settings, noise
-    )
+    model = BothMarks.of(batch.recovered, batch.groups, assumptions)
+    pairs = Pairs(model.solve(noise, chance_in_tags=chance), suspect, settings, noise)
     by_group, pooled = pair_tables(pairs, batch.recovered.landed(Slopes()), summary)
     return {
         "dit_groups": by_group,

@@ -10,7 +10,8 @@ import polars as pl
 from wiretag.cohort.completeness import WITHHELD
 from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds, rate
 from wiretag.selective import equations
-from wiretag.selective.forward import Forward
+from wiretag.selective.flags import SUSPECT_KEY
+from wiretag.selective.unseen import Forward
 from wiretag.settings.fields import matching
 from wiretag.settings.model import Settings
 from wiretag.uncertainty.noise import Noise
@@ -49,10 +50,11 @@ class Outcome:
 class Pairs:
     """The two-sided double index groups of a forward solution.
 
-    `marked` and `unmarked` are the rows of their sides. Observed cells carry `suspect`.
+    `marked` and `unmarked` are the rows of their sides. `suspect` lists the doubtful flags.
     """
 
     forward: Forward
+    suspect: pl.DataFrame
     settings: Settings
     noise: Noise
 
@@ -84,7 +86,11 @@ class Pairs:
     def cells(self) -> pl.DataFrame:
         """The observed cells, each with its `pair`."""
         cells = self.forward.observed.cells
-        return cells.with_columns(pair=self._pair_of_side[cells["group"].to_numpy()])
+        return cells.join(
+            self.suspect, on=SUSPECT_KEY, how="left", maintain_order="left"
+        ).with_columns(
+            pl.col("suspect").fill_null(False), pair=self._pair_of_side[cells["group"].to_numpy()]
+        )
 
     @cached_property
     def _selective_rows(self) -> Index:

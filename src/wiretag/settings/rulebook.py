@@ -1,13 +1,13 @@
 """Looks up, for each cell of a table, the values that the rules give it."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Self
+from functools import cache, cached_property, reduce
+from operator import or_
+from typing import Any, Self
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
@@ -23,6 +23,7 @@ SELECTED_COLUMNS = {
     "months": ("month",),
     "ages": ("age",),
 }
+PlainRule = tuple[list[tuple[str, tuple[Any, ...]]], dict[str, Any]]
 VALUE_TYPES = {"terminal": pl.Boolean(), "selective": pl.String()}
 
 
@@ -44,6 +45,7 @@ class Rulebook:
             rules += [(f"{key}[{n}]", rule) for n, rule in enumerate(getattr(settings, key), 1)]
         return cls(tuple(rules))
 
+    @cached_property
     def without_preset(self) -> Self:
         """Only the user's own rules."""
         return type(self)(tuple(entry for entry in self.rules if entry[0] != "preset"))
@@ -61,51 +63,79 @@ class Rulebook:
                         require_matches(key, [pattern], names, anywhere=selector == "stock")
                         checked.add((selector, pattern))
 
-    def giving(self, *values: str) -> list[StockRule]:
-        """The rules that set any of these values."""
+    @cached_property
+    def _plain(self) -> list[PlainRule]:
+        """Each rule as its selectors and its values. Tables can hold thousands."""
+        given = [{name: getattr(r, name) for name in r.model_fields_set} for _, r in self.rules]
         return [
-            rule
-            for _, rule in self.rules
-            if any(getattr(rule, value, None) is not None for value in values)
+            (
+                [(name, wanted) for name, wanted in each.items() if name in SELECTORS and wanted],
+                {n: value for n, value in each.items() if n not in SELECTORS and value is not None},
+            )
+            for each in given
         ]
 
-    @property
+    @cached_property
+    def _values_given(self) -> set[str]:
+        return {name for _, values in self._plain for name in values}
+
+    def gives(self, *values: str) -> bool:
+        """Whether any rule sets any of these values."""
+        return not self._values_given.isdisjoint(values)
+
+    @cached_property
     def selects_months(self) -> bool:
         """Whether catch must be kept apart by month."""
-        return any(getattr(rule, "months", ()) for _, rule in self.rules)
+        return any(name == "months" for selectors, _ in self._plain for name, _ in selectors)
 
     def look_up(self, table: pl.DataFrame, values: Sequence[str]) -> pl.DataFrame:
         """Add a column for each value, null where no rule gives it."""
         types = {value: VALUE_TYPES.get(value, pl.Float64()) for value in values}
-        rules = self.giving(*values)
-        if not rules:
-            return table.with_columns(pl.lit(None, dtype).alias(v) for v, dtype in types.items())
-        used = [name for name in SELECTORS if any(getattr(rule, name, ()) for rule in rules)]
-        columns = [column for name in used or ["species"] for column in SELECTED_COLUMNS[name]]
+        given = self._values_given & set(values)
+        absent = [pl.lit(None, types[value]).alias(value) for value in values if value not in given]
+        if not given:
+            return table.with_columns(absent)
+        rules = [rule for rule in self._plain if not given.isdisjoint(rule[1])]
+        used = sorted({name for selectors, _ in rules for name, _ in selectors}) or ["species"]
+        columns = [column for name in used for column in SELECTED_COLUMNS[name]]
         keys = table.select(columns).unique()
-
-        @cache
-        def fits(selector: str, wanted: tuple[str | int, ...]) -> NDArray[np.bool_]:
-            each = [_fits(keys[name], wanted) for name in SELECTED_COLUMNS[selector]]
-            return np.asarray(np.any(each, axis=0))
-
-        found = {value: np.full(keys.height, None, dtype=object) for value in values}
-        for rule in rules:
-            applies = np.ones(keys.height, dtype=bool)
-            for selector in used:
-                if wanted := getattr(rule, selector, ()):
-                    applies &= fits(selector, wanted)
-            for value in values:
-                if (given := getattr(rule, value, None)) is not None:
-                    found[value][applies] = given
-        keys = keys.with_columns(pl.Series(v, found[v].tolist(), types[v]) for v in values)
-        return table.join(keys, on=columns, how="left", nulls_equal=True, maintain_order="left")
+        found = _resolve(rules, keys, given)
+        keys = keys.with_columns(pl.Series(v, found[v], types[v]) for v in sorted(given))
+        joined = table.join(keys, on=columns, how="left", nulls_equal=True, maintain_order="left")
+        return joined.with_columns(absent)
 
 
-def _fits(column: pl.Series, wanted: tuple[str | int, ...]) -> NDArray[np.bool_]:
-    if column.dtype.is_integer():
-        return np.isin(column.fill_null(-1).to_numpy(), wanted)
-    texts = column.cast(pl.String).fill_null("").to_numpy()
-    names, anywhere = set(texts), column.name == "stock"
-    fit = [name for pattern in wanted for name in matching(str(pattern), names, anywhere=anywhere)]
-    return np.isin(texts, fit)
+def _resolve(rules: list[PlainRule], keys: pl.DataFrame, values: set[str]) -> dict[str, list[Any]]:
+    """The last word on each value for each key. A set of keys is held as the bits of an integer."""
+
+    @cache
+    def keys_with(selector: str) -> dict[Any, int]:
+        bits: dict[Any, int] = defaultdict(int)
+        for column in SELECTED_COLUMNS[selector]:
+            for position, value in enumerate(keys[column].to_list()):
+                bits[value] |= 1 << position
+        return {value: held for value, held in bits.items() if value is not None}
+
+    @cache
+    def fitting(selector: str, wanted: tuple[Any, ...]) -> int:
+        present = keys_with(selector)
+        if isinstance(wanted[0], str):
+            anywhere = selector == "stock"
+            wanted = tuple(n for p in wanted for n in matching(p, present, anywhere=anywhere))
+        return reduce(or_, (present.get(value, 0) for value in wanted), 0)
+
+    everything = (1 << keys.height) - 1
+    undecided = dict.fromkeys(values, everything)
+    found: dict[str, list[Any]] = {value: [None] * keys.height for value in values}
+    for selectors, given in reversed(rules):
+        applies = everything
+        for selector, wanted in selectors:
+            applies &= fitting(selector, wanted)
+        for value in values.intersection(given) if applies else ():
+            newly = applies & undecided[value]
+            undecided[value] ^= newly
+            while newly:
+                position = newly.bit_length() - 1
+                found[value][position] = given[value]
+                newly ^= 1 << position
+    return found

@@ -72,7 +72,9 @@ class Draws(Noise):
         values = np.repeat(Quantity.of(mean).values, self._draws + 1, axis=1)
         excess, scale = excess[varies, None], variance[varies, None] / excess[varies, None]
         gamma = self._generator.standard_gamma(excess / scale, (len(excess), self._draws))
-        values[varies, 1:] += gamma * scale - excess
+        gamma *= scale
+        gamma += mean[varies, None] - excess
+        values[varies, 1:] = gamma
         return Quantity(values)
 
 

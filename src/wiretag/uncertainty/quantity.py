@@ -52,21 +52,38 @@ class Quantity:
         if self.slopes is not None:
             return row_sums(self.slopes, self.slopes.data**2)
         if self.values.shape[1] > 2:
-            return np.asarray(self.values[:, 1:].var(axis=1, ddof=1))
+            draws = self.values[:, 1:]
+            apart = draws - draws.mean(axis=1, keepdims=True)
+            return np.asarray(np.einsum("ij,ij->i", apart, apart) / (draws.shape[1] - 1))
         return np.zeros(len(self))
+
+    def _is_just(self, number: float, size: int) -> bool:
+        """Most kinds of death are absent from most runs, and adding nothing should cost nothing."""
+        constant = self.slopes is None and self.values.shape[1] == 1
+        return constant and len(self) in (1, size) and bool((self.values == number).all())
 
     def __add__(self, operand: Operand) -> Quantity:
         other = Quantity.of(operand)
+        for first, second in ((self, other), (other, self)):
+            if second._is_just(0, len(first)):
+                return first
         return Quantity(self.values + other.values, _add(self.slopes, other.slopes))
 
     def __mul__(self, operand: Operand) -> Quantity:
         other = Quantity.of(operand)
+        for first, second in ((self, other), (other, self)):
+            if second._is_just(1, len(first)):
+                return first
+            if second._is_just(0, len(second)):
+                return Quantity(first.values[:, :1] * second.values)
         slopes = _add(_scale(self.slopes, other.point), _scale(other.slopes, self.point))
         return Quantity(self.values * other.values, slopes)
 
     def __truediv__(self, operand: Operand) -> Quantity:
         """Division in which anything over 0 is 0. Callers blank what that makes meaningless."""
         other = Quantity.of(operand)
+        if other._is_just(1, len(self)):
+            return self
         inverse = reciprocal(other.values)
         values = self.values * inverse
         slopes = _add(
@@ -134,6 +151,8 @@ class Quantity:
 def stack(parts: Sequence[Operand]) -> Quantity:
     """Quantities end to end."""
     quantities = [Quantity.of(part) for part in parts]
+    if len(filled := [part for part in quantities if len(part)]) == 1:
+        return filled[0]
     draws = max(part.values.shape[1] for part in quantities)
     values = np.concatenate([np.broadcast_to(q.values, (len(q), draws)) for q in quantities])
     sloped = [part.slopes for part in quantities if part.slopes is not None]
@@ -152,8 +171,10 @@ def stack(parts: Sequence[Operand]) -> Quantity:
 
 def membership(sums: Index, members: Index, shape: tuple[int, int]) -> Matrix:
     """The matrix that adds each of `members` into the matching one of `sums`."""
-    positions = (sums.astype(np.int32), members.astype(np.int32))
-    return sparse.csr_array((np.ones(len(sums)), positions), shape=shape)
+    order = np.argsort(sums, kind="stable")
+    starts = np.concatenate([[0], np.bincount(sums, minlength=shape[0]).cumsum()])
+    layout = (np.ones(len(sums)), members[order].astype(np.int32), starts.astype(np.int32))
+    return sparse.csr_array(layout, shape=shape)
 
 
 def covariance(first: Quantity, second: Quantity, rows: Index) -> Floats:
