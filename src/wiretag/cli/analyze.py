@@ -6,16 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from wiretag.cli.common import NoReport, Out, Repeated, announce, working
 from wiretag.cli.terminal import print_table, printable, progress_bar
 
 if TYPE_CHECKING:
     from wiretag.results import Analysis
 
 GROUPS_SHOWN = 8
-
-Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
-NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
-Repeated = list[str] | None
 
 
 def analyze(
@@ -52,16 +49,8 @@ def analyze(
     ] = False,
     no_report: NoReport = False,
 ) -> None:
-    """Estimate exploitation rates, cohorts and unmarked deaths from RMIS files."""
-    from wiretag.report.staging import check_writable
-
-    check_writable(out)
-    with ExitStack() as stack:
-        if not no_report:
-            from wiretag.report.chart_library import bundled_meanwhile
-
-            stack.enter_context(bundled_meanwhile())
-        tell = stack.enter_context(progress_bar())
+    """Estimate exploitation rates and unmarked deaths."""
+    with working(out, no_report) as tell:
         from wiretag import analysis
         from wiretag.settings import Settings
 
@@ -79,7 +68,7 @@ def analyze(
         tell("Writing", 0)
         results.write(out, report=not no_report, recoveries=recoveries)
     _summarise(results)
-    print(f"\nWrote the tables to {out}" + ("." if no_report else f". Open {out / 'report.html'}"))
+    announce(out, no_report)
 
 
 def _summarise(analysis: "Analysis") -> None:

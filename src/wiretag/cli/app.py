@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from wiretag.cli.analyze import analyze
+from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
 from wiretag.errors import WiretagError
 from wiretag.version import __version__
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, analyze, init):
+for command in (demo, analyze, init, simulate):
     app.command()(command)
 
 

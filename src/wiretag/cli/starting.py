@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from wiretag.cli.analyze import NoReport, Out, analyze
+from wiretag.cli.analyze import analyze
+from wiretag.cli.common import NoReport, Out, Seed
 from wiretag.errors import WiretagError
 
 PACKAGE = Path(__file__).parent.parent
@@ -15,7 +16,7 @@ TEMPLATE_FOLDERS = (PACKAGE / "settings" / "templates", PACKAGE / "cohort" / "da
 
 def demo(
     out: Out = Path("wiretag-demo"),
-    seed: Annotated[int, Option(min=0, metavar="N", help="Seed of the made-up records.")] = 1,
+    seed: Seed = 1,
     no_report: NoReport = False,
 ) -> None:
     """Write a small synthetic data set and analyse it."""
@@ -34,7 +35,7 @@ def init(
     out: Annotated[Path, Option(metavar="DIR", help="Folder for the files.")] = Path(),
     force: Annotated[bool, Option("--force", help="Replace files of the same names.")] = False,
 ) -> None:
-    """Write a commented settings file, the default fishery map and templates, ready to edit."""
+    """Write settings, the fishery map and templates to edit."""
     files = sorted(file for folder in TEMPLATE_FOLDERS for file in folder.iterdir())
     existing = [file.name for file in files if (out / file.name).exists()]
     if existing and not force:

@@ -1,14 +1,13 @@
-"""Writes an analysis to its folder."""
+"""Writes results to their folder."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
 import polars as pl
 
 from wiretag.report.staging import RUN_FILE, staged
-from wiretag.results import Analysis
 from wiretag.version import __version__
 
 FORMULA_START = r"^[=+\-@\t\r]"
@@ -22,41 +21,23 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
     table.with_columns(guarded).write_csv(path)
 
 
-def write_run(folder: Path, details: Mapping[str, object]) -> list[str]:
-    """Write run.json, last, listing everything else in the folder. Returns that list."""
-    outputs = sorted([*(path.name for path in folder.iterdir()), RUN_FILE])
-    run = {
-        "version": __version__,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        **details,
-        "outputs": outputs,
-    }
-    (folder / RUN_FILE).write_text(json.dumps(run, indent=2, default=str) + "\n", encoding="utf-8")
-    return outputs
-
-
-def write_analysis(
-    analysis: Analysis, folder: Path, *, report: bool, recoveries: bool
+def write_results(
+    folder: Path,
+    tables: Mapping[str, pl.DataFrame],
+    details: Mapping[str, object],
+    page: str | None,
+    workbook: Callable[[Path], None] | None = None,
 ) -> list[Path]:
-    """Write every output, and return the paths."""
+    """Write the tables, the page and the workbook, and run.json with `details`. Returns the paths."""
     with staged(folder) as stage:
-        for name, table in analysis.tables.items():
+        for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
-        if recoveries:
-            write_csv(analysis.recoveries(), stage / "counted_recoveries.csv")
-        if report:
-            from wiretag.report.analysis_page import analysis_page
-            from wiretag.report.workbook import write_workbook
-
-            write_workbook(analysis.tables, stage / "results.xlsx")
-            (stage / "report.html").write_text(analysis_page(analysis), encoding="utf-8")
-        outputs = write_run(
-            stage,
-            {
-                "command": "analyze",
-                "seed": analysis.settings.uncertainty.seed,
-                "settings": analysis.settings.model_dump(mode="json"),
-                "inputs": analysis.files.to_dicts(),
-            },
-        )
+        if page is not None:
+            (stage / "report.html").write_text(page, encoding="utf-8")
+        if workbook:
+            workbook(stage / "results.xlsx")
+        outputs = sorted([*(path.name for path in stage.iterdir()), RUN_FILE])
+        created = datetime.now(UTC).isoformat(timespec="seconds")
+        run = {"version": __version__, "created": created, **details, "outputs": outputs}
+        (stage / RUN_FILE).write_text(json.dumps(run, indent=2, default=str), encoding="utf-8")
     return [folder / name for name in outputs]

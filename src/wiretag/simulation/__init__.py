@@ -1,3 +1,15 @@
-"""Made-up records with known truth. Internal."""
+"""Selective and non-selective fisheries on one pool of fish, after Yuen and Conrad."""
 
-__all__: list[str] = []
+from wiretag.simulation.equations import corrected_rates, recognition_adjustment
+from wiretag.simulation.paper import simulate_paper
+from wiretag.simulation.scenario import Scenario
+from wiretag.simulation.simulating import Simulation, simulate
+
+__all__ = [
+    "Scenario",
+    "Simulation",
+    "corrected_rates",
+    "recognition_adjustment",
+    "simulate",
+    "simulate_paper",
+]

@@ -21,7 +21,7 @@ function trendChart(id, rows, title) {
   return showChart(id, placed, {
     height: 260,
     encoding: {
-      x: { field: "x", type: "quantitative", title: "Brood year", scale: { domain: span, nice: false }, axis: { format: "d", tickMinStep: 1, grid: false } },
+      x: { field: "x", type: "quantitative", title: "Brood year", scale: { domain: span, nice: false }, axis: { format: "d", tickMinStep: 1, grid: false, labelFlush: false } },
       color: colour,
     },
     layer: [

@@ -1,0 +1,34 @@
+"""Options and steps that the commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from wiretag.cli.terminal import progress_bar
+
+Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
+NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="Seed of the random numbers.")]
+Repeated = list[str] | None
+
+
+@contextmanager
+def working(out: Path, no_report: bool) -> Iterator[Callable[[str, float], None]]:
+    """Check the folder and get the report's script ready. Gives a function to show progress."""
+    from wiretag.report.staging import check_writable
+
+    check_writable(out)
+    with ExitStack() as stack:
+        if not no_report:
+            from wiretag.report.chart_library import bundled_meanwhile
+
+            stack.enter_context(bundled_meanwhile())
+        yield stack.enter_context(progress_bar())
+
+
+def announce(out: Path, no_report: bool) -> None:
+    """Say where the results are."""
+    print(f"\nWrote the tables to {out}" + ("." if no_report else f". Open {out / 'report.html'}"))

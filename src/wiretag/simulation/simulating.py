@@ -1,0 +1,129 @@
+"""Simulates a scenario, or every case of its sweep."""
+
+import itertools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from wiretag.findings import Findings
+from wiretag.simulation.limits import largest_quota
+from wiretag.simulation.plan import make_plans
+from wiretag.simulation.replicates import Engine, Runner
+from wiretag.simulation.scenario import Scenario
+from wiretag.simulation.summaries import ALL, Case, stack_cases
+
+Progress = Callable[[str, float], None]
+PAPER_REPLICATES = 250
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """The results of `simulate`. `tables` holds every table under the name of its CSV file.
+
+    `scenario` is None for the paper's grid.
+    """
+
+    tables: Mapping[str, pl.DataFrame]
+    scenario: Scenario | None
+    replicates: int
+    seed: int
+    engine: Engine
+
+    def __repr__(self) -> str:
+        return f"<Simulation with tables {', '.join(self.tables)}>"
+
+    @property
+    def mortality(self) -> pl.DataFrame:
+        """One row per fishery and mark, and per case of a sweep."""
+        return self.tables["mortality"]
+
+    @property
+    def findings(self) -> pl.DataFrame:
+        """Quotas that could not be filled, and equations that have no answer."""
+        return self.tables["findings"]
+
+    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
+        """Write the CSV tables and run.json, and with `report` the HTML page."""
+        from wiretag.report.simulation_page import write_simulation
+
+        return write_simulation(self, Path(folder), report=report)
+
+
+def run_cases(
+    scenarios: Sequence[Scenario], labels: pl.DataFrame, runner: Runner, progress: Progress | None
+) -> dict[str, pl.DataFrame]:
+    """The tables of all scenarios, each row led by its scenario's row of `labels`."""
+    plans = [make_plans(scenario) for scenario in scenarios]
+    outcomes = runner.run(list(itertools.chain(*plans)), progress and partial(progress, "Simulating"))
+    cases = [
+        Case(scenario, own, list(itertools.islice(outcomes, len(own)))).tables()
+        for scenario, own in zip(scenarios, plans, strict=True)
+    ]
+    next(outcomes, None)  # lets the runner close its threads
+    tables = stack_cases(cases, labels)
+    return tables | {"findings": _findings(tables["mortality"], labels.columns)}
+
+
+def _findings(mortality: pl.DataFrame, labels: list[str]) -> pl.DataFrame:
+    findings = Findings()
+    name = pl.concat_str("fishery", *(pl.format(f"{key} {{}}", pl.col(key)) for key in labels[:1]), separator=", ")
+    rows = mortality.filter(mark="marked")
+    short = rows.filter(pl.col("fishery") != ALL, pl.col("quota_filled") < 1)
+    shortfall = pl.format("{}: {} fish short on average", name, pl.col("shortfall_mean").round(1))
+    findings.add_each(
+        "quota_unfilled",
+        "warning",
+        short.select(shortfall).to_series(),
+        "The pool could not fill a quota in some or all replicates.",
+        "The fishery closed when no fish that it could keep was left. The linear equations assume "
+        "that quotas are met, so their bias means little here.",
+    )
+    findings.add_each(
+        "fram_correction_unsolved",
+        "info",
+        rows.filter(pl.col("deaths_fram_corrected").is_null(), fishery=ALL).select(name).to_series(),
+        "FRAM's correction has no solution, since its encounter rates would add up to 1 or more.",
+        "Its deaths are left empty.",
+    )
+    return findings.table()
+
+
+def simulate(
+    scenario: Scenario | Mapping[str, object] | str | os.PathLike[str],
+    *,
+    replicates: int = PAPER_REPLICATES,
+    seed: int = 1,
+    engine: Engine = "fast",
+    histories: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Simulate fisheries that share one pool of fish, beside what management models expect.
+
+    `scenario` is a scenario file, or a mapping laid out like one. The `fish` engine also counts
+    repeat encounters, and with `histories` lists those of the first replicate. The same seed gives
+    the same results on any `executor`; the default is a thread on every core.
+    """
+    scenario = Scenario.of(scenario)
+    runner = Runner(replicates, seed, engine, executor, histories)
+    values, scenarios = zip(*scenario.cases(), strict=True)
+    labels = pl.DataFrame()
+    if scenario.sweep:
+        labels = pl.DataFrame(values, infer_schema_length=None, strict=False).with_row_index("case", 1)
+    tables = run_cases(scenarios, labels, runner, progress)
+    quick = replace(runner, engine="fast", histories=False)
+    limits = []
+    for number, case in enumerate(scenarios):
+        if case.limit:
+            if progress:
+                progress("Finding the largest quota", number / len(scenarios))
+            table = largest_quota(case, case.limit, quick)
+            limits.append(labels[[number] * table.height].hstack(table) if labels.width else table)
+    if limits:
+        tables["limit"] = pl.concat(limits)
+    return Simulation(tables, scenario, replicates, seed, engine)
