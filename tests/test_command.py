@@ -182,4 +182,4 @@ def test_both_kinds_of_record_are_required(demo):
         "analyze", demo / "synthetic-data/synthetic-releases.csv", "--no-report", cwd=demo
     )
     assert failed.returncode == 2
-    assert "hold no recoveries" in failed.stderr
+    assert "(synthetic-releases.csv) hold no recoveries" in failed.stderr

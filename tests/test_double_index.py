@@ -299,3 +299,37 @@ def test_only_the_flagged_codes_of_a_brood_make_the_pair():
     )
     assert analysis.groups["tag_codes"].to_list() == ["630001 630003", UNMARKED]
     assert one(analysis.dit_groups)["marked_selective_catch"] == 100
+
+
+def test_sides_recorded_under_different_stocks_are_still_one_pair():
+    marked, unmarked = pair()
+    troll = tags(20, "troll", 3) + tags(20, "troll", 3, code=UNMARKED)
+    analysis = run(
+        SAMPLED + troll,
+        [marked, unmarked | {"stock_location_code": "X", "stock_location_name": "X"}],
+    )
+    assert "selective_flag_suspect" not in findings(analysis)
+    assert deaths(analysis, "pr_nonselective")["unmarked_deaths"] == approx(10)
+    assert analysis.tables["dit_pooled"].height == 1
+
+
+def test_selective_tags_without_estimates_do_not_mean_no_deaths():
+    analysis = run(
+        [
+            *tags(15, "sport", 3, None, flag="S"),
+            tag("hatchery", 3),
+            tag("hatchery", 3, code=UNMARKED),
+        ]
+    )
+    row = deaths(analysis, "forward")
+    assert (row["unmarked_deaths"], row["note"]) == (
+        None,
+        "Its tags from selective fisheries have no estimates.",
+    )
+
+
+def test_unequal_survival_widens_the_unmarked_cohorts_errors():
+    equal, unequal = (
+        rate(run(SAMPLED, selective={"survival_cv": cv}), mark="unmarked") for cv in (0, 0.3)
+    )
+    assert unequal["incidental_se"] ** 2 - equal["incidental_se"] ** 2 == approx(3**2)

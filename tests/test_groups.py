@@ -178,3 +178,8 @@ def test_destroyed_releases_and_other_species_are_reported():
     )
     assert codes_by_group(analysis) == ["630001"]
     assert {"release_destroyed", "release_other_species"} <= set(findings(analysis))
+
+
+def test_releases_and_recoveries_of_different_fish_are_refused():
+    with pytest.raises(WiretagError, match=r"No recovery matches a usable release.*999999"):
+        analyze([tag("hatchery", 3, code="999999")])

@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from made_up import analyze, findings, one, rate, release, tag
+from made_up import analyze, findings, one, pair, rate, release, tag
 from pytest import approx
 
 from wiretag import WiretagError
@@ -130,3 +130,52 @@ def test_non_retention_from_reported_encounters():
     )
     sized = analyze(CAUGHT, fishery=[*SHORT_AT_AGE_2, rule], cohort={"sublegal_method": "brood"})
     assert rate(sized, age=2)["non_retention_sublegal"] == approx(40 * 0.30)
+
+
+def test_size_limits_in_another_unit_are_refused():
+    lengths = pl.DataFrame({"age": [2, 3], "mean": [48, 68], "sd": 6})
+    with pytest.raises(
+        WiretagError, match="is 560, but the means in length_at_age run from 48 to 68"
+    ):
+        analyze(CAUGHT, fishery=[{"size_limit": 560}], length_at_age=lengths)
+
+
+def test_a_year_with_only_short_fish_borrows_the_fisherys_rate():
+    """One legal fish of age 2 must not stand for a hundred short ones."""
+    recoveries = [*CAUGHT, tag("troll", 2, 1), tag("hatchery", 2, 10)]
+    analysis = analyze(recoveries, fishery=SHORT_AT_AGE_2)
+    young = one(analysis.cohorts, age=2)["available"]
+    rate_over_both_years = 101 / (700 + 0.01 * young)
+    assert rate(analysis, "SWVI troll", 2)["sublegal"] == approx(
+        young * rate_over_both_years * 0.25
+    )
+
+
+def test_filled_in_unmarked_catch_has_the_same_sublegal_deaths_as_marked():
+    recoveries = [
+        tag("sport", 2, 5, flag="S"),
+        tag("hatchery", 2, 500),
+        tag("hatchery", 2, 500, "630002"),
+    ]
+    analysis = analyze(recoveries, pair(), fishery=SHORT_AT_AGE_2, cohort=OWN_AGE)
+    for mark in ("marked", "unmarked"):
+        assert rate(analysis, mark=mark)["sublegal"] == approx(5 / 0.01 * 0.25)
+    assert findings(analysis)["sublegal_exceeds_catch"] == 2
+
+
+def test_a_stock_that_runs_away_leaves_the_others_alone():
+    releases = [release(), release("630002", run="1")]
+    runaway = [tag("troll", 3, 900, "630002"), tag("hatchery", 3, 100, "630002")]
+    rules = [
+        *SHORT_AT_AGE_2,
+        {"stock": "spring", "sublegal_release_mortality": 1, "non_retention_ratio": 50},
+    ]
+    analysis = analyze(
+        CAUGHT + runaway, releases, fishery=rules, cohort={"sublegal_method": "brood"}
+    )
+    assert analysis.groups["status"].to_list() == ["complete", "not_converged"]
+
+
+def test_a_rule_that_matches_nothing_is_reported():
+    analysis = analyze(CAUGHT, fishery=[RATES, {"years": 1950, "dropoff": 0.1}])
+    assert one(analysis.findings, code="rule_unmatched")["sample"] == "fishery[2]"

@@ -8,7 +8,7 @@ import pytest
 from made_up import command
 
 import wiretag
-from wiretag import cohort, sampling, selective
+from wiretag import cohort, sampling, selective, simulation
 from wiretag.settings.rules import FisheryRule
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -35,6 +35,8 @@ def desk(tmp_path_factory):
     (folder / "downloads").mkdir()
     for file in (folder / "wiretag-demo/synthetic-data").iterdir():
         (folder / "downloads" / file.name).write_bytes(file.read_bytes())
+    scenario = re.search(r"```toml\n(.*?)```", PAGES["simulation.md"], re.S)[1]
+    (folder / "scenario.toml").write_text(scenario, encoding="utf-8")
     return folder
 
 
@@ -56,7 +58,11 @@ def test_shell_examples(block, desk):
 
 @pytest.mark.parametrize("block", blocks("toml"))
 def test_settings_examples(block):
-    assert wiretag.Settings.parse(tomllib.loads(block)) != wiretag.Settings()
+    values = tomllib.loads(block)
+    if "marked" in values:
+        assert simulation.simulate(values, replicates=5).mortality.height
+    else:
+        assert wiretag.Settings.parse(values) != wiretag.Settings()
 
 
 def test_links_lead_somewhere():
@@ -69,7 +75,7 @@ def test_links_lead_somewhere():
 
 
 def test_every_public_name_and_rule_is_described():
-    for package in (wiretag, cohort, sampling, selective):
+    for package in (wiretag, cohort, sampling, selective, simulation):
         assert [
             n for n in package.__all__ if f"`{n}" not in PAGES["api.md"] and n != "__version__"
         ] == []

@@ -108,3 +108,25 @@ def test_the_coast_has_no_infinity_and_no_silent_gap(coast):
         pl.col("unmarked_deaths_high").is_null(), pl.col("note").is_null()
     ).is_empty()
     assert "negative_total" in findings(coast)
+
+
+def test_one_brood_alone_gives_what_it_gives_among_the_others(shared, george_adams):
+    among = one(george_adams.groups, brood_year=2015, mark="marked")
+    alone = wiretag.analyze(
+        shared / "data/george-adams", {"filter": {"tag_code": among["tag_codes"]}}
+    )
+    assert (one(alone.groups)["status"], one(alone.groups)["aeq_er"]) == (
+        "complete",
+        approx(among["aeq_er"]),
+    )
+
+
+def test_frams_map_can_be_used(shared, grovers_records, grovers):
+    analysis = wiretag.analyze(
+        grovers_records, {"fishery_map": shared / "data/fram-fishery-map.csv"}
+    )
+    catch = analysis.exploitation.filter(pl.col("fishery") != "all", age="all")
+    assert catch.filter(fishery="unmapped")["landed"].sum() < 0.03 * catch["landed"].sum()
+    assert analysis.groups["estimated_total"].to_list() == approx(
+        grovers.groups["estimated_total"].to_list()
+    )

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_up import analyze, counted, findings, one, pair, rate, release, tag, tags
+from made_up import analyze, counted, findings, one, pair, rate, release, stratum, tag, tags
 from pytest import approx
 
 from wiretag import WiretagError
@@ -138,7 +138,9 @@ fish = st.lists(
 def test_recruits_equal_all_deaths_and_escapement(fish, steps, last_year, after):
     """Ages are often empty here, and often see catch but no maturation."""
     broods = {"630001": 2010, "630002": 2010, "630003": 2008}
-    recoveries = [tag("hatchery", 4, 200, code, brood) for code, brood in broods.items()] + [
+    recoveries = [
+        tag("hatchery", age, 100, code, brood) for code, brood in broods.items() for age in (2, 4)
+    ] + [
         tag(place, age, estimate, code, broods[code], month, "S" if place == "sport" else "N")
         for place, age, estimate, code, month in fish
     ]
@@ -187,24 +189,24 @@ def test_impossible_arguments_are_refused():
 
 
 def younger(code, brood, ages):
-    return [
-        row | {"tag_code": code, "run_year": row["run_year"] - 2010 + brood}
-        for row in (tag(place, age, fish) for place, age, fish in ages)
-    ]
+    return [tag(place, age, fish, code, brood) for place, age, fish in ages]
 
 
-def test_an_incomplete_brood_is_finished_from_the_complete_ones():
+@pytest.mark.parametrize("steps", ["yearly", "monthly"])
+def test_an_incomplete_brood_is_finished_from_the_complete_ones(steps):
     seen = younger(
         "630002",
         2012,
         [("troll", 2, 200), ("hatchery", 2, 200), ("troll", 3, 160), ("hatchery", 3, 200)],
     )
     analysis = analyze(
-        BROOD + seen, [release(), release("630002", 2012)], cohort={"last_run_year": 2015}
+        BROOD + seen,
+        [release(), release("630002", 2012)],
+        cohort={"last_run_year": 2015, "steps": steps},
     )
     done, projected = analysis.groups.to_dicts()
     assert (projected["status"], projected["complete"]) == ("projected", False)
-    assert projected["recruits"] == approx(2000)
+    assert projected["recruits"] == approx(2 * done["recruits"])
     assert projected["aeq_er"] == approx(done["aeq_er"])
     older = one(analysis.cohorts, brood_year=2012, age=4)
     assert (older["projected"], older["preterminal_deaths"], older["escapement"]) == (
@@ -367,3 +369,56 @@ def test_a_natural_stock_keeps_its_own_maturation():
     row = one(tables["natural_cohorts"], age=2)
     assert row["recruits"] == approx(recruits)
     assert row["recruits_se"] > 0.1 * recruits
+
+
+def test_many_jacks_do_not_make_the_next_year_look_unreported():
+    recoveries = [
+        *tags(900, "hatchery", 2),
+        tag("troll", 2),
+        *tags(300, "hatchery", 3),
+        *tags(100, "troll", 3),
+    ]
+    assert one(analyze(recoveries).groups)["status"] == "complete"
+
+
+def test_a_download_cut_by_year_flags_every_brood_that_lacks_an_age():
+    recoveries = [tag("hatchery", 3), tag("hatchery", 4, code="630002", brood=2009)]
+    analysis = analyze(recoveries, [release(), release("630002", 2009)])
+    assert analysis.groups["status"].to_list() == ["late_start"] * 2
+    assert analysis.groups["survival"].count() == 0
+    assert analysis.cohorts["age"].min() == 3
+
+
+def test_contribution_is_empty_outside_the_records_and_reported_above_1():
+    spawners = pl.DataFrame({"stock": "Test", "year": [1960, 2013, 2014], "total_spawners": 20})
+    analysis = analyze(BROOD, total_spawners=spawners)
+    assert analysis.tables["contribution"]["contribution_rate"].to_list() == [None, 1.25, 0]
+    assert analysis.tables["contribution"]["contribution_rate_high"][1] is None
+    assert findings(analysis)["rate_above_one"] == 1
+
+
+def test_no_natural_mortality():
+    assert (
+        one(analyze(BROOD, cohort={"natural_mortality": {"chinook": 0}}).groups)["recruits"] == 460
+    )
+
+
+def test_a_natural_brood_with_missing_ages_follows_the_indicator():
+    table = pl.DataFrame({"brood_year": [2010, 2011], "age": [3, 2], "escapement": [1000, 5]})
+    cohorts = analyze(
+        BROOD, natural_stock=[{"name": "Wild", "indicator": "Test", "returns": table}]
+    ).tables["natural_cohorts"]
+    assert cohorts["abundance"].to_list() == approx([10_000, 4000, 1000])
+    assert cohorts["projected"].to_list() == [True, False, True]
+
+
+def test_the_whole_release_as_basis_changes_no_rate_or_limit():
+    releases = [release(non_cwt_1st_mark="5000", non_cwt_1st_mark_count=1_900_000)]
+    strata = [stratum("sport", 2013, 1000, 200)]
+    tagged, whole = (
+        analyze(BROOD, releases, strata, expansion={"basis": basis})
+        for basis in ("tagged", "release")
+    )
+    assert one(whole.groups)["recruits"] == approx(20_000)
+    for name in ("aeq_er", "aeq_er_high"):
+        assert whole.exploitation[name].to_list() == approx(tagged.exploitation[name].to_list())

@@ -23,7 +23,7 @@ from wiretag.sampling.strata import pool_periods
 from wiretag.scope import find_scope
 from wiretag.selective.double_index import double_index_tables
 from wiretag.selective.flags import report_blank_flags
-from wiretag.selective.pairs import report_pairs
+from wiretag.selective.pairs import review_pairs
 from wiretag.settings.listing import list_assumptions
 from wiretag.settings.model import Settings
 
@@ -53,7 +53,8 @@ def analyze(
     for kind in ("releases", "recoveries"):
         if getattr(records, kind).is_empty():
             raise WiretagError(
-                f"The files hold no {kind}. An analysis needs both the RMIS release file and the "
+                f"The files ({', '.join(records.files['file'].head(6)) or 'none'}) hold no "
+                f"{kind}. An analysis needs both the RMIS release file and the "
                 "recovery files of its tag codes."
             )
 
@@ -63,12 +64,13 @@ def analyze(
     book = ledger.open_ledger(
         records.recoveries, strata, scope.codes, scope.groups, assumptions, findings
     )
+    checks.refuse_unmatched(book)
     groups = find_brood_ends(scope.groups, book.lots, records.recoveries, settings.cohort, findings)
     book = ledger.end_broods(book, groups)
     counted = book.lots.filter(pl.col("counted_as").is_in(SEEN))
     recovered = gather_cells(counted, whole_release=settings.expansion.basis == "release")
     groups = ledger.with_jacks(judge_groups(groups, recovered.cells, settings.cohort), book.lots)
-    groups = groups.with_columns(report_pairs(groups, findings))
+    groups = review_pairs(groups, findings)
     years = fishery_years(classify_strata(strata, assumptions.fisheries))
 
     estimator = Estimator(assumptions, years, scope.natural_stocks, scope.spawners, findings)
@@ -85,6 +87,7 @@ def analyze(
 
     wanted = book.lots.filter(groups["selected"].gather(book.lots["group"]))
     checks.report_groups(tables["groups"], findings)
+    checks.report_implausible(tables, findings)
     checks.report_recoveries(book, wanted, records.locations, findings)
     checks.report_missing_inputs(wanted, assumptions, findings)
     report_unsampled(wanted, years, findings)

@@ -28,6 +28,7 @@ GROUP_COLUMNS = (
     "tagged_released",
     "total_released",
     "recoveries",
+    "fishery_recoveries",
     "unexpanded_tags",
     "first_age",
     "end_age",

@@ -100,7 +100,10 @@ def find_scope(releases: pl.DataFrame, assumptions: Assumptions, findings: Findi
 
 
 def _with_links(groups: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
-    links = codes.group_by("name").agg(link=pl.col("dit_group").drop_nulls().unique())
+    links = codes.group_by("name").agg(
+        link=pl.col("dit_group").drop_nulls().unique(),
+        pair_only=pl.col("dit_group").is_not_null().all(),
+    )
     return groups.join(links, on="name", maintain_order="left")
 
 

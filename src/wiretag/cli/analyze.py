@@ -1,13 +1,12 @@
 """`wiretag analyze`."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from wiretag.cli.common import NoReport, Out, Repeated, announce, working
-from wiretag.cli.terminal import print_table, printable, progress_bar
+from wiretag.cli.terminal import print_table, printable
 
 if TYPE_CHECKING:
     from wiretag.results import Analysis

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from wiretag.cli.terminal import progress_bar
+from wiretag.errors import WiretagError
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
@@ -18,9 +19,9 @@ Repeated = list[str] | None
 @contextmanager
 def working(out: Path, no_report: bool) -> Iterator[Callable[[str, float], None]]:
     """Check the folder and get the report's script ready. Gives a function to show progress."""
-    from wiretag.report.staging import check_writable
-
-    check_writable(out)
+    existing = next(path for path in (out, *out.resolve().parents) if path.exists())
+    if not existing.is_dir():
+        raise WiretagError(f"{existing}: is a file, so results cannot go in it. Name a folder.")
     with ExitStack() as stack:
         if not no_report:
             from wiretag.report.chart_library import bundled_meanwhile

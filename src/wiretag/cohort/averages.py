@@ -21,7 +21,11 @@ def average_rates(exploitation: pl.DataFrame) -> pl.DataFrame:
     high for a rare fishery, so `ser_all_broods` counts the other broods as 0.
     """
     totals = _brood_totals(exploitation)
-    broods = totals.filter(fishery=ALL).group_by(SERIES).agg(complete_broods=pl.len())
+    broods = (
+        totals.filter(fishery=ALL)
+        .group_by(SERIES)
+        .agg(complete_broods=pl.len(), any_bound=pl.col("lower_bound").any())
+    )
     ser, spread = pl.col("ser"), (pl.col("ser_se") ** 2).sum().sqrt()
     return (
         totals.filter(ser > 0)
@@ -30,6 +34,7 @@ def average_rates(exploitation: pl.DataFrame) -> pl.DataFrame:
         .agg(
             broods=pl.len(),
             complete_broods=pl.col("complete_broods").first(),
+            lower_bound=pl.col("any_bound").first(),
             recoveries=pl.col("recoveries").mean(),
             ser=ser.mean(),
             ser_se=spread / pl.len(),

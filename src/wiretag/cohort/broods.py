@@ -3,12 +3,13 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.completeness import FIRST_AGE_SEEN
 from wiretag.cohort.incidental import IS_CATCH, holds
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
 from wiretag.settings.model import Cohort
 from wiretag.uncertainty.quantity import Index, Mask, Quantity
-from wiretag.uncertainty.summary import Summary
+from wiretag.uncertainty.summary import Summary, column
 
 KIND = pl.col("kind")
 
@@ -24,6 +25,9 @@ def group_table(solution: Solution, summary: Summary) -> pl.DataFrame:
     strays = solution.by_group(landed, KIND == "spawning_ground")
     from_hatchery = escaped & holds(groups, ~pl.col("wild"))
     total = summary.amount("estimated_total", solution.by_group(landed), seen)
+    in_hand = solution.by_group(Quantity.of(solution.cells["floor"].to_numpy())).point
+    total[2] = column("estimated_total_low", np.maximum(total[2].to_numpy(), in_hand), seen)
+    from_the_start = solution.sound & holds(groups, pl.col("status") != "late_start")
     return groups.select(
         "group",
         "status",
@@ -41,9 +45,9 @@ def group_table(solution: Solution, summary: Summary) -> pl.DataFrame:
             each,
             from_hatchery & solution.sound,
         ),
-        *summary.amount("recruits", recruits, solution.sound),
+        *summary.amount("recruits", recruits, from_the_start),
         # Data matrix Eq 9.
-        *summary.share("survival", recruits, released, each, solution.sound),
+        *summary.share("survival", recruits, released, each, from_the_start),
         # The share of the run that an unfished cohort would have brought back, lost at sea.
         *summary.share(
             "spawner_reduction_rate",
@@ -60,12 +64,15 @@ def _ages_shown(solution: Solution) -> tuple[Index, pl.DataFrame]:
     grid, groups = solution.grid, solution.groups
     group, age = np.divmod(np.arange(grid.by_age), grid.ages)
     rows = grid.age_row(group, age)
-    keys = groups.select("group", "status", "first_age", "end_age", "last_age")[group].with_columns(
+    keys = groups.select(
+        "group", "status", "first_age", "end_age", "last_age", first_seen=FIRST_AGE_SEEN
+    )[group].with_columns(
         age=pl.col("first_age") + age,
         alive=grid.at_step(solution.cohorts.abundance, 0).point[rows] > 0,
     )
     usual = pl.col("age") <= pl.min_horizontal("last_age", "end_age")
     shown = holds(keys, (pl.col("alive") | usual) & (pl.col("status") != "no_recoveries"))
+    shown = shown & holds(keys, pl.col("age") >= pl.col("first_seen"))
     projected = (pl.col("status") == PROJECTED) & (pl.col("age") > pl.col("end_age"))
     at_edge = (pl.col("status") == "unfinished") & (pl.col("age") == pl.col("end_age"))
     return rows[shown], keys.filter(shown).select(

@@ -55,7 +55,7 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
     pre-spawning loss. Broods that are unfinished or lack escapement are left out.
     """
     groups, size = solution.groups, solution.cells.height
-    about = groups.select("brood_year", "wild")[solution.group]
+    about = groups.select("brood_year", "wild", "fish_per_tag")[solution.group]
     escapement = pl.when((pl.col("kind") == "spawning_ground") & ~pl.col("wild")).then(
         pl.lit("Strays")
     )
@@ -69,8 +69,8 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
         .select(
             "cell",
             "series",
-            "fish",
             "fishery",
+            fish=pl.col("fish") / pl.col("fish_per_tag"),
             caught=IS_CATCH,
             catch_year=pl.col("brood_year") + pl.col("age"),
             category=pl.when(IS_CATCH)

@@ -1,11 +1,14 @@
 """Findings about the recoveries counted and the groups made from them."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.fisheries import UNMAPPED
 from wiretag.cohort.incidental import IS_CATCH
 from wiretag.cohort.ledger import Ledger
+from wiretag.errors import WiretagError
 from wiretag.findings import Findings, Severity
 
 FEW_TAGS = 10  # at a 20% sample, ten tags give a PSE near 30% (technical review, section 3.2)
@@ -20,7 +23,8 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
     "no_escapement": (
         "escapement_missing",
         "warning",
-        "Groups have catch but little or no escapement, so their rates would look far too high.",
+        "Groups have little or no escapement, or none reported for their first year, so "
+        "their rates would mislead.",
         "Their rates are left empty. ser_bound is the most that the simple rate can be.",
     ),
     "unexpanded_escapement": (
@@ -117,12 +121,16 @@ def report_recoveries(
         "Counted apart as unexpanded_tags, so these fisheries' totals run low. "
         "expansion.blank_estimates can fill them.",
     )
+    caught = wanted.select("fishery", "fish").filter(wanted.select(used & IS_CATCH).to_series())
+    unmapped = float(caught.filter(fishery=UNMAPPED)["fish"].sum()) / (
+        float(caught["fish"].sum()) or 1
+    )
     report(
         "unmapped_fishery",
         "warning",
         used & (fishery == UNMAPPED),
         pl.format("fishery {} at {}", "fishery_code", place),
-        "Recoveries fit no row of the fishery map.",
+        f"Recoveries fit no row of the fishery map: {unmapped:.1%} of the estimated catch.",
         "Counted under the fishery called unmapped. Add rows to the map to name them.",
     )
     report(
@@ -160,6 +168,15 @@ def report_missing_inputs(
 ) -> None:
     """Report deaths that were not estimated, and dates that had to be assumed."""
     caught = wanted.filter(IS_CATCH, pl.col("counted_as") == "used")
+    idle = assumptions.rules.unmatched(wanted)
+    findings.add(
+        "rule_unmatched",
+        "info",
+        len(idle),
+        "Rules in your settings match no recovery of these groups.",
+        "They change nothing. Check their fisheries and years if they should.",
+        sample=idle,
+    )
     if assumptions.by_month:
         findings.add(
             "month_unknown",
@@ -191,3 +208,51 @@ def report_missing_inputs(
             f"no {data}.",
             "Left empty, so total deaths run low. `wiretag init` writes a template to fill.",
         )
+
+
+def refuse_unmatched(ledger: Ledger) -> None:
+    """Stop when the releases and the recoveries are of different fish altogether."""
+    reasons = set(ledger.rows["set_aside"].unique())
+    if "no_release" in reasons and reasons <= {
+        "no_release",
+        "not_decoded",
+        "duplicate",
+        "superseded",
+    }:
+        codes = (
+            ledger.rows.filter(set_aside="no_release")["tag_code"].cast(pl.String).unique().sort()
+        )
+        raise WiretagError(
+            f"No recovery matches a usable release: they have tag codes such as "
+            f"{', '.join(codes.head(3))}. Add the release file of those codes."
+        )
+
+
+def report_implausible(tables: Mapping[str, pl.DataFrame], findings: Findings) -> None:
+    """Report results that point to a slip in the inputs."""
+    totals = tables["exploitation"].filter(age="all", fishery="all")
+    findings.add_each(
+        "sublegal_exceeds_catch",
+        "warning",
+        totals.filter(pl.col("sublegal") > pl.col("landed") + pl.col("imputed"))["group"],
+        "Groups have more sublegal deaths than landed catch.",
+        "Shown as they are. Check the size limits and lengths: fish landed at an age that "
+        "they make "
+        "nearly all illegal each stand for a great many short ones.",
+    )
+    impossible = tables["groups"].filter(pl.col("survival") > 1)["group"] + " (survival)"
+    if "contribution" in tables:
+        over = tables["contribution"].filter(pl.col("contribution_rate") > 1)
+        impossible = pl.concat(
+            [
+                impossible,
+                over.select(pl.format("{} {} (contribution)", "stock", "year")).to_series(),
+            ]
+        )
+    findings.add_each(
+        "rate_above_one",
+        "warning",
+        impossible,
+        "Survival or contribution rates are above 1.",
+        "Shown without an interval. Check the numbers released and the total spawners.",
+    )

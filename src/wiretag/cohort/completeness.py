@@ -26,6 +26,11 @@ MEMORY = 0.75
 
 WITHHELD = ("no_recoveries", "no_escapement", "unexpanded_escapement", "not_converged")
 SEEN = ("used", "no_estimate")
+FIRST_AGE_SEEN = (
+    pl.when(pl.col("status") == "late_start")
+    .then(pl.col("first_year") - pl.col("brood_year"))
+    .otherwise("first_age")
+)
 
 
 def missing_escapement(escapement: Floats, catch: Floats, released: Floats) -> Mask:
@@ -37,9 +42,12 @@ def missing_escapement(escapement: Floats, catch: Floats, released: Floats) -> M
     usual = np.zeros((3, *escapement.shape[1:]))
     missing = np.zeros(escapement.shape[:2], dtype=bool)
     for year, seen in enumerate(escapement.sum(axis=2)):
-        # An age not yet seen is taken to be like the others; older fish escape at least as often.
+        # With no escapement at all, an age not yet seen is taken to be like the others. That is
+        # too rough to judge a low count by, since jacks return in numbers but are seldom caught.
         overall = usual[0].sum(axis=1, keepdims=True) / (usual[1].sum(axis=1, keepdims=True) + 1)
-        per_catch = np.where(usual.any(axis=0), usual[0] / (usual[1] + 1), overall)
+        per_catch = np.where(
+            usual.any(axis=0), usual[0] / (usual[1] + 1), overall * (seen == 0)[:, None]
+        )
         from_catch = (catch[year] * per_catch).sum(axis=1)
         from_releases = (released[year] * usual[0] / (usual[2] + 1)).sum(axis=1)
         missing[year] = (from_catch >= FEWEST_EXPECTED_FROM_CATCH) & (seen < SHORTFALL * from_catch)
@@ -141,6 +149,32 @@ def _after_silence(groups: pl.DataFrame, recoveries: pl.DataFrame) -> pl.DataFra
     )
 
 
+def _sites_cut(groups: pl.DataFrame, lots: pl.DataFrame) -> pl.Series:
+    """Sites with old fish in the first year of the files, so earlier years were left out."""
+    first_year = groups["first_year"].gather(lots["group"])
+    old = lots.select("group", "run_year", "age", "first_age").filter(
+        pl.col("run_year") == first_year, pl.col("age") > pl.col("first_age") + 1
+    )
+    return groups["site"].gather(old["group"].unique())
+
+
+def _report_absent_years(
+    missing: pl.DataFrame, recoveries: pl.DataFrame, findings: Findings
+) -> None:
+    years = recoveries["run_year"].unique().drop_nulls()
+    absent = {
+        year for year in set(missing["run_year"]) - set(years) if year < years.to_numpy().max()
+    }
+    findings.add(
+        "years_absent",
+        "warning",
+        len(absent),
+        f"The files hold no recovery at all for {as_ranges(absent)}, when fish should have "
+        "returned.",
+        "Treated as years without escapement. Check whether a file was left out.",
+    )
+
+
 def find_brood_ends(
     groups: pl.DataFrame,
     lots: pl.DataFrame,
@@ -163,6 +197,7 @@ def find_brood_ends(
         .join(missing, on="site")
         .filter(age.is_between(pl.col("first_age"), pl.col("last_age")))
     )
+    _report_absent_years(gaps.filter("selected"), recoveries, findings)
     listed = gaps.filter("selected").group_by("stock").agg(pl.col("run_year").unique().sort())
     findings.add_each(
         "escapement_not_reported",
@@ -182,6 +217,7 @@ def find_brood_ends(
         groups.join(first_gap, on="group", how="left", maintain_order="left")
         .with_columns(
             escapement_missing=nothing_sound,
+            files_cut=pl.col("site").is_in(_sites_cut(groups, lots).implode()),
             end_age=pl.min_horizontal(in_files, pl.when(~nothing_sound).then(pl.col("gap") - 1)),
         )
         .drop("gap")
@@ -194,14 +230,17 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
     totals = cells.group_by("group").agg(
         recoveries=pl.col("tags").sum(),
         unexpanded_tags=pl.col("unexpanded_tags").sum(),
+        fishery_recoveries=pl.col("tags").filter(~escaped).sum(),
         escapement_tags=pl.col("tags").filter(escaped).sum(),
         unexpanded_escapement=pl.col("unexpanded_tags").filter(escaped).sum(),
         escapement_share=pl.col("fish").filter(escaped).sum() / pl.col("fish").sum(),
         oldest_seen=pl.col("age").max(),
     )
     blank, expanded = pl.col("unexpanded_escapement"), pl.col("escapement_tags")
-    # One missing year of young fish barely moves a Chinook brood's rates; a coho's is its only one.
-    years_spared = (pl.col("last_age") > pl.col("first_age")).cast(pl.Int32)
+    # Chinook often give no tag at their first age, so that alone does not show a late start.
+    years_spared = ((pl.col("last_age") > pl.col("first_age")) & ~pl.col("files_cut")).cast(
+        pl.Int32
+    )
     conditions = {
         "no_recoveries": pl.col("recoveries") + pl.col("unexpanded_tags") == 0,
         "unexpanded_escapement": blank > settings.most_unexpanded_share * (blank + expanded),
@@ -216,7 +255,11 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
         groups.join(totals, on="group", how="left", maintain_order="left")
         .with_columns(
             pl.col(
-                "recoveries", "unexpanded_tags", "escapement_tags", "unexpanded_escapement"
+                "recoveries",
+                "fishery_recoveries",
+                "unexpanded_tags",
+                "escapement_tags",
+                "unexpanded_escapement",
             ).fill_null(0)
         )
         .with_columns(

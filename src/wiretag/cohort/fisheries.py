@@ -21,7 +21,16 @@ KINDS = ("preterminal", "terminal", "hatchery", "spawning_ground")
 ESCAPEMENT = KINDS[2:]
 UNMAPPED = "unmapped"
 RESERVED_NAMES = ("all", "projected")
-MAP_COLUMNS = ("fishery", "kind", "gear", "locations", "location_code", "region", "category")
+MAP_COLUMNS = (
+    "fishery",
+    "kind",
+    "gear",
+    "locations",
+    "location_code",
+    "psc_code",
+    "region",
+    "category",
+)
 MAP_ALIASES = {
     "fisheryname": "fishery",
     "fishery_name": "fishery",
@@ -78,12 +87,16 @@ class FisheryMap:
             kind=pl.col("kind").str.to_lowercase().str.replace_all("[ -]", "_"),
             gear=clean_code(pl.col("gear")).str.to_lowercase().fill_null(""),
             prefix=pl.when(whole.is_not_null())
-            .then(pl.concat_list(whole + WHOLE_CODE))
+            .then(pl.concat_list(whole + WHOLE_CODE, "psc_code").list.drop_nulls())
             .otherwise(split_prefixes(pl.col("locations")))
             .fill_null([""]),
         )
         _check_map(text.name, rows)
-        return cls(rows.explode("prefix"))
+        # FRAM's maps repeat each shorter code on thousands of rows.
+        distinct = rows.explode("prefix").unique(
+            pl.exclude("row"), keep="last", maintain_order=True
+        )
+        return cls(distinct)
 
     def match(self, places: pl.DataFrame) -> pl.DataFrame:
         """Each `place`'s best row: the longest location, then a listed code, then the last."""
@@ -120,6 +133,10 @@ def _check_map(name: str, rows: pl.DataFrame) -> None:
             raise WiretagError(f"{name}, row {found['row'][0]}: {problem}")
 
     refuse(pl.col("fishery").is_null(), "the fishery has no name. Give it one.")
+    refuse(
+        (pl.col("gear") == "") & (pl.col("prefix").list.first() == ""),
+        "has neither gear nor location, so it would take all catch. Give one, or remove the row.",
+    )
     refuse(
         pl.col("fishery").str.to_lowercase().is_in(RESERVED_NAMES),
         f"the names {' and '.join(RESERVED_NAMES)} are kept for totals. Choose another.",

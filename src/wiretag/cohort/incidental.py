@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import FISHERY_COLUMNS, Catch
+from wiretag.cohort.cells import Catch
 from wiretag.cohort.fisheries import ESCAPEMENT
-from wiretag.errors import WiretagError
 from wiretag.settings.presets import MIXED_BAG_RETENTION
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity
@@ -36,13 +35,6 @@ RATES = (
     "legal_encounters",
     "sublegal_encounters",
 )
-# A kept fish shows that some were legal, whatever the length table says.
-LEAST_LEGAL_SHARE = 0.01
-POOLED_WITHIN = {
-    "calendar_year": ["series", "run_year"],
-    "brood": ["group"],
-    "own_age": ["group", "age", "run_year"],
-}
 IS_CATCH = ~pl.col("kind").is_in(ESCAPEMENT)
 IS_SELECTIVE = pl.col("regulation") != "non-selective"
 
@@ -81,113 +73,6 @@ def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Qua
     released = rate(cells, "marked_release_rate", noise, 0.99)
     applies = holds(cells, IS_SELECTIVE & (pl.col("mark") == "marked"))
     return landed / (1 - released * applies)
-
-
-def length_shares(
-    mean: Floats, sd: Floats, size_limit: Floats, smallest_caught: Floats
-) -> tuple[Floats, Floats]:
-    """The shares of an age that are legal, and that are catchable but too short."""
-    from scipy.special import ndtr
-
-    short = ndtr((size_limit - mean) / sd)
-    return ndtr((mean - size_limit) / sd), (short - ndtr((smallest_caught - mean) / sd)).clip(min=0)
-
-
-def sublegal_cells(
-    cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Number the pools of catch that have size data, and make a cell for each age in each pool.
-
-    Young fish are hooked and shaken off even where none of their age was landed, so their deaths
-    need cells of their own.
-    """
-    sized = pl.col("size_limit").is_not_null() | pl.col("vulnerable_share").is_not_null()
-    within = POOLED_WITHIN[assumptions.settings.cohort.sublegal_method]
-    key = [*within, "step", "month", *FISHERY_COLUMNS]
-    pools = cells.filter(sized).select(key).unique(maintain_order=True).with_row_index("pool")
-    cells = cells.join(pools, on=key, how="left", nulls_equal=True, maintain_order="left")
-    if pools.is_empty():
-        return cells, cells.clear().with_columns(legal_share=0.0, sublegal_share=0.0)
-    alive = (
-        groups.filter(pl.col("status") != "no_recoveries")
-        .select(
-            "group",
-            "series",
-            "brood_year",
-            age=pl.int_ranges("first_age", pl.col("end_age") + 1, dtype=pl.Int32),
-        )
-        .explode("age")
-        .drop_nulls("age")
-    )
-    # Catch at sea from the birth month on falls in the run year before the age's own.
-    cohort = assumptions.settings.cohort
-    early = (pl.col("kind") == "preterminal") & (pl.col("month") >= cohort.birth_month)
-    years_early = (early & (cohort.birth_month > 1)).fill_null(False).cast(pl.Int32)
-    if "age" in within:
-        members = pools
-    elif "run_year" in within:
-        members = pools.with_columns(year=pl.col("run_year") + years_early).join(
-            alive.with_columns(year=pl.col("brood_year") + pl.col("age")), on=["series", "year"]
-        )
-    else:
-        members = pools.join(alive, on="group").with_columns(
-            run_year=pl.col("brood_year") + pl.col("age") - years_early
-        )
-    timing = cells.filter(pl.col("pool").is_not_null()).group_by("pool").agg(pl.col("time").min())
-    members = (
-        members.join(timing, on="pool")
-        .select(
-            "pool",
-            "group",
-            "age",
-            "run_year",
-            "step",
-            "month",
-            "time",
-            *FISHERY_COLUMNS,
-            regulation=pl.lit("non-selective"),
-            visual=False,
-        )
-        .sort("pool", "group", "age")
-    )
-    return cells, _with_shares(with_rates(members, groups, assumptions), cells, assumptions)
-
-
-def _with_shares(
-    members: pl.DataFrame, cells: pl.DataFrame, assumptions: Assumptions
-) -> pl.DataFrame:
-    # A fish of unknown date takes its length at mid-year.
-    dated = members.with_columns(pl.col("month").fill_null(7))
-    by_length = pl.col("vulnerable_share").is_null() & pl.col("size_limit").is_not_null()
-    # Fish older than the table goes are as long as its oldest.
-    oldest = max((max(rule.ages) for _, rule in assumptions.lengths.rules), default=None)
-    capped = dated.with_columns(pl.col("age").clip(upper_bound=oldest))
-    lengths = assumptions.lengths.look_up(capped, ["mean", "sd"])
-    if (unknown := lengths.filter(by_length, pl.col("mean").is_null())).height:
-        row = unknown.row(0, named=True)
-        raise WiretagError(
-            f"length_at_age: has no length for {row['stock']} at age {row['age']} in month "
-            f"{row['month']}, which the size limit of {row['fishery']} needs. Add a row."
-        )
-    legal, short = length_shares(
-        lengths["mean"].to_numpy(),
-        lengths["sd"].to_numpy(),
-        lengths["size_limit"].to_numpy(),
-        lengths["smallest_caught"].fill_null(-np.inf).to_numpy(),
-    )
-    kept = cells.filter(pl.col("fish") > 0).select("pool", "group", "age", kept=True).unique()
-    given = pl.col("vulnerable_share")
-    share = pl.coalesce(given, pl.Series(legal, nan_to_null=True), 1.0)
-    return (
-        members.join(kept, on=["pool", "group", "age"], how="left", maintain_order="left")
-        .with_columns(
-            legal_share=pl.when("kept")
-            .then(share.clip(lower_bound=LEAST_LEGAL_SHARE))
-            .otherwise(share),
-            sublegal_share=pl.coalesce(1 - given, pl.Series(short, nan_to_null=True), 0.0),
-        )
-        .drop("kept")
-    )
 
 
 @dataclass(frozen=True)
@@ -260,12 +145,19 @@ class Incidental:
             exposed = Quantity.of(np.ones(cells.height)) if abundance is None else abundance
             short = exposed * self._column(pl.col("sublegal_share"))
             legal = exposed * self._column(pl.col("legal_share"))
-            shaken = self._apportion(encounters, short, legal, pool, pooled, size)
+            harvest_rate = self._per_unit(encounters, legal, pool, pooled, size)
+            thin = holds(cells, pl.col("thin"))
+            shaken = _times(harvest_rate, pool, short * ~thin)
+            if thin.any():
+                # Such a pool borrows the fishery's rate over all the years and broods of the stock.
+                key = pl.struct("series", "step", "month", "fishery", "kind", "gear")
+                wider = cells.select(key.hash().rank("dense") - 1).to_series().to_numpy()
+                overall = self._per_unit(encounters, legal, wider, pooled, cells.height)
+                shaken = shaken + _times(overall, wider, short * thin)
             # Reported encounters go to the ages that are short, where lengths say which those are.
             known = pooled & (short.sum_by(pool, size, pooled).point[pool] > 0)
-            reported = reported * ~known + self._apportion(
-                reported, short, short, pool, known, size
-            )
+            per_short = self._per_unit(reported, short, pool, known, size)
+            reported = reported * ~known + _times(per_short, pool, short)
         mortality = rate(cells, "sublegal_release_mortality", self.noise) + rate(
             cells, "dropoff", self.noise
         )
@@ -276,18 +168,23 @@ class Incidental:
             "non_retention_sublegal": (shaken * unreported + reported) * mortality,
         }
 
-    def _apportion(
-        self, fish: Quantity, part: Quantity, whole: Quantity, pool: Index, pooled: Mask, size: int
+    def _per_unit(
+        self, fish: Quantity, whole: Quantity, pool: Index, pooled: Mask, size: int
     ) -> Quantity:
-        """A pool's `fish` per unit of its `whole`, times each cell's `part`.
+        """Each pool's `fish` per unit of its `whole`.
 
         Broods are put on one scale first, so that unequal tagging does not distort the age mix.
         """
-        released = self.groups["tagged_released"].cast(pl.Float64)
+        released = self.groups["released"].replace(0, None)
         scale = (1 / released).fill_null(strategy="mean").fill_null(1).to_numpy()
         weight = scale[self.catch.cells["group"].to_numpy()]
-        per_unit: Quantity = (fish * weight).sum_by(pool, size, pooled) / (whole * weight).sum_by(
-            pool, size, pooled
+        above, below = (
+            Quantity.of(each * weight).sum_by(pool, size, pooled) for each in (fish, whole)
         )
-        members = np.flatnonzero(pooled & (part.point > 0))
-        return (per_unit[pool[members]] * part[members]).sum_by(members, len(fish))
+        return above / below
+
+
+def _times(per_pool: Quantity, pool: Index, part: Quantity) -> Quantity:
+    """Each cell's `part` times its pool's rate, which is copied only where it is needed."""
+    members = np.flatnonzero((part.point > 0) & (per_pool.point[pool] > 0))
+    return (per_pool[pool[members]] * part[members]).sum_by(members, len(part))

@@ -14,7 +14,6 @@ from wiretag.cohort.incidental import (
     Incidental,
     holds,
     rate,
-    sublegal_cells,
 )
 from wiretag.cohort.projection import Projection
 from wiretag.cohort.reconstruction import (
@@ -24,6 +23,7 @@ from wiretag.cohort.reconstruction import (
     escapement_past_fisheries,
     reconstruct,
 )
+from wiretag.cohort.sizes import sublegal_cells
 from wiretag.settings.model import Settings
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Index, Mask, Quantity, stack
@@ -37,7 +37,7 @@ ASSUMED_RATES = (
     "prespawn_mortality",
 )
 SETTLED = 1e-8
-HOPELESS = 1e15
+HOPELESS = 1e14
 # Pooled sublegal deaths link each brood to all the others, ever more faintly.
 NEGLIGIBLE_SLOPE = 1e-3
 HIGHEST_MORTALITY = 0.99
@@ -233,15 +233,19 @@ def _settle(
     exposed_row = np.where(at_sea, step_row, grid.by_step + age_row)[members]
     settled = np.full(grid.groups, not model.depends_on_cohort)
     for _ in range(settings.most_iterations):
-        if settled.all() or cohorts.abundance.values.max(initial=0) > HOPELESS:
+        if settled.all():
             break
         before = cohorts.recruits().values
-        fish = stack([cohorts.available, cohorts.terminal_run]).pruned(NEGLIGIBLE_SLOPE)
+        # A cohort that runs away comes to rest at the cap, and leaves the others to settle.
+        fish = stack([cohorts.available, cohorts.terminal_run]).clip(0, HOPELESS)
+        fish = fish.pruned(NEGLIGIBLE_SLOPE)
         sublegal = model.sublegal(fish[exposed_row].sum_by(members, cells.height))
         removed, cohorts = cohorts_with(sublegal)
         change = np.abs(cohorts.recruits().values - before)
         settled = (change <= SETTLED * before)[:, 0]
-    unsettled = pl.Series(~settled) & ~groups["status"].is_in(WITHHELD)
+    unsettled = pl.Series(~settled | (cohorts.recruits().point > HOPELESS)) & ~groups[
+        "status"
+    ].is_in(WITHHELD)
     return Solution(
         groups=groups.with_columns(
             status=pl.when(unsettled).then(pl.lit("not_converged")).otherwise("status")

@@ -11,7 +11,7 @@ from wiretag.findings import Findings
 from wiretag.settings.model import NaturalStock
 from wiretag.settings.tables import NaturalReturn
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Quantity, membership, reciprocal, stack
+from wiretag.uncertainty.quantity import Mask, Quantity, membership, reciprocal, stack
 from wiretag.uncertainty.summary import Summary
 
 
@@ -85,14 +85,16 @@ def natural_stock_tables(
     """The natural stock's cohorts by age, and its deaths by age and fishery.
 
     At each age the natural fish are some multiple of the indicator's: one multiple in the
-    terminal run, and another at sea, where they include those that return older. Ages past the
-    last one given are filled from the indicator's maturation.
+    terminal run, and another at sea, where they include those that return older. Ages that
+    are missing from the returns are filled from the indicator's own mix of ages.
     """
     grid, cohorts = solution.grid, solution.cohorts
     broods = _indicators(solution, stock, entry.mark).join(returns, on="brood_year", how="semi")
     offset, brood = np.divmod(np.arange(broods.height * grid.ages), max(broods.height, 1))
     table = (
-        broods.select("group", "brood_year", "first_age", "last_age", indicator="name")[brood]
+        broods.select(
+            "group", "brood_year", "first_age", "last_age", "lower_bound", indicator="name"
+        )[brood]
         .with_columns(age=(pl.col("first_age") + offset).cast(pl.Int32))
         .join(returns, on=["brood_year", "age"], how="left", maintain_order="left")
     )
@@ -112,14 +114,15 @@ def natural_stock_tables(
     counted_fish = noise.vary(counted, (counted * table["cv"].fill_null(0).to_numpy()) ** 2)
     to_expand = holds(table, pl.col("escapement").is_not_null()) & (spawners.point > 0)
     natural_run = counted_fish * (run / spawners * to_expand + ~to_expand)
-    last_given = pl.col("age").filter(pl.col("place").is_not_null()).max().over("brood_year")
-    short = last_given < pl.col("last_age")
-    at_edge, beyond = (
-        holds(table, short & met)
-        for met in (pl.col("age") == last_given, pl.col("age") > last_given)
+    given = holds(table, pl.col("place").is_not_null())
+    # Ages younger than any in the table are taken not to return. Other gaps follow the indicator.
+    filled = ~given & holds(
+        table, pl.col("age").is_between(returns["age"].min(), pl.col("last_age"))
     )
-    edge = (natural_run / run * at_edge).sum_by(brood, broods.height)[brood]
-    natural_run = natural_run + run * edge * beyond
+    scale = natural_run.sum_by(brood, broods.height, given) / run.sum_by(
+        brood, broods.height, given
+    )
+    natural_run = natural_run + run * scale[brood] * filled
     unfished = (survivors.point <= 0) | (
         holds(table, pl.col("escapement").is_not_null()) & ~to_expand
     )
@@ -133,7 +136,13 @@ def natural_stock_tables(
         )
         natural.append(later)
     natural_abundance = stack(natural[::-1])
-    _report_gaps(table, unfished & (natural_run.point > 0), entry.name, findings)
+    _report_gaps(
+        table,
+        unfished & (natural_run.point > 0),
+        filled & (natural_run.point > 0),
+        entry.name,
+        findings,
+    )
 
     cells = solution.cells.select("fishery", "kind", age_row=solution.age_row).with_row_index(
         "cell"
@@ -147,7 +156,12 @@ def natural_stock_tables(
     multiple = stack(at_sea[::-1])[position] * ~terminal + (natural_run / run)[position] * terminal
     deaths = solution.removed[cells["cell"].to_numpy()] * multiple
     keys = table.select(
-        "brood_year", "indicator", "age", natural_stock=pl.lit(entry.name), projected=beyond
+        "brood_year",
+        "indicator",
+        "lower_bound",
+        "age",
+        natural_stock=pl.lit(entry.name),
+        projected=filled & (natural_run.point > 0),
     )
     keys = keys.select("natural_stock", pl.exclude("natural_stock"))
     by_age = (
@@ -157,6 +171,7 @@ def natural_stock_tables(
             *summary.amount("terminal_run", natural_run),
             *summary.count("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
             *summary.amount("recruits", natural_abundance[brood]),
+            complete=~pl.col("projected").any().over("brood_year"),
         )
         .filter(pl.col("abundance") > 0)
         .sort("brood_year", "age")
@@ -167,7 +182,9 @@ def natural_stock_tables(
     return by_age, _deaths_by_fishery(entries, deaths, summary)
 
 
-def _report_gaps(table: pl.DataFrame, unfished: np.ndarray, name: str, findings: Findings) -> None:
+def _report_gaps(
+    table: pl.DataFrame, unfished: Mask, filled: Mask, name: str, findings: Findings
+) -> None:
     def listed(rows: pl.DataFrame) -> pl.Series:
         return rows.select(pl.format("brood {} age {}", "brood_year", "age")).to_series()
 
@@ -178,13 +195,13 @@ def _report_gaps(table: pl.DataFrame, unfished: np.ndarray, name: str, findings:
         f"{name} returned at ages at which no indicator fish escaped.",
         "No fishing is counted where the indicator gives no rate, so recruits run low.",
     )
-    last_given = pl.col("age").filter(pl.col("place").is_not_null()).max().over("brood_year")
     findings.add_each(
         "natural_age_missing",
         "warning",
-        listed(table.filter(pl.col("place").is_null(), pl.col("age") < last_given)),
-        f"{name} has no return at ages younger than some that it does have.",
-        "Taken as no fish. Add the rows, with 0 if that is right.",
+        listed(table.filter(filled)),
+        f"{name} has no return for some ages of these broods.",
+        "Filled from the indicator's mix of ages, and marked as projected. That adds error which "
+        "the intervals leave out. Add the rows, with 0 if that is right.",
     )
 
 
@@ -234,6 +251,24 @@ def contribution_table(
     totals = noise.vary(total, (total * spawners["cv"].to_numpy()) ** 2)
     tags, blank = (sums @ cells[name].to_numpy() for name in ("tags", "unexpanded_tags"))
     known = (sums @ np.isnan(whole_release).astype(float) == 0) & ((tags > 0) | (blank == 0))
+    covered = (
+        groups.filter(pl.col("recoveries") > 0, ~pl.col("escapement_missing"))
+        .select(
+            "stock",
+            year=pl.int_ranges(
+                pl.max_horizontal(pl.col("brood_year") + pl.col("first_age"), "first_year"),
+                pl.col("brood_year") + pl.min_horizontal("end_age", "last_age") + 1,
+                dtype=pl.Int32,
+            ),
+        )
+        .explode("year")
+        .unique()
+        .with_columns(covered=True)
+    )
+    known &= (tags > 0) | holds(
+        spawners.join(covered, on=["stock", "year"], how="left", maintain_order="left"),
+        pl.col("covered"),
+    )
     return spawners.drop("cv").with_columns(
         pl.Series("recoveries", tags).cast(pl.Int64),
         *summary.count("hatchery_spawners", strays, known),

@@ -11,8 +11,8 @@ from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, stack
 
 PROJECTED = "projected"
-FATES = ("preterminal", "terminal", "hatchery")
 RATES = ("maturation", "preterminal_rate", "terminal_rate")
+BY_STEP = r"^step_\d+$"
 WIDEST_CV = 1.0
 
 
@@ -24,9 +24,16 @@ def brood_rates(cohorts: Cohorts, terminal_deaths: Quantity, groups: pl.DataFram
     def ratio(part: Quantity, whole: Quantity) -> pl.Series:
         return (pl.Series(part.point) / pl.Series(whole.point)).fill_nan(None)
 
+    by_step = (
+        ratio(
+            *(grid.at_step(q, step) for q in (cohorts.preterminal_deaths, cohorts.available))
+        ).alias(f"step_{step}")
+        for step in range(grid.steps)
+    )
     return (
         groups.select("stock", "series", "brood_year", "status")[group]
         .with_columns(
+            *by_step,
             age=age,
             maturation=ratio(cohorts.terminal_run, grid.at_step(cohorts.survivors, -1)),
             preterminal_rate=ratio(
@@ -56,7 +63,7 @@ def expected_rates(
             .group_by(level, "age")
             .agg(
                 rates=pl.struct(
-                    *(pl.col(name).mean() for name in RATES),
+                    pl.col(*RATES, BY_STEP).mean(),
                     *(_odds_cv(pl.col(name)).alias(f"{name}_cv") for name in RATES),
                 )
             )
@@ -76,7 +83,7 @@ def expected_rates(
         .when(pl.col("given").is_not_null())
         .then(given.fill_null(1))
         .alias("maturation"),
-        pl.col(RATES[1:]).fill_null(0),
+        pl.col(*RATES[1:], BY_STEP).fill_null(0),
         pl.col("^.*_cv$")
         .fill_nan(0)
         .fill_null(settings.uncertainty.projection_cv)
@@ -96,7 +103,7 @@ class Projection:
     future: Mask
     still_at_sea: Quantity
     maturation: Quantity
-    preterminal_rate: Quantity
+    rates_by_step: list[Quantity]
     terminal_rate: Quantity
 
     @staticmethod
@@ -116,9 +123,11 @@ class Projection:
         def odds_factor(name: str, applies: Mask) -> Quantity:
             return noise.factors(expected[f"{name}_cv"].to_numpy() ** 2 * applies)
 
+        factors = {name: odds_factor(name, future) for name in RATES}
+
         def varied(name: str, mean: Floats) -> Quantity:
-            scaled = odds_factor(name, future & (mean > 0) & (mean < 1)) * (mean * future)
-            return scaled / (scaled + (1 - mean))
+            scaled = factors[name] * (mean * future)
+            return Quantity.of(scaled / (scaled + (1 - mean)))
 
         odds = at_edge * (1 - maturation) / np.where(at_edge, maturation, 1)
         return Projection(
@@ -126,7 +135,10 @@ class Projection:
             future,
             still_at_sea=odds_factor("maturation", at_edge) * odds,
             maturation=varied("maturation", np.where(age >= last, 1.0, maturation)),
-            preterminal_rate=varied("preterminal_rate", expected["preterminal_rate"].to_numpy()),
+            rates_by_step=[
+                varied("preterminal_rate", expected[f"step_{step}"].to_numpy())
+                for step in range(grid.steps)
+            ],
             terminal_rate=varied("terminal_rate", expected["terminal_rate"].to_numpy()),
         )
 
@@ -136,30 +148,34 @@ class Projection:
         ages = groups.select("group", "first_age")[group].select(
             "group", age=(pl.col("first_age") + age).cast(pl.Int32)
         )
+        fates = [("preterminal", step) for step in range(grid.steps)]
+        fates += [("terminal", grid.steps - 1), ("hatchery", grid.steps - 1)]
         return pl.concat(
             ages.with_columns(
-                step=pl.lit(0 if kind == "preterminal" else grid.steps - 1, pl.Int32),
+                step=pl.lit(step, pl.Int32),
                 kind=pl.lit(kind),
                 fishery=pl.lit(PROJECTED),
                 regulation=pl.lit("non-selective"),
                 visual=False,
             )
-            for kind in FATES
+            for kind, step in fates
         )
 
     def fish(self, terminal_run: Quantity, survival: Survival, grid: Grid) -> Quantity:
         """Deaths at sea, terminal deaths and escapement at each age to come."""
         left_at_sea = terminal_run * self.still_at_sea
-        before = grid.at_step(survival.before, 0)
         cohort = Quantity.of(np.zeros(grid.groups))
-        caught, run = [], []
-        for age in map(grid.block, range(grid.ages)):
-            available = cohort * before[age]
-            caught.append(available * self.preterminal_rate[age])
-            survivors = (available - caught[-1]) * survival.yearly[age] / before[age]
-            run.append(survivors * self.maturation[age])
-            cohort = survivors - run[-1] + left_at_sea[age]
+        caught: list[list[Quantity]] = [[] for _ in self.rates_by_step]
+        run = []
+        for age in range(grid.ages):
+            for step, rates in enumerate(self.rates_by_step):
+                now = grid.block(age * grid.steps + step)
+                available = cohort * survival.before[now]
+                caught[step].append(available * rates[grid.block(age)])
+                cohort = (available - caught[step][-1]) * survival.after[now]
+            run.append(cohort * self.maturation[grid.block(age)])
+            cohort = cohort - run[-1] + left_at_sea[grid.block(age)]
         rows = np.flatnonzero(self.future)
         returning = stack(run)[rows]
         terminal = returning * self.terminal_rate[rows]
-        return stack([stack(caught)[rows], terminal, returning - terminal])
+        return stack([*(stack(by_age)[rows] for by_age in caught), terminal, returning - terminal])

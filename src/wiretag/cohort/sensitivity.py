@@ -1,6 +1,5 @@
 """How far each assumed rate moves each group's results."""
 
-import numpy as np
 import polars as pl
 
 from wiretag.cohort.incidental import IS_CATCH
@@ -28,7 +27,9 @@ def sensitivity_table(solution: Solution, cases: WhatIf) -> pl.DataFrame:
             "group",
             pl.lit(assumption).alias("assumption"),
             *(
-                column(name + suffix, np.ascontiguousarray(result.values[:, case]))
+                column(
+                    name + suffix, result.values[:, min(case, result.values.shape[1] - 1)].copy()
+                )
                 for name, result in results.items()
                 for suffix, case in zip(
                     ("", "_lowered", "_raised"), (0, *cases.columns_of(assumption)), strict=True

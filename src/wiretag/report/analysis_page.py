@@ -56,6 +56,7 @@ def _tables_by_stock(analysis: Analysis) -> dict[str, pl.DataFrame]:
             "brood_year",
             "marked_group",
             "source",
+            "pair_only",
             "status",
             "fishery",
             "^.*marked_aeq_er(_low|_high)?$",
@@ -118,7 +119,9 @@ def _packed(tables: dict[str, pl.DataFrame], stocks: list[str]) -> list[str]:
     ]
 
 
-def write_analysis(analysis: Analysis, folder: Path, *, report: bool, recoveries: bool) -> list[Path]:
+def write_analysis(
+    analysis: Analysis, folder: Path, *, report: bool, recoveries: bool
+) -> list[Path]:
     """Write the tables and run.json, and with `report` the page and the workbook."""
     details = {
         "command": "analyze",
@@ -126,7 +129,10 @@ def write_analysis(analysis: Analysis, folder: Path, *, report: bool, recoveries
         "settings": analysis.settings.model_dump(mode="json"),
         "inputs": analysis.files.to_dicts(),
     }
-    tables = {**analysis.tables, **({"counted_recoveries": analysis.recoveries()} if recoveries else {})}
+    tables = {
+        **analysis.tables,
+        **({"counted_recoveries": analysis.recoveries()} if recoveries else {}),
+    }
     if not report:
         return write_results(folder, tables, details, None)
     workbook = partial(write_workbook, analysis.tables)

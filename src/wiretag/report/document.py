@@ -65,7 +65,9 @@ def findings_section(findings: pl.DataFrame) -> list[Section]:
         "action": ("What was done", ""),
         "sample": ("Such as", ""),
     }
-    return [Section("Findings", [Table(findings, columns, "findings.csv")])] if findings.height else []
+    return (
+        [Section("Findings", [Table(findings, columns, "findings.csv")])] if findings.height else []
+    )
 
 
 def document(title: str, about: str, answer: Sequence[str], sections: Sequence[Section]) -> str:
@@ -84,22 +86,39 @@ def document(title: str, about: str, answer: Sequence[str], sections: Sequence[S
 
 def axis(name: str, title: str | None, form: str | None = None, **more: object) -> Spec:
     """A quantitative channel, with its numbers formatted in d3's notation."""
-    return {"field": name, "type": "quantitative", "title": title, "axis": {"format": form or ""}, **more}
+    return {
+        "field": name,
+        "type": "quantitative",
+        "title": title,
+        "axis": {"format": form or ""},
+        **more,
+    }
 
 
 def series(name: str, title: str | None = None, order: Sequence[object] | None = None) -> Spec:
     """A channel that tells lines or points apart."""
-    return {"field": name, "type": "nominal", "title": title} | ({"scale": {"domain": list(order)}} if order else {})
+    return {"field": name, "type": "nominal", "title": title} | (
+        {"scale": {"domain": list(order)}} if order else {}
+    )
 
 
-def line_chart(rows: pl.DataFrame, x: Spec, y: Spec, colour: Spec | None = None, *, points: bool = True, **more: Spec) -> Chart:
+def line_chart(
+    rows: pl.DataFrame,
+    x: Spec,
+    y: Spec,
+    colour: Spec | None = None,
+    *,
+    points: bool = True,
+    **more: Spec,
+) -> Chart:
     """Lines told apart by colour and by the shape of their points, or else by their dashes."""
     encoding = {"x": x, "y": y, **more}
     if colour:
         encoding |= {"color": colour} | ({"shape": colour} if points else {"strokeDash": colour})
     fields = [channel for channel in (colour, x, y) if channel]
     encoding["tooltip"] = [  # type: ignore[assignment]
-        {"field": each["field"], "title": each["title"] or "Series"} | ({"format": ".4~r"} if "axis" in each else {})
+        {"field": each["field"], "title": each["title"] or "Series"}
+        | ({"format": ".4~r"} if "axis" in each else {})
         for each in fields
     ]
     used = {channel["field"] for channel in (*fields, *more.values())}

@@ -69,12 +69,13 @@ def _sentences(
         "fish of brood "
         f"{group['brood_year']} that would otherwise have come back. It is the latest "
         "complete brood, "
-        f"and the estimate rests on {group['recoveries']:,} tags"
+        f"and the estimate rests on {group['recoveries']:,} tags, "
+        f"{group['fishery_recoveries']:,} of them from fisheries"
         + (", too few to rely on." if group["recoveries"] < FEW_TAGS else ".")
     ]
     if twin:
         basis = (
-            "its double index group"
+            ("its double index group" if twin["pair_only"] else "all its unmarked tag codes")
             if twin["source"] == "double_index"
             else "the marked tags and assumed release mortality"
         )

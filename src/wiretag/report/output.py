@@ -7,7 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from wiretag.report.staging import RUN_FILE, staged
+from wiretag.report.staging import staged
+from wiretag.rmis.sources import RUN_FILE
 from wiretag.version import __version__
 
 FORMULA_START = r"^[=+\-@\t\r]"
@@ -28,7 +29,7 @@ def write_results(
     page: str | None,
     workbook: Callable[[Path], None] | None = None,
 ) -> list[Path]:
-    """Write the tables, the page and the workbook, and run.json with `details`. Returns the paths."""
+    """Write the tables, page and workbook, and run.json with `details`. Returns the paths."""
     with staged(folder) as stage:
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")

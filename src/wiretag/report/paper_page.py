@@ -15,7 +15,9 @@ SOURCES = {
     4: "all sources of death, with release mortality rising at each release",
 }
 FISHERIES = series("fishery", "Fishery", [paper.SPORT, paper.TROLL, paper.NON_SELECTIVE])
-MODES = series("mode", "Fishing", ["together", "alone"])
+MODES = series("mode", "Fishing", ["together", "alone"]) | {
+    "legend": {"symbolType": "stroke", "symbolSize": 400, "symbolFillColor": "transparent"}
+}
 
 
 def _panel(rows: pl.DataFrame, bias: str = "bias") -> Chart:
@@ -27,7 +29,11 @@ def _grid(rows: pl.DataFrame, bias: str = "bias") -> Chart:
     panel = _panel(rows, bias)
     facet = {
         "column": {"field": "ratio", "title": "Unmarked to marked", "sort": list(paper.RATIOS)},
-        "row": {"field": "split", "title": "Selective to non-selective rate", "sort": list(paper.SELECTIVE_SHARES)},
+        "row": {
+            "field": "split",
+            "title": "Selective to non-selective rate",
+            "sort": list(paper.SELECTIVE_SHARES),
+        },
     }
     spec = {"facet": facet, "spec": panel.spec | {"width": 220, "height": 130}}
     return Chart(panel.rows.hstack(rows.select("ratio", "split")), spec)
@@ -36,21 +42,37 @@ def _grid(rows: pl.DataFrame, bias: str = "bias") -> Chart:
 def _figure_1() -> Chart:
     earlier = np.arange(10)
     rows = pl.concat(
-        pl.DataFrame({"release": earlier + 1, "rate": repeat_release_mortality(0.14, b, earlier), "b": str(b)})
+        pl.DataFrame(
+            {
+                "release": earlier + 1,
+                "rate": repeat_release_mortality(0.14, b, earlier),
+                "b": str(b),
+            }
+        )
         for b in (paper.REPEAT_EXPONENT, 1.0)
     )
-    return line_chart(rows, axis("release", "Release", "d", scale={"zero": False}), axis("rate", "Release mortality", ".0%"), series("b", "b"))
+    return line_chart(
+        rows,
+        axis("release", "Release", "d", scale={"zero": False}),
+        axis("rate", "Release mortality", ".0%"),
+        series("b", "b"),
+    )
 
 
 def paper_answer(simulation: Simulation) -> list[str]:
     """The result in a few sentences."""
     totals = simulation.mortality.filter(mark="unmarked", fishery="all", together=True)
-    linear, corrected = totals["bias"].to_list(), totals["bias_fram_corrected"].drop_nulls().to_list()
+    linear, corrected = (
+        totals["bias"].to_list(),
+        totals["bias_fram_corrected"].drop_nulls().to_list(),
+    )
     compared = simulation.tables["paper"]
     return [
-        f"With all three fisheries on one pool, the linear equations' bias in unmarked deaths runs from {min(linear):+.1%} to {max(linear):+.1%}. "
+        "With all three fisheries on one pool, the linear equations' bias in unmarked deaths "
+        f"runs from {min(linear):+.1%} to {max(linear):+.1%}. "
         f"That of FRAM's corrected form runs from {min(corrected):+.1%} to {max(corrected):+.1%}.",
-        f"Of {compared.height} comparisons with numbers that the paper prints, {compared['agrees'].sum()} agree.",
+        f"Of {compared.height} comparisons with numbers that the paper prints, "
+        f"{compared['agrees'].sum()} agree.",
     ]
 
 
@@ -62,10 +84,19 @@ def paper_page(simulation: Simulation) -> str:
     full = rows.filter(level=4)
     figures = [
         ("Release mortality with successive releases", _figure_1()),
-        *((f"Each fishery alone: {SOURCES[n]}", _grid(rows.filter(level=n, together=False))) for n in (1, 3, 4)),
+        *(
+            (f"Each fishery alone: {SOURCES[n]}", _grid(rows.filter(level=n, together=False)))
+            for n in (1, 3, 4)
+        ),
         *((f"Together and alone: {SOURCES[n]}", _grid(rows.filter(level=n))) for n in SOURCES),
-        ("The case most like Chinook fisheries: ratio 1:1, split 1:2", _panel(full.filter(ratio="1:1", split="1:2"))),
-        ("The case most like coho fisheries: ratio 1:1, split 2:1", _panel(full.filter(ratio="1:1", split="2:1"))),
+        (
+            "The case most like Chinook fisheries: ratio 1:1, split 1:2",
+            _panel(full.filter(ratio="1:1", split="1:2")),
+        ),
+        (
+            "The case most like coho fisheries: ratio 1:1, split 2:1",
+            _panel(full.filter(ratio="1:1", split="2:1")),
+        ),
         ("Against FRAM, which has no adjustment for recognition errors", _grid(full, "bias_fram")),
     ]
     columns = {
@@ -77,21 +108,36 @@ def paper_page(simulation: Simulation) -> str:
     }
     printed = simulation.tables["paper"].with_columns(
         pl.col("wiretag_se").round_sig_figs(2),
-        pl.when(pl.col("wiretag_se").is_null()).then("wiretag").otherwise(pl.col("wiretag").round_sig_figs(4)),
+        pl.when(pl.col("wiretag_se").is_null())
+        .then("wiretag")
+        .otherwise(pl.col("wiretag").round_sig_figs(4)),
     )
     sections = [
         Section(
             "The paper's numbers",
             [
-                "A number agrees if it is within half of the last digit printed plus three of wiretag's standard errors. The paper's own Monte Carlo error is not known.",
+                "A number agrees if it is within half of the last digit printed plus three "
+                "of wiretag's standard errors. The paper's own Monte Carlo error is not known.",
                 Table(printed, columns),
             ],
         ),
-        *(Section(f"Figure {number}. {title}", [chart]) for number, (title, chart) in enumerate(figures, start=1)),
-        Section("Beyond the paper: against FRAM's corrected form", [_grid(full, "bias_fram_corrected")]),
+        *(
+            Section(f"Figure {number}. {title}", [chart])
+            for number, (title, chart) in enumerate(figures, start=1)
+        ),
+        Section(
+            "Beyond the paper: against FRAM's corrected form", [_grid(full, "bias_fram_corrected")]
+        ),
     ]
     about = (
-        f"After Yuen and Conrad. {simulation.replicates:,} replicates of each scenario, seed {simulation.seed}. "
-        "Bias is simulated unmarked deaths over those expected, less 1. The figures are redrawn from their captions."
+        f"After Yuen and Conrad. {simulation.replicates:,} replicates of each scenario, seed "
+        f"{simulation.seed}. "
+        "Bias is simulated unmarked deaths over those expected, less 1. The figures are "
+        "redrawn from their captions."
     )
-    return document("Bias of simultaneous selective and non-selective fisheries", about, paper_answer(simulation), sections)
+    return document(
+        "Bias of simultaneous selective and non-selective fisheries",
+        about,
+        paper_answer(simulation),
+        sections,
+    )

@@ -1,6 +1,5 @@
 """Replaces the files of an output folder all together, or not at all."""
 
-import json
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -8,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from wiretag.errors import WiretagError
-
-RUN_FILE = "run.json"
+from wiretag.rmis.sources import earlier_outputs
 
 
 @contextmanager
@@ -37,24 +35,9 @@ def staged(folder: Path) -> Iterator[Path]:
         ) from error
 
 
-def check_writable(folder: Path) -> None:
-    """Fail before the work is done, not after it."""
-    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    if not existing.is_dir():
-        raise WiretagError(f"{existing}: is a file, so results cannot go in it. Name a folder.")
-
-
-def _earlier_outputs(folder: Path) -> set[str]:
-    try:
-        listed = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["outputs"]
-        return {name for name in listed if Path(name).name == name}
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-
-
 def _swap(folder: Path, new: Path, old: Path) -> None:
     written = sorted(path.name for path in new.iterdir())
-    outdated = [name for name in {*written, *_earlier_outputs(folder)} if (folder / name).is_file()]
+    outdated = [name for name in {*written, *earlier_outputs(folder)} if (folder / name).is_file()]
     moves = [(folder / name, old / name) for name in outdated]
     moves += [(new / name, folder / name) for name in written]
     done = 0

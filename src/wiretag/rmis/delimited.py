@@ -17,7 +17,7 @@ import polars as pl
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.rmis import limits
-from wiretag.rmis.encoding import declared_encoding, guess_code_page
+from wiretag.rmis.encoding import STRAY_BYTES, declared_encoding, guess_code_page
 from wiretag.rmis.shape import is_regular
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import HEADER_SEARCH_ROWS, TextTable, column_names, find_header
@@ -102,8 +102,9 @@ def _regular_copy(
             f"Read as {encoding}. Only accented letters in names can be affected.",
             file=source.name,
         )
+    errors = "strict" if dialect.encoding else STRAY_BYTES
     with (
-        source.path.open(encoding=encoding or "utf-8", newline="") as file,
+        source.path.open(encoding=encoding or "utf-8", errors=errors, newline="") as file,
         tempfile.NamedTemporaryFile(
             "w", dir=scratch, delete=False, encoding="utf-8", newline=""
         ) as copy,

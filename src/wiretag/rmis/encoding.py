@@ -17,6 +17,16 @@ WESTERN_CODE_PAGES = ["cp1252", "cp850", "mac_roman"]
 EVIDENCE_BYTES = 2**16
 
 
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+STRAY_BYTES = "wiretag-stray-bytes"
+codecs.register_error(STRAY_BYTES, _as_windows)
+
+
 def declared_encoding(start: bytes) -> str | None:
     """The encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
     for mark, encoding in MARKS:
@@ -45,6 +55,8 @@ def _likeliest_code_page(block: bytes) -> str:
 
     accented = [line for line in block.splitlines() if not line.isascii()]
     evidence = b"\n".join(accented)[:EVIDENCE_BYTES]
+    if re.search(rb"[\xc2-\xc5][\x80-\xbf]", evidence):
+        return "utf-8"  # with stray bytes, from files of two encodings pasted together
     # Windows' own page is by far the commonest, so it stands unless it reads as nonsense.
     if not re.search(rb"[\x81-\x90\x9d]", evidence):
         return "cp1252"

@@ -46,6 +46,7 @@ ALLOWED = {
     "species": (r"^\d$", "an RMIS species code, such as 1 for Chinook or 2 for coho"),
     "fishery": (r"^\d{1,3}$", "an RMIS fishery code, such as 10 or 50"),
     "tag_status": (r"^\d$", "a digit"),
+    "location_type": ("^[1-5]$", "a digit from 1 to 5"),
     "sample_type": (r"^\d$", "a digit"),
     "cwt_1st_mark": (r"^\d{4}$", "a four-digit mark code"),
     "cwt_2nd_mark": (r"^\d{4}$", "a four-digit mark code"),

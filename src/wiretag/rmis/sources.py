@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import json
 import os
 import tempfile
 import zipfile
@@ -17,6 +18,7 @@ from wiretag.rmis import limits
 Container = Literal["text", "parquet", "workbook", "zip", "gzip"]
 
 TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".tab", ".xlsx", ".xls", ".zip", ".gz", ".parquet"}
+RUN_FILE = "run.json"
 BLOCK_BYTES = 2**22
 ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, UnicodeDecodeError)
 
@@ -65,13 +67,20 @@ def _expand_wildcard(path: Path) -> list[Path]:
 def _walk(folder: Path) -> Iterator[Path]:
     for parent, folders, files in os.walk(folder):
         here = Path(parent)
-        # A folder with run.json holds earlier results, not input.
-        folders[:] = [
-            name
-            for name in folders
-            if _is_visible(name) and not (here / name / "run.json").exists()
-        ]
-        yield from (here / name for name in files if _looks_like_table(name))
+        folders[:] = filter(_is_visible, folders)
+        results = earlier_outputs(here)
+        yield from (
+            here / name for name in files if _looks_like_table(name) and name not in results
+        )
+
+
+def earlier_outputs(folder: Path) -> set[str]:
+    """The files that a run of wiretag wrote in a folder, which are never input."""
+    try:
+        listed = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["outputs"]
+        return {name for name in listed if Path(name).name == name}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
 
 
 def _is_visible(name: str) -> bool:

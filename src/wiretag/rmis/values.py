@@ -105,7 +105,11 @@ def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = Fal
 
 
 def _without_time(text: pl.Expr) -> pl.Expr:
-    return clean_code(text).str.replace(r"[ T]\d{1,2}:\d{2}.*$", "")
+    # A spreadsheet may group the digits of an RMIS date as it would a number's.
+    grouped = r"^(\d\d)[,. \u00a0](\d{3})[,. \u00a0](\d{3})$|^(\d{1,3})[,\u00a0](\d{3})$"
+    return (
+        clean_code(text).str.replace(grouped, "$1$2$3$4$5").str.replace(r"[ T]\d{1,2}:\d{2}.*$", "")
+    )
 
 
 def day_comes_first(values: pl.Series) -> bool | None:

@@ -21,7 +21,9 @@ def side_by_side(exploitation: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFra
         source=pl.when(pl.col("series_mark") == STAND_IN)
         .then(pl.lit("forward"))
         .otherwise(pl.lit("double_index")),
+        pair_only=pl.col("pair_only") & pl.lit(groups["pair_only"]).gather("partner"),
         status="status",
+        lower_bound="lower_bound",
     )
     totals = exploitation.filter((pl.col("age") == ALL) | (pl.col("fishery") == ALL))
 

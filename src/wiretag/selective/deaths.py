@@ -44,8 +44,14 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     keys = keys.with_columns(marked_catch=sums @ pairs.selective["fish"].to_numpy()).join(
         _landed_unmarked(pairs), on=KEY, how="left", maintain_order="left"
     )
+    blank = pairs.cells.filter(
+        IS_SELECTIVE, pl.col("mark") == "marked", pl.col("unexpanded_tags") > 0
+    )
+    unexpanded = np.isin(np.arange(len(pairs)), blank["pair"].to_numpy())
     no_tags = {
-        "No marked tags of this group were recovered.": pairs.side_is("marked", "no_recoveries")
+        "Its tags from selective fisheries have no estimates.": unexpanded
+        & (pairs.total("marked", IS_SELECTIVE).point == 0),
+        "No marked tags of this group were recovered.": pairs.side_is("marked", "no_recoveries"),
     }
 
     def rows_of(outcome: Outcome) -> pl.DataFrame:

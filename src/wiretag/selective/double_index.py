@@ -67,9 +67,11 @@ def double_index_tables(
 
 def _prepare(sides: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
     """Give the sides the columns that groups have. Both sides end at the same age."""
-    inherited = groups.select("end_age", "first_year", "escapement_missing", "selected")[
-        sides["parent"]
-    ]
+    inherited = groups.select(
+        "end_age", "first_year", "escapement_missing", "files_cut", "selected"
+    )[sides["parent"]]
+    # Sides are sometimes recorded under different stocks, but are one experiment.
+    sides = sides.with_columns(pl.col("stock").sort_by("mark").first().over("dit_group"))
     return link_partners(
         sides.hstack(inherited).with_columns(
             pl.col("end_age").min().over("dit_group"),

@@ -98,18 +98,32 @@ def link_partners(groups: pl.DataFrame) -> pl.DataFrame:
     )
     ratio = pl.col("released") / groups["released"].gather(partner)
     return groups.with_columns(
-        partner=pl.when(ratio.is_not_null()).then(partner), unmarked_ratio=ratio
+        partner=pl.when(ratio.is_not_null()).then(partner),
+        unmarked_ratio=ratio,
+        fish_per_tag=(pl.col("released") / pl.col("tagged_released")).fill_null(1),
     ).with_columns(lower_bound=(pl.col("mark") == "unmarked") & pl.col("partner").is_null())
 
 
-def report_pairs(groups: pl.DataFrame, findings: Findings) -> pl.Series:
-    """Report unmarked groups with no partner. Returns the marked group each may belong with."""
+def review_pairs(groups: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Report doubtful pairs, and add `likely_partner` for unmarked groups that have none."""
+    empty_partner = (groups["recoveries"] == 0).gather(groups["partner"]).fill_null(False)
+    groups = groups.with_columns(pl.col("lower_bound") | empty_partner)
+    with_others = ~pl.col("pair_only") | ~groups["pair_only"].gather(groups["partner"])
+    findings.add_each(
+        "pair_with_other_codes",
+        "warning",
+        groups.filter("selected", pl.col("partner").is_not_null(), with_others)["name"],
+        "Unmarked groups, or their partners, hold tag codes from outside the double index group.",
+        "Their cohorts and rates cover all their codes; dit.csv covers only the pair's. To keep "
+        "the others apart, list them under [[group]].",
+    )
     alone = pl.col("lower_bound") & pl.col("selected")
     findings.add_each(
         "unmarked_without_partner",
         "warning",
         groups.filter(alone, pl.col("recoveries") > 0)["name"],
-        "Unmarked groups have no marked partner. Their catch in visually sampled fisheries and "
+        "Unmarked groups have no marked partner with recoveries. Their catch in visually "
+        "sampled fisheries and "
         "their deaths in selective ones are never seen.",
         "Their rates are labelled as lower bounds.",
     )
@@ -117,7 +131,9 @@ def report_pairs(groups: pl.DataFrame, findings: Findings) -> pl.Series:
         pl.col("mark") == "marked", ~pl.col("group").is_in(groups["partner"].implode())
     )
     likely = (
-        groups.filter(alone, pl.col("brood_year") >= FIRST_DOUBLE_INDEX_BROOD)
+        groups.filter(
+            alone, pl.col("partner").is_null(), pl.col("brood_year") >= FIRST_DOUBLE_INDEX_BROOD
+        )
         .join(marked, on=["stock", "brood_year"], suffix="_marked")
         .filter((pl.col("released") / pl.col("released_marked")).is_between(*LIKELY_RATIOS))
         .sort("name_marked")
@@ -133,8 +149,7 @@ def report_pairs(groups: pl.DataFrame, findings: Findings) -> pl.Series:
         "double index.",
         "Not paired. If they were reared and released alike, list them under [[double_index]].",
     )
-    return (
-        groups["name"]
-        .replace_strict(likely["name"], likely["name_marked"], default=None, return_dtype=pl.String)
-        .alias("likely_partner")
+    named = pl.col("name").replace_strict(
+        likely["name"], likely["name_marked"], default=None, return_dtype=pl.String
     )
+    return groups.with_columns(likely_partner=named)

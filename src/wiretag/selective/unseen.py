@@ -72,9 +72,9 @@ class Unseen:
             "partner",
             "end_age",
             "unmarked_ratio",
+            "fish_per_tag",
             unmarked="group",
             stand_in=pl.col("series_mark") == STAND_IN,
-            fish_per_tag=(pl.col("released") / pl.col("tagged_released")).fill_null(1),
         )
         cells = (
             observed.with_row_index("source")
@@ -210,6 +210,10 @@ class BothMarks:
         kept, handled = unseen.fish(catch, ratio)
         if chance_in_filled:
             luck = unseen.luck(kept, handled, noise)
+            cv = self.everything.assumptions.settings.selective.survival_cv
+            if cv:
+                tagged = holds(self.everything.groups, pl.col("series_mark") == "unmarked")
+                luck = luck * noise.factors(tagged * cv**2)[unseen.cells["group"].to_numpy()]
             kept, handled = kept * luck, handled * luck
         spared = (stranded[source] * ratio).combine(self.outliving)
         filled = Catch(

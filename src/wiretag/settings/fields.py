@@ -22,7 +22,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from wiretag.errors import WiretagError, describe_choices
-from wiretag.rmis.encoding import declared_encoding, guess_code_page
+from wiretag.rmis.encoding import STRAY_BYTES, declared_encoding, guess_code_page
 from wiretag.rmis.opening import as_polars
 
 LONGEST_RANGE = 300
@@ -123,7 +123,7 @@ def read_toml(file: Path) -> dict[str, Any]:
     try:
         content = file.read_bytes()
         encoding = declared_encoding(content) or guess_code_page(file) or "utf-8"
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", content.decode(encoding)))
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", content.decode(encoding, STRAY_BYTES)))
     except OSError as error:
         raise WiretagError(
             f"{file}: cannot be opened ({error.strerror}). Check the path."
@@ -145,6 +145,14 @@ def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
     if problem["type"] == "missing":
         return f"{key} is required."
     message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    if problem["type"] == "tuple_type" and isinstance(problem["input"], dict):
+        return f"{key} can be given several times, so write its heading as [[{key}]]."
+    if problem["type"] in ("dict_type", "model_type"):
+        example = "chinook = [0.4, 0.3]" if key.endswith("natural_mortality") else "key = value"
+        message = f"should be a table, such as {{ {example} }}"
+    message = message.replace("a valid tuple", "a list in square brackets").replace(
+        "Tuple should", "should"
+    )
     if isinstance(problem["input"], dict):
         return f"{key}: {message}." if key else f"{message}."
     return f"{key} = {problem['input']!r}: {message}."

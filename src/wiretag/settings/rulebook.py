@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
-from operator import or_
+from itertools import starmap
+from operator import and_, or_
 from typing import Any, Self
 
 import polars as pl
@@ -88,6 +89,12 @@ class Rulebook:
         """Whether catch must be kept apart by month."""
         return any(name == "months" for selectors, _ in self._plain for name, _ in selectors)
 
+    def unmatched(self, table: pl.DataFrame) -> list[str]:
+        """Where each of the user's rules that applies to no row of the table came from."""
+        own = self.without_preset
+        applying = _applying(own._plain, _keys(table, own._plain)) if own.rules else []
+        return [place for (place, _), keys in zip(own.rules, applying, strict=True) if not keys]
+
     def look_up(self, table: pl.DataFrame, values: Sequence[str]) -> pl.DataFrame:
         """Add a column for each value, null where no rule gives it."""
         types = {value: VALUE_TYPES.get(value, pl.Float64()) for value in values}
@@ -96,17 +103,16 @@ class Rulebook:
         if not given:
             return table.with_columns(absent)
         rules = [rule for rule in self._plain if not given.isdisjoint(rule[1])]
-        used = sorted({name for selectors, _ in rules for name, _ in selectors}) or ["species"]
-        columns = [column for name in used for column in SELECTED_COLUMNS[name]]
-        keys = table.select(columns).unique()
+        keys = _keys(table, rules)
+        columns = keys.columns
         found = _resolve(rules, keys, given)
         keys = keys.with_columns(pl.Series(v, found[v], types[v]) for v in sorted(given))
         joined = table.join(keys, on=columns, how="left", nulls_equal=True, maintain_order="left")
         return joined.with_columns(absent)
 
 
-def _resolve(rules: list[PlainRule], keys: pl.DataFrame, values: set[str]) -> dict[str, list[Any]]:
-    """The last word on each value for each key. A set of keys is held as the bits of an integer."""
+def _applying(rules: list[PlainRule], keys: pl.DataFrame) -> list[int]:
+    """The keys that each rule applies to. A set of keys is held as the bits of an integer."""
 
     @cache
     def keys_with(selector: str) -> dict[Any, int]:
@@ -125,12 +131,21 @@ def _resolve(rules: list[PlainRule], keys: pl.DataFrame, values: set[str]) -> di
         return reduce(or_, (present.get(value, 0) for value in wanted), 0)
 
     everything = (1 << keys.height) - 1
+    return [reduce(and_, starmap(fitting, selectors), everything) for selectors, _ in rules]
+
+
+def _keys(table: pl.DataFrame, rules: list[PlainRule]) -> pl.DataFrame:
+    """The distinct combinations of whatever the rules select on."""
+    used = sorted({name for selectors, _ in rules for name, _ in selectors}) or ["species"]
+    return table.select(column for name in used for column in SELECTED_COLUMNS[name]).unique()
+
+
+def _resolve(rules: list[PlainRule], keys: pl.DataFrame, values: set[str]) -> dict[str, list[Any]]:
+    """The last word on each value for each key."""
+    everything = (1 << keys.height) - 1
     undecided = dict.fromkeys(values, everything)
     found: dict[str, list[Any]] = {value: [None] * keys.height for value in values}
-    for selectors, given in reversed(rules):
-        applies = everything
-        for selector, wanted in selectors:
-            applies &= fitting(selector, wanted)
+    for applies, (_, given) in zip(_applying(rules, keys)[::-1], rules[::-1], strict=True):
         for value in values.intersection(given) if applies else ():
             newly = applies & undecided[value]
             undecided[value] ^= newly

@@ -23,9 +23,13 @@ def recognition_adjustment(
     return 1 / (mark_recognition + unmarked_ratio * (1 - unmarked_recognition))
 
 
-def repeat_release_mortality(release_mortality: ArrayLike, repeat_exponent: ArrayLike, earlier_releases: ArrayLike) -> Floats:
+def repeat_release_mortality(
+    release_mortality: ArrayLike, repeat_exponent: ArrayLike, earlier_releases: ArrayLike
+) -> Floats:
     """Eq 4, in which the exponent is b to the power of the number of earlier releases."""
-    return np.asarray(np.power(release_mortality, np.power(repeat_exponent, earlier_releases, dtype=float)))
+    return np.asarray(
+        np.power(release_mortality, np.power(repeat_exponent, earlier_releases, dtype=float))
+    )
 
 
 def deaths_per_encounter(kept: Floats, release_mortality: Floats, dropoff: Floats) -> Floats:
@@ -55,7 +59,9 @@ def corrected_rates(encounter_rates: ArrayLike, per_encounter: ArrayLike) -> Flo
     return np.asarray(rate * weighted * reciprocal(all_weights))
 
 
-def corrected_deaths(pool: Floats, quotas: Floats, kept: Floats, per_encounter: Floats, dropoff: Floats) -> Floats:
+def corrected_deaths(
+    pool: Floats, quotas: Floats, kept: Floats, per_encounter: Floats, dropoff: Floats
+) -> Floats:
     """FRAM's corrected deaths, with each fishery scaled until it lands its quota.
 
     Drop-offs count as encounters in which every fish dies. All is NaN if no scale fills the quotas.

@@ -27,7 +27,9 @@ def _fram_step(plan: Plan, step: int, pool: Floats) -> Floats:
 def _corrected_step(plan: Plan, step: int, pool: Floats) -> Floats:
     if np.isnan(pool).any():
         return np.full(plan.kept.shape, np.nan)
-    return equations.corrected_deaths(pool, plan.quotas[step], plan.kept, plan.per_encounter, plan.dropoff_per_fish_handled)
+    return equations.corrected_deaths(
+        pool, plan.quotas[step], plan.kept, plan.per_encounter, plan.dropoff_per_fish_handled
+    )
 
 
 def _carried(plan: Plan, one_step: Callable[[Plan, int, Floats], Floats]) -> Floats:
@@ -57,7 +59,9 @@ def large_pool(plan: Plan) -> Floats:
     return deaths
 
 
-def _fish_one_leg(plan: Plan, shares: Floats, alive: Floats, left: Floats, deaths: Floats) -> Floats:
+def _fish_one_leg(
+    plan: Plan, shares: Floats, alive: Floats, left: Floats, deaths: Floats
+) -> Floats:
     """Fish until something closes. Updates `left` and `deaths`, and returns the fish alive."""
     handled = shares * (1 - plan.dropoff)
     landing = handled * plan.kept

@@ -33,7 +33,7 @@ class Pool(NamedTuple):
     """The fish, the chances of one encounter while the same fisheries stay open, and scratch."""
 
     alive: Index  # mark, class
-    count: Index  # mark
+    totals: Index  # mark
     left: Index  # fishery: quota
     shares: Floats  # fishery
     landing: Floats  # mark, fishery
@@ -86,18 +86,21 @@ def _safe_time(pool: Pool, guard_marked: bool) -> float:
     unmarked_loss = max(pool.taken[UNMARKED] + pool.lethal[UNMARKED, 0], 1e-12)
     longest = LONGEST_LEAP
     if guard_marked:
-        longest = min(longest, _safe_mean(pool.count[MARKED]) / pool.count[MARKED])
+        longest = min(longest, _safe_mean(pool.totals[MARKED]) / pool.totals[MARKED])
     for fishery, share in enumerate(pool.shares):
         if share > 0:
-            marked = pool.count[MARKED] * pool.landing[MARKED, fishery]
-            unmarked = pool.count[UNMARKED] * pool.landing[UNMARKED, fishery]
+            marked = pool.totals[MARKED] * pool.landing[MARKED, fishery]
+            unmarked = pool.totals[UNMARKED] * pool.landing[UNMARKED, fishery]
             allowed = _safe_mean(pool.left[fishery])
             time = allowed / (marked + unmarked)
             # Landings slow as the pool thins, so Newton's steps approach the answer from below.
             for _ in range(2):
                 if time < 0.003 or time >= longest:
                     break
-                gone, unmarked_gone = -math.expm1(-marked_loss * time), -math.expm1(-unmarked_loss * time)
+                gone, unmarked_gone = (
+                    -math.expm1(-marked_loss * time),
+                    -math.expm1(-unmarked_loss * time),
+                )
                 mean = marked * gone / marked_loss + unmarked * unmarked_gone / unmarked_loss
                 time += (allowed - mean) / (marked * (1 - gone) + unmarked * (1 - unmarked_gone))
             longest = min(longest, time)
@@ -161,10 +164,10 @@ def _draw_leap(generator: np.random.Generator, pool: Pool, mark: int) -> None:
 
 @njit(cache=True, nogil=True)
 def _keep_leap(pool: Pool, mark: int) -> None:
-    pool.count[mark] = 0
+    pool.totals[mark] = 0
     for rank in range(pool.alive.shape[1]):
         pool.alive[mark, rank] = pool.next_alive[mark, rank]
-        pool.count[mark] += pool.next_alive[mark, rank]
+        pool.totals[mark] += pool.next_alive[mark, rank]
         pool.died[mark, rank] += pool.next_died[mark, rank]
     pool.dropped[mark] += pool.next_dropped[mark]
     for fishery in range(len(pool.left)):
@@ -195,7 +198,7 @@ def _single_encounters(generator: np.random.Generator, pool: Pool, bystanders: b
     Unmarked fish that no open fishery can keep are `bystanders`. They cannot bring a closure on,
     so they wait, and then catch up in leaps.
     """
-    alive, count, last = pool.alive, pool.count, pool.alive.shape[1] - 1
+    alive, count, last = pool.alive, pool.totals, pool.alive.shape[1] - 1
     elapsed = 0.0
     while True:
         exposed = count[MARKED] + (0 if bystanders else count[UNMARKED])
@@ -261,7 +264,9 @@ def _settle_accounts(generator: np.random.Generator, plan: Plan, pool: Pool, dea
                 for fishery, share in enumerate(pool.shares):
                     released = share * (1 - plan.dropoff[fishery]) * (1 - plan.kept[mark, fishery])
                     weights[fishery] = released * plan.release_mortality[fishery, rank]
-                _share_out(generator, pool.died[mark, rank], weights, deaths[:, mark, RELEASE_DEATH])
+                _share_out(
+                    generator, pool.died[mark, rank], weights, deaths[:, mark, RELEASE_DEATH]
+                )
                 pool.died[mark, rank] = 0
 
 
@@ -272,9 +277,9 @@ def _fish_until_a_closure(generator: np.random.Generator, plan: Plan, pool: Pool
         if share > 0:
             guard_marked |= plan.kept[UNMARKED, fishery] == 0
             bystanders &= plan.kept[UNMARKED, fishery] == 0
-    while pool.count[MARKED] + pool.count[UNMARKED] > 0:
+    while pool.totals[MARKED] + pool.totals[UNMARKED] > 0:
         time = _safe_time(pool, guard_marked)
-        exposed = pool.count[MARKED] + (0 if bystanders else pool.count[UNMARKED])
+        exposed = pool.totals[MARKED] + (0 if bystanders else pool.totals[UNMARKED])
         if time * exposed < FEWEST_IN_A_LEAP:
             _single_encounters(generator, pool, bystanders)
             return
@@ -307,17 +312,19 @@ def run_fast(generator: np.random.Generator, plan: Plan, deaths: Index, alive: I
     for replicate in range(len(deaths)):
         pool.alive[:] = 0
         for mark in range(2):
-            pool.alive[mark, 0] = pool.count[mark] = plan.pool[mark]
+            pool.alive[mark, 0] = pool.totals[mark] = plan.pool[mark]
         for step in range(len(plan.quotas)):
             for fishery in range(fisheries):
                 pool.left[fishery] = plan.quotas[step, fishery]
-            while open_shares(plan, step, pool.left, pool.count[0], pool.count[1], pool.shares):
+            while open_shares(plan, step, pool.left, pool.totals[0], pool.totals[1], pool.shares):
                 _set_chances(plan, pool)
                 _fish_until_a_closure(generator, plan, pool)
                 _settle_accounts(generator, plan, pool, deaths[replicate, step])
             for mark in range(2):
-                alive[replicate, step, mark] = pool.count[mark]
+                alive[replicate, step, mark] = pool.totals[mark]
                 for rank in range(classes):
-                    lost = _binomial(generator, pool.alive[mark, rank], plan.natural_mortality[step])
+                    lost = _binomial(
+                        generator, pool.alive[mark, rank], plan.natural_mortality[step]
+                    )
                     pool.alive[mark, rank] -= lost
-                    pool.count[mark] -= lost
+                    pool.totals[mark] -= lost

@@ -11,7 +11,9 @@ MOST_ENCOUNTERS_COUNTED = 64
 
 
 @njit(cache=True, nogil=True)
-def open_shares(plan: Plan, step: int, left: Index, marked: int, unmarked: int, shares: Floats) -> bool:
+def open_shares(
+    plan: Plan, step: int, left: Index, marked: int, unmarked: int, shares: Floats
+) -> bool:
     """Set each fishery's share of encounters, and say whether any is open.
 
     One closes when its quota is met, or when no fish that it could keep is left.
@@ -39,7 +41,9 @@ def _pick(shares: Floats, draw: float) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _fate(generator: np.random.Generator, plan: Plan, fishery: int, mark: int, releases: int) -> int:
+def _fate(
+    generator: np.random.Generator, plan: Plan, fishery: int, mark: int, releases: int
+) -> int:
     if generator.random() < plan.dropoff[fishery]:
         return DROPOFF
     if generator.random() < plan.kept[mark, fishery]:
@@ -50,7 +54,12 @@ def _fate(generator: np.random.Generator, plan: Plan, fishery: int, mark: int, r
 
 @njit(cache=True, nogil=True)
 def run_fish(
-    generator: np.random.Generator, plan: Plan, deaths: Index, alive: Index, met: Index, keep_history: bool
+    generator: np.random.Generator,
+    plan: Plan,
+    deaths: Index,
+    alive: Index,
+    met: Index,
+    keep_history: bool,
 ) -> Index:
     """Fill `deaths`, `alive` after each step, and `met`: fish by their number of encounters.
 

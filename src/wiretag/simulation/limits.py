@@ -29,14 +29,18 @@ def largest_quota(scenario: Scenario, limit: Limit, runner: Runner) -> pl.DataFr
     total of all, shared as at present.
     """
     varied = [at for at, each in enumerate(scenario.fishery) if limit.fishery in (None, each.name)]
-    present = np.concatenate([plan.quotas for plan in make_plans(scenario)], axis=1).max(axis=0)[varied]
+    present = np.concatenate([plan.quotas for plan in make_plans(scenario)], axis=1).max(axis=0)[
+        varied
+    ]
     shares = present / present.sum() if present.any() else np.full(len(varied), 1 / len(varied))
 
     def sized(total: int) -> Scenario:
         fisheries = list(scenario.fishery)
         quotas = np.diff(np.round(total * shares.cumsum()), prepend=0)
         for at, quota in zip(varied, quotas, strict=True):
-            fisheries[at] = fisheries[at].model_copy(update={"quota": int(quota), "target_rate": None})
+            fisheries[at] = fisheries[at].model_copy(
+                update={"quota": int(quota), "target_rate": None}
+            )
         return scenario.model_copy(update={"fishery": tuple(fisheries)})
 
     def simulated(total: int) -> tuple[Floats, float]:
@@ -44,7 +48,9 @@ def largest_quota(scenario: Scenario, limit: Limit, runner: Runner) -> pl.DataFr
         deaths = [each.deaths for each in runner.run(plans)]
         landed = sum(each[..., 0].sum(axis=(1, 2, 3)) for each in deaths)
         filled = np.mean(landed == sum(plan.quotas.sum() for plan in plans))
-        return np.sum([each[:, :, :, 1].sum(axis=(1, 2, 3)) for each in deaths], axis=0), float(filled)
+        return np.sum([each[:, :, :, 1].sum(axis=(1, 2, 3)) for each in deaths], axis=0), float(
+            filled
+        )
 
     def allowed(model: str, margin: float) -> int | None:
         def fits(total: int) -> bool:
@@ -65,7 +71,17 @@ def largest_quota(scenario: Scenario, limit: Limit, runner: Runner) -> pl.DataFr
         if filled < 1 and quota is not None:
             note = "The pool runs out before this quota is met."
         under = float(np.mean(deaths <= limit.unmarked_deaths))
-        rows.append((limit.fishery or "all", limit.unmarked_deaths, model, quota, float(deaths.mean()), under, note))
+        rows.append(
+            (
+                limit.fishery or "all",
+                limit.unmarked_deaths,
+                model,
+                quota,
+                float(deaths.mean()),
+                under,
+                note,
+            )
+        )
     schema = {
         "fishery": pl.String,
         "limit": pl.Float64,

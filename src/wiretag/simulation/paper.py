@@ -1,6 +1,7 @@
 """Yuen and Conrad's whole grid of scenarios, and their printed numbers beside ours."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -30,18 +31,42 @@ REPLICATES_FISH_BY_FISH = 25
 Row = tuple[str, float, float, float | None, str]
 
 
-def paper_scenario(ratio: str, split: str, total_rate: float, level: int, together: bool, pick_by: str = "quota") -> Scenario:
-    """One cell of the grid. `ratio` is unmarked to marked; `split` is selective to non-selective."""
+def paper_scenario(
+    ratio: str, split: str, total_rate: float, level: int, together: bool, pick_by: str = "quota"
+) -> Scenario:
+    """One cell. `ratio` is unmarked to marked, and `split` selective to non-selective."""
     selective = total_rate * SELECTIVE_SHARES[split]
     details = {key: value for each in range(1, level + 1) for key, value in LEVELS[each].items()}
     marked = round(POOL / (1 + RATIOS[ratio]))
     fisheries = [
-        {"name": SPORT, "selective": True, "target_rate": selective * 2 / 3, "release_mortality": 0.14, **details},
-        {"name": TROLL, "selective": True, "target_rate": selective / 3, "release_mortality": 0.26, **details},
-        {"name": NON_SELECTIVE, "target_rate": total_rate - selective, "dropoff": details.get("dropoff", 0)},
+        {
+            "name": SPORT,
+            "selective": True,
+            "target_rate": selective * 2 / 3,
+            "release_mortality": 0.14,
+            **details,
+        },
+        {
+            "name": TROLL,
+            "selective": True,
+            "target_rate": selective / 3,
+            "release_mortality": 0.26,
+            **details,
+        },
+        {
+            "name": NON_SELECTIVE,
+            "target_rate": total_rate - selective,
+            "dropoff": details.get("dropoff", 0),
+        },
     ]
     return Scenario.parse(
-        {"marked": marked, "unmarked": POOL - marked, "together": together, "pick_by": pick_by, "fishery": fisheries}
+        {
+            "marked": marked,
+            "unmarked": POOL - marked,
+            "together": together,
+            "pick_by": pick_by,
+            "fishery": fisheries,
+        }
     )
 
 
@@ -52,18 +77,35 @@ def simulate_paper(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Run every scenario of the paper: 3 ratios, 3 splits, 4 rates and 4 levels, alone and together."""
+    """Run the paper's 3 ratios, 3 splits, 4 rates and 4 levels, alone and together."""
     runner = Runner(replicates, seed, executor=executor)
     cells = list(itertools.product(RATIOS, SELECTIVE_SHARES, RATES, LEVELS, (False, True)))
     labels = pl.DataFrame(cells, schema=LABELS, orient="row")
     tables = run_cases([paper_scenario(*cell) for cell in cells], labels, runner, progress)
     del tables["steps"]
     selective = pl.col("total_rate") * pl.col("split").replace_strict(SELECTIVE_SHARES)
-    target = {SPORT: selective * 2 / 3, TROLL: selective / 3, NON_SELECTIVE: pl.col("total_rate") - selective}
-    own_rate = pl.coalesce(*(pl.when(fishery=name).then(rate) for name, rate in target.items()), "total_rate")
+    target = {
+        SPORT: selective * 2 / 3,
+        TROLL: selective / 3,
+        NON_SELECTIVE: pl.col("total_rate") - selective,
+    }
+    own_rate = pl.coalesce(
+        *(pl.when(fishery=name).then(rate) for name, rate in target.items()), "total_rate"
+    )
     tables["mortality"] = tables["mortality"].with_columns(target_rate=own_rate)
-    rows = [*_constants(), *_ending_ratios(tables["pool"], runner), *_repeats(runner), *_biases(tables["mortality"])]
-    schema = {"quantity": pl.String, "printed": pl.Float64, "wiretag": pl.Float64, "wiretag_se": pl.Float64, "note": pl.String}
+    rows = [
+        *_constants(),
+        *_ending_ratios(tables["pool"], runner),
+        *_repeats(runner),
+        *_biases(tables["mortality"]),
+    ]
+    schema = {
+        "quantity": pl.String,
+        "printed": pl.Float64,
+        "wiretag": pl.Float64,
+        "wiretag_se": pl.Float64,
+        "note": pl.String,
+    }
     tables["paper"] = pl.DataFrame(rows, schema=schema, orient="row").with_columns(agrees=_agrees())
     return Simulation(tables, None, replicates, seed, "fast")
 
@@ -82,10 +124,18 @@ def _constants() -> Iterator[Row]:
         yield f"A at a ratio of {ratio}", printed, found, None, "From the closed form."
     for first in (0.14, 0.26):
         rise = float(repeat_release_mortality(first, REPEAT_EXPONENT, 1)) / first - 1
-        yield f"Rise in mortality at a second release, from {first}", 0.25, rise, None, "The paper says about 25%."
+        yield (
+            f"Rise in mortality at a second release, from {first}",
+            0.25,
+            rise,
+            None,
+            "The paper says about 25%, which is near only for the higher rate.",
+        )
 
 
-def _first_panel(runner: Runner, rates: tuple[float, ...], together: bool, pick_by: str = "quota") -> dict[str, pl.DataFrame]:
+def _first_panel(
+    runner: Runner, rates: tuple[float, ...], together: bool, pick_by: str = "quota"
+) -> dict[str, pl.DataFrame]:
     scenarios = [paper_scenario("1:3", "1:2", rate, 1, together, pick_by) for rate in rates]
     return run_cases(scenarios, pl.DataFrame({"total_rate": rates}), runner, None)
 
@@ -98,19 +148,39 @@ def _ending_ratios(pool: pl.DataFrame, runner: Runner) -> Iterator[Row]:
     for how, table in picked.items():
         for row, printed in zip(table.to_dicts(), (0.343, 0.353, 0.366, 0.381), strict=True):
             name = f"Ending unmarked ratio from 1:3, total rate {row['total_rate']}"
-            yield name, printed, row["unmarked_ratio"], row["unmarked_ratio_se"], f"Fisheries picked by {how}."
+            yield (
+                name,
+                printed,
+                row["unmarked_ratio"],
+                row["unmarked_ratio_se"],
+                f"Fisheries picked by {how}.",
+            )
 
 
 def _repeats(runner: Runner) -> Iterator[Row]:
     """The text gives these for Figure 2, where fisheries are alone, so both readings are shown."""
-    by_fish = replace(runner, engine="fish", replicates=min(runner.replicates, REPLICATES_FISH_BY_FISH))
+    by_fish = replace(
+        runner, engine="fish", replicates=min(runner.replicates, REPLICATES_FISH_BY_FISH)
+    )
     for together, note in ((False, "Fisheries alone, added up."), (True, "Fisheries together.")):
         encounters = _first_panel(by_fish, (0.1, 0.4), together)["encounters"].filter(mark="all")
         for rate, again, most in ((0.1, 144, 3), (0.4, 2424, 4)):
             rows = encounters.filter(total_rate=rate)
-            error = (rows["met_again_mean_se"] ** 2).sum() ** 0.5
-            yield f"Fish met more than once, total rate {rate}", again, float(rows["met_again_mean"].sum()), error, note
-            yield f"Most encounters of one fish, total rate {rate}", most, max(rows["most_encounters_mean"]), None, note
+            error = math.hypot(*rows["met_again_mean_se"].fill_null(0))
+            yield (
+                f"Fish met more than once, total rate {rate}",
+                again,
+                float(rows["met_again_mean"].sum()),
+                error,
+                note,
+            )
+            yield (
+                f"Most encounters of one fish, total rate {rate}",
+                most,
+                max(rows["most_encounters_mean"]),
+                None,
+                note,
+            )
 
 
 def _biases(mortality: pl.DataFrame) -> Iterator[Row]:
@@ -118,13 +188,30 @@ def _biases(mortality: pl.DataFrame) -> Iterator[Row]:
     full = unmarked.filter(level=4, ratio="1:1")
     for fishery, split, figure in ((SPORT, "1:2", 9), (TROLL, "2:1", 10)):
         for together, printed in ((True, 0.041), (False, 0.026)):
-            row = full.filter(fishery=fishery, split=split, total_rate=0.3, together=together).row(0, named=True)
+            row = full.filter(fishery=fishery, split=split, total_rate=0.3, together=together).row(
+                0, named=True
+            )
             name = f"Bias at a target rate of 0.07, {'together' if together else 'alone'}"
-            note = f"The {fishery} fishery of Figure {figure}; the text does not make clear which it means."
+            note = (
+                f"The {fishery} fishery of Figure {figure}; the text does not make clear which "
+                "it means."
+            )
             yield name, printed, row["bias"], row["bias_se"], note
     sport = full.filter(fishery=SPORT, split="1:2")
     shared, alone = (float(sport.filter(together=each)["bias"].sum()) for each in (True, False))
-    yield "Bias together over bias alone, selective 0.14, Figure 9", 3, shared / alone, None, "Summed over the four rates."
+    yield (
+        "Bias together over bias alone, selective 0.14, Figure 9",
+        3,
+        shared / alone,
+        None,
+        "Summed over the four rates.",
+    )
     lone = unmarked.filter(fishery=NON_SELECTIVE, together=False)
-    error = (lone["bias_se"] ** 2).sum() ** 0.5 / lone.height
-    yield "Bias of the non-selective fishery alone", 0, float(lone["bias"].sum()) / lone.height, error, "Mean over the grid."
+    error = math.hypot(*lone["bias_se"].fill_null(0)) / lone.height
+    yield (
+        "Bias of the non-selective fishery alone",
+        0,
+        float(lone["bias"].sum()) / lone.height,
+        error,
+        "Mean over the grid.",
+    )

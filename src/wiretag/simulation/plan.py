@@ -34,7 +34,9 @@ class Plan(NamedTuple):
     @property
     def per_encounter(self) -> Floats:
         """Deaths per fish handled, at a first release."""
-        return equations.deaths_per_encounter(self.kept, self.release_mortality[:, 0], self.dropoff_per_fish_handled)
+        return equations.deaths_per_encounter(
+            self.kept, self.release_mortality[:, 0], self.dropoff_per_fish_handled
+        )
 
 
 def make_plans(scenario: Scenario) -> list[Plan]:
@@ -76,7 +78,9 @@ def _plan(scenario: Scenario, fisheries: tuple[Fishery, ...]) -> Plan:
     # equations expect to be left.
     pool = plan.pool.astype(float)
     for step in range(scenario.steps):
-        is_open = np.array([not fishery.steps or step + 1 in fishery.steps for fishery in fisheries])
+        is_open = np.array(
+            [not fishery.steps or step + 1 in fishery.steps for fishery in fisheries]
+        )
         targeted = np.where(selective, pool[0], pool.sum())
         plan.quotas[step] = np.round(each("quota") + each("target_rate") * targeted) * is_open
         by_rate = plan.quotas[step] / np.maximum(targeted, 1)
@@ -92,4 +96,6 @@ def survivors(plan: Plan, step: int, pool: Floats, deaths: Floats) -> Floats:
 
 def linear_step(plan: Plan, step: int, pool: Floats) -> Floats:
     """Eq 5 to 10. Quota over landable fish is the target rate times A."""
-    return equations.linear_deaths(pool, plan.quotas[step] * reciprocal(pool @ plan.kept), plan.per_encounter)
+    return equations.linear_deaths(
+        pool, plan.quotas[step] * reciprocal(pool @ plan.kept), plan.per_encounter
+    )

@@ -36,7 +36,9 @@ class Outcomes:
     history: Index | None = None
 
 
-def run_block(plan: Plan, engine: Engine, replicates: int, seed: Sequence[int], history: bool) -> Outcomes:
+def run_block(
+    plan: Plan, engine: Engine, replicates: int, seed: Sequence[int], history: bool
+) -> Outcomes:
     """Replicates from one stream of random numbers. Numba is first imported here."""
     from wiretag.simulation.fish_engine import MOST_ENCOUNTERS_COUNTED, run_fish
 
@@ -65,19 +67,26 @@ class Runner:
 
     def __post_init__(self) -> None:
         if not 1 <= self.replicates <= MOST_REPLICATES:
-            raise WiretagError(f"replicates is {self.replicates}, but must be from 1 to {MOST_REPLICATES:,}.")
+            raise WiretagError(
+                f"replicates is {self.replicates}, but must be from 1 to {MOST_REPLICATES:,}."
+            )
         if self.seed < 0:
             raise WiretagError(f"seed is {self.seed}, but must be 0 or more.")
         if self.engine not in REPLICATES_PER_BLOCK:
             raise WiretagError(f"engine is {self.engine!r}, but must be fast or fish.")
         if self.histories and self.engine != "fish":
-            raise WiretagError("histories need the fish engine, since the fast one follows no fish.")
+            raise WiretagError(
+                "histories need the fish engine, since the fast one follows no fish."
+            )
 
-    def run(self, plans: Sequence[Plan], progress: Callable[[float], None] | None = None) -> Iterator[Outcomes]:
+    def run(
+        self, plans: Sequence[Plan], progress: Callable[[float], None] | None = None
+    ) -> Iterator[Outcomes]:
         """Each plan's outcomes, in order."""
         if self.engine == "fish" and max(plan.pool.sum() for plan in plans) > MOST_FISH_FOLLOWED:
             raise WiretagError(
-                f"marked and unmarked: the fish engine follows at most {MOST_FISH_FOLLOWED:,} fish. Use the fast engine."
+                f"marked and unmarked: the fish engine follows at most {MOST_FISH_FOLLOWED:,} "
+                "fish. Use the fast engine."
             )
         block = REPLICATES_PER_BLOCK[self.engine]
         sizes = [min(block, self.replicates - start) for start in range(0, self.replicates, block)]
@@ -87,7 +96,14 @@ class Runner:
             stride = max(1, BLOCKS_AHEAD // len(sizes))
             for first in range(0, len(plans), stride):
                 pending = [
-                    executor.submit(run_block, plan, self.engine, size, (self.seed, number, part), self.histories and part == 0)
+                    executor.submit(
+                        run_block,
+                        plan,
+                        self.engine,
+                        size,
+                        (self.seed, number, part),
+                        self.histories and part == 0,
+                    )
                     for number, plan in enumerate(plans[first : first + stride], start=first)
                     for part, size in enumerate(sizes)
                 ]

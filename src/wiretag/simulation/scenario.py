@@ -71,7 +71,7 @@ def _flatten(sweep: Any) -> Any:
     """TOML reads `sport.quota = [...]` as a table within a table."""
     if not isinstance(sweep, Mapping):
         return sweep
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, values in sweep.items():
         inner = values if isinstance(values, Mapping) else {None: values}
         flat |= {f"{key}.{name}" if name else key: each for name, each in inner.items()}
@@ -103,7 +103,9 @@ class Scenario(Section):
         if self.marked + self.unmarked == 0:
             raise ValueError("marked and unmarked are both 0, so there is no fish to catch")
         if len(self.natural_mortality) not in (1, self.steps - 1):
-            raise ValueError("natural_mortality should be one rate, or one for each gap between steps")
+            raise ValueError(
+                "natural_mortality should be one rate, or one for each gap between steps"
+            )
         for fishery in self.fishery:
             if max(fishery.steps, default=0) > self.steps:
                 raise ValueError(f"steps of {fishery.name!r} goes past the scenario's {self.steps}")
@@ -122,7 +124,9 @@ class Scenario(Section):
             elif owner == "limit" and owner not in by_name:
                 changed["limit"] = (changed["limit"] or {}) | {name: value}
             else:
-                size = {"quota": None, "target_rate": None} if name in ("quota", "target_rate") else {}
+                size = (
+                    {"quota": None, "target_rate": None} if name in ("quota", "target_rate") else {}
+                )
                 for each in require_matches(f"sweep.{key}", [owner], by_name):
                     by_name[each] |= size | {name: value}
         described = ", ".join(f"{key} = {value}" for key, value in values.items())
@@ -131,7 +135,11 @@ class Scenario(Section):
     def cases(self) -> list[tuple[dict[str, object], Self]]:
         """Every combination of the swept values, each beside the scenario that it makes."""
         if math.prod(map(len, self.sweep.values())) > MOST_CASES:
-            raise WiretagError(f"sweep: has more than {MOST_CASES:,} combinations. Use fewer values.")
+            raise WiretagError(
+                f"sweep: has more than {MOST_CASES:,} combinations. Use fewer values."
+            )
         combinations = itertools.product(*self.sweep.values())
-        values: list[dict[str, object]] = [dict(zip(self.sweep, each, strict=True)) for each in combinations]
+        values: list[dict[str, object]] = [
+            dict(zip(self.sweep, each, strict=True)) for each in combinations
+        ]
         return [(each, self.with_values(each)) for each in values]

@@ -59,7 +59,9 @@ def run_cases(
 ) -> dict[str, pl.DataFrame]:
     """The tables of all scenarios, each row led by its scenario's row of `labels`."""
     plans = [make_plans(scenario) for scenario in scenarios]
-    outcomes = runner.run(list(itertools.chain(*plans)), progress and partial(progress, "Simulating"))
+    outcomes = runner.run(
+        list(itertools.chain(*plans)), progress and partial(progress, "Simulating")
+    )
     cases = [
         Case(scenario, own, list(itertools.islice(outcomes, len(own)))).tables()
         for scenario, own in zip(scenarios, plans, strict=True)
@@ -71,7 +73,9 @@ def run_cases(
 
 def _findings(mortality: pl.DataFrame, labels: list[str]) -> pl.DataFrame:
     findings = Findings()
-    name = pl.concat_str("fishery", *(pl.format(f"{key} {{}}", pl.col(key)) for key in labels[:1]), separator=", ")
+    name = pl.concat_str(
+        "fishery", *(pl.format(f"{key} {{}}", pl.col(key)) for key in labels[:1]), separator=", "
+    )
     rows = mortality.filter(mark="marked")
     short = rows.filter(pl.col("fishery") != ALL, pl.col("quota_filled") < 1)
     shortfall = pl.format("{}: {} fish short on average", name, pl.col("shortfall_mean").round(1))
@@ -86,7 +90,9 @@ def _findings(mortality: pl.DataFrame, labels: list[str]) -> pl.DataFrame:
     findings.add_each(
         "fram_correction_unsolved",
         "info",
-        rows.filter(pl.col("deaths_fram_corrected").is_null(), fishery=ALL).select(name).to_series(),
+        rows.filter(pl.col("deaths_fram_corrected").is_null(), fishery=ALL)
+        .select(name)
+        .to_series(),
         "FRAM's correction has no solution, since its encounter rates would add up to 1 or more.",
         "Its deaths are left empty.",
     )
@@ -114,7 +120,9 @@ def simulate(
     values, scenarios = zip(*scenario.cases(), strict=True)
     labels = pl.DataFrame()
     if scenario.sweep:
-        labels = pl.DataFrame(values, infer_schema_length=None, strict=False).with_row_index("case", 1)
+        labels = pl.DataFrame(values, infer_schema_length=None, strict=False).with_row_index(
+            "case", 1
+        )
     tables = run_cases(scenarios, labels, runner, progress)
     quick = replace(runner, engine="fast", histories=False)
     limits = []

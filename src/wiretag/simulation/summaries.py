@@ -22,11 +22,15 @@ def _with_total(array: Floats, axis: int) -> Floats:
 
 def _ratio(part: Floats, whole: Floats) -> Floats:
     shape = np.broadcast_shapes(np.shape(part), np.shape(whole))
-    return np.divide(part, whole, out=np.full(shape, np.nan), where=whole > 0)
+    return np.asarray(np.divide(part, whole, out=np.full(shape, np.nan), where=whole > 0))
 
 
 def _spread(draws: Floats) -> Floats:
-    return np.asarray(draws.std(axis=0, ddof=1)) if len(draws) > 1 else np.full(draws.shape[1:], np.nan)
+    return (
+        np.asarray(draws.std(axis=0, ddof=1))
+        if len(draws) > 1
+        else np.full(draws.shape[1:], np.nan)
+    )
 
 
 def _compared(deaths: Floats, expected: Columns) -> Columns:
@@ -37,7 +41,10 @@ def _compared(deaths: Floats, expected: Columns) -> Columns:
     columns |= {f"deaths_{model}": values for model, values in expected.items()}
     for model in ("linear", *(name for name in expected if name != "linear")):
         name = "bias" if model == "linear" else f"bias_{model}"
-        columns |= {name: _ratio(mean, expected[model]) - 1, f"{name}_se": _ratio(error, expected[model])}
+        columns |= {
+            name: _ratio(mean, expected[model]) - 1,
+            f"{name}_se": _ratio(error, expected[model]),
+        }
     return columns
 
 
@@ -65,8 +72,13 @@ class Case:
         }
         deaths, short = by_fate.sum(axis=4), quotas - by_fate[..., 0].sum(axis=3)
         mortality = _labels(fishery=[*names, ALL], mark=list(MARKS))
-        mortality |= _compared(deaths.sum(axis=1), {name: each.sum(axis=0) for name, each in expected.items()})
-        mortality |= {f"{fate}_mean": by_fate[..., at].sum(axis=1).mean(axis=0) for at, fate in enumerate(FATES)}
+        mortality |= _compared(
+            deaths.sum(axis=1), {name: each.sum(axis=0) for name, each in expected.items()}
+        )
+        mortality |= {
+            f"{fate}_mean": by_fate[..., at].sum(axis=1).mean(axis=0)
+            for at, fate in enumerate(FATES)
+        }
         mortality |= {
             "exploitation_rate": _ratio(mortality["deaths_mean"], self.plans[0].pool),
             "quota": quotas.sum(axis=0)[:, None],
@@ -74,8 +86,12 @@ class Case:
             "shortfall_mean": short.sum(axis=1).mean(axis=0)[:, None],
         }
         numbers = list(range(1, self.scenario.steps + 1))
-        steps = _labels(step=numbers, fishery=[*names, ALL], mark=list(MARKS)) | _compared(deaths, expected)
-        so_far = _compared(deaths.cumsum(axis=1), {name: each.cumsum(axis=0) for name, each in expected.items()})
+        steps = _labels(step=numbers, fishery=[*names, ALL], mark=list(MARKS)) | _compared(
+            deaths, expected
+        )
+        so_far = _compared(
+            deaths.cumsum(axis=1), {name: each.cumsum(axis=0) for name, each in expected.items()}
+        )
         steps |= {f"cumulative_{name}": values for name, values in so_far.items() if "bias" in name}
         pools = [ALL] if self.scenario.together else names
         alive = np.stack([each.alive for each in self.outcomes], axis=1)
@@ -86,7 +102,11 @@ class Case:
             "unmarked_ratio": ratios.mean(axis=0),
             "unmarked_ratio_se": _spread(ratios) / np.sqrt(len(ratios)),
         }
-        tables = {"mortality": mortality, "steps": steps | {"quota": quotas[:, :, None]}, "pool": pool}
+        tables = {
+            "mortality": mortality,
+            "steps": steps | {"quota": quotas[:, :, None]},
+            "pool": pool,
+        }
         return tables | self._encounters(pools) | self._histories(pools, names)
 
     def _encounters(self, pools: list[str]) -> dict[str, Columns]:
@@ -131,9 +151,16 @@ def stack_cases(cases: list[dict[str, Columns]], labels: pl.DataFrame) -> dict[s
     """The cases' tables end to end, each row led by its case's row of `labels`."""
     tables = {}
     for name in cases[0]:
-        parts = [[each.ravel() for each in np.broadcast_arrays(*case[name].values())] for case in cases]
+        parts = [
+            [each.ravel() for each in np.broadcast_arrays(*case[name].values())] for case in cases
+        ]
         columns = zip(cases[0][name], zip(*parts, strict=True), strict=True)
-        table = pl.DataFrame([pl.Series(column, np.concatenate(values), nan_to_null=True) for column, values in columns])
+        table = pl.DataFrame(
+            [
+                pl.Series(column, np.concatenate(values), nan_to_null=True)
+                for column, values in columns
+            ]
+        )
         case = np.repeat(np.arange(len(cases)), [len(part[0]) for part in parts])
         tables[name] = labels[case].hstack(table) if labels.width else table
     return tables

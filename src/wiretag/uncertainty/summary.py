@@ -78,6 +78,8 @@ class Summary:
         se = np.sqrt(np.where(whole, 0.0, variance.clip(min=0)))
         low, high = self._percentiles(rate) or logit_interval(value, se, z_value(self.confidence))
         limits = np.minimum(low, value).clip(0, 1), np.maximum(high, value).clip(0, 1)
+        # An impossible rate, such as more strays than spawners, is reported and has no interval.
+        limits = (np.where(value > 1, np.nan, limits[0]), np.where(value > 1, np.nan, limits[1]))
         return _columns(name, [value, se, *limits], known)
 
     def _percentiles(self, quantity: Quantity) -> tuple[Floats, Floats] | None:

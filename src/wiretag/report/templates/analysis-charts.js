@@ -21,7 +21,7 @@ function trendChart(id, rows, title) {
   return showChart(id, placed, {
     height: 260,
     encoding: {
-      x: { field: "x", type: "quantitative", title: "Brood year", scale: { domain: span, nice: false }, axis: { format: "d", tickMinStep: 1, grid: false, labelFlush: false } },
+      x: { field: "x", type: "quantitative", title: "Brood year", scale: { domain: span, nice: false }, axis: { format: "d", tickMinStep: 1, tickCount: Math.min(8, span[1] - span[0]), grid: false, labelFlush: false } },
       color: colour,
     },
     layer: [
@@ -42,7 +42,7 @@ function fisheryChart(rows, order) {
     encoding: {
       x: { field: "brood_year", type: "ordinal", title: "Brood year", scale: { domain }, axis: { labelAngle: 0, labelOverlap: true, labelSeparation: 6 } },
       y: { field: "fishery", type: "nominal", title: null, sort: order },
-      color: { field: "ser", type: "quantitative", title: "Simple rate", scale: { type: "sqrt", scheme: "viridis", reverse: true, zero: true }, legend: { format: ".0%", gradientLength: 260 } },
+      color: { field: "ser", type: "quantitative", title: "Simple rate", scale: { type: "sqrt", scheme: "viridis", reverse: true, zero: true }, legend: { format: ".0%", gradientLength: 160 } },
       tooltip: [tip("fishery", "Fishery"), tip("brood_year", "Brood"), tip("ser", "Simple rate", ".2%"), tip("ser_low", "Low", ".2%"), tip("ser_high", "High", ".2%"), tip("recoveries", "Tags")],
     },
   });

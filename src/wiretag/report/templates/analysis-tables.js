@@ -7,9 +7,9 @@ const STATUS = {
   projected: ["projected", "This brood is incomplete. Its later ages are projected, and its simple rate covers only the ages seen."],
   unfinished: ["incomplete", "This brood is incomplete and could not be projected, so its abundance is too low and its rates too high."],
   late_start: ["early years missing", "The files begin after this brood had entered fisheries, so its totals lack the earlier ages."],
-  no_escapement: ["escapement missing", "Little or no escapement is reported for this brood, so its rates are left empty."],
+  no_escapement: ["escapement missing", "Little or no escapement is reported for this brood, or none for its first year, so its rates are left empty."],
   unexpanded_escapement: ["escapement not expanded", "Too many escapement tags have no estimate, so this brood's rates are left empty."],
-  no_recoveries: ["no recoveries", "No recovery of this brood can be counted."],
+  no_recoveries: ["nothing counted", "No recovery of this brood can be counted in its rates. Coho jacks are shown apart."],
   not_converged: ["did not converge", "Sublegal deaths and the cohort did not settle on each other, so the rates are left empty."],
 };
 const METHOD_NAMES = {

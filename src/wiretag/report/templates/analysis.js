@@ -4,6 +4,7 @@
 const MAIN_FISHERIES = 20;
 const stockOptions = [...byId("stock").options];
 let tables = {};
+let pickedByReader = false;
 
 const rowsOf = (name, test = () => true) => (tables[name] ?? []).filter(test);
 const chosenGroup = () => rowsOf("groups", (row) => row.group === byId("group").value)[0];
@@ -44,7 +45,7 @@ async function showStock() {
 
 function showTrends() {
   const points = (rows, name, series) => rows.filter((row) => row[name] !== null).map((row) => (
-    { brood_year: row.brood_year, status: row.status, series: series ?? row.mark, value: row[name], low: row[name + "_low"], high: row[name + "_high"] }));
+    { brood_year: row.brood_year, status: row.lower_bound ? "lower bound" : row.status, series: series ?? row.mark, value: row[name], low: row[name + "_low"], high: row[name + "_high"] }));
   const forward = rowsOf("unmarked", (row) => row.source === "forward" && row.fishery === "all");
   return Promise.all([
     trendChart("trend-chart", [...points(tables.groups, "aeq_er"), ...points(forward, "unmarked_aeq_er", MARK_SERIES[2])], "Exploitation rate"),
@@ -91,6 +92,10 @@ function showGroup() {
   const ofGroup = (row) => row.group === group.group;
   byId("group-name").textContent = `${group.brood_year}, ${group.mark}`;
   byId("group-about").textContent = `Tag codes ${group.tag_codes.replaceAll(" ", ", ")}. ${whole(group.tagged_released) || "An unknown number of"} tagged fish were released and ${whole(group.recoveries)} recovered.`;
+  byId("picked").hidden = PAGE.summaries[byId("stock").value][0].includes(` ${group.mark} fish of brood ${group.brood_year} `) || !pickedByReader;
+  byId("picked").replaceChildren(element("strong", `Brood ${group.brood_year}, ${group.mark}: `), ...(group.aeq_er === null
+    ? [STATUS[group.status][1]]
+    : [group.lower_bound ? "fisheries killed at least " : "fisheries killed ", ...estimate(group, "aeq_er", percent), `. ${STATUS[group.status][1]}`]));
   const cautions = [
     STATUS[group.status][1],
     group.lower_bound && "These unmarked fish have no marked partner. Their catch in visually sampled fisheries and their deaths in selective ones are missing, so their rates are lower bounds.",
@@ -108,7 +113,8 @@ function showGroup() {
     ? `Brood ${group.brood_year} has no double index group, and either met no selective fishery or has no sound marked cohort to work from.`
     : `Exploitation rates of brood ${group.brood_year} in adult equivalents. ` + (sides[0].source === "forward"
       ? "It has no double index group, so the unmarked rates are carried forward from the marked tags."
-      : "The unmarked rates come from its own tags, with what sampling could not see filled in from the marked ones.");
+      : "The unmarked rates come from its own tags, with what sampling could not see filled in from the marked ones."
+        + (sides[0].pair_only ? "" : " They include tag codes from outside the double index group."));
   byId("unmarked-table").hidden = !sides.length;
   unmarkedTable(sides.sort(totalFirst((row) => row.marked_aeq_er ?? row.unmarked_aeq_er)));
   const sameBrood = rowsOf("dit_groups", (row) => row.brood_year === group.brood_year);
@@ -157,7 +163,9 @@ function showReturns() {
   byId("returns").hidden = !groups.length;
   byId("pooled").textContent = !pooled ? "No brood is complete, so there is no pooled test."
     : `Over ${pooled.broods} complete brood${pooled.broods > 1 ? "s" : ""}, ${percent(pooled.unmarked_return_rate)} of unmarked and ${percent(pooled.marked_return_rate)} of marked fish escaped (z = ${pooled.return_z.toFixed(2)}, p ${chance(pooled.return_p).replace(/^0|^1/, "= $&")}). `
-      + `The test would detect a difference of ${percent(pooled.detectable_relative_difference)} of the marked rate four times in five.`;
+      + `The test would detect a difference of ${percent(pooled.detectable_relative_difference)} of the marked rate four times in five.`
+      + (pooled.between_broods_se > 1.2 * pooled.return_difference_se
+        ? ` Broods differ by more than chance, so that z overstates the evidence: against their spread it is ${(pooled.return_difference / pooled.between_broods_se).toFixed(1)}.` : "");
   returnsTable(groups);
 }
 
@@ -178,6 +186,11 @@ async function drawing(show) {
 }
 
 const actions = { stock: showStock, mark: showMark, group: showGroup, measure: showDistribution, age: showExploitation, untagged: showExploitation, "dit-group": showDoubleIndex };
-for (const [id, show] of Object.entries(actions)) byId(id).addEventListener("change", () => drawing(show));
+for (const [id, show] of Object.entries(actions)) {
+  byId(id).addEventListener("change", () => {
+    pickedByReader = id !== "stock";
+    drawing(show);
+  });
+}
 byId("find").addEventListener("input", () => drawing(findStocks));
 drawing(showStock);

@@ -65,7 +65,8 @@ async function showChart(id, rows, spec) {
   const fitted = spec.facet ? {} : { width: holder.clientWidth || 600, autosize: { type: "fit-x", contains: "padding" } };
   const target = element("div");
   holder.replaceChildren(target);
-  const full = { ...fitted, ...spec, data: { values: structuredClone(rows) }, config: CHART_STYLE };
+  const legend = { ...CHART_STYLE.legend, ...(holder.clientWidth < 420 ? { columns: 1 } : {}) };
+  const full = { ...fitted, ...spec, data: { values: structuredClone(rows) }, config: { ...CHART_STYLE, legend } };
   views.set(id, await vegaEmbed(target, full, { actions: false, renderer: "svg", mode: "vega-lite" }));
 }
 
