@@ -8,18 +8,38 @@ from wiretag.version import __version__
 
 if TYPE_CHECKING:
     from wiretag.analysis import analyze
+    from wiretag.programme.advising import advise
+    from wiretag.programme.auditing import audit
+    from wiretag.programme.planning import plan
+    from wiretag.programme.study import Study
     from wiretag.results import Analysis
     from wiretag.rmis import Records, read
     from wiretag.settings import Settings
 
-__all__ = ["Analysis", "Records", "Settings", "WiretagError", "__version__", "analyze", "read"]
+__all__ = [
+    "Analysis",
+    "Records",
+    "Settings",
+    "Study",
+    "WiretagError",
+    "__version__",
+    "advise",
+    "analyze",
+    "audit",
+    "plan",
+    "read",
+]
 
 # Imported on first use, so that `wiretag --help` does not wait for Polars and SciPy.
 _HOMES = {
     "Analysis": "results",
     "Records": "rmis",
     "Settings": "settings",
+    "Study": "programme.study",
+    "advise": "programme.advising",
     "analyze": "analysis",
+    "audit": "programme.auditing",
+    "plan": "programme.planning",
     "read": "rmis",
 }
 

@@ -12,14 +12,13 @@ from wiretag.cohort.averages import average_rates, precision_by_rate
 from wiretag.cohort.batches import run_batches, stack_tables
 from wiretag.cohort.cells import gather_cells
 from wiretag.cohort.completeness import SEEN, find_brood_ends, judge_groups
-from wiretag.cohort.sampled import classify_strata, fishery_years, report_unsampled
+from wiretag.cohort.sampled import fishery_years, prepare_strata, report_strata, report_unsampled
 from wiretag.errors import WiretagError
 from wiretag.estimation import Estimator
 from wiretag.findings import Findings
 from wiretag.results import Analysis
 from wiretag.rmis.opening import Input
 from wiretag.rmis.reading import Records, read
-from wiretag.sampling.strata import pool_periods
 from wiretag.scope import find_scope
 from wiretag.selective.double_index import double_index_tables
 from wiretag.selective.flags import report_blank_flags
@@ -60,7 +59,9 @@ def analyze(
 
     tell("Expanding recoveries", 0)
     scope = find_scope(records.releases, assumptions, findings)
-    strata = pool_periods(records.catch_sample)
+    strata = prepare_strata(records.catch_sample, assumptions)
+    if settings.expansion.impute_unsampled and strata.is_empty():
+        raise WiretagError("Imputing unsampled catch needs catch/sample files. Add them.")
     book = ledger.open_ledger(
         records.recoveries, strata, scope.codes, scope.groups, assumptions, findings
     )
@@ -71,7 +72,7 @@ def analyze(
     recovered = gather_cells(counted, whole_release=settings.expansion.basis == "release")
     groups = ledger.with_jacks(judge_groups(groups, recovered.cells, settings.cohort), book.lots)
     groups = review_pairs(groups, findings)
-    years = fishery_years(classify_strata(strata, assumptions.fisheries))
+    years = fishery_years(strata)
 
     estimator = Estimator(assumptions, years, scope.natural_stocks, scope.spawners, findings)
     weight = (
@@ -90,6 +91,7 @@ def analyze(
     checks.report_implausible(tables, findings)
     checks.report_recoveries(book, wanted, records.locations, findings)
     checks.report_missing_inputs(wanted, assumptions, findings)
+    report_strata(strata, findings)
     report_unsampled(wanted, years, findings)
     report_blank_flags(wanted.filter(counted_as="used"), findings)
     tables |= {

@@ -3,9 +3,20 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from wiretag.cli.common import NoReport, Out, Repeated, announce, working
+from wiretag.cli.common import (
+    Brood,
+    Config,
+    Impute,
+    NoReport,
+    Out,
+    Paths,
+    Repeated,
+    Stock,
+    announce,
+    working,
+)
 from wiretag.cli.terminal import print_table, printable
 
 if TYPE_CHECKING:
@@ -15,19 +26,11 @@ GROUPS_SHOWN = 8
 
 
 def analyze(
-    paths: Annotated[
-        list[Path], Argument(metavar="PATH...", help="RMIS files or folders, in any order.")
-    ],
+    paths: Paths,
     out: Out = Path("wiretag-results"),
-    config: Annotated[
-        Path | None, Option(metavar="FILE", help="Settings; see `wiretag init`.")
-    ] = None,
-    stock: Annotated[
-        Repeated, Option(metavar="NAME", help="Only stocks with this in their name. Repeatable.")
-    ] = None,
-    brood: Annotated[
-        Repeated, Option(metavar="YEARS", help="Only these broods, such as 2009 or 2005-2010.")
-    ] = None,
+    config: Config = None,
+    stock: Stock = None,
+    brood: Brood = None,
     species: Annotated[Repeated, Option(metavar="NAME", help="Only chinook or coho.")] = None,
     mark: Annotated[
         Repeated, Option(metavar="MARK", help="Only marked or unmarked groups.")
@@ -39,6 +42,7 @@ def analyze(
     known_totals: Annotated[
         bool, Option("--known-totals", help="No error on any catch or escapement total.")
     ] = False,
+    impute: Impute = False,
     bootstrap: Annotated[
         int | None, Option(metavar="N", help="Intervals from N draws, not the delta method.")
     ] = None,
@@ -58,7 +62,9 @@ def analyze(
             .override(
                 "filter", stock=stock, brood=brood, species=species, mark=mark, tag_code=tag_code
             )
-            .override("expansion", known_totals=known_totals or None)
+            .override(
+                "expansion", known_totals=known_totals or None, impute_unsampled=impute or None
+            )
             .override("uncertainty", bootstrap=bootstrap, seed=seed)
         )
         if fishery_map:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from wiretag.cli.terminal import progress_bar
 from wiretag.errors import WiretagError
@@ -14,6 +14,19 @@ Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Seed of the random numbers.")]
 Repeated = list[str] | None
+Paths = Annotated[
+    list[Path], Argument(metavar="PATH...", help="RMIS files or folders, in any order.")
+]
+Config = Annotated[Path | None, Option(metavar="FILE", help="Settings; see `wiretag init`.")]
+Stock = Annotated[
+    Repeated, Option(metavar="NAME", help="Only stocks with this in their name. Repeatable.")
+]
+Brood = Annotated[
+    Repeated, Option(metavar="YEARS", help="Only these broods, such as 2009 or 2005-2010.")
+]
+Impute = Annotated[
+    bool, Option("--impute", help="Impute tags in unsampled catch from neighbouring strata.")
+]
 
 
 @contextmanager

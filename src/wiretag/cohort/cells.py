@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.hidden import HIDDEN
+from wiretag.errors import WiretagError
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Index, Quantity, membership, stack
+from wiretag.uncertainty.quantity import Index, Quantity, membership, reciprocal, stack
 
 FISHERY_COLUMNS = [
     "fishery",
@@ -20,6 +22,7 @@ FISHERY_COLUMNS = [
     "category",
 ]
 CELL_KEY = ["group", "age", "step", "run_year", "month", *FISHERY_COLUMNS, "regulation", "visual"]
+MID_YEAR = 6.5
 JURISDICTIONS = {"1": "Alaska", "2": "Canada"}
 
 
@@ -62,9 +65,24 @@ class Recovered:
             1 + error.combine(membership(cell, np.arange(len(cell)), (len(fish), len(cell))))
         )
 
+    def unsampled(self, landed: Quantity, noise: Noise) -> Quantity:
+        """Fish imputed to unsampled catch, with chance in them and in their neighbours."""
+        if "hidden" not in self.cells.columns:
+            return landed * 0.0
+        fish, hidden, stated, variance = (self.cells[name].to_numpy() for name in ("fish", *HIDDEN))
+        luck = noise.factors((reciprocal(fish) + reciprocal(hidden)) * (hidden > 0))
+        return Quantity.of(
+            landed * (hidden * reciprocal(fish)) * luck + noise.vary(stated, variance)
+        )
+
 
 def gather_cells(lots: pl.DataFrame, *, whole_release: bool = False) -> Recovered:
     """Add lots up into cells, in order of group. `whole_release` counts untagged fish too."""
+    hidden = [name for name in HIDDEN if name in lots.columns]
+    if whole_release and hidden:
+        raise WiretagError(
+            'expansion.basis = "release" cannot be combined with imputed unsampled catch.'
+        )
     if whole_release:
         lots = lots.with_columns(
             fish="whole_release", variance="release_variance", floor="release_floor"
@@ -88,17 +106,17 @@ def gather_cells(lots: pl.DataFrame, *, whole_release: bool = False) -> Recovere
         lots.group_by("key")
         .agg(
             pl.col(CELL_KEY).first(),
-            pl.col("fish", "variance", "floor", "whole_release").sum(),
+            pl.col("fish", "variance", "floor", "whole_release", *hidden).sum(),
             tags=(pl.col("tags") * estimated).sum(),
             unexpanded_tags=(pl.col("tags") * ~estimated).sum(),
             time=pl.col("time_sum").sum() / pl.col("tags").sum(),
         )
         # Sums in another order differ in the last digit, which must not reorder equal times.
-        .with_columns(pl.col("time").round(6))
+        .with_columns(pl.col("time").fill_nan(MID_YEAR).round(6))
         .sort(CELL_KEY)
     )
     shares = (
-        lots.filter(pl.col("total_error") > 0, estimated)
+        lots.filter(pl.col("total_error") > 0, pl.col("fish") > 0)
         .join(cells.select("key").with_row_index("cell"), on="key")
         .group_by(
             "cell",

@@ -199,6 +199,15 @@ class Fisheries:
         named = {name for each in maps for name in each.rows[column].drop_nulls()}
         return named | {UNMAPPED, *self.pooled_names.values()} if column == "fishery" else named
 
+    def examples(self) -> dict[str, tuple[str, str]]:
+        """For each fishery of the map in use, a fishery code and a location that belong to it."""
+        rows = (self.user_map or default_map()).rows.unique("fishery", keep="first")
+        return {
+            name: (next(iter(codes)), prefix.removesuffix(WHOLE_CODE))
+            for name, gear, prefix in rows.select("fishery", "gear", "prefix").rows()
+            if (codes := _codes(gear))
+        }
+
     def classify(self, places: pl.DataFrame) -> pl.DataFrame:
         """Describe each `place`, a pair of `fishery_code` and `location`."""
         code = pl.col("fishery_code").cast(pl.String)

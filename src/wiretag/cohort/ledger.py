@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import gather_cells
+from wiretag.cohort.cells import MID_YEAR, gather_cells
 from wiretag.cohort.fisheries import ESCAPEMENT
+from wiretag.cohort.hidden import with_hidden
 from wiretag.cohort.terminal import home_areas, terminal_places
 from wiretag.findings import Findings
 from wiretag.rmis import codes as rmis
@@ -53,7 +54,6 @@ LOT_KEY = [
     "catch_sample_id",
     "sample_type",
 ]
-MID_YEAR = 6.5
 
 
 def reason(name: str) -> pl.Expr:
@@ -94,7 +94,8 @@ def open_ledger(
         blanks = assumptions.rules.look_up(described, ["awareness"])
         filled = fill_estimates(blanks, strata, settings, findings)
         rows = rows.with_columns(rows["estimate"].clone().scatter(blank, filled))
-    lots = _describe(_gather(rows, assumptions), groups, assumptions)
+    lots = with_hidden(_gather(rows, assumptions), strata, codes, groups, assumptions)
+    lots = _describe(lots, groups, assumptions)
     lots = assumptions.rules.look_up(lots, ["selective", "total_cv"])
     lots = _place_in_time(total_precision(lots, strata, settings), assumptions)
     age, first = pl.col("age"), pl.col("first_age")
@@ -169,14 +170,15 @@ def _run_month() -> pl.Expr:
 def lot_keys(assumptions: Assumptions) -> list[pl.Expr]:
     """What sets lots apart. Months and strata do so only where they can change a result."""
     settings = assumptions.settings
-    any_total_uncertain = bool(
+    strata_matter = bool(
         assumptions.rules.gives("total_cv")
         or settings.expansion.sport_cv_curve
         or settings.expansion.awareness_cv
+        or settings.expansion.impute_unsampled
         or settings.fishery_map is not None
     )
     natural = pl.col("fishery_code").is_in(["54", "58", "59", "65"])
-    by_stratum = pl.lit(True) if any_total_uncertain else natural
+    by_stratum = pl.lit(True) if strata_matter else natural
     return [
         pl.when(assumptions.by_month).then(_run_month()).alias("run_month"),
         pl.col("detection_method").eq_missing("V").alias("visual"),

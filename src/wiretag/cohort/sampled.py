@@ -2,27 +2,53 @@
 
 import polars as pl
 
-from wiretag.cohort.fisheries import UNMAPPED, Fisheries
+from wiretag.cohort.assumptions import Assumptions
+from wiretag.cohort.fisheries import UNMAPPED
 from wiretag.cohort.incidental import IS_CATCH
 from wiretag.findings import Findings
 from wiretag.rmis.codes import SPECIES
+from wiretag.sampling.neighbours import with_uplift
+from wiretag.sampling.strata import pool_periods
 
 YEAR = ["species", "run_year", "fishery"]
 
 
-def classify_strata(strata: pl.DataFrame, fisheries: Fisheries) -> pl.DataFrame:
+def prepare_strata(catch_sample: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """Strata with their named fishery, and `unsampled`, the catch that no sample stands for."""
-    place = ["fishery_code", "location"]
-    strata = strata.rename({"fishery": "fishery_code", "catch_location_code": "location"})
+    place, fisheries = ["fishery_code", "location"], assumptions.fisheries
+    strata = pool_periods(catch_sample).rename(
+        {"fishery": "fishery_code", "catch_location_code": "location"}
+    )
     places = fisheries.classify(strata.select(place).unique().with_row_index("place"))
     # Types 2 and 6 rest on voluntary returns, and need no sample.
     bare = (pl.col("pooled_number_sampled") == 0) & pl.col("sample_type").eq("1").fill_null(True)
-    return strata.join(
+    strata = strata.join(
         places, on=place, how="left", nulls_equal=True, maintain_order="left"
     ).with_columns(
         pl.col("species").cast(pl.String).replace(SPECIES),
         unsampled=pl.when(bare).then("number_caught").fill_null(0),
     )
+    return with_uplift(strata) if assumptions.settings.expansion.impute_unsampled else strata
+
+
+def report_strata(strata: pl.DataFrame, findings: Findings) -> None:
+    """Report catch/sample records whose counts cannot all be right."""
+    checks = {
+        "sample_exceeds_catch": (
+            pl.col("pooled_number_sampled") > pl.col("pooled_number_caught").replace(0, None),
+            "Strata have more fish sampled than caught.",
+        ),
+        "more_tags_than_clips": (
+            (pl.col("detection_method") == "V")
+            & (pl.col("number_recovered_decoded") > pl.col("mr_1st_sample_obs_adclips")),
+            "Visually sampled strata report more tags than clipped fish.",
+        ),
+    }
+    for code, (fault, message) in checks.items():
+        action = "All their tags are kept, with the agency's estimates."
+        findings.add_records(
+            code, "info", strata.filter(fault), message, action, show="catch_sample_id"
+        )
 
 
 def fishery_years(strata: pl.DataFrame) -> pl.DataFrame:
@@ -87,6 +113,17 @@ def sampled_fisheries(
 
 def report_unsampled(lots: pl.DataFrame, years: pl.DataFrame, findings: Findings) -> None:
     """Report unsampled catch in the fisheries and years in which the groups were recovered."""
+    if "hidden" in lots.columns:
+        imputed = lots.filter(pl.col("hidden") + pl.col("stated") > 0, counted_as="used")
+        findings.add_each(
+            "unsampled_imputed",
+            "warning",
+            imputed["fishery"].unique(),
+            f"{(imputed['hidden'] + imputed['stated']).sum():,.1f} tagged fish were "
+            "imputed to unsampled catch or escapement.",
+            "They stand in the column imputed and count in every rate. Unsampled catch with "
+            "no sampled neighbour is still missing.",
+        )
     met = years.filter("is_catch").join(lots, on=YEAR, how="semi")
     gaps = met.filter(pl.col("unsampled") > 0).sort("unsampled", *YEAR, descending=True)
     findings.add(
@@ -95,7 +132,8 @@ def report_unsampled(lots: pl.DataFrame, years: pl.DataFrame, findings: Findings
         gaps.height,
         f"Fisheries that caught these stocks were partly unsampled in some years: "
         f"{gaps['unsampled'].sum():,} of {met['caught'].sum():,} fish.",
-        "The tagged fish in that catch are missing, so those fisheries' rates run low and the "
+        "Unless imputed, the tagged fish in that catch are missing, so those fisheries' "
+        "rates run low and the "
         "others' run high.",
         sample=gaps.select(
             pl.format("{} {}: {} of {}", "fishery", "run_year", "unsampled", "caught")

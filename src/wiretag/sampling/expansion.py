@@ -63,9 +63,9 @@ def fill_estimates(
 
 
 def cv_on_curve(catch: Floats, curve: tuple[tuple[float, float], ...]) -> Floats:
-    """The CV of a sport catch, as in Figure 3-1: straight between points on log scales."""
+    """Precision by size, as in Figures 3-1 and 4-2: straight between points on log scales."""
     catches, cvs = np.log(sorted(curve)).T
-    return np.asarray(np.exp(np.interp(np.log(np.maximum(catch, 1)), catches, cvs)))
+    return np.asarray(np.exp(np.interp(np.log(np.maximum(catch, 1e-9)), catches, cvs)))
 
 
 def total_precision(

@@ -53,7 +53,7 @@ def carried_ratio(marked: Solution, size: int, noise: Noise) -> tuple[Quantity, 
     mortality = rate(cells, "release_mortality", noise)[cell]
     retention = cells["unmarked_retention_rate"].fill_null(0).to_numpy()[cell]
     if_unmarked = catch.encounters[cell] * equations.deaths_per_encounter(retention, mortality)
-    spared = (catch.landed[cell] + marked.incidental["selective_release"][cell] - if_unmarked).clip(
+    spared = (marked.kept[cell] + marked.incidental["selective_release"][cell] - if_unmarked).clip(
         0, np.inf
     )
     change = equations.ratio_change(spared, survivors).log().pruned(NEGLIGIBLE_SLOPE)

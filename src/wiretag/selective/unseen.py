@@ -81,7 +81,7 @@ class Unseen:
             .join(paired, left_on="group", right_on="partner")
             .filter(
                 pl.col("stand_in") | IS_SELECTIVE | pl.col("visual"),
-                pl.col("fish") > 0,
+                pl.sum_horizontal(pl.col("^(fish|stated)$")) > 0,
                 pl.col("age") <= pl.col("end_age"),
             )
             .with_columns(group="unmarked")
@@ -101,7 +101,7 @@ class Unseen:
         unsought = pl.col("visual") | pl.col("stand_in")
         kept_share = pl.when(~IS_SELECTIVE).then(1.0).when(unsought).then("unmarked_retention_rate")
         kept = handled * self.cells.select(kept_share.fill_null(0.0)).to_series().to_numpy()
-        observed = catch.landed.combine(self.seen)
+        observed = (catch.landed + catch.imputed).combine(self.seen)
         return net_of_observed(kept, self.place, observed), net_of_observed(
             handled, self.place, observed
         )
@@ -194,8 +194,12 @@ class BothMarks:
         unmarked cohort's rates, or on the tagged fish, for estimates made from both groups.
         """
         landed = self.recovered.landed(noise, chance=chance_in_tags)
+        unsampled = self.recovered.unsampled(landed, noise)
         catch = Catch(
-            self.observed, landed, landed * 0.0, legal_encounters(self.observed, landed, noise)
+            self.observed,
+            landed,
+            unsampled,
+            legal_encounters(self.observed, landed + unsampled, noise),
         )
         unseen, rows = self.unseen, self.partner_cells
         delayed = self.everything.assumptions.settings.selective.delayed_marking_mortality

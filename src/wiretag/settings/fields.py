@@ -71,6 +71,7 @@ def _lower(value: Any) -> Any:
 
 Rate = Annotated[float, Field(ge=0, le=1)]
 RateBelowOne = Annotated[float, Field(ge=0, lt=1)]
+Share = Annotated[float, Field(gt=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Year = Annotated[int, Field(ge=1900, le=2200)]

@@ -72,6 +72,15 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
             values = rule.model_dump(exclude={*SELECTORS, "source"}, exclude_none=True)
             source = rule.source or f"{GIVEN}: {place}"
             rows += [(key, _scope(rule), _text(value), source) for key, value in values.items()]
+    rows += [
+        (
+            "unsampled catch",
+            f"{each.fishery}; {each.year}; tag code {each.tag_code}",
+            f"{each.catch:g} x {each.mark_rate:g} x {each.tag_rate:g}",
+            GIVEN,
+        )
+        for each in settings.unsampled
+    ]
     for name in SECTIONS:
         section = getattr(settings, name)
         for key, value in dict(section).items():

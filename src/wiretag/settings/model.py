@@ -21,6 +21,7 @@ from wiretag.settings.fields import (
 )
 from wiretag.settings.presets import PresetName
 from wiretag.settings.rules import FisheryRule, PrespawnRule, Species
+from wiretag.settings.what_if import Audit, WhatIf
 
 Mark = Literal["marked", "unmarked"]
 Schedule = Annotated[tuple[RateBelowOne, ...], OneOrMore, Field(min_length=1)]
@@ -52,6 +53,7 @@ class Expansion(Section):
     sport_cv_curve: tuple[tuple[Positive, Annotated[float, Field(gt=0, le=1)]], ...] = ()
     awareness_cv: Rate = 0.0
     blank_estimates: Literal["apart", "catch_sample", "one"] = "apart"
+    impute_unsampled: bool = False
     basis: Literal["tagged", "release"] = "tagged"
     ser_variance: Literal["delta", "paper"] = "delta"
 
@@ -148,6 +150,18 @@ class Otolith(Section):
     years: Years = ()
 
 
+class Unsampled(Section):
+    """An unsampled catch, and the share of it that carried one tag code."""
+
+    fishery: str
+    year: Year
+    tag_code: str
+    catch: NonNegative
+    mark_rate: Rate
+    tag_rate: Rate
+    cv: Rate = 0.0
+
+
 class NaturalStock(Section):
     """A natural stock, and the tagged stock whose rates stand for it."""
 
@@ -181,6 +195,9 @@ class Settings(Section):
     double_index: tuple[DoubleIndex, ...] = ()
     otolith: tuple[Otolith, ...] = ()
     natural_stock: tuple[NaturalStock, ...] = ()
+    unsampled: tuple[Unsampled, ...] = ()
+    audit: Audit = Field(default_factory=Audit)
+    what_if: tuple[WhatIf, ...] = ()
 
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:

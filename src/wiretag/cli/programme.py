@@ -1,0 +1,178 @@
+"""`wiretag audit`, `wiretag plan` and `wiretag advise`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from wiretag.cli.common import (
+    Brood,
+    Config,
+    Impute,
+    NoReport,
+    Out,
+    Paths,
+    Repeated,
+    Seed,
+    Stock,
+    announce,
+    working,
+)
+from wiretag.cli.terminal import printable
+from wiretag.errors import WiretagError
+
+if TYPE_CHECKING:
+    from wiretag.programme.study import Study
+
+Number = float | None
+
+
+def _given(**options: object) -> dict[str, object]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _conclude(study: "Study", out: Path, no_report: bool) -> None:
+    for sentence in study.summary():
+        print(printable(sentence))
+    announce(out, no_report)
+
+
+def audit(
+    paths: Paths,
+    out: Out = Path("wiretag-audit"),
+    config: Config = None,
+    stock: Stock = None,
+    brood: Brood = None,
+    impute: Impute = False,
+    technologies: Annotated[
+        Path | None, Option(metavar="FILE", help="Other technologies, for the data matrix.")
+    ] = None,
+    no_report: NoReport = False,
+) -> None:
+    """Audit sampling coverage and data quality."""
+    with working(out, no_report) as tell:
+        import wiretag
+
+        settings = (
+            wiretag.Settings.of(config)
+            .override("filter", stock=stock, brood=brood)
+            .override("expansion", impute_unsampled=impute or None)
+            .override("audit", technologies=technologies)
+        )
+        study = wiretag.audit(paths, settings, progress=tell)
+        study.write(out, report=not no_report)
+    _conclude(study, out, no_report)
+
+
+def plan(
+    paths: Annotated[
+        list[Path] | None,
+        Argument(metavar="[PATH...]", help="RMIS files, to plan from a stock's history."),
+    ] = None,
+    out: Out = Path("wiretag-plan"),
+    tags: Annotated[int | None, Option(metavar="N", help="Tagged fish released.")] = None,
+    survival: Annotated[Number, Option(metavar="RATE", help="To catch and escapement.")] = None,
+    exploitation_rate: Annotated[
+        Number, Option(metavar="RATE", help="The fishery's simple rate.")
+    ] = None,
+    sample_rate: Annotated[
+        Number, Option(metavar="RATE", help="Of the fishery's catch.  [default: 0.2]")
+    ] = None,
+    total_cv: Annotated[Number, Option(metavar="CV", help="Of the fishery's total catch.")] = None,
+    cohort_cv: Annotated[Number, Option(metavar="CV", help="Of the whole cohort.")] = None,
+    target_pse: Annotated[float, Option(metavar="PERCENT", help="The precision wanted.")] = 30,
+    config: Config = None,
+    stock: Stock = None,
+    broods: Annotated[int, Option(metavar="N", help="The latest complete broods to go by.")] = 10,
+    fishery: Annotated[
+        Repeated, Option(metavar="NAME", help="Where the target applies; by default the largest.")
+    ] = None,
+    pool: Annotated[Repeated, Option(metavar="NAME=A,B", help="Fisheries to try together.")] = None,
+    tag_cost: Annotated[Number, Option(metavar="COST", help="Of tagging one fish.")] = None,
+    sample_cost: Annotated[Number, Option(metavar="COST", help="Of examining one fish.")] = None,
+    catch: Annotated[
+        Number, Option(metavar="FISH", help="The fishery's yearly catch, for costs.")
+    ] = None,
+    no_report: NoReport = False,
+) -> None:
+    """Find the tags and sample rates that a precision takes."""
+    pools = {
+        name.strip(): [part.strip() for part in listed.split(",")]
+        for name, _, listed in (text.partition("=") for text in pool or [])
+    }
+    if [""] in pools.values():
+        raise WiretagError('--pool: should be a name and its fisheries, such as "Sport=* sport".')
+    design = _given(
+        tags=tags,
+        survival=survival,
+        exploitation_rate=exploitation_rate,
+        sample_rate=sample_rate,
+        total_cv=total_cv,
+        cohort_cv=cohort_cv,
+        target_pse=target_pse,
+        broods=broods,
+        fishery=fishery,
+        pool=pools,
+        tag_cost=tag_cost,
+        sample_cost=sample_cost,
+        catch=catch,
+    )
+    with working(out, no_report):
+        import wiretag
+
+        study = wiretag.plan(
+            paths or None, wiretag.Settings.of(config).override("filter", stock=stock), **design
+        )
+        study.write(out, report=not no_report)
+    _conclude(study, out, no_report)
+
+
+def advise(
+    out: Out = Path("wiretag-advice"),
+    encounter_rates: Annotated[
+        str, Option(metavar="A,B", help="Of each fishery, in order.")
+    ] = "0.05,0.05",
+    non_selective: Annotated[
+        str | None, Option(metavar="1,3", help="Positions of those that keep every fish.")
+    ] = None,
+    survival: Annotated[
+        float, Option(metavar="RATE", help="From release to the first fishery.")
+    ] = 0.01,
+    release_mortality: Annotated[float, Option(metavar="RATE", help="Of unmarked fish.")] = 0.2,
+    tags: Annotated[int, Option(metavar="N", help="Marked tagged fish released.")] = 200_000,
+    release_ratio: Annotated[
+        float, Option(metavar="RATIO", help="Unmarked tagged fish per marked one.")
+    ] = 1,
+    sample_rate: Annotated[float, Option(metavar="RATE", help="Of the catch.")] = 0.2,
+    escapement_sample_rate: Annotated[
+        float, Option(metavar="RATE", help="Of the escapement.")
+    ] = 0.5,
+    otolith_released: Annotated[
+        int, Option(metavar="N", help="Otolith-marked fish of each mark.")
+    ] = 2_000_000,
+    test_rate: Annotated[
+        float, Option(metavar="RATE", help="The share that a test fishery examines.")
+    ] = 0.01,
+    replicates: Annotated[int, Option(metavar="N", help="Seasons simulated as a check.")] = 20_000,
+    seed: Seed = 1,
+    no_report: NoReport = False,
+) -> None:
+    """Choose a method for a mark-selective fishery."""
+    season = _given(
+        encounter_rates=encounter_rates.replace(",", " ").split(),
+        non_selective=non_selective,
+        survival=survival,
+        release_mortality=release_mortality,
+        tags=tags,
+        release_ratio=release_ratio,
+        sample_rate=sample_rate,
+        escapement_sample_rate=escapement_sample_rate,
+        otolith_released=otolith_released,
+        test_rate=test_rate,
+    )
+    with working(out, no_report):
+        import wiretag
+
+        study = wiretag.advise(replicates=replicates, seed=seed, **season)
+        study.write(out, report=not no_report)
+    _conclude(study, out, no_report)

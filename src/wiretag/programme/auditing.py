@@ -1,0 +1,92 @@
+"""An audit of a sampling programme."""
+
+import os
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from wiretag.analysis import Progress, analyze
+from wiretag.cohort.assumptions import Assumptions
+from wiretag.cohort.sampled import prepare_strata, report_strata
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.programme import coverage
+from wiretag.programme.matrix import data_matrix
+from wiretag.programme.study import Study
+from wiretag.programme.what_if import what_if_table
+from wiretag.results import Analysis
+from wiretag.rmis.opening import Input
+from wiretag.rmis.reading import Records, read
+from wiretag.settings.model import Settings
+
+
+def audit(
+    inputs: Records | Input | Iterable[Input],
+    settings: Settings | Mapping[str, object] | str | os.PathLike[str] | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Study:
+    """Sampling coverage and the agencies' expansion factors, from catch/sample records.
+
+    With releases and recoveries too, it adds what flaws in sampling would do to their rates, and
+    the data matrix. `inputs` and `settings` are as for `analyze`.
+    """
+    settings, findings = Settings.of(settings), Findings()
+    assumptions = Assumptions.load(settings, findings)
+    if progress:
+        progress("Reading", 0)
+    records = inputs if isinstance(inputs, Records) else read(inputs)
+    has_groups = bool(records.releases.height and records.recoveries.height)
+    if not has_groups:
+        if records.catch_sample.is_empty():
+            raise WiretagError(
+                "The files hold no catch/sample records. An audit needs those, or both "
+                "releases and recoveries."
+            )
+        if settings.what_if or settings.audit.technologies is not None:
+            raise WiretagError(
+                "what_if and audit.technologies are about an analysis, so they need releases "
+                "and recoveries too."
+            )
+    findings.rows += records.findings.rows()
+    tables: dict[str, pl.DataFrame] = {}
+    if records.catch_sample.height:
+        strata = prepare_strata(records.catch_sample, assumptions)
+        report_strata(strata, findings)
+        key, guideline = coverage.FISHERY_YEAR, settings.audit.guideline
+        tables["coverage"] = coverage.coverage_table(strata, key, guideline)
+        tables["coverage_by_agency"] = coverage.coverage_table(
+            strata, [*key, "reporting_agency"], guideline
+        )
+        fished = strata.filter(
+            pl.col("gear") != "juvenile", pl.col("kind").str.ends_with("terminal")
+        )
+        tables["coverage_by_gear"] = coverage.coverage_table(fished, [*key[:2], "gear"], guideline)
+        tables |= coverage.check_factors(strata, findings)
+        if "uplift" in strata.columns:
+            tables["hidden_tags"] = coverage.hidden_table(strata)
+        if records.recoveries.height:
+            tables["without_stratum"] = coverage.recoveries_without_stratum(
+                records.recoveries, strata, findings
+            )
+    if has_groups:
+        analysis = analyze(records, settings, progress=progress)
+        findings.rows += [row for row in analysis.findings.rows() if row not in findings.rows]
+        tables["what_if"] = what_if_table(analysis, _groups_to_try(analysis, findings))
+        tables["data_matrix"] = data_matrix(analysis)
+    given = {"settings": settings.model_dump(mode="json"), "inputs": records.files.to_dicts()}
+    return Study("audit", tables | {"findings": findings.table()}, given)
+
+
+def _groups_to_try(analysis: Analysis, findings: Findings) -> pl.DataFrame:
+    """The complete broods of one stock: that with the most recoveries."""
+    complete = analysis.groups.filter(status="complete")
+    sizes = complete.group_by("stock").agg(pl.col("recoveries").sum()).sort("recoveries", "stock")
+    findings.add_each(
+        "what_if_other_stocks",
+        "info",
+        sizes["stock"].head(-1),
+        "The what-if cases are worked for one stock, the one with the most recoveries.",
+        "These stocks are left out. Choose one with --stock.",
+    )
+    return complete.filter(pl.col("stock").is_in(sizes["stock"].tail(1).implode()))

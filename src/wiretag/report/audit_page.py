@@ -1,0 +1,340 @@
+"""The report of `audit`."""
+
+import polars as pl
+
+from wiretag.programme.study import Study
+from wiretag.report.document import (
+    Chart,
+    Section,
+    Table,
+    axis,
+    document,
+    findings_section,
+    line_chart,
+    series,
+)
+
+YEAR = axis("catch_year", "Catch year", scale={"zero": False}) | {
+    "axis": {"format": "d", "tickMinStep": 1}
+}
+PLACE = {"species": ("Species", ""), "catch_year": ("Year", "d"), "fishery": ("Fishery", "")}
+COVERAGE = {
+    "strata": ("Strata", ","),
+    "caught": ("Caught", ","),
+    "sampled": ("Sampled", ","),
+    "sample_rate": ("Sample rate", ".0%"),
+    "meets_guideline": ("Meets guideline", ""),
+    "strata_unsampled": ("Strata not sampled", ","),
+    "caught_unsampled": ("Catch not sampled", ","),
+    "share_unsampled": ("Share not sampled", ".0%"),
+}
+MOST_CASES_CHARTED = 16
+
+
+def answer(study: Study) -> list[str]:
+    """Coverage, the factors, and the worst of the what-if cases."""
+    tables, sentences = study.tables, []
+    if "coverage" in tables:
+        guideline = study.given["settings"]["audit"]["guideline"]
+        caught, unsampled = (
+            int(tables["coverage_by_gear"][name].sum()) for name in ("caught", "caught_unsampled")
+        )
+        judged = tables["coverage"]["meets_guideline"].drop_nulls()
+        sentences.append(
+            f"Of {caught:,} fish caught in fisheries, {unsampled:,} "
+            f"({unsampled / max(caught, 1):.0%}) were in strata that nobody sampled. "
+            f"{judged.sum():,} of {len(judged):,} fishery-years, escapement included, met the "
+            f"{guideline:.0%} guideline."
+        )
+        sentences += [
+            "The agencies' expansion factors follow from their counts in "
+            f"{row['share_agreeing']:.1%} of {row['strata']:,} strata."
+            for row in tables["factor_agreement"].filter(reporting_agency="all").to_dicts()
+        ]
+    if "hidden_tags" in tables:
+        hidden = tables["hidden_tags"]
+        sentences.append(
+            f"Neighbouring strata suggest {hidden['hidden_tags'].sum():,.0f} tagged fish in "
+            f"{hidden['caught_imputed'].sum():,} "
+            f"of the {hidden['caught_unsampled'].sum():,} unsampled fish, escapement "
+            "included. The rest have no sampled neighbour."
+        )
+    if (lost := tables.get("without_stratum")) is not None:
+        sentences.append(f"{lost['without_stratum'].sum():,} recoveries find no stratum.")
+    if "data_matrix" in tables:
+        matrix = tables["data_matrix"]
+        missing = matrix.filter(status="missing", technology=matrix["technology"][0])["element"]
+        sentences.append(
+            f"The analysis has nothing on: {', '.join(missing)}."
+            if len(missing)
+            else "No element of a cohort is missing."
+        )
+    return sentences
+
+
+def _coverage(study: Study) -> list[Section]:
+    tables, guideline = study.tables, study.given["settings"]["audit"]["guideline"]
+    by_gear = tables["coverage_by_gear"].drop_nulls("sample_rate")
+    parts: list[str | Chart | Table] = [
+        f"The dashed line is the guideline of {guideline:.0%}. Voluntary returns count as "
+        "no sample."
+    ]
+    for species in by_gear["species"].drop_nulls().unique().sort():
+        lines = line_chart(
+            by_gear.filter(species=species),
+            YEAR,
+            axis("sample_rate", f"Sample rate, {species}", ".0%"),
+            series("gear"),
+        )
+        rule = {
+            "mark": {"type": "rule", "strokeDash": [5, 3], "color": "black"},
+            "encoding": {"y": {"datum": guideline}},
+        }
+        parts.append(
+            Chart(
+                lines.rows,
+                {"height": 240, "layer": [{k: lines.spec[k] for k in ("mark", "encoding")}, rule]},
+            )
+        )
+    parts.append(
+        Table(
+            by_gear,
+            {"species": ("Species", ""), "catch_year": ("Year", "d"), "gear": ("Gear", "")}
+            | COVERAGE,
+            "coverage_by_gear.csv",
+        )
+    )
+    worst = (
+        tables["coverage_by_agency"]
+        .filter(pl.col("caught_unsampled") > 0)
+        .sort("caught_unsampled", descending=True)
+    )
+    agreement = {
+        "reporting_agency": ("Agency", ""),
+        "strata": ("Strata", ","),
+        "share_agreeing": ("Agreeing", ".1%"),
+    }
+    factors = {
+        "reporting_agency": ("Agency", ""),
+        **PLACE,
+        "catch_sample_id": ("Stratum", ""),
+        "reported_factor": ("Reported", ".2f"),
+        "recomputed_factor": ("Recomputed", ".2f"),
+        "fish_at_stake": ("Tagged fish at stake", "+,.0f"),
+    }
+    sections = [
+        Section("Coverage by gear", parts),
+        Section(
+            "The most unsampled catch",
+            [
+                Table(
+                    worst,
+                    PLACE | {"reporting_agency": ("Agency", "")} | COVERAGE,
+                    "coverage_by_agency.csv",
+                )
+            ],
+        ),
+        Section(
+            "Expansion factors",
+            [
+                "Recomputed from catch, sample, lost heads and lost tags, over pooled "
+                "periods. They agree if within 1%.",
+                Table(tables["factor_agreement"], agreement),
+                Table(tables["factor_disagreements"], factors, "factor_disagreements.csv"),
+            ],
+        ),
+    ]
+    if "hidden_tags" in tables:
+        columns = PLACE | {
+            "caught_unsampled": ("Not sampled", ","),
+            "caught_imputed": ("With neighbours", ","),
+            "hidden_tags": ("Tagged fish, imputed", ",.0f"),
+        }
+        hidden = tables["hidden_tags"].sort("hidden_tags", descending=True, nulls_last=True)
+        sections.append(
+            Section("Tags hidden in unsampled catch", [Table(hidden, columns, "hidden_tags.csv")])
+        )
+    if "without_stratum" in tables:
+        columns = {
+            "reporting_agency": ("Agency", ""),
+            "species": ("Species", ""),
+            "catch_year": ("Year", "d"),
+            "recoveries": ("Recoveries", ","),
+            "without_stratum": ("With no stratum", ","),
+        }
+        sections.append(
+            Section(
+                "Recoveries that find no stratum",
+                [Table(tables["without_stratum"], columns, "without_stratum.csv")],
+            )
+        )
+    return sections
+
+
+def _what_if(study: Study) -> Section:
+    table = study.tables["what_if"]
+    if table.is_empty():
+        return Section(
+            "What if sampling were flawed?",
+            ["No brood is both complete and sound, so there is none to try."],
+        )
+    latest = table.sort(pl.col("mark") == "marked", "brood_year").row(-1, named=True)
+    cases = table["what_if"].unique(maintain_order=True).head(MOST_CASES_CHARTED).to_list()
+    shown = table.filter(pl.col("what_if").is_in(cases), mark=latest["mark"])
+    one = shown.filter(pl.col("ser") > 0, group=latest["group"]).select(
+        "what_if", "fishery", "ser", "pmse", "pse", "pmse_needed"
+    )
+    x = axis("ser", "Simple rate, as estimated", scale={"type": "log"}) | {
+        "axis": {"values": [0.001, 0.01, 0.1, 1], "format": ".1~%"}
+    }
+    y = axis("pmse", "PMSE (%)", scale={"domain": [0, 120], "clamp": True})
+    panels = {
+        "facet": {
+            "field": "what_if",
+            "title": None,
+            "sort": cases,
+            "header": {"labelLimit": 240, "labelFontSize": 11},
+        },
+        "columns": 3,
+        "spec": {
+            "width": 240,
+            "height": 140,
+            "layer": [
+                {
+                    "mark": {
+                        "type": "line",
+                        "color": "black",
+                        "strokeDash": [4, 3],
+                        "strokeWidth": 1,
+                    },
+                    "encoding": {"x": x, "y": y | {"field": "pmse_needed"}},
+                },
+                {
+                    "mark": {"type": "circle", "size": 36, "opacity": 0.8},
+                    "encoding": {"x": x, "y": y, "tooltip": [{"field": "fishery"}]},
+                },
+            ],
+        },
+    }
+    totals = shown.filter(fishery="all")
+    scatter = Chart(
+        totals.filter(pl.col("bias").abs() > 1e-12).select(
+            "what_if", "brood_year", "ser", "ser_corrected"
+        ),
+        {
+            "facet": panels["facet"],
+            "columns": 3,
+            "spec": {
+                "width": 240,
+                "height": 140,
+                "encoding": {"x": axis("ser_corrected", "True brood rate", ".0%")},
+                "layer": [
+                    {
+                        "mark": {"type": "line", "color": "black", "strokeWidth": 1},
+                        "encoding": {"y": axis("ser_corrected", "As estimated", ".0%")},
+                    },
+                    {
+                        "mark": {"type": "circle", "size": 30},
+                        "encoding": {
+                            "y": axis("ser", "As estimated", ".0%"),
+                            "tooltip": [{"field": "brood_year"}],
+                        },
+                    },
+                ],
+            },
+        },
+    )
+    columns = {
+        "what_if": ("What if", ""),
+        "ser": ("Rate as estimated", ".1%"),
+        "ser_corrected": ("Corrected", ".1%"),
+        "mse": ("MSE", ".5f"),
+        "pse": ("PSE (%)", ".0f"),
+        "pmse": ("PMSE (%)", ".0f"),
+        "meets_need": ("Precise enough", ""),
+    }
+    settings = study.given["settings"]
+    need = (
+        "your curve of needed precision"
+        if settings["audit"]["needed_precision"]
+        else (
+            "the precision of a cohort of 1,000 sampled at the guideline, standing in for your "
+            "own needs"
+        )
+    )
+    return Section(
+        "What if sampling were flawed?",
+        [
+            f"All fisheries together, for {latest['group']}."
+            + " These cases are examples, not measurements; give your own under [[what_if]]."
+            * (not settings["what_if"]),
+            Table(table.filter(group=latest["group"], fishery="all"), columns, "what_if.csv"),
+            "Each point below is one fishery, after Figures 3-8, 3-12, 3-13 and 4-2 of the "
+            f"technical review. The dashed line is {need}. PMSE above 120% is drawn at "
+            "the top.",
+            Chart(one, panels),
+            "Each point below is one brood's total rate, after Figure 3-14. On the line it "
+            "would be unbiased.",
+            scatter,
+        ],
+    )
+
+
+def _matrix(matrix: pl.DataFrame) -> Section:
+    parts: list[str | Chart | Table] = [
+        "After Morishima and Alexandersdottir (2004). To set another technology beside this "
+        "one, copy data_matrix.csv, edit it, and pass it as --technologies."
+    ]
+    fields = {
+        "data": ["status", "method", "stratification", "sample_size", "uncertainty", "cost"],
+        "process": ["method", "who", "cost"],
+    }
+    technologies = matrix["technology"].unique(maintain_order=True).to_list()
+    for part, names in fields.items():
+        rows = matrix.filter(part=part)
+        if len(technologies) == 1:
+            parts.append(
+                Table(
+                    rows,
+                    {
+                        name: (name.replace("_", " ").capitalize(), "")
+                        for name in ["element", *names]
+                    },
+                )
+            )
+            continue
+        described = pl.concat_str(
+            (pl.format(f"{name.replace('_', ' ').capitalize()}: {{}}.", name) for name in names),
+            separator=" ",
+            ignore_nulls=True,
+        )
+        keys = {
+            technology: f"technology {number}" for number, technology in enumerate(technologies)
+        }
+        wide = rows.select("element", pl.col("technology").replace(keys), text=described).pivot(
+            "technology", index="element", values="text"
+        )
+        parts.append(
+            Table(
+                wide,
+                {"element": (part.capitalize(), "")}
+                | {key: (name, "") for name, key in keys.items() if key in wide.columns},
+            )
+        )
+    return Section("The data matrix", parts)
+
+
+def page(study: Study) -> str:
+    """The whole report."""
+    sections = _coverage(study) if "coverage" in study.tables else []
+    if "what_if" in study.tables:
+        sections += [_what_if(study), _matrix(study.tables["data_matrix"])]
+    about = (
+        "Files: " + (", ".join(file["file"] for file in study.given["inputs"][:40]) or "none") + "."
+    )
+    return document(
+        "Audit of a sampling programme",
+        about,
+        answer(study),
+        sections + findings_section(study.tables["findings"]),
+    )
