@@ -1,4 +1,4 @@
-"""The main job on Grovers Creek, report included, and the time to print help."""
+"""The main job on Grovers Creek, report included; an audit; and the time to print help."""
 
 import os
 import subprocess
@@ -27,11 +27,12 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as empty:
                 analyze(XDG_CACHE_HOME=empty)
 
-        start_up, helping, usual, first = fastest(
+        start_up, helping, usual, first, auditing = fastest(
             partial(run, "-c", "import polars"),
             partial(run, "-m", "wiretag", "--help"),
             analyze,
             first_ever,
+            partial(run, "-m", "wiretag", "audit", DATA[1], "--out", out),
             rounds=5,
         )
     print(f"Python importing Polars: {start_up:.2f} s")
@@ -39,6 +40,7 @@ def main() -> None:
         ("wiretag --help", helping, 0.3),
         ("wiretag analyze", usual, 5),
         ("wiretag analyze, chart script not yet cached", first, 5),
+        ("wiretag audit", auditing, 5),
     ]:
         print(
             f"{name}: {seconds:.2f} s, {seconds / start_up:.1f} times that; "

@@ -4,6 +4,7 @@ import polars as pl
 
 from wiretag.programme.study import Study
 from wiretag.report.document import (
+    Chart,
     Section,
     Table,
     axis,
@@ -83,6 +84,16 @@ def page(study: Study) -> str:
         ["key", "value"],
         orient="row",
     )
+    method = series("method", order=order) | {"legend": {"columns": 2}}
+    best = {
+        "height": 110,
+        "mark": {"type": "tick", "thickness": 6},
+        "encoding": {
+            "x": size,
+            "y": method | {"axis": {"labelLimit": 260}},
+            "color": method | {"legend": None},
+        },
+    }
     sections = [
         Section(
             "The methods compared, in fish",
@@ -99,9 +110,11 @@ def page(study: Study) -> str:
         Section(
             "As the fishery grows",
             [
-                line_chart(
-                    tables["growth"], size, error, series("method", order=order), points=False
-                )
+                line_chart(tables["growth"], size, error, method, points=False),
+                "The method to use at each size:",
+                Chart(
+                    tables["growth"].filter("recommended").select("encounter_rate", "method"), best
+                ),
             ],
         ),
         Section(

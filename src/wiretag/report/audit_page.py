@@ -32,7 +32,7 @@ MOST_CASES_CHARTED = 16
 
 
 def answer(study: Study) -> list[str]:
-    """Coverage, the factors, and the worst of the what-if cases."""
+    """Coverage, the factors, and what the analysis lacks."""
     tables, sentences = study.tables, []
     if "coverage" in tables:
         guideline = study.given["settings"]["audit"]["guideline"]
@@ -49,6 +49,11 @@ def answer(study: Study) -> list[str]:
         sentences += [
             "The agencies' expansion factors follow from their counts in "
             f"{row['share_agreeing']:.1%} of {row['strata']:,} strata."
+            + (
+                f" That includes {row['both_blank']:,} where the counts allow no factor and none "
+                "is given."
+            )
+            * (row["both_blank"] > 0)
             for row in tables["factor_agreement"].filter(reporting_agency="all").to_dicts()
         ]
     if "hidden_tags" in tables:
@@ -76,8 +81,7 @@ def _coverage(study: Study) -> list[Section]:
     tables, guideline = study.tables, study.given["settings"]["audit"]["guideline"]
     by_gear = tables["coverage_by_gear"].drop_nulls("sample_rate")
     parts: list[str | Chart | Table] = [
-        f"The dashed line is the guideline of {guideline:.0%}. Voluntary returns count as "
-        "no sample."
+        f"The black line is the guideline of {guideline:.0%}. Voluntary returns count as no sample."
     ]
     for species in by_gear["species"].drop_nulls().unique().sort():
         lines = line_chart(
@@ -85,9 +89,10 @@ def _coverage(study: Study) -> list[Section]:
             YEAR,
             axis("sample_rate", f"Sample rate, {species}", ".0%"),
             series("gear"),
+            points=False,
         )
         rule = {
-            "mark": {"type": "rule", "strokeDash": [5, 3], "color": "black"},
+            "mark": {"type": "rule", "color": "black"},
             "encoding": {"y": {"datum": guideline}},
         }
         parts.append(
@@ -113,6 +118,7 @@ def _coverage(study: Study) -> list[Section]:
         "reporting_agency": ("Agency", ""),
         "strata": ("Strata", ","),
         "share_agreeing": ("Agreeing", ".1%"),
+        "both_blank": ("Of those, with no factor", ","),
     }
     factors = {
         "reporting_agency": ("Agency", ""),
@@ -138,7 +144,8 @@ def _coverage(study: Study) -> list[Section]:
             "Expansion factors",
             [
                 "Recomputed from catch, sample, lost heads and lost tags, over pooled "
-                "periods. They agree if within 1%.",
+                "periods. They agree if within 1%, or if the counts allow no factor and none "
+                "is given.",
                 Table(tables["factor_agreement"], agreement),
                 Table(tables["factor_disagreements"], factors, "factor_disagreements.csv"),
             ],
@@ -269,7 +276,8 @@ def _what_if(study: Study) -> Section:
             + " These cases are examples, not measurements; give your own under [[what_if]]."
             * (not settings["what_if"]),
             Table(table.filter(group=latest["group"], fishery="all"), columns, "what_if.csv"),
-            "Each point below is one fishery, after Figures 3-8, 3-12, 3-13 and 4-2 of the "
+            "Each point below is one fishery or their total, after Figures 3-8, 3-12, 3-13 "
+            "and 4-2 of the "
             f"technical review. The dashed line is {need}. PMSE above 120% is drawn at "
             "the top.",
             Chart(one, panels),

@@ -90,7 +90,7 @@ def axis(name: str, title: str | None, form: str | None = None, **more: object) 
         "field": name,
         "type": "quantitative",
         "title": title,
-        "axis": {"format": form or ""},
+        "axis": {"format": form} if form else {},
         **more,
     }
 

@@ -100,7 +100,7 @@ def _paper_curves(study: Study) -> list[Section]:
         ),
         Section(
             f"Precision by size of cohort, {rate:.0%} sampled (Figure 3-11)",
-            [_curves(rates, ser, ".0%", "Tagged catch and escapement", by_cohort)],
+            [_curves(rates, ser, ".0%", "Tagged cohort", by_cohort)],
         ),
     ]
 

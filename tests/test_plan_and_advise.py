@@ -1,0 +1,122 @@
+"""Expected precision, designs that reach a target, and the choice among methods."""
+
+import pytest
+from made_up import BARE, command, one, release, table, tags
+from pytest import approx
+
+import wiretag
+from wiretag import sampling
+
+# 50 tagged fish in the catch, so ten are recovered at a 20% sample.
+TEN_TAGS = {"tags": 50_000, "survival": 0.01, "exploitation_rate": 0.1}
+TROLL = "SWVI troll"
+
+
+@pytest.mark.parametrize(("total_cv", "pse"), [(0, 28.3), (0.2, 34.2), (0.3, 40.3), (0.4, 47.7)])
+def test_precision_of_ten_tags(total_cv, pse):
+    assert 100 * sampling.expected_cv(50, 0.2, total_cv) == approx(pse, abs=0.05)
+    row = one(wiretag.plan(**TEN_TAGS, total_cv=total_cv).tables["plan"])
+    assert (row["expected_recoveries"], row["pse"]) == approx((10, pse), abs=0.05)
+
+
+def test_tags_or_sample_rate_for_a_target():
+    row = one(wiretag.plan(**TEN_TAGS, target_pse=20).tables["plan"])
+    # 0.8 / (0.2 x 100 fish) is 0.04, and so is (1 - 1/3) / (50 fish / 3).
+    assert (row["tags_needed"], row["sample_rate_needed"]) == approx((100_000, 1 / 3))
+
+
+def test_a_target_that_nothing_reaches():
+    costs = {"tag_cost": 1, "sample_cost": 1, "catch": 1000}
+    tables = wiretag.plan(**TEN_TAGS, target_pse=20, total_cv=0.3, **costs).tables
+    row = one(tables["plan"])
+    assert (row["tags_needed"], row["sample_rate_needed"]) == (None, None)
+    assert "No number of tags" in row["note"]
+    assert one(tables["cheapest"])["total_cost"] is None
+
+
+def test_cheapest_mix():
+    costs = {"tag_cost": 0.1, "sample_cost": 1, "catch": 22_500}
+    row = one(wiretag.plan(**TEN_TAGS, target_pse=20, **costs).tables["cheapest"])
+    # The rate needed is 1 / (1 + tags / 25,000), so cost is least where (1 + tags / 25,000)^2 is 9.
+    assert (row["tags"], row["sample_rate"]) == approx((50_000, 1 / 3), rel=0.02)
+    assert row["total_cost"] == approx(5000 + 22_500 * (1 / 3 - 0.2), rel=0.001)
+
+
+def history(**design):
+    rows = [*tags(20, "troll", 3, 5), *tags(20, "wa troll", 3, 5), *tags(200, "hatchery", 3)]
+    return wiretag.plan([table([release()]), table(rows)], BARE, **design)
+
+
+def test_options_from_history():
+    options = history(pool={"Both": ["*troll"]}).tables["options"]
+
+    def pse(variance, variance_of_rest, fish):
+        rest = 400 - fish
+        return 100 * (rest**2 * variance + fish**2 * variance_of_rest) ** 0.5 / (400 * fish)
+
+    troll = one(options, fishery=TROLL)
+    assert troll["pse"] == approx(pse(400, 400, 100))
+    assert troll["pse_double_tags"] == approx(pse(400, 400, 100) / 2**0.5)
+    assert troll["pse_double_sampling"] == approx(pse(100 * 1.5, 400, 100))
+    assert one(options, fishery="Both")["pse"] == approx(pse(800, 0, 200))
+
+
+def test_halving_the_error_takes_four_times_the_tags():
+    now = 100 * (300**2 * 400 + 100**2 * 400) ** 0.5 / (400 * 100)
+    row = one(history(fishery=TROLL, target_pse=now / 2).tables["plan"])
+    assert row["tags_needed"] == approx(400_000, abs=1)
+
+
+def test_single_index_bias_by_hand():
+    advice = wiretag.advise(encounter_rates=[0.5, 0.5], replicates=100).tables["advice"]
+    row = one(advice, method="sit")
+    # Of 2,000 fish of each mark, 1,000 then 500 marked are landed; 200 then 180 unmarked die.
+    assert (row["unmarked_deaths"], row["bias"]) == approx((380, 0.2 * 1500 - 380))
+
+
+@pytest.mark.parametrize(
+    "season",
+    [
+        {},
+        {"encounter_rates": [0.6, 0.6]},
+        {"encounter_rates": [0.3, 0.2, 0.3], "non_selective": [2], "release_ratio": 0.8},
+    ],
+)
+def test_formulas_match_simulation(season):
+    for row in wiretag.advise(**season).tables["advice"].rows(named=True):
+        assert row["bias"] == approx(row["simulated_bias"], abs=4 * row["simulated_bias_se"])
+        assert row["mse"] == approx(row["simulated_mse"], rel=0.1)
+
+
+def test_the_slides_small_and_large_cases():
+    slides = wiretag.advise(replicates=100).tables["slides"]
+    assert one(slides, size="small")["recommended"] == "sit"
+    assert one(slides, size="large")["recommended"] == "dot"
+
+
+@pytest.mark.parametrize(
+    ("function", "given", "named"),
+    [
+        ("plan", TEN_TAGS | {"sample_rate": 0}, "sample_rate"),
+        ("plan", TEN_TAGS | {"survival": 1.5}, "survival"),
+        ("plan", TEN_TAGS | {"tags": -5}, "tags"),
+        ("plan", TEN_TAGS | {"total_cv": float("nan")}, "total_cv"),
+        ("plan", TEN_TAGS | {"tag_cost": 1}, "sample_cost"),
+        ("plan", {"tags": 5}, "exploitation_rate"),
+        ("advise", {"encounter_rates": [1.2]}, "encounter_rates"),
+        ("advise", {"non_selective": [1, 2]}, "non_selective"),
+        ("advise", {"replicates": 0}, "replicates"),
+    ],
+)
+def test_impossible_input_is_named(function, given, named):
+    with pytest.raises(wiretag.WiretagError, match=named):
+        getattr(wiretag, function)(**given)
+
+
+@pytest.mark.parametrize(
+    "line", ["advise", "plan --tags 50000 --survival 0.01 --exploitation-rate 0.1"]
+)
+def test_command_and_page(line, tmp_path, open_page):
+    done = command(*line.split(), "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert open_page(tmp_path / "report.html").locator("svg.marks").count() >= 2
