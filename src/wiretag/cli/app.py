@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from wiretag.cli.analyze import analyze
+from wiretag.cli.fetch import fetch
 from wiretag.cli.programme import advise, audit, plan
 from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, analyze, init, audit, plan, advise, simulate):
+for command in (demo, analyze, init, audit, plan, advise, simulate, fetch):
     app.command()(command)
 
 

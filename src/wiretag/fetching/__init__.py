@@ -1,0 +1,1 @@
+"""Downloads from the RMIS API, to a folder that `wiretag analyze` reads."""

@@ -1,0 +1,126 @@
+"""The user's filters to queries for releases.
+
+The API takes comma lists only on enumerated fields, so each alternative is a query of its own.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from wiretag.errors import WiretagError, describe_choices
+from wiretag.fetching.queries import Condition, Query
+from wiretag.rmis.codes import SPECIES
+from wiretag.settings.model import Filter
+
+# Any one of these will do. Each is a set of conditions that must all hold.
+Alternatives = list[tuple[Condition, ...]]
+
+WHERE = re.compile(r"\s*([A-Za-z]\w*)\s*(<>|>=|<=|=|>|<)\s*([^\s<>=].*?)\s*", re.ASCII)
+NOT_COLUMNS = ("page", "perpage", "sort", "fields", "search")
+MOST_QUERIES = 10_000
+
+
+def release_queries(
+    *,
+    tag_code: Sequence[str] = (),
+    hatchery: Sequence[str] = (),
+    stock: Sequence[str] = (),
+    species: Sequence[str] = (),
+    brood: Sequence[str] = (),
+    where: Sequence[str] = (),
+) -> list[Query]:
+    """Queries that together find the releases passing every filter, in a fixed order."""
+    filters = [
+        _any_of("tag_code_or_release_id", _split("--tag-code", tag_code, r"[\s,;]+")),
+        _any_of("hatchery_location_code", _split("--hatchery", hatchery)),
+        _any_of("stock_location_code", _split("--stock", stock)),
+        _any_of("species", [_species_code(name) for name in _split("--species", species)]),
+        _broods(brood),
+        *map(_where, sorted(set(where))),
+    ]
+    filters = [alternatives for alternatives in filters if alternatives]
+    if not filters:
+        raise WiretagError(
+            "fetch needs a filter, since RMIS holds over ten million recoveries. Give --tag-code, "
+            "--hatchery, --stock, --species, --brood or --where."
+        )
+    if (count := math.prod(map(len, filters))) > MOST_QUERIES:
+        raise WiretagError(
+            f"These filters combine into {count:,} queries, and the limit is {MOST_QUERIES:,}. "
+            "List fewer values, or use the wildcard ~."
+        )
+    return [_query(choice) for choice in itertools.product(*filters)]
+
+
+def _query(choice: tuple[tuple[Condition, ...], ...]) -> Query:
+    conditions = sorted(set(itertools.chain(*choice)))
+    for first, second in itertools.pairwise(conditions):
+        if (first.column, first.comparison) == (second.column, second.comparison):
+            raise WiretagError(
+                f"The filters {first} and {second} compare one column in the same way, and the "
+                "server might obey only one. Keep one, or list alternatives as column=a,b."
+            )
+    return Query("release", tuple(conditions))
+
+
+def _split(option: str, given: Sequence[str], separator: str = ",") -> list[str]:
+    values: list[str] = []
+    for text in given:
+        parts = [part.strip() for part in re.split(separator, text) if part.strip()]
+        if not parts:  # such as an unset shell variable, which must not widen the download
+            raise WiretagError(f"{option}: is empty. Give a value, or leave the option out.")
+        values += parts
+    return values
+
+
+def spellings(location_code: str) -> list[str]:
+    """Format 5.0 writes a code's blanks as ^, and which form the API holds is not documented."""
+    return sorted({location_code.replace("^", " "), location_code.replace(" ", "^")})
+
+
+def _any_of(column: str, values: Sequence[str]) -> Alternatives:
+    if column.endswith("location_code"):
+        values = [spelling for value in values for spelling in spellings(value)]
+    return [(Condition(column, "=", value),) for value in sorted(set(values))]
+
+
+def _species_code(given: str) -> str:
+    for code, name in SPECIES.items():
+        if given.lower() in (code, name):
+            return code
+    choices = describe_choices(given.lower(), SPECIES.values())
+    raise WiretagError(f"--species: there is no species {given!r}. {choices}")
+
+
+def _broods(given: Sequence[str]) -> Alternatives:
+    years = Filter.parse({"brood": _split("--brood", given)}, "--brood").brood
+    return [
+        (Condition("brood_year", "=", str(first)),)
+        if first == last
+        else (Condition("brood_year", ">=", str(first)), Condition("brood_year", "<=", str(last)))
+        for first, last in _unbroken_spans(sorted(set(years)))
+    ]
+
+
+def _unbroken_spans(years: list[int]) -> Iterator[tuple[int, int]]:
+    for _, numbered in itertools.groupby(enumerate(years), lambda pair: pair[1] - pair[0]):
+        span = [year for _, year in numbered]
+        yield span[0], span[-1]
+
+
+def _where(text: str) -> Alternatives:
+    parts = WHERE.fullmatch(text)
+    if not parts:
+        raise WiretagError(
+            f"--where {text!r}: should be a column, one of = <> > < >= <=, and a value, such as "
+            '"avg_weight>=5". Put it in double quotes, or the shell will take > and < for itself.'
+        )
+    condition = Condition(parts[1].lower(), parts[2], parts[3])
+    if condition.column in NOT_COLUMNS:
+        raise WiretagError(f"--where {text!r}: {condition.column} is not a column of releases.")
+    if condition.comparison == "=":
+        return _any_of(condition.column, _split("--where", [condition.value]))
+    if "," in condition.value:
+        raise WiretagError(f"--where {text!r}: a list of values works only with =.")
+    return [(condition,)]
