@@ -20,7 +20,13 @@ from wiretag.rmis import limits
 from wiretag.rmis.encoding import STRAY_BYTES, declared_encoding, guess_code_page
 from wiretag.rmis.shape import is_regular
 from wiretag.rmis.sources import Source
-from wiretag.rmis.tables import HEADER_SEARCH_ROWS, TextTable, column_names, find_header
+from wiretag.rmis.tables import (
+    HEADER_SEARCH_ROWS,
+    TextTable,
+    column_names,
+    find_header,
+    report_truncation,
+)
 
 SEPARATORS = (",", ";", "\t", "|")
 HEAD_BYTES = 2**16
@@ -77,16 +83,31 @@ def scan(
     path, above = source.path, dialect.lines_above_header + 1
     if not (dialect.plain and is_regular(path, dialect.separator, len(dialect.columns), above)):
         path, above = _regular_copy(source, dialect, scratch, findings, typed_by_hand), 1
+    empty = _empty_lines_after(path, above)  # Polars takes the width from the first line it reads
+    if not _ends_a_line(source.path):
+        report_truncation(source.name, "The last row has no line end.", findings)
     rows = pl.scan_csv(
         path,
         has_header=False,
         separator=dialect.separator,
-        skip_lines=above,
+        skip_lines=above + empty,
         schema=dict.fromkeys(dialect.columns, pl.String),
         raise_if_empty=False,
         glob=False,
-    ).with_row_index("row", offset=dialect.lines_above_header + 2)
+    ).with_row_index("row", offset=dialect.lines_above_header + empty + 2)
     return TextTable(source.name, rows, tuple(dialect.columns), dialect.separator)
+
+
+def _empty_lines_after(path: Path, above: int) -> int:
+    with path.open("rb") as file:
+        lines = itertools.islice(file, above, None)
+        return sum(1 for _ in itertools.takewhile(lambda line: not line.strip(b"\r\n"), lines))
+
+
+def _ends_a_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - HEAD_BYTES))
+        return file.read().rstrip(b"\0\x1a ").endswith((b"\n", b"\r"))
 
 
 def _regular_copy(

@@ -11,7 +11,7 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.rmis import delimited, sources
+from wiretag.rmis import delimited, limits, sources
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import (
     HEADER_SEARCH_ROWS,
@@ -89,15 +89,26 @@ def open_tables(
                     )
                 continue
             if container == "parquet":
-                tables = [from_frame(source.name, pl.scan_parquet(source.path, glob=False), known)]
+                tables = [_parquet(source, known)]
             else:
                 tables = list(_sheets(source, known))
             yield from (table for table in tables if wanted(table.name, table.columns))
 
 
+def _parquet(source: Source, known: Collection[str]) -> TextTable:
+    rows = pl.scan_parquet(source.path, glob=False)
+    if rows.select(pl.len()).collect().item() > limits.PARQUET_ROWS:
+        raise WiretagError(
+            f"{source.name}: has more than the limit of {limits.PARQUET_ROWS:,} rows. "
+            "Split it by year."
+        )
+    return from_frame(source.name, rows, known)
+
+
 def _sheets(source: Source, known: Collection[str]) -> Iterator[TextTable]:
     import fastexcel
 
+    sources.check_sheet_sizes(source)
     try:
         workbook = fastexcel.read_excel(source.path.read_bytes())
         sheets = {

@@ -19,9 +19,10 @@ from wiretag.rmis.columns import (
     ValueType,
 )
 from wiretag.rmis.opening import blamed_on
-from wiretag.rmis.tables import TextTable
+from wiretag.rmis.tables import TextTable, report_truncation, tidy_name
 from wiretag.rmis.values import BadValue, clean_code, clean_text, evaluate, map_distinct, refuse
 
+SPREADSHEET_ROWS = 2**20
 TEXT_CLEANERS: dict[ValueType, Callable[[pl.Expr], pl.Expr]] = {
     "tag": clean_code,
     "name": clean_text,
@@ -69,7 +70,13 @@ def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFr
                 for name, source in sources.items()
             ),
         ).collect(engine="streaming")
-    text = _without_repeated_headers(text, layout)
+    if not text.is_empty() and text["row"][-1] == SPREADSHEET_ROWS:
+        report_truncation(
+            table.name,
+            f"The file ends at row {SPREADSHEET_ROWS:,}, as a full sheet does.",
+            findings,
+        )
+    text = _without_repeated_headers(table.name, text, layout)
     dates = [text[name].unique().cast(pl.String) for name in sources if types[name] == "date"]
     day_first = values.day_comes_first(pl.concat(dates)) if dates else None
     parsed = {
@@ -142,11 +149,21 @@ def _check_columns(
             )
 
 
-def _without_repeated_headers(text: pl.DataFrame, layout: Layout) -> pl.DataFrame:
-    """Files joined end to end repeat their header."""
+def _without_repeated_headers(file: str, text: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Files joined end to end repeat their header, which must then be the same."""
     first = next(name for name in layout.required if layout.columns[name] != "id")
-    is_header = map_distinct(text[first], lambda value: value.str.to_lowercase() == first)
-    return text.filter(~is_header.fill_null(False)) if is_header.any() else text
+    heading = "(?i)^[^a-z0-9]*{}[^a-z0-9]*$".format(first.replace("_", "[^a-z0-9]+"))
+    is_header = map_distinct(text[first], lambda value: value.str.contains(heading))
+    if not is_header.any():
+        return text
+    for header in text.filter(is_header).iter_rows(named=True):
+        row = header.pop("row")
+        if any(RENAMED.get(tidy_name(c), tidy_name(c)) != name for name, c in header.items()):
+            raise WiretagError(
+                f"{file}, row {row}: a second header has other columns than the first, or has "
+                "them in another order. Give the two tables as separate files."
+            )
+    return text.filter(~is_header.fill_null(False))
 
 
 def _report_lost_dates(file: str, dates: pl.Series, findings: Findings) -> None:
@@ -168,9 +185,10 @@ def _convert(
     day_first: bool | None,
     text: pl.Series,
 ) -> pl.Series:
+    long = text.filter(text.str.len_bytes() > limits.FIELD_CHARACTERS)  # bytes are quicker to count
     refuse(
-        text,
-        text.str.len_bytes() > limits.FIELD_CHARACTERS,
+        long,
+        long.str.len_chars() > limits.FIELD_CHARACTERS,
         f"is longer than the limit of {limits.FIELD_CHARACTERS:,} characters",
     )
     if value_type == "id":

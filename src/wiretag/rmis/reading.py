@@ -16,7 +16,6 @@ from wiretag.rmis.opening import Input, as_polars, open_tables, scratch_folder
 from wiretag.rmis.parsing import no_records, parse_records
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import TextTable, from_frame
-from wiretag.rmis.values import map_distinct
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,8 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     paths = [item for item in given if isinstance(item, str | os.PathLike)]
     frames = [as_polars(item) for item in given if not isinstance(item, str | os.PathLike)]
     files = sources.list_files(paths)
+    for file in files:
+        sources.container_of(file)  # refuses an oversized file before anything is read or hashed
     findings = Findings()
     parts: dict[Kind, list[pl.DataFrame]] = {kind: [] for kind in columns.LAYOUTS}
     with scratch_folder() as scratch, ThreadPoolExecutor(1) as hasher:
@@ -111,14 +112,12 @@ def _stack(kind: Kind, parts: list[pl.DataFrame]) -> pl.DataFrame:
 def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Findings) -> Records:
     locations = tables["locations"].cast({pl.Categorical: pl.String})
     released = repairs.restore_release_codes(releases.tidy_releases(tables["releases"]), findings)
-    released = releases.newest_releases(released, findings)
+    released = repairs.drop_damaged_links(releases.newest_releases(released, findings), findings)
+    described = "brood_year" in tables["recoveries"].columns
     recoveries = repairs.restore_recovery_codes(
-        tables["recoveries"], released["tag_code"], findings
+        tables["recoveries"], released["tag_code"], findings, described=described
     )
-    if "brood_year" in recoveries.columns:
-        recoveries = recoveries.with_columns(
-            map_distinct(recoveries["tag_code"], repairs.pad_codes)
-        )
+    if described:
         released = releases.releases_from_recoveries(recoveries, released, findings)
         recoveries = recoveries.drop(*columns.RELEASE_DETAILS, "recorded_mark")
     else:

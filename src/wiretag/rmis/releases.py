@@ -5,6 +5,7 @@ import polars as pl
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.rmis.columns import MARK_PAIRS, RELEASE_DETAILS, SUMMARY_COUNTS
+from wiretag.rmis.repairs import is_whole_code
 
 LOCATION_TYPES = {"hatchery": "3", "release": "4", "stock": "5"}
 
@@ -106,6 +107,7 @@ def releases_from_recoveries(
         .rename({"last_release_date_year": "release_year"})
         .join(releases, on="tag_code", how="anti")
     )
+    described = described.filter(is_whole_code(described["tag_code"]))
     findings.add_each(
         "release_from_recoveries",
         "warning",

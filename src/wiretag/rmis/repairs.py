@@ -49,10 +49,28 @@ def restore_release_codes(releases: pl.DataFrame, findings: Findings) -> pl.Data
     return releases.filter(~damaged).with_columns(_padded(code))
 
 
+def drop_damaged_links(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Blank related group ids that became exponents, which would join unrelated releases."""
+    damaged = is_damaged(releases["related_group_id"])
+    findings.add_records(
+        "related_group_id_damaged",
+        "warning",
+        releases.filter(damaged),
+        "A spreadsheet turned related group ids into dates or exponents.",
+        "These releases are not paired as double index groups. Download the file again.",
+        show="related_group_id",
+    )
+    return releases.with_columns(related_group_id=pl.when(~damaged).then("related_group_id"))
+
+
 def restore_recovery_codes(
-    recoveries: pl.DataFrame, release_codes: pl.Series, findings: Findings
+    recoveries: pl.DataFrame, release_codes: pl.Series, findings: Findings, *, described: bool
 ) -> pl.DataFrame:
-    """Match unknown numeric codes to the one release that differs only in leading zeros."""
+    """Match unknown numeric codes to the one release that differs only in leading zeros.
+
+    Recoveries that are `described` carry their own release details. A code of theirs that matches
+    no release is restored as a release's would be.
+    """
     code = pl.col("tag_code")
     releases = release_codes.to_frame("restored").with_columns(digits=_digits(pl.col("restored")))
     unknown = (
@@ -62,6 +80,9 @@ def restore_recovery_codes(
     )
     matches = unknown.join(releases, on="digits")
     repairs = matches.filter(code.is_unique())
+    if described:
+        own = unknown.join(releases, on="digits", how="anti").with_columns(restored=_padded(code))
+        repairs = pl.concat([repairs, own.filter(pl.col("restored") != code)])
 
     def report(name: str, severity: Severity, codes: pl.Series, message: str, action: str) -> None:
         if len(codes):
@@ -102,6 +123,11 @@ def restore_recovery_codes(
 def pad_codes(codes: pl.Series) -> pl.Series:
     """Tag codes with their leading zeros, by the rule of even length."""
     return evaluate(codes, _padded)
+
+
+def is_whole_code(codes: pl.Series) -> pl.Series:
+    """Whether each tag code has all its zeros, and is neither a date nor an exponent."""
+    return (pad_codes(codes) == codes) & ~is_damaged(codes)
 
 
 def is_damaged(ids: pl.Series) -> pl.Series:

@@ -1,9 +1,12 @@
 """From the paths a user gives to plain files: folders walked, archives unpacked."""
 
+import fnmatch
 import gzip
 import hashlib
 import json
+import lzma
 import os
+import re
 import tempfile
 import zipfile
 import zlib
@@ -18,9 +21,17 @@ from wiretag.rmis import limits
 Container = Literal["text", "parquet", "workbook", "zip", "gzip"]
 
 TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".tab", ".xlsx", ".xls", ".zip", ".gz", ".parquet"}
+FILLED_CELL = rb'<c r="([A-Z]{1,3})(\d{1,10})"[^>/]*>'
 RUN_FILE = "run.json"
 BLOCK_BYTES = 2**22
-ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, UnicodeDecodeError)
+ARCHIVE_ERRORS = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    UnicodeDecodeError,
+)
 
 
 @dataclass(frozen=True)
@@ -127,7 +138,16 @@ def container_of(source: Source) -> Container:
     return "text"
 
 
-def unpack(source: Source, scratch: Path, depth: int = 0) -> Iterator[Source]:
+@dataclass
+class _Room:
+    """The bytes that an archive, with all the archives inside it, may still unpack to."""
+
+    left: int
+
+
+def unpack(
+    source: Source, scratch: Path, depth: int = 0, room: _Room | None = None
+) -> Iterator[Source]:
     """The file itself, or what it holds if it is an archive."""
     container = container_of(source)
     if container not in ("zip", "gzip"):
@@ -135,23 +155,58 @@ def unpack(source: Source, scratch: Path, depth: int = 0) -> Iterator[Source]:
         return
     if depth >= limits.ARCHIVE_DEPTH:
         raise WiretagError(f"{source.name}: archives are nested too deeply. Unpack it first.")
+    room = room or _Room(_unpacked_limit(source))
     try:
-        members = list(_unpack_once(source, container, scratch))
+        members = list(_unpack_once(source, container, scratch, room))
     except (*ARCHIVE_ERRORS, RuntimeError, OSError, ValueError) as error:
         raise _damaged(source, error) from error
     for member in members:
-        yield from unpack(member, scratch, depth + 1)
+        yield from unpack(member, scratch, depth + 1, room)
 
 
-def _unpack_once(source: Source, container: Container, scratch: Path) -> Iterator[Source]:
+def _unpack_once(
+    source: Source, container: Container, scratch: Path, room: _Room
+) -> Iterator[Source]:
     if container == "gzip":
         with gzip.open(source.path) as stream:
-            yield replace(source, path=_copy_out(stream, source, scratch))
+            yield replace(source, path=_copy_out(stream, source, scratch, room))
         return
     with _open_zip(source) as archive:
         for name in sorted(filter(_looks_like_table, archive.namelist())):
             with archive.open(name) as member:
-                yield Source(f"{source.name}/{name}", _copy_out(member, source, scratch), False)
+                copy = _copy_out(member, source, scratch, room)
+            yield Source(f"{source.name}/{name}", copy, False)
+
+
+def check_sheet_sizes(source: Source) -> None:
+    """Refuse an xlsx sheet too wide and long to load: it takes memory for its empty cells too."""
+    if not zipfile.is_zipfile(source.path):
+        return
+    try:
+        with _open_zip(source) as archive:
+            for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+                with archive.open(name) as sheet:
+                    _check_sheet_size(source, sheet)
+    except (*ARCHIVE_ERRORS, RuntimeError, OSError, ValueError) as error:
+        raise _damaged(source, error) from error
+
+
+def _check_sheet_size(source: Source, sheet: IO[bytes]) -> None:
+    rows = columns = 0
+    tail = b""
+    while block := sheet.read(BLOCK_BYTES):
+        cells = re.findall(FILLED_CELL, tail + block)
+        tail = block[-200:]
+        rows = max([rows, *map(int, {row for _, row in cells})])
+        for letters in {letters for letters, _ in cells}:
+            places = enumerate(reversed(letters))
+            columns = max(columns, sum((c - ord("A") + 1) * 26**place for place, c in places))
+        if rows * columns > limits.SHEET_CELLS:
+            raise WiretagError(
+                f"{source.name}: a sheet spans {rows:,} rows and {columns:,} columns, more than "
+                f"the limit of {limits.SHEET_CELLS:,} cells. Delete stray cells beyond the table, "
+                "or save it as CSV."
+            )
 
 
 def _open_zip(source: Source) -> zipfile.ZipFile:
@@ -173,13 +228,14 @@ def _unpacked_limit(source: Source) -> int:
     return min(limits.UNPACKED_BYTES, max(by_ratio, limits.UNPACKING_RATIO_APPLIES_FROM_BYTES))
 
 
-def _copy_out(stream: IO[bytes] | gzip.GzipFile, source: Source, scratch: Path) -> Path:
+def _copy_out(
+    stream: IO[bytes] | gzip.GzipFile, source: Source, scratch: Path, room: _Room
+) -> Path:
     """Unpack under a name of our own, so a member's name can never choose where it lands."""
-    room = _unpacked_limit(source)
     with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as copy:
         while block := stream.read(BLOCK_BYTES):
-            room -= len(block)
-            if room < 0:
+            room.left -= len(block)
+            if room.left < 0:
                 raise _too_large(source)
             copy.write(block)
     return Path(copy.name)

@@ -9,6 +9,7 @@ from functools import lru_cache
 import polars as pl
 
 from wiretag.errors import WiretagError
+from wiretag.findings import Findings
 from wiretag.rmis import limits
 
 HEADER_SEARCH_ROWS = 50
@@ -49,6 +50,18 @@ def column_names(name: str, header: Sequence[object], known: Collection[str]) ->
         column if column not in ("", "row", "file") and counts[column] == 1 else f"_{position}"
         for position, column in enumerate(names)
     ]
+
+
+def report_truncation(name: str, sign: str, findings: Findings) -> None:
+    """Report a file whose rows are all readable but which shows a `sign` of being cut short."""
+    findings.add(
+        "file_truncated",
+        "warning",
+        1,
+        f"{sign} It may have been cut short.",
+        "Read as it is. Compare its last row and its number of rows with the source.",
+        file=name,
+    )
 
 
 def from_frame(name: str, frame: pl.LazyFrame, known: Collection[str]) -> TextTable:

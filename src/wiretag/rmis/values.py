@@ -10,6 +10,7 @@ import polars as pl
 
 MISSING = ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "None", r"\N"]
 GROUPED_DIGITS = r"^[1-9]\d{0,2}(?:%s\d{3})+%s$"
+GUARDS = r"""^(?:="(.*)"|'(.*))$"""
 SPACES = "[ \u00a0\u202f'\u2019]"
 EXPONENT = r"^\d(?:[.,]\d+)?[Ee][+-]\d+$"
 SPREADSHEET_DAY_ZERO = pl.date(1899, 12, 30)
@@ -68,32 +69,12 @@ def refuse(values: pl.Series, bad: pl.Series, problem: str) -> None:
 def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = False) -> pl.Series:
     """Numbers with a decimal point or comma, and perhaps grouped thousands."""
     plain = values.cast(pl.Int64 if whole else pl.Float64, strict=False)
-    if plain.null_count() == values.null_count() and plain.is_finite().all():
+    if separator != ";" and plain.null_count() == values.null_count() and plain.is_finite().all():
         return plain
-    text = evaluate(values, clean_code).str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2")
-    text = text.str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2").str.replace("\u2212", "-")
-    comma_groups = text.str.contains(GROUPED_DIGITS % (",", r"(?:\.\d+)?"))
-    point_groups = text.str.contains(GROUPED_DIGITS % (r"\.", r"(?:,\d+)?"))
-    has_comma, has_point = (
-        text.str.contains(",", literal=True),
-        text.str.contains(".", literal=True),
-    )
-    if whole:
-        # "200.000" lost its zeros above; only a decimal-comma file means thousands by it.
-        raw = values.str.strip_chars()
-        thousands = raw.str.contains(GROUPED_DIGITS % (",", "")) | (
-            raw.str.contains(GROUPED_DIGITS % (r"\.", "")) & (separator == ";")
-        )
-        text = raw.str.replace_all("[.,]", "").zip_with(thousands.fill_null(False), text)
-        text = text.str.replace_all(",", "").zip_with(comma_groups.fill_null(False), text)
-    elif (has_comma & ~comma_groups).any() or (separator == ";" and not has_point.any()):
-        text = text.str.replace_all(".", "", literal=True).zip_with(
-            point_groups.fill_null(False), text
-        )
-    elif (has_point & ~point_groups).any():
-        text = text.str.replace_all(",", "")
-    else:
-        refuse(values, has_comma, "could have a decimal comma or grouped thousands. Use a point")
+    text = evaluate(values, lambda raw: clean_text(clean_text(raw).str.replace(GUARDS, "$1$2")))
+    for _ in range(2):  # matches cannot overlap, so one pass skips every other group
+        text = text.str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2")
+    text = _without_grouping(values, text.str.replace("\u2212", "-"), separator, whole)
     numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     unreadable = text.is_not_null() & ~numbers.is_finite().fill_null(False)
     refuse(values, unreadable, "is not a number. Correct it or leave it empty")
@@ -102,6 +83,40 @@ def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = Fal
         refuse(values, bad, "is not a whole number. Correct it or leave it empty")
         return numbers.cast(pl.Int64)
     return numbers
+
+
+def _without_grouping(
+    values: pl.Series, text: pl.Series, separator: str | None, whole: bool
+) -> pl.Series:
+    """Drop the marks between thousands.
+
+    `1,234` and `1.234` could be either, so they follow the column's other values or, failing
+    those, the custom that goes with the file's separator.
+    """
+
+    def like(pattern: str) -> pl.Series:
+        return text.str.contains(pattern).fill_null(False)
+
+    doubtful = like(r"^[1-9]\d{0,2}[.,]\d{3}$")
+    comma, point = like(","), like(r"\.")
+    comma_groups = like(GROUPED_DIGITS % (",", r"(?:\.\d+)?")) & ~doubtful
+    point_groups = like(GROUPED_DIGITS % (r"\.", r"(?:,\d+)?")) & ~doubtful
+    decimal_comma = (point_groups | comma & ~comma_groups & ~doubtful).any()
+    decimal_point = (comma_groups | point & ~point_groups & ~doubtful).any()
+    comma, point = comma & doubtful, point & doubtful
+    if decimal_comma != decimal_point:
+        point_groups |= point & decimal_comma
+        comma_groups |= comma & decimal_point
+    else:
+        if separator in ("\t", "|") if whole else separator == ";" or decimal_comma:
+            problem = "could have a decimal point or grouped thousands. Write it without grouping"
+            refuse(values, point, f"{problem}, and with more or fewer than three decimals")
+        if not whole and (separator != ";" or decimal_point):
+            refuse(values, comma, "could have a decimal comma or grouped thousands. Use a point")
+        comma_groups |= comma & whole
+        point_groups |= point & (separator == ";")
+    text = text.str.replace_all(",", "").zip_with(comma_groups, text)
+    return text.str.replace_all(r"\.", "").zip_with(point_groups, text)
 
 
 def _without_time(text: pl.Expr) -> pl.Expr:
