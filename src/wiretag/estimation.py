@@ -10,10 +10,10 @@ from wiretag.cohort.batches import Batch
 from wiretag.cohort.broods import cohort_table, group_table, step_table
 from wiretag.cohort.catch_years import catch_year_tables
 from wiretag.cohort.exploitation import ALL, exploitation_table
-from wiretag.cohort.model import ASSUMED_RATES, assumption_cvs
+from wiretag.cohort.model import assumption_cvs
 from wiretag.cohort.natural import contribution_table, natural_stock_tables
 from wiretag.cohort.sampled import sampled_fisheries
-from wiretag.cohort.sensitivity import sensitivity_table
+from wiretag.cohort.sensitivity import rates_in_use, sensitivity_table
 from wiretag.findings import Findings
 from wiretag.selective.comparison import side_by_side
 from wiretag.selective.unseen import STAND_IN, BothMarks, with_stand_ins
@@ -76,7 +76,9 @@ class Estimator:
         groups = solution.groups
         sampled = sampled_fisheries(groups, cells, self.fishery_years)
         exploitation = exploitation_table(solution, sampled, settings, summary)
-        cases = WhatIf(ASSUMED_RATES, settings.uncertainty.sensitivity_change)
+        cases = WhatIf(
+            rates_in_use(model.everything.cells), settings.uncertainty.sensitivity_change
+        )
         by_group = {
             "groups": _describe_groups(groups, group_table(solution, summary), exploitation),
             "exploitation": exploitation,

@@ -75,6 +75,26 @@ def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Qua
     return landed / (1 - released * applies)
 
 
+def has_inputs(cells: pl.DataFrame) -> dict[str, Mask]:
+    """For each kind, whether each cell has the data that it needs."""
+
+    def given(name: str) -> pl.Expr:
+        return pl.col(name).is_not_null()
+
+    conditions = {
+        "dropoff": given("dropoff"),
+        "selective_release": given("release_mortality") | ~IS_SELECTIVE,
+        "sublegal": given("pool") & given("sublegal_release_mortality"),
+        "non_retention_legal": (given("non_retention_ratio") | given("legal_encounters"))
+        & given("release_mortality"),
+        "non_retention_sublegal": (
+            given("non_retention_ratio") & given("pool") | given("sublegal_encounters")
+        )
+        & given("sublegal_release_mortality"),
+    }
+    return {kind: holds(cells, IS_CATCH & met) for kind, met in conditions.items()}
+
+
 @dataclass(frozen=True)
 class Incidental:
     """Incidental deaths of a set of cells."""
@@ -86,25 +106,6 @@ class Incidental:
 
     def _column(self, expression: pl.Expr) -> Floats:
         return self.catch.cells.select(expression.fill_null(0.0)).to_series().to_numpy()
-
-    def estimated(self) -> dict[str, Mask]:
-        """For each kind, whether each cell has the data that it needs."""
-
-        def given(name: str) -> pl.Expr:
-            return pl.col(name).is_not_null()
-
-        conditions = {
-            "dropoff": given("dropoff"),
-            "selective_release": given("release_mortality") | ~IS_SELECTIVE,
-            "sublegal": given("pool") & given("sublegal_release_mortality"),
-            "non_retention_legal": (given("non_retention_ratio") | given("legal_encounters"))
-            & given("release_mortality"),
-            "non_retention_sublegal": (
-                given("non_retention_ratio") & given("pool") | given("sublegal_encounters")
-            )
-            & given("sublegal_release_mortality"),
-        }
-        return {kind: holds(self.catch.cells, IS_CATCH & met) for kind, met in conditions.items()}
 
     def legal(self) -> dict[str, Quantity]:
         """The kinds that follow from each cell's own catch."""
@@ -120,10 +121,13 @@ class Incidental:
         released = (catch.encounters - catch.landed - catch.imputed) * holds(
             catch.cells, IS_SELECTIVE
         )
+        when_closed = catch.encounters * per_fish_handled
+        if per_fish_handled.any():
+            when_closed = when_closed * (mortality + dropoff)
         return {
             "dropoff": catch.encounters * dropoff,
             "selective_release": released * mortality,
-            "non_retention_legal": catch.encounters * per_fish_handled * (mortality + dropoff),
+            "non_retention_legal": when_closed,
         }
 
     @property
@@ -135,6 +139,8 @@ class Incidental:
     def sublegal(self, abundance: Quantity | None) -> dict[str, Quantity]:
         """The kinds that befall short fish, given the fish exposed in each cell if known."""
         cells, encounters = self.catch.cells, self.catch.encounters
+        if not (cells["legal_share"].count() or cells["sublegal_encounters"].count()):
+            return dict.fromkeys(("sublegal", "non_retention_sublegal"), encounters * 0.0)
         reported = encounters * self._column(
             pl.col("sublegal_encounters") / pl.col("reported_catch")
         )

@@ -12,6 +12,7 @@ from wiretag.cohort.cells import Catch, with_untagged
 from wiretag.cohort.completeness import WITHHELD
 from wiretag.cohort.incidental import (
     Incidental,
+    has_inputs,
     holds,
     rate,
 )
@@ -50,7 +51,6 @@ class Solution:
     groups: pl.DataFrame
     catch: Catch
     incidental: dict[str, Quantity]
-    estimated: dict[str, Mask]
     prespawn_deaths: Quantity
     removed: Quantity
     cohorts: Cohorts
@@ -80,6 +80,11 @@ class Solution:
     def step_row(self) -> Index:
         """Each cell's row by step."""
         return self.grid.step_row(self.age_row, self.cells["step"].to_numpy())
+
+    @cached_property
+    def estimated(self) -> dict[str, Mask]:
+        """For each kind of incidental death, the cells in which it could be estimated."""
+        return has_inputs(self.cells)
 
     @cached_property
     def sound(self) -> Mask:
@@ -252,7 +257,6 @@ def _settle(
         ),
         catch=catch,
         incidental=legal | sublegal,
-        estimated=model.estimated(),
         prespawn_deaths=prespawn,
         removed=removed,
         cohorts=cohorts,

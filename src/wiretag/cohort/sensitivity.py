@@ -10,6 +10,17 @@ from wiretag.uncertainty.summary import column
 ROUNDING = 1e-12
 
 
+def rates_in_use(cells: pl.DataFrame) -> list[str]:
+    """The assumptions that could move a result. Each costs two more reconstructions."""
+    has_short_fish = cells["legal_share"].count() or cells["sublegal_encounters"].count()
+    return [
+        name
+        for name in ASSUMED_RATES
+        if (name == "natural_mortality" or (cells[name] > 0).any())
+        and (name != "sublegal_release_mortality" or has_short_fish)
+    ]
+
+
 def sensitivity_table(solution: Solution, cases: WhatIf) -> pl.DataFrame:
     """For a solution under `cases`: results with each assumption lowered and raised.
 
@@ -36,7 +47,7 @@ def sensitivity_table(solution: Solution, cases: WhatIf) -> pl.DataFrame:
                 )
             ),
         ).filter(solution.finished)
-        for assumption in ASSUMED_RATES
+        for assumption in cases.names
     ]
     swing = (pl.col("aeq_er_raised") - pl.col("aeq_er_lowered")).abs()
     moves = (pl.col("recruits_raised") / pl.col("recruits_lowered") - 1).abs() > ROUNDING

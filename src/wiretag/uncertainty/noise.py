@@ -83,16 +83,17 @@ class WhatIf(Noise):
 
     def __init__(self, names: Sequence[str], change: float) -> None:
         super().__init__()
-        self._names = list(names)
+        self.names = list(names)
         self._change = change
 
     def columns_of(self, name: str) -> list[int]:
         """The columns of values in which this assumption is lowered and raised."""
-        lowered = 1 + 2 * self._names.index(name)
+        lowered = 1 + 2 * self.names.index(name)
         return [lowered, lowered + 1]
 
     def _assumption_factor(self, name: str) -> Quantity:
-        factors = np.ones((1, 1 + 2 * len(self._names)))
-        if name in self._names:
-            factors[0, self.columns_of(name)] = 1 - self._change, 1 + self._change
+        if name not in self.names:
+            return Quantity.of(1.0)
+        factors = np.ones((1, 1 + 2 * len(self.names)))
+        factors[0, self.columns_of(name)] = 1 - self._change, 1 + self._change
         return Quantity(factors)

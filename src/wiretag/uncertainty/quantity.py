@@ -96,7 +96,11 @@ class Quantity:
         return self * -1.0
 
     def __sub__(self, operand: Operand) -> Quantity:
-        return self + -Quantity.of(operand)
+        other = Quantity.of(operand)
+        if other._is_just(0, len(self)):
+            return self
+        slopes = _add(self.slopes, None if other.slopes is None else -other.slopes)
+        return Quantity(self.values - other.values, slopes)
 
     def __rsub__(self, operand: Operand) -> Quantity:
         return -self + operand
@@ -118,6 +122,8 @@ class Quantity:
 
     def clip(self, low: float, high: float) -> Quantity:
         """Values held within limits."""
+        if self.values.min(initial=low) >= low and self.values.max(initial=high) <= high:
+            return self
         inside = (self.point >= low) & (self.point <= high)
         return Quantity(self.values.clip(low, high), _scale(self.slopes, inside * 1.0))
 
