@@ -61,7 +61,7 @@ def main() -> None:
         analyze = ("-m", "wiretag", "analyze", "--no-report", "--out", Path(scratch, "out"))
         bare, one = Job("-c", BARE_LOAD, folders[-1]), Job(*analyze, folders[-1], "--stock", STOCK)
         sizes = [Job(*analyze, folder) for folder in folders]
-        load, picking, *times = fastest(bare, one, *sizes, rounds=int(os.environ.get("ROUNDS", 3)))
+        load, picking, *times = fastest(bare, one, *sizes, rounds=3)
     print(f"Bare load: {load:.1f} s, {bare.gibibytes:.1f} GiB")
     for name, seconds, job, most in [
         ("Every stock", times[-1], sizes[-1], 3),

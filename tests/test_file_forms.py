@@ -16,6 +16,7 @@ from made_up import BARE, analyze, counted, findings, one, pair, rate, release, 
 
 import wiretag
 from wiretag import WiretagError
+from wiretag.findings import Findings
 from wiretag.settings.tables import NaturalReturn, read_rows
 
 HEADER = ["recovery_id", "tag_code", "run_year", "fishery", "recovery_date"]
@@ -461,13 +462,35 @@ def test_own_tables_in_every_form(saved, tmp_path, form):
     )
     assert one(analysis.recoveries(), fishery="Détroit, 9")["regulation"] == "selective"
     returns = path("returns", ["Run Year", "Age", "Escapement", "CV"], [2013, 3, 1200.5, 0.25])
-    ((_, row),) = read_rows(returns, NaturalReturn)
+    ((_, row),) = read_rows(returns, NaturalReturn, Findings())
     assert (row.run_year, row.age, row.escapement, row.cv) == (2013, 3, 1200.5, 0.25)
 
 
 def test_round_thousands_of_spawners_are_never_read_as_units(saved):
     text = 'run_year,age,escapement\n2013,3,"12,000"\n'
-    rows = read_rows(saved(text + "2013,4,850.5\n"), NaturalReturn)
+    rows = read_rows(saved(text + "2013,4,850.5\n"), NaturalReturn, Findings())
     assert [row.escapement for _, row in rows] == [12_000, 850.5]
     with pytest.raises(WiretagError, match="row 2, column escapement: '12,000' could have"):
-        read_rows(saved(text + "2013,4,850\n"), NaturalReturn)
+        read_rows(saved(text + "2013,4,850\n"), NaturalReturn, Findings())
+
+
+def test_an_extra_column_in_a_users_table_is_reported():
+    rules = table([{"fishery": "WA Area 9 sport", "selective": "S", "pamphlet_page": 12}])
+    analysis = analyze([tag("sport", 3, 4), tag("hatchery", 3)], fishery_tables=[rules])
+    assert one(analysis.recoveries(), kind="preterminal")["regulation"] == "selective"
+    assert one(analysis.findings, code="column_ignored")["sample"] == "pamphlet_page"
+
+
+def test_an_older_submission_of_another_code_stays_with_a_warning():
+    old = [tag("troll", 3, recovery_id="A"), tag("troll", 3, recovery_id="B", code="630002")]
+    new = [tag("troll", 3, recovery_id="A", submission_date="20210101")]
+    records = wiretag.read([table(old), table(new)])
+    assert records.recoveries["overlap"].to_list() == ["duplicate", None, None]
+    assert findings(records)["submission_outdated"] == 1
+
+
+def test_a_parquet_reader_that_dies_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("wiretag.rmis.opening.TRIAL_READ", "import os; os._exit(134)")
+    (tmp_path / "a.parquet").write_bytes(as_parquet([HEADER, *FISH]))
+    with pytest.raises(WiretagError, match=r"a\.parquet: is truncated or damaged"):
+        wiretag.read(tmp_path)

@@ -29,13 +29,15 @@ class Assumptions:
     @classmethod
     def load(cls, settings: Settings, findings: Findings) -> Self:
         """Read the tables. This comes before the records, so that a slip is reported at once."""
-        rules = Rulebook.of(settings)
+        rules = Rulebook.of(settings, findings)
         fisheries = Fisheries.of(settings, findings)
         rules.check_names(fishery=fisheries.names(), region=fisheries.names("region"))
         lengths = Rulebook(())
         if settings.length_at_age is not None:
             aliases = {"age": "ages", "month": "months"}
-            lengths = Rulebook(tuple(read_rows(settings.length_at_age, LengthAtAge, aliases)))
+            lengths = Rulebook(
+                tuple(read_rows(settings.length_at_age, LengthAtAge, findings, aliases))
+            )
         if rules.gives("size_limit") and not lengths.rules:
             raise WiretagError(
                 "size_limit needs length_at_age, a table of mean and sd by age. Add it, or give "
@@ -46,11 +48,11 @@ class Assumptions:
             settings=settings,
             rules=rules,
             fisheries=fisheries,
-            terminal_areas=read_terminal_areas(settings.terminal_areas),
+            terminal_areas=read_terminal_areas(settings.terminal_areas, findings),
             lengths=lengths,
-            total_spawners=[] if spawners is None else read_rows(spawners, TotalSpawners),
+            total_spawners=[] if spawners is None else read_rows(spawners, TotalSpawners, findings),
             natural_returns={
-                stock.name: read_rows(stock.returns, NaturalReturn, {"year": "run_year"})
+                stock.name: read_rows(stock.returns, NaturalReturn, findings, {"year": "run_year"})
                 for stock in settings.natural_stock
             },
         )

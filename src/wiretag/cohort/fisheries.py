@@ -67,9 +67,9 @@ class FisheryMap:
     rows: pl.DataFrame
 
     @classmethod
-    def read(cls, table: Path | pl.DataFrame) -> Self:
+    def read(cls, table: Path | pl.DataFrame, findings: Findings) -> Self:
         """A map laid out like the default one, or with a whole `location_code` in each row."""
-        text, rows = read_user_table(table, MAP_COLUMNS, MAP_ALIASES)
+        text, rows = read_user_table(table, MAP_COLUMNS, findings, MAP_ALIASES)
         if "fishery" not in rows.columns or not {"gear", "locations", "location_code"} & set(
             rows.columns
         ):
@@ -156,7 +156,7 @@ def _check_map(name: str, rows: pl.DataFrame) -> None:
 @cache
 def default_map() -> FisheryMap:
     """The map that ships with wiretag."""
-    return FisheryMap.read(DEFAULT_MAP)
+    return FisheryMap.read(DEFAULT_MAP, Findings())
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,11 @@ class Fisheries:
     @classmethod
     def of(cls, settings: Settings, findings: Findings) -> Self:
         """Read the map and check the pools."""
-        user_map = None if settings.fishery_map is None else FisheryMap.read(settings.fishery_map)
+        user_map = (
+            None
+            if settings.fishery_map is None
+            else FisheryMap.read(settings.fishery_map, findings)
+        )
         rows = (user_map or default_map()).rows
         names = {*rows["fishery"], UNMAPPED}
         pooled: dict[str, str] = {}

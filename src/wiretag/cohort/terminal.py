@@ -6,15 +6,16 @@ import polars as pl
 
 from wiretag.cohort.fisheries import split_prefixes, with_prefixes
 from wiretag.errors import WiretagError
+from wiretag.findings import Findings
 from wiretag.rmis.opening import read_user_table
 
 DEFAULT_AREAS = Path(__file__).parent / "data" / "terminal-areas.csv"
 COLUMNS = ("basin", "release_locations", "marine_areas", "locations")
 
 
-def read_terminal_areas(table: Path | pl.DataFrame | None) -> pl.DataFrame:
+def read_terminal_areas(table: Path | pl.DataFrame | None, findings: Findings) -> pl.DataFrame:
     """The user's table of terminal areas, or the default one."""
-    text, rows = read_user_table(DEFAULT_AREAS if table is None else table, COLUMNS)
+    text, rows = read_user_table(DEFAULT_AREAS if table is None else table, COLUMNS, findings)
     for name in ("release_locations", "locations"):
         if name not in rows.columns:
             raise WiretagError(

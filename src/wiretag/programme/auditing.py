@@ -73,7 +73,7 @@ def audit(
         analysis = analyze(records, settings, progress=progress)
         findings.rows += [row for row in analysis.findings.rows() if row not in findings.rows]
         tables["what_if"] = what_if_table(analysis, _groups_to_try(analysis, findings))
-        tables["data_matrix"] = data_matrix(analysis)
+        tables["data_matrix"] = data_matrix(analysis, findings)
     given = {"settings": settings.model_dump(mode="json"), "inputs": records.files.to_dicts()}
     return Study("audit", tables | {"findings": findings.table()}, given)
 

@@ -8,6 +8,7 @@ from pydantic import field_validator
 
 from wiretag.cohort.exploitation import ALL
 from wiretag.errors import WiretagError, describe_choices
+from wiretag.findings import Findings
 from wiretag.results import Analysis
 from wiretag.settings.fields import Section
 from wiretag.settings.tables import read_rows
@@ -219,7 +220,7 @@ def _assumed(analysis: Analysis) -> Iterator[Element]:
         yield "unsampled catch", "missing", f"{seen}; it is not imputed", None, None, None
 
 
-def data_matrix(analysis: Analysis) -> pl.DataFrame:
+def data_matrix(analysis: Analysis, findings: Findings) -> pl.DataFrame:
     """A row per technology and element. The user's rows for coded-wire tags amend wiretag's own."""
     names = ("element", "status", "method", "stratification", "sample_size", "uncertainty")
     rows: dict[tuple[str, str], dict[str, object]] = {
@@ -232,7 +233,7 @@ def data_matrix(analysis: Analysis) -> pl.DataFrame:
     }
     parts = {element: row["part"] for (_, element), row in rows.items()}
     given = analysis.settings.audit.technologies
-    for place, row in [] if given is None else read_rows(given, MatrixRow):
+    for place, row in [] if given is None else read_rows(given, MatrixRow, findings):
         if row.element not in parts and row.part is None:
             raise WiretagError(
                 f"{place}: unknown element {row.element!r}. {describe_choices(row.element, parts)} "

@@ -84,7 +84,7 @@ def scan(
     if not (dialect.plain and is_regular(path, dialect.separator, len(dialect.columns), above)):
         path, above = _regular_copy(source, dialect, scratch, findings, typed_by_hand), 1
     empty = _empty_lines_after(path, above)  # Polars takes the width from the first line it reads
-    if not _ends_a_line(source.path):
+    if not (typed_by_hand or _ends_a_line(source.path)):
         report_truncation(source.name, "The last row has no line end.", findings)
     rows = pl.scan_csv(
         path,

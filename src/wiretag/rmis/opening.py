@@ -1,6 +1,8 @@
 """Open any supported file, or a data frame, as tables of text."""
 
 import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -21,6 +23,16 @@ from wiretag.rmis.tables import (
     from_frame,
 )
 from wiretag.rmis.values import clean_text
+
+TRIAL_READ = """
+import sys, polars
+rows = polars.scan_parquet(sys.argv[1], glob=False)
+if rows.select(polars.len()).collect().item() <= int(sys.argv[2]):
+    for batch in rows.collect_batches():
+        pass
+"""
+# Success, or a Python error, which the real reading then meets and reports.
+ORDINARY_ENDINGS = (0, 1)
 
 
 class PandasFrame(Protocol):
@@ -96,6 +108,10 @@ def open_tables(
 
 
 def _parquet(source: Source, known: Collection[str]) -> TextTable:
+    # Polars ends its process when damaged bytes ask for absurd memory, so a child tries first.
+    line = [sys.executable, "-P", "-c", TRIAL_READ, str(source.path), str(limits.PARQUET_ROWS)]
+    if subprocess.run(line, capture_output=True, check=False).returncode not in ORDINARY_ENDINGS:
+        raise WiretagError(f"{source.name}: is truncated or damaged. Download or save it again.")
     rows = pl.scan_parquet(source.path, glob=False)
     if rows.select(pl.len()).collect().item() > limits.PARQUET_ROWS:
         raise WiretagError(
@@ -132,7 +148,10 @@ def _sheets(source: Source, known: Collection[str]) -> Iterator[TextTable]:
 
 
 def read_user_table(
-    table: Input, columns: Collection[str], aliases: Mapping[str, str] | None = None
+    table: Input,
+    columns: Collection[str],
+    findings: Findings,
+    aliases: Mapping[str, str] | None = None,
 ) -> tuple[TextTable, pl.DataFrame]:
     """One of the user's own tables, as trimmed text without its empty rows."""
     aliases = aliases or {}
@@ -147,7 +166,7 @@ def read_user_table(
                     known,
                     lambda _, names: bool(known & set(names)),
                     scratch,
-                    Findings(),
+                    findings,
                     typed_by_hand=True,
                 )
             ]

@@ -1,5 +1,6 @@
 """Overlapping downloads: each fish and each stratum counts once, in its newest version."""
 
+import numpy as np
 import polars as pl
 
 from wiretag.findings import Findings
@@ -36,10 +37,12 @@ def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     if not rows.is_empty():
         rows = rows.sort("submission_date", descending=True, maintain_order=True)
         repeats = _repeats(rows)
-        overlap.scatter(_withdrawn(rows, repeats), "superseded")
+        outdated, withdrawn = _sent_again(rows, repeats)
+        overlap.scatter(withdrawn, "superseded")
         overlap.scatter(repeats.filter("same")["index"], "duplicate")
         overlap.scatter(repeats.filter(~pl.col("same"))["index"], "superseded")
-        _report_doubts(recoveries, rows.filter(overlap.gather(rows["index"]).is_null()), findings)
+        standing = rows.filter(overlap.gather(rows["index"]).is_null())
+        _report_doubts(recoveries, standing, outdated, findings)
     marked = recoveries.with_columns(overlap)
     places = marked.select("file", "row", "recovery_id", "overlap")
     findings.add_records(
@@ -65,12 +68,15 @@ def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 def _could_overlap(rows: pl.DataFrame) -> pl.Series:
     """A quick screen: an agency's year is spread over files, or an id repeats."""
     years = rows.select(pl.struct(YEAR).hash().alias("year"), "file")
-    shared = years.unique().filter(pl.col("year").is_duplicated())["year"]
+    # Downloads come in long runs of one year, so only the row that starts each run is compared.
+    starts = years.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift())))
+    shared = starts.unique().filter(pl.col("year").is_duplicated())["year"]
     doubtful = years["year"].is_in(shared.implode())
-    keys = (years["year"] ^ rows["id"].hash()).filter(rows["id"].is_not_null()).sort()
-    repeated = keys.filter(keys == keys.shift())
+    keys = years["year"] ^ rows["id"].hash()
+    ordered = np.sort(keys.filter(rows["id"].is_not_null()).to_numpy())
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(repeated):
-        doubtful |= (years["year"] ^ rows["id"].hash()).is_in(repeated.implode())
+        doubtful |= keys.is_in(pl.Series(repeated).implode())
     return doubtful
 
 
@@ -106,11 +112,13 @@ def _repeats(rows: pl.DataFrame) -> pl.DataFrame:
     rest = rows.join(by_id, on="index", how="anti", maintain_order="left")
     number = pl.col("id").str.strip_chars_start("0")
     by_number = later_rows(
-        rest.filter(pl.col("id").is_not_null()), [*YEAR, *FISH, number, turn(*YEAR, *FISH, number)]
+        rest.filter(pl.col("id").is_not_null(), pl.struct(*YEAR, number).hash().is_duplicated()),
+        [*YEAR, *FISH, number, turn(*YEAR, *FISH, number)],
     )
     # A row with no usable id can only be paired with a like row that another file has to spare.
     matched = pl.concat([by_id, by_number])
-    without_id = rows.filter(pl.col("id").is_null().any().over(*YEAR, *CONTENT))
+    content = pl.struct(*YEAR, *CONTENT).hash()
+    without_id = rows.filter(content.is_in(content.filter(pl.col("id").is_null()).implode()))
     if without_id.is_empty():
         return matched
     by_content = later_rows(
@@ -120,8 +128,8 @@ def _repeats(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([matched, by_content])
 
 
-def _withdrawn(rows: pl.DataFrame, repeats: pl.DataFrame) -> pl.Series:
-    """Rows that a newer download of the same year would have held, had they still existed.
+def _sent_again(rows: pl.DataFrame, repeats: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+    """Rows of a year that another file has in a newer submission, and those of them that go.
 
     Agencies replace a year whole. Downloads may be of different stocks, though, so a row goes
     only if the newer file overlaps its year and holds its tag code.
@@ -132,14 +140,14 @@ def _withdrawn(rows: pl.DataFrame, repeats: pl.DataFrame) -> pl.Series:
     ).select("file", *YEAR, "species", "submission_date", "kept_file")
     codes = rows.select("tag_code", kept_file="file").unique()
     old = ["file", *YEAR, "species", "submission_date"]
-    return (
-        rows.join(renewed.unique(), on=old, nulls_equal=True)
-        .join(codes, on=["kept_file", "tag_code"], how="semi", nulls_equal=True)["index"]
-        .unique()
-    )
+    outdated = rows.join(renewed.unique(), on=old, nulls_equal=True)
+    withdrawn = outdated.join(codes, on=["kept_file", "tag_code"], how="semi", nulls_equal=True)
+    return outdated["index"].unique(), withdrawn["index"].unique()
 
 
-def _report_doubts(recoveries: pl.DataFrame, standing: pl.DataFrame, findings: Findings) -> None:
+def _report_doubts(
+    recoveries: pl.DataFrame, standing: pl.DataFrame, outdated: pl.Series, findings: Findings
+) -> None:
     def records(rows: pl.DataFrame) -> pl.DataFrame:
         return recoveries.select("file", "row", "recovery_id")[rows["index"].sort()]
 
@@ -152,6 +160,15 @@ def _report_doubts(recoveries: pl.DataFrame, standing: pl.DataFrame, findings: F
         "Different fish share one agency, run year and recovery id.",
         "All are counted. Check whether a spreadsheet shortened the ids.",
         show="recovery_id",
+    )
+    findings.add_records(
+        "submission_outdated",
+        "warning",
+        records(standing.filter(pl.col("index").is_in(outdated.implode()))),
+        "The agency has since sent these recoveries' year again, and the newer file has none "
+        "of their tag codes.",
+        "They are counted, since the newer download may have been of other stocks. Download "
+        "these codes again.",
     )
     code_year = [*YEAR, "tag_code"]
     submissions = standing.filter(pl.col("tag_code").is_not_null(), pl.col("submission_date") > 0)

@@ -17,6 +17,8 @@ from wiretag.rmis.parsing import no_records, parse_records
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import TextTable, from_frame
 
+TABLES_AT_ONCE = 2
+
 
 @dataclass(frozen=True)
 class Records:
@@ -49,11 +51,8 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     parts: dict[Kind, list[pl.DataFrame]] = {kind: [] for kind in columns.LAYOUTS}
     with scratch_folder() as scratch, ThreadPoolExecutor(1) as hasher:
         checksums = hasher.map(sources.checksum, [file.path for file in files])
-        for table in _tables(files, frames, scratch, findings):
-            kind = columns.recognise(table.columns)
-            if kind is None:
-                raise _not_rmis(table.name)
-            parts[kind].append(parse_records(table, kind, findings))
+        for kind, records in _parse_meanwhile(_tables(files, frames, scratch, findings), findings):
+            parts[kind].append(records)
         listing = pl.DataFrame(
             {
                 "file": [file.name for file in files],
@@ -65,6 +64,26 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     return _combine(
         {kind: _stack(kind, parts.pop(kind)) for kind in list(parts)}, listing, findings
     )
+
+
+def _parse_meanwhile(
+    tables: Iterable[TextTable], findings: Findings
+) -> list[tuple[Kind, pl.DataFrame]]:
+    """Parse each table while the next is being opened. Results and findings keep their order."""
+
+    def parse(table: TextTable) -> tuple[Kind, pl.DataFrame, Findings]:
+        kind, found = columns.recognise(table.columns), Findings()
+        if kind is None:
+            raise _not_rmis(table.name)
+        return kind, parse_records(table, kind, found), found
+
+    pool = ThreadPoolExecutor(TABLES_AT_ONCE)
+    try:
+        parsed = list(pool.map(parse, tables))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    findings.rows += [row for _, _, found in parsed for row in found.rows]
+    return [(kind, records) for kind, records, _ in parsed]
 
 
 def _tables(
@@ -106,7 +125,7 @@ def _not_rmis(name: str) -> WiretagError:
 
 
 def _stack(kind: Kind, parts: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(parts, how="diagonal", rechunk=True) if parts else no_records(kind)
+    return pl.concat(parts, how="diagonal") if parts else no_records(kind)
 
 
 def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Findings) -> Records:

@@ -36,10 +36,12 @@ def map_distinct(column: pl.Series, convert: Callable[[pl.Series], pl.Series]) -
         if converted.eq_missing(distinct.cast(pl.String)).all():
             return column
         converted = converted.cast(pl.Categorical)
+    if distinct.is_empty():
+        return converted.clear(len(column)).alias(column.name)
     codes = distinct.to_physical().to_numpy()
     positions = np.zeros(codes.max(initial=0) + 1, dtype=np.uint32)
     positions[codes] = np.arange(len(codes))
-    return converted.gather(pl.Series(positions).gather(column.to_physical())).alias(column.name)
+    return converted.gather(positions).gather(column.to_physical()).alias(column.name)
 
 
 def clean_text(text: pl.Expr) -> pl.Expr:

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import polars as pl
 
+from wiretag.findings import Findings
 from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
 from wiretag.settings.presets import preset_rules
@@ -35,13 +36,13 @@ class Rulebook:
     rules: tuple[tuple[str, StockRule], ...]
 
     @classmethod
-    def of(cls, settings: Settings) -> Self:
+    def of(cls, settings: Settings, findings: Findings) -> Self:
         """The preset, then the user's tables, then the rules in the settings."""
         rules: list[tuple[str, StockRule]] = [("preset", r) for r in preset_rules(settings.preset)]
         for table in settings.fishery_tables:
-            rules += read_rows(table, FisheryRule, RULE_ALIASES)
+            rules += read_rows(table, FisheryRule, findings, RULE_ALIASES)
         if settings.prespawn_table is not None:
-            rules += read_rows(settings.prespawn_table, PrespawnRule, RULE_ALIASES)
+            rules += read_rows(settings.prespawn_table, PrespawnRule, findings, RULE_ALIASES)
         for key in ("fishery", "prespawn"):
             rules += [(f"{key}[{n}]", rule) for n, rule in enumerate(getattr(settings, key), 1)]
         return cls(tuple(rules))

@@ -1,5 +1,6 @@
 """The user's own tables, read row by row into checked settings."""
 
+import difflib
 import re
 import typing
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ import polars as pl
 from pydantic import model_validator
 
 from wiretag.errors import WiretagError, describe_choices
+from wiretag.findings import Findings
 from wiretag.rmis.opening import read_user_table
 from wiretag.rmis.parsing import located
 from wiretag.rmis.values import clean_code, evaluate, parse_numbers
@@ -27,6 +29,7 @@ RULE_ALIASES = {
     "regulation": "selective",
     "adclip_selective_fishery": "selective",
 }
+MISSPELLING_LIKENESS = 0.8
 IGNORED_COLUMNS = (
     r"row|_\d+|x|v1|unnamed.*|(row_?)?(id|index|number|names)|notes?|comments?|remarks?"
 )
@@ -72,18 +75,14 @@ class NaturalReturn(Section):
 
 
 def read_rows(
-    table: Path | pl.DataFrame, model: type[RowModel], aliases: Mapping[str, str] | None = None
+    table: Path | pl.DataFrame,
+    model: type[RowModel],
+    findings: Findings,
+    aliases: Mapping[str, str] | None = None,
 ) -> list[tuple[str, RowModel]]:
     """Each row as a `model`, beside where it came from."""
-    text, rows = read_user_table(table, list(model.model_fields), aliases)
-    for column in rows.columns:
-        if column in model.model_fields or re.fullmatch(IGNORED_COLUMNS, column):
-            continue
-        # A misspelt column would otherwise leave its assumption at the default, unnoticed.
-        raise WiretagError(
-            f"{text.name}: unknown column {column}. {describe_choices(column, model.model_fields)} "
-            "Keep remarks in a column called notes."
-        )
+    text, rows = read_user_table(table, list(model.model_fields), findings, aliases)
+    _check_extra_columns(text.name, rows.columns, list(model.model_fields), findings)
     columns = {}
     for name, field in model.model_fields.items():
         if name in rows.columns:
@@ -99,6 +98,29 @@ def read_rows(
         (place, model.parse({key: value for key, value in row.items() if value is not None}, place))
         for place, row in zip(places, pl.DataFrame(columns).iter_rows(named=True), strict=True)
     ]
+
+
+def _check_extra_columns(
+    file: str, columns: list[str], fields: list[str], findings: Findings
+) -> None:
+    extra = [c for c in columns if c not in fields and not re.fullmatch(IGNORED_COLUMNS, c)]
+    absent = [field for field in fields if field not in columns]
+    for column in extra:
+        # A misspelt column would otherwise leave its assumption at the default.
+        if difflib.get_close_matches(column, absent, cutoff=MISSPELLING_LIKENESS):
+            raise WiretagError(
+                f"{file}: unknown column {column}. {describe_choices(column, absent)} "
+                "Keep remarks in a column called notes."
+            )
+    findings.add(
+        "column_ignored",
+        "warning",
+        len(extra),
+        "One of your tables has columns that wiretag does not know.",
+        "Not used, so each row applies whatever they hold. Rename any that should count.",
+        file=file,
+        sample=extra,
+    )
 
 
 def _mentions(annotation: object, wanted: type) -> bool:
