@@ -155,7 +155,9 @@ def _report_doubts(
         "recovery_id_shared",
         "warning",
         records(
-            standing.filter(pl.col("id").is_not_null(), pl.struct(*YEAR, "id").is_duplicated())
+            standing.filter(
+                pl.col("id").is_not_null(), pl.struct(*YEAR, "id").hash().is_duplicated()
+            )
         ),
         "Different fish share one agency, run year and recovery id.",
         "All are counted. Check whether a spreadsheet shortened the ids.",
