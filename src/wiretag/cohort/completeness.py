@@ -125,7 +125,8 @@ def silent_states(recoveries: pl.DataFrame) -> pl.DataFrame:
 
 def years_covered(recoveries: pl.DataFrame, settings: Cohort) -> pl.DataFrame:
     """The first and last run year among all recoveries of each species, whatever the filters."""
-    found = recoveries.group_by("species").agg(
+    years = recoveries.lazy().select("species", "run_year").unique().collect(engine="streaming")
+    found = years.group_by("species").agg(
         first_year=pl.col("run_year").min(), last_year=pl.col("run_year").max()
     )
     if found["last_year"].null_count() == found.height:

@@ -93,8 +93,9 @@ def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFr
         if value_type == "date" and parsed[name].null_count() > text[name].null_count():
             _report_lost_dates(table.name, text[name], findings)
     records = pl.DataFrame({"row": text["row"], **parsed})
-    filled = pl.any_horizontal(pl.col(*sources).is_not_null())
-    return records.filter(filled).with_columns(file=pl.lit(table.name, pl.Categorical))
+    if all(records[name].has_nulls() for name in sources):
+        records = records.filter(pl.any_horizontal(pl.col(*sources).is_not_null()))
+    return records.with_columns(file=pl.lit(table.name, pl.Categorical))
 
 
 def no_records(kind: Kind) -> pl.DataFrame:

@@ -125,7 +125,7 @@ def _not_rmis(name: str) -> WiretagError:
 
 
 def _stack(kind: Kind, parts: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(parts, how="diagonal") if parts else no_records(kind)
+    return pl.concat(parts, how="diagonal", rechunk=True) if parts else no_records(kind)
 
 
 def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Findings) -> Records:
