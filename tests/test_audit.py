@@ -188,7 +188,7 @@ def test_data_matrix_beside_another_technology():
     other = table(
         [
             {"technology": "parentage", "element": "Landed catch", "status": "Observed"},
-            {"technology": "parentage", "element": "sample and read", "cost": "$20 a fish"},
+            {"technology": "parentage", "element": "sample and read", "cost": "4,000"},
         ]
     )
     rows = [*tags(7, "troll", 3, 5), *tags(30, "hatchery", 3)]
@@ -201,7 +201,7 @@ def test_data_matrix_beside_another_technology():
     assert status["spawning-ground escapement"] == status["sublegal deaths"] == "missing"
     assert matrix.filter(technology="parentage").select("part", "status", "cost").rows() == [
         ("data", "observed", None),
-        ("process", None, "$20 a fish"),
+        ("process", None, "4,000"),
     ]
 
 

@@ -87,17 +87,20 @@ def read_rows(
     for name, field in model.model_fields.items():
         if name in rows.columns:
             with located(text.name, rows, name):
-                is_float = _mentions(field.annotation, float)
-                columns[name] = (
-                    parse_numbers(rows[name], text.separator)
-                    if is_float
-                    else evaluate(rows[name], clean_code)
-                )
+                columns[name] = _cleaned(rows[name], field.annotation, text.separator)
     places = [f"{text.name}, row {row}" for row in rows["row"]]
     return [
         (place, model.parse({key: value for key, value in row.items() if value is not None}, place))
         for place, row in zip(places, pl.DataFrame(columns).iter_rows(named=True), strict=True)
     ]
+
+
+def _cleaned(column: pl.Series, annotation: object, separator: str | None) -> pl.Series:
+    if annotation in (str, str | None):  # free text, in which "4,000" must keep its zeros
+        return column.str.replace_all("\u00a0", " ")
+    if _mentions(annotation, float):
+        return parse_numbers(column, separator)
+    return evaluate(column, clean_code)
 
 
 def _check_extra_columns(
