@@ -13,6 +13,7 @@ from wiretag.report.document import (
     line_chart,
     series,
 )
+from wiretag.report.what_if_section import what_if_section
 
 YEAR = axis("catch_year", "Catch year", scale={"zero": False}) | {
     "axis": {"format": "d", "tickMinStep": 1}
@@ -28,7 +29,6 @@ COVERAGE = {
     "caught_unsampled": ("Catch not sampled", ","),
     "share_unsampled": ("Share not sampled", ".0%"),
 }
-MOST_CASES_CHARTED = 16
 
 
 def answer(study: Study) -> list[str]:
@@ -178,116 +178,6 @@ def _coverage(study: Study) -> list[Section]:
     return sections
 
 
-def _what_if(study: Study) -> Section:
-    table = study.tables["what_if"]
-    if table.is_empty():
-        return Section(
-            "What if sampling were flawed?",
-            ["No brood is both complete and sound, so there is none to try."],
-        )
-    latest = table.sort(pl.col("mark") == "marked", "brood_year").row(-1, named=True)
-    cases = table["what_if"].unique(maintain_order=True).head(MOST_CASES_CHARTED).to_list()
-    shown = table.filter(pl.col("what_if").is_in(cases), mark=latest["mark"])
-    one = shown.filter(pl.col("ser") > 0, group=latest["group"]).select(
-        "what_if", "fishery", "ser", "pmse", "pse", "pmse_needed"
-    )
-    x = axis("ser", "Simple rate, as estimated", scale={"type": "log"}) | {
-        "axis": {"values": [0.001, 0.01, 0.1, 1], "format": ".1~%"}
-    }
-    y = axis("pmse", "PMSE (%)", scale={"domain": [0, 120], "clamp": True})
-    panels = {
-        "facet": {
-            "field": "what_if",
-            "title": None,
-            "sort": cases,
-            "header": {"labelLimit": 240, "labelFontSize": 11},
-        },
-        "columns": 3,
-        "spec": {
-            "width": 240,
-            "height": 140,
-            "layer": [
-                {
-                    "mark": {
-                        "type": "line",
-                        "color": "black",
-                        "strokeDash": [4, 3],
-                        "strokeWidth": 1,
-                    },
-                    "encoding": {"x": x, "y": y | {"field": "pmse_needed"}},
-                },
-                {
-                    "mark": {"type": "circle", "size": 36, "opacity": 0.8},
-                    "encoding": {"x": x, "y": y, "tooltip": [{"field": "fishery"}]},
-                },
-            ],
-        },
-    }
-    totals = shown.filter(fishery="all")
-    scatter = Chart(
-        totals.filter(pl.col("bias").abs() > 1e-12).select(
-            "what_if", "brood_year", "ser", "ser_corrected"
-        ),
-        {
-            "facet": panels["facet"],
-            "columns": 3,
-            "spec": {
-                "width": 240,
-                "height": 140,
-                "encoding": {"x": axis("ser_corrected", "True brood rate", ".0%")},
-                "layer": [
-                    {
-                        "mark": {"type": "line", "color": "black", "strokeWidth": 1},
-                        "encoding": {"y": axis("ser_corrected", "As estimated", ".0%")},
-                    },
-                    {
-                        "mark": {"type": "circle", "size": 30},
-                        "encoding": {
-                            "y": axis("ser", "As estimated", ".0%"),
-                            "tooltip": [{"field": "brood_year"}],
-                        },
-                    },
-                ],
-            },
-        },
-    )
-    columns = {
-        "what_if": ("What if", ""),
-        "ser": ("Rate as estimated", ".1%"),
-        "ser_corrected": ("Corrected", ".1%"),
-        "mse": ("MSE", ".5f"),
-        "pse": ("PSE (%)", ".0f"),
-        "pmse": ("PMSE (%)", ".0f"),
-        "meets_need": ("Precise enough", ""),
-    }
-    settings = study.given["settings"]
-    need = (
-        "your curve of needed precision"
-        if settings["audit"]["needed_precision"]
-        else (
-            "the precision of a cohort of 1,000 sampled at the guideline, standing in for your "
-            "own needs"
-        )
-    )
-    return Section(
-        "What if sampling were flawed?",
-        [
-            f"All fisheries together, for {latest['group']}."
-            + " These cases are examples, not measurements; give your own under [[what_if]]."
-            * (not settings["what_if"]),
-            Table(table.filter(group=latest["group"], fishery="all"), columns, "what_if.csv"),
-            "Each point below is one fishery or their total, after Figures 3-8, 3-12, 3-13 "
-            "and 4-2 of the "
-            f"technical review. The dashed line is {need}. PMSE above 120% is drawn at "
-            "the top.",
-            Chart(one, panels),
-            "Each point below is one brood's total rate, after Figure 3-14. On the line it "
-            "would be unbiased.",
-            scatter,
-        ],
-    )
-
-
 def _matrix(matrix: pl.DataFrame) -> Section:
     parts: list[str | Chart | Table] = [
         "After Morishima and Alexandersdottir (2004). To set another technology beside this "
@@ -336,7 +226,7 @@ def page(study: Study) -> str:
     """The whole report."""
     sections = _coverage(study) if "coverage" in study.tables else []
     if "what_if" in study.tables:
-        sections += [_what_if(study), _matrix(study.tables["data_matrix"])]
+        sections += [what_if_section(study), _matrix(study.tables["data_matrix"])]
     about = (
         "Files: " + (", ".join(file["file"] for file in study.given["inputs"][:40]) or "none") + "."
     )
