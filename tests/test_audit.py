@@ -176,6 +176,26 @@ def test_factors_are_recomputed():
     assert (total["strata"], total["agreeing"], total["both_blank"]) == (5, 2, 1)
 
 
+def test_strata_without_factors_or_tags(tmp_path):
+    strata = [stratum("troll", 2013, 100, 25), stratum("troll", 2013, 60, 0)]
+    study = audit(strata)
+    assert "factor_agreement" not in study.tables
+    assert study.tables["findings"]["message"].str.contains("first_period is missing").any()
+    assert tmp_path / "report.html" in study.write(tmp_path)
+    with pytest.raises(wiretag.WiretagError, match="number_recovered_decoded"):
+        audit(strata, expansion={"impute_unsampled": True})
+    with pytest.raises(wiretag.WiretagError, match="filter on brood"):
+        audit(strata, filter={"brood": 2013})
+
+
+def test_neighbours_without_tags_give_no_certainty():
+    strata = [
+        stratum("troll", 2013, 100, sampled, number_recovered_decoded=0) for sampled in (25, 0)
+    ]
+    row = one(audit(strata, expansion={"impute_unsampled": True}).tables["hidden_tags"])
+    assert (row["neighbours_sampled"], row["hidden_tags"], row["hidden_tags_se"]) == (25, 0, None)
+
+
 def test_old_and_new_agency_codes_join():
     strata = [stratum("troll", 2013, 100, 25, "A", reporting_agency="NIFC")]
     rows = [tag("troll", 3, 4, catch_sample_id=n, reporting_agency="NWIFC") for n in "AZ"]

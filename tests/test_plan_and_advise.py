@@ -42,6 +42,18 @@ def test_cheapest_mix():
     assert row["total_cost"] == approx(5000 + 22_500 * (1 / 3 - 0.2), rel=0.001)
 
 
+def test_the_cheapest_mix_never_rests_on_a_handful_of_fish():
+    costs = {"tag_cost": 1, "sample_cost": 0.01, "catch": 100}
+    row = one(wiretag.plan(**TEN_TAGS, **costs).tables["cheapest"])
+    # A census is nearly free, and finds one fish for each 1,000 tags.
+    assert (row["tags"], row["expected_recoveries"]) == approx((10_000, 10), rel=0.002)
+
+
+def test_too_many_tags_is_not_blamed_on_the_totals():
+    row = one(wiretag.plan(**TEN_TAGS | {"survival": 1e-8}).tables["plan"])
+    assert "more than 1,000,000,000 tags" in row["note"]
+
+
 def history(**design):
     rows = [*tags(20, "troll", 3, 5), *tags(20, "wa troll", 3, 5), *tags(200, "hatchery", 3)]
     return wiretag.plan([table([release()]), table(rows)], BARE, **design)
@@ -88,6 +100,11 @@ def test_formulas_match_simulation(season):
         assert row["mse"] == approx(row["simulated_mse"], rel=0.1)
 
 
+def test_the_summary_says_when_the_formulas_fail():
+    study = wiretag.advise(tags=2000, encounter_rates=[0.6, 0.6], otolith_released=20_000)
+    assert "differ from the simulation" in study.summary()[1]
+
+
 def test_the_slides_small_and_large_cases():
     slides = wiretag.advise(replicates=100).tables["slides"]
     assert one(slides, size="small")["recommended"] == "sit"
@@ -103,6 +120,8 @@ def test_the_slides_small_and_large_cases():
         ("plan", TEN_TAGS | {"total_cv": float("nan")}, "total_cv"),
         ("plan", TEN_TAGS | {"tag_cost": 1}, "sample_cost"),
         ("plan", {"tags": 5}, "exploitation_rate"),
+        ("plan", TEN_TAGS | {"broods": 3}, "broods"),
+        ("plan", TEN_TAGS | {"settings": {"filter": {"stock": "Grovers"}}}, "stock"),
         ("advise", {"encounter_rates": [1.2]}, "encounter_rates"),
         ("advise", {"non_selective": [1, 2]}, "non_selective"),
         ("advise", {"replicates": 0}, "replicates"),

@@ -83,7 +83,9 @@ def plan(
     target_pse: Annotated[float, Option(metavar="PERCENT", help="The precision wanted.")] = 30,
     config: Config = None,
     stock: Stock = None,
-    broods: Annotated[int, Option(metavar="N", help="The latest complete broods to go by.")] = 10,
+    broods: Annotated[
+        int | None, Option(metavar="N", help="The latest complete broods to go by.  [default: 10]")
+    ] = None,
     fishery: Annotated[
         Repeated, Option(metavar="NAME", help="Where the target applies; by default the largest.")
     ] = None,

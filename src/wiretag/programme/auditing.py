@@ -43,6 +43,11 @@ def audit(
                 "The files hold no catch/sample records. An audit needs those, or both "
                 "releases and recoveries."
             )
+        if chosen := settings.filter.model_dump(exclude_defaults=True):
+            raise WiretagError(
+                f"The filter on {', '.join(chosen)} picks tag groups, so it needs releases "
+                "and recoveries. Coverage is always given for every stratum."
+            )
         if settings.what_if or settings.audit.technologies is not None:
             raise WiretagError(
                 "what_if and audit.technologies are about an analysis, so they need releases "
@@ -62,8 +67,15 @@ def audit(
             pl.col("gear") != "juvenile", pl.col("kind").str.ends_with("terminal")
         )
         tables["coverage_by_gear"] = coverage.coverage_table(fished, [*key[:2], "gear"], guideline)
-        tables |= coverage.check_factors(strata, findings)
+        has_tags = strata["number_recovered_decoded"].count() > 0
+        if has_tags and strata["number_cwt_estimated"].count():
+            tables |= coverage.check_factors(strata, findings)
         if "uplift" in strata.columns:
+            if not has_tags:
+                raise WiretagError(
+                    "Imputing unsampled catch needs number_recovered_decoded, which no "
+                    "stratum gives. Download the catch/sample records with all columns."
+                )
             tables["hidden_tags"] = coverage.hidden_table(strata)
         if records.recoveries.height:
             tables["without_stratum"] = coverage.recoveries_without_stratum(
@@ -81,6 +93,13 @@ def audit(
 def _groups_to_try(analysis: Analysis, findings: Findings) -> pl.DataFrame:
     """The complete broods of one stock: that with the most recoveries."""
     complete = analysis.groups.filter(status="complete")
+    findings.add(
+        "what_if_no_brood",
+        "warning",
+        int(complete.is_empty()),
+        "No brood that was asked for is complete.",
+        "The what-if cases need one, so none is worked.",
+    )
     sizes = complete.group_by("stock").agg(pl.col("recoveries").sum()).sort("recoveries", "stock")
     findings.add_each(
         "what_if_other_stocks",

@@ -164,11 +164,16 @@ def hidden_table(strata: pl.DataFrame) -> pl.DataFrame:
         .agg(
             caught_unsampled=pl.col("unsampled").sum(),
             caught_imputed=pl.col("covered").sum(),
+            neighbours_sampled=pl.col("number_sampled").filter(pl.col("uplift") > 0).sum(),
             hidden_tags=(tags * per_tag).sum(),
             # Chance in the neighbours' tags, and in the unsampled catch itself.
             hidden_tags_se=(tags * per_tag * (per_tag + 1)).sum().sqrt(),
         )
         .filter(pl.col("caught_unsampled") > 0)
-        .with_columns(pl.when(known).then(pl.col("hidden_tags", "hidden_tags_se")))
+        .with_columns(
+            pl.when(known).then("hidden_tags"),
+            # Neighbours without a tag do not show that there were certainly none.
+            pl.when(pl.col("hidden_tags") > 0).then("hidden_tags_se"),
+        )
         .sort(FISHERY_YEAR)
     )

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
+from wiretag.cohort.checks import FEW_TAGS
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.programme.history import History, recent_history
@@ -26,7 +27,7 @@ from wiretag.settings.fields import (
     matching,
     require_matches,
 )
-from wiretag.settings.model import Settings
+from wiretag.settings.model import Filter, Settings
 from wiretag.uncertainty.quantity import Floats
 
 MOST_TAGS = 10**9
@@ -106,6 +107,10 @@ def plan(
     given: dict[str, object] = {"design": asked.model_dump(mode="json")}
     tables = {}
     if inputs is None:
+        if Settings.of(settings).filter != Filter():
+            raise WiretagError(
+                "plan: stock and other filters pick from RMIS files, and none were given."
+            )
         tags, targets = _from_numbers(asked)
     else:
         if clash := [name for name in FROM_HISTORY if name in design]:
@@ -133,9 +138,9 @@ def _from_numbers(asked: Design) -> tuple[int, list[Target]]:
         raise WiretagError(
             "plan: give tags, survival and exploitation_rate, or RMIS files to take them from."
         )
-    if asked.fishery or asked.pool:
+    if asked.fishery or asked.pool or "broods" in asked.model_fields_set:
         raise WiretagError(
-            "plan: fishery and pool name fisheries in RMIS files, and none were given."
+            "plan: fishery, pool and broods are about RMIS files, and none were given."
         )
     per_tag = asked.survival * asked.exploitation_rate
     cv = expected_cv(asked.tags * per_tag, asked.sample_rate, asked.total_cv, asked.cohort_cv)
@@ -194,13 +199,16 @@ def _needs(targets: list[Target], tags: int, asked: Design) -> pl.DataFrame:
             "pse": target.pse,
             "target_pse": asked.target_pse,
             "tags_needed": target.tags_needed(),
+            "totals_allow": bool(target.room(np.array([float(MOST_TAGS)]))[0] > 0),
             "sample_rate_needed": float(target.rates_needed(np.array([float(tags)]))[0]),
         }
         for target in targets
     ]
     no_tags, no_rate = pl.col("tags_needed").is_null(), pl.col("sample_rate_needed").is_null()
     note = (
-        pl.when(no_tags)
+        pl.when(no_tags, pl.col("totals_allow"))
+        .then(pl.lit(f"At this sample rate the target takes more than {MOST_TAGS:,} tags."))
+        .when(no_tags)
         .then(
             pl.lit(
                 "No number of tags reaches the target: error in the totals is too large by itself."
@@ -215,7 +223,7 @@ def _needs(targets: list[Target], tags: int, asked: Design) -> pl.DataFrame:
         )
     )
     table = pl.DataFrame(rows, schema_overrides={"tags_needed": pl.Int64}).fill_nan(None)
-    return table.with_columns(note=note)
+    return table.with_columns(note=note).drop("totals_allow")
 
 
 def _options(history: History, asked: Design) -> pl.DataFrame:
@@ -259,6 +267,9 @@ def _cheapest(targets: list[Target], tag_cost: float, sample_cost: float) -> pl.
     rates = np.array(
         [np.maximum(target.rates_needed(tags), target.sample_rate) for target in targets]
     )
+    # At a census the formula is met by almost no fish, which would tell nothing about the stock.
+    enough = FEW_TAGS / np.outer([target.per_tag for target in targets], tags)
+    rates = np.where(enough <= 1, np.maximum(rates, enough), np.nan)
     catch, present = np.array([(target.catch, target.sample_rate) for target in targets], float).T
     sampling = sample_cost * catch[:, None] * (rates - present[:, None])
     cost = tag_cost * tags + sampling.sum(axis=0)
@@ -269,6 +280,7 @@ def _cheapest(targets: list[Target], tag_cost: float, sample_cost: float) -> pl.
             "fishery": [target.name for target in targets],
             "tags": int(tags[best]),
             "sample_rate": rates[:, best],
+            "expected_recoveries": FEW_TAGS * rates[:, best] / enough[:, best],
             "tagging_cost": tag_cost * tags[best],
             "extra_sampling_cost": sampling[:, best],
             "total_cost": cost[best],

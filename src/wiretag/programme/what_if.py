@@ -85,7 +85,7 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
         return table.with_columns(true=pl.when(where).then(amount).otherwise(fish))
 
     def lost(where: pl.Expr) -> pl.DataFrame:
-        return table.with_columns(pl.col("fish", "variance") * ~where, true=fish)
+        return table.with_columns(pl.col("fish", "variance", "recoveries") * ~where, true=fish)
 
     match flaw.kind:
         case "unsampled_fishery" if flaw.fishery:

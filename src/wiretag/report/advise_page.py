@@ -36,6 +36,12 @@ def answer(study: Study) -> list[str]:
         "fish would die in the "
         f"selective fisheries, and its root mean squared error is {best['pmse']:.0f}% of that."
     ]
+    doubts = study.tables["findings"].filter(code="formula_disagrees")["sample"]
+    sentences += [
+        f"With so few fish, the formulas for {methods} differ from the simulation. Go by the "
+        "simulated figures."
+        for methods in doubts
+    ]
     changes = _changes(study).to_dicts()
     steps = "; ".join(
         f"from {row['encounter_rate']:.0%}, {NAMES[row['method']]}" for row in changes

@@ -46,6 +46,7 @@ def answer(study: Study) -> list[str]:
             f"{judged.sum():,} of {len(judged):,} fishery-years, escapement included, met the "
             f"{guideline:.0%} guideline."
         )
+    if "factor_agreement" in tables:
         sentences += [
             "The agencies' expansion factors follow from their counts in "
             f"{row['share_agreeing']:.1%} of {row['strata']:,} strata."
@@ -62,7 +63,7 @@ def answer(study: Study) -> list[str]:
             f"Neighbouring strata suggest {hidden['hidden_tags'].sum():,.0f} tagged fish in "
             f"{hidden['caught_imputed'].sum():,} "
             f"of the {hidden['caught_unsampled'].sum():,} unsampled fish, escapement "
-            "included. The rest have no sampled neighbour."
+            "included. Catch with no sampled neighbour is left out."
         )
     if (lost := tables.get("without_stratum")) is not None:
         sentences.append(f"{lost['without_stratum'].sum():,} recoveries find no stratum.")
@@ -140,21 +141,25 @@ def _coverage(study: Study) -> list[Section]:
                 )
             ],
         ),
-        Section(
-            "Expansion factors",
-            [
-                "Recomputed from catch, sample, lost heads and lost tags, over pooled "
-                "periods. They agree if within 1%, or if the counts allow no factor and none "
-                "is given.",
-                Table(tables["factor_agreement"], agreement),
-                Table(tables["factor_disagreements"], factors, "factor_disagreements.csv"),
-            ],
-        ),
     ]
+    if "factor_agreement" in tables:
+        sections.append(
+            Section(
+                "Expansion factors",
+                [
+                    "Recomputed from catch, sample, lost heads and lost tags, over pooled "
+                    "periods. They agree if within 1%, or if the counts allow no factor and none "
+                    "is given.",
+                    Table(tables["factor_agreement"], agreement),
+                    Table(tables["factor_disagreements"], factors, "factor_disagreements.csv"),
+                ],
+            )
+        )
     if "hidden_tags" in tables:
         columns = PLACE | {
             "caught_unsampled": ("Not sampled", ","),
             "caught_imputed": ("With neighbours", ","),
+            "neighbours_sampled": ("Neighbours' sample", ","),
             "hidden_tags": ("Tagged fish, imputed", ",.0f"),
         }
         hidden = tables["hidden_tags"].sort("hidden_tags", descending=True, nulls_last=True)

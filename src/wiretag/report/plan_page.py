@@ -153,13 +153,14 @@ def page(study: Study) -> str:
             "fishery": ("Fishery", ""),
             "tags": ("Tags", ","),
             "sample_rate": ("Sample rate", ".1%"),
+            "expected_recoveries": ("Recoveries expected", ",.1f"),
             "tagging_cost": ("Tagging", ",.0f"),
             "extra_sampling_cost": ("Extra sampling", ",.0f"),
             "total_cost": ("Total for all", ",.0f"),
         }
         about = (
             "One brood's tags, and one year's sampling beyond the present rate. No rate is "
-            "lowered, since other stocks depend on it."
+            "lowered, since other stocks depend on it, and at least 10 recoveries are required."
         )
         sections.append(
             Section("The cheapest mix", [about, Table(study.tables["cheapest"], columns)])

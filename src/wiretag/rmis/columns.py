@@ -183,6 +183,12 @@ CATCH_SAMPLE = Layout(
         "species": "finding unsampled catch",
         "fishery": "finding unsampled catch",
         "catch_location_code": "finding unsampled catch",
+        "sample_type": "telling voluntary returns from unsampled catch",
+        "period": "imputing unsampled catch from the nearest periods",
+        **dict.fromkeys(("first_period", "last_period"), "pooled periods, which share a sample"),
+        **dict.fromkeys(
+            ("number_cwt_estimated", *HEAD_COUNTS), "auditing and filling expansion factors"
+        ),
     },
 )
 

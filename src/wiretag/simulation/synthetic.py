@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from wiretag.rmis.columns import HEAD_COUNTS
+
 AGENCY = "SYNTH"
 SITE = "3F10510  159999"
 FIRST_AGE = 2
@@ -261,6 +263,9 @@ def _sample(
         "catch_location_code": fishery.location,
         "number_caught": caught,
         "number_sampled": sampled,
+        "first_period": None,
+        "last_period": None,
+        **dict.fromkeys(HEAD_COUNTS, 0),
         "number_recovered_decoded": int(found.sum()),
     }
     each = {
