@@ -7,6 +7,7 @@ import sys
 import polars as pl
 
 import wiretag
+from wiretag.rmis.columns import HEAD_COUNTS
 
 SITE = "3F10510  159999"
 PLACES = {
@@ -90,6 +91,8 @@ def stratum(place, year, caught, sampled, stratum_id=None, **others):
         "sample_type": "1",
         "number_caught": caught,
         "number_sampled": sampled,
+        **dict.fromkeys(["period", "first_period", "last_period", "number_cwt_estimated"]),
+        **dict.fromkeys(HEAD_COUNTS),
     } | others
 
 

@@ -178,7 +178,7 @@ def test_factors_are_recomputed():
 
 def test_strata_without_factors_or_tags(tmp_path):
     strata = [stratum("troll", 2013, 100, 25), stratum("troll", 2013, 60, 0)]
-    study = audit(strata)
+    study = wiretag.audit(table(strata).drop("first_period"))
     assert "factor_agreement" not in study.tables
     assert study.tables["findings"]["message"].str.contains("first_period is missing").any()
     assert tmp_path / "report.html" in study.write(tmp_path)
