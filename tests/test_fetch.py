@@ -131,8 +131,10 @@ def test_a_download_gives_the_rates_of_the_same_rows_as_csv(rmis, command, out, 
         *tags(50, "hatchery", 4),
         *tags(60, "hatchery", 4, code="630002"),
     ]
+    # The server leaves out empty keys, so one stratum has a value in every column.
+    filled = dict.fromkeys(["period", "first_period", "last_period", *made_up.HEAD_COUNTS], 0)
     strata = [
-        stratum("sport", 2013, 500, 100, "007", number_cwt_estimated=5.0),
+        stratum("sport", 2013, 500, 100, "007", number_cwt_estimated=5.0, **filled),
         stratum("sport", 2013, 300, 0),
     ]
     rmis.hold(
