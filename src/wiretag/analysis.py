@@ -1,7 +1,7 @@
 """The main job: read, expand, reconstruct, and estimate unmarked deaths."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import polars as pl
@@ -16,6 +16,7 @@ from wiretag.cohort.sampled import fishery_years, prepare_strata, report_strata,
 from wiretag.errors import WiretagError
 from wiretag.estimation import Estimator
 from wiretag.findings import Findings
+from wiretag.messages import Progress
 from wiretag.results import Analysis
 from wiretag.rmis.opening import Input
 from wiretag.rmis.reading import Records, read
@@ -26,7 +27,6 @@ from wiretag.selective.pairs import review_pairs
 from wiretag.settings.listing import list_assumptions
 from wiretag.settings.model import Settings
 
-Progress = Callable[[str, float], None]
 DRAWS_PER_USUAL_CELL = 50
 
 

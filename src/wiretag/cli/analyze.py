@@ -17,7 +17,8 @@ from wiretag.cli.common import (
     announce,
     working,
 )
-from wiretag.cli.terminal import print_table, printable
+from wiretag.cli.terminal import print_table
+from wiretag.messages import printable
 
 if TYPE_CHECKING:
     from wiretag.results import Analysis

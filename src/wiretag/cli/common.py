@@ -1,6 +1,6 @@
 """Options and steps that the commands share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from wiretag.cli.terminal import progress_bar
 from wiretag.errors import WiretagError
+from wiretag.messages import Progress
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
@@ -30,7 +31,7 @@ Impute = Annotated[
 
 
 @contextmanager
-def working(out: Path, no_report: bool) -> Iterator[Callable[[str, float], None]]:
+def working(out: Path, no_report: bool) -> Iterator[Progress]:
     """Check the folder and get the report's script ready. Gives a function to show progress."""
     existing = next(path for path in (out, *out.resolve().parents) if path.exists())
     if not existing.is_dir():

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from wiretag.cli.common import Brood, Repeated, working
-from wiretag.cli.terminal import print_table, printable
+from wiretag.cli.terminal import print_table
+from wiretag.messages import printable
 
 if TYPE_CHECKING:
     from wiretag.fetching.download import Download

@@ -18,8 +18,8 @@ from wiretag.cli.common import (
     announce,
     working,
 )
-from wiretag.cli.terminal import printable
 from wiretag.errors import WiretagError
+from wiretag.messages import printable
 
 if TYPE_CHECKING:
     from wiretag.programme.study import Study

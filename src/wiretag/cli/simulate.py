@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import Argument, Option
 
 from wiretag.cli.common import NoReport, Out, Repeated, Seed, announce, working
-from wiretag.cli.terminal import print_table, printable
+from wiretag.cli.terminal import print_table
 from wiretag.errors import WiretagError
+from wiretag.messages import printable
 
 if TYPE_CHECKING:
     from wiretag.simulation import Scenario, Simulation

@@ -1,12 +1,14 @@
 """Progress and summaries for the terminal."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+
+from wiretag.messages import Progress
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
+def progress_bar() -> Iterator[Progress]:
     """A function to tell the stage and the share of it done. Silent unless a person is watching."""
     if not sys.stderr.isatty():
         yield lambda stage, done: None
@@ -29,8 +31,3 @@ def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
             for at, (cell, width) in enumerate(zip(row, widths, strict=True))
         )
         print("  " + "  ".join(cells).rstrip())
-
-
-def printable(text: str) -> str:
-    """A user's text without control characters, which a terminal would obey."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.incidental import IS_CATCH, holds
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
-from wiretag.uncertainty.quantity import Index, Matrix, Quantity, membership
+from wiretag.uncertainty.quantity import Index, Quantity, membership
 from wiretag.uncertainty.summary import Summary
 
 FEWEST_AGES = 3
@@ -41,11 +42,6 @@ def _years(solution: Solution) -> pl.DataFrame:
         )
         .sort(YEAR)
     )
-
-
-def _sums(keys: pl.DataFrame, entries: pl.DataFrame, cells: int) -> Matrix:
-    found = entries.join(keys.with_row_index("position"), on=keys.columns)
-    return membership(found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, cells))
 
 
 def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -90,7 +86,7 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
         .drop("age_count", "ages_needed")
     )
     entries = entries.join(years, on=YEAR, how="semi")
-    in_year = _sums(years.select(YEAR), entries, size)
+    in_year = sums_by_key(years.select(YEAR), entries, size)
     deaths = solution.removed_adults
     total = deaths.combine(in_year)
 
@@ -106,12 +102,12 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
     keys = keys.sort(*YEAR, pl.col("fishery") == ALL, "fishery")
     rates, year = rows_of(keys)
     rates = rates.with_columns(
-        summary.share("cyer", deaths.combine(_sums(keys, caught, size)), total, year)
+        summary.share("cyer", deaths.combine(sums_by_key(keys, caught, size)), total, year)
     )
 
     keys = entries.select(*YEAR, "category").unique().sort(*YEAR, "category")
     table, year = rows_of(keys)
-    sums = _sums(keys, entries, size)
+    sums = sums_by_key(keys, entries, size)
     reported = solution.as_adults(solution.kept + solution.prespawn_deaths)
     measures = {
         "total_mortality": (deaths.combine(sums), total),
@@ -161,7 +157,7 @@ def _period_means(
     )
     keys = members.select(*period, "category").unique().sort(*period, "category")
     described = keys.join(periods, on=period, maintain_order="left")
-    sums = _sums(keys, members, table.height)
+    sums = sums_by_key(keys, members, table.height)
     # The mean of part / whole has the slopes of: the parts over a fixed whole, less the wholes
     # times a fixed share. Both are sums, so no year's slopes are copied to each of its categories.
     columns = []

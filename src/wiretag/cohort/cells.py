@@ -9,7 +9,7 @@ import polars as pl
 from wiretag.cohort.hidden import HIDDEN
 from wiretag.errors import WiretagError
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Index, Quantity, membership, reciprocal, stack
+from wiretag.uncertainty.quantity import Index, Matrix, Quantity, membership, reciprocal, stack
 
 FISHERY_COLUMNS = [
     "fishery",
@@ -151,6 +151,12 @@ class Catch:
         """The same fish, in a table of cells that begins with these and goes on to empty ones."""
         fish = (self.landed, self.imputed, self.encounters)
         return Catch(cells, *(stack([each, np.zeros(cells.height - len(each))]) for each in fish))
+
+
+def sums_by_key(keys: pl.DataFrame, entries: pl.DataFrame, cells: int) -> Matrix:
+    """The matrix that adds each entry's `cell` into the row of `keys` that it matches."""
+    found = entries.join(keys.with_row_index("position"), on=keys.columns)
+    return membership(found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, cells))
 
 
 def with_untagged(cells: pl.DataFrame, further: pl.DataFrame) -> pl.DataFrame:

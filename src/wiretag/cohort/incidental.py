@@ -75,6 +75,11 @@ def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Qua
     return landed / (1 - released * applies)
 
 
+def has_short_fish(cells: pl.DataFrame) -> bool:
+    """Whether any cell has data on sublegal fish, from size limits or from reported encounters."""
+    return bool(cells["legal_share"].count() or cells["sublegal_encounters"].count())
+
+
 def has_inputs(cells: pl.DataFrame) -> dict[str, Mask]:
     """For each kind, whether each cell has the data that it needs."""
 
@@ -139,7 +144,7 @@ class Incidental:
     def sublegal(self, abundance: Quantity | None) -> dict[str, Quantity]:
         """The kinds that befall short fish, given the fish exposed in each cell if known."""
         cells, encounters = self.catch.cells, self.catch.encounters
-        if not (cells["legal_share"].count() or cells["sublegal_encounters"].count()):
+        if not has_short_fish(cells):
             return dict.fromkeys(("sublegal", "non_retention_sublegal"), encounters * 0.0)
         reported = encounters * self._column(
             pl.col("sublegal_encounters") / pl.col("reported_catch")

@@ -12,7 +12,7 @@ import polars as pl
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.cells import MID_YEAR, gather_cells
 from wiretag.cohort.fisheries import ESCAPEMENT
-from wiretag.cohort.hidden import with_hidden
+from wiretag.cohort.hidden import MID_YEAR_MONTH, with_hidden
 from wiretag.cohort.terminal import home_areas, terminal_places
 from wiretag.findings import Findings
 from wiretag.rmis import codes as rmis
@@ -251,7 +251,7 @@ def _place_in_time(lots: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame
     """Add `step` and `time`, in months into the age. Fish at sea age in the birth month."""
     cohort = assumptions.settings.cohort
     at_sea = pl.col("kind") == "preterminal"
-    month = pl.col("run_month").fill_null(round(MID_YEAR + 0.5))
+    month = pl.col("run_month").fill_null(MID_YEAR_MONTH)
     # The age that ends in the run year begins in the birth month of the year before.
     start = 1 if cohort.birth_month == 1 else cohort.birth_month - 12
     elapsed = month.clip(1, 12) - 1 if cohort.birth_month == 1 else month - start

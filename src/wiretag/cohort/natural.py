@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds
 from wiretag.cohort.model import Solution
@@ -212,10 +213,7 @@ def _deaths_by_fishery(entries: pl.DataFrame, deaths: Quantity, summary: Summary
     keys = (
         entries.drop("cell").unique().sort("brood_year", "age", pl.col("fishery") == ALL, "fishery")
     )
-    found = entries.join(keys.with_row_index("position"), on=keys.columns)
-    sums = membership(
-        found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, len(deaths))
-    )
+    sums = sums_by_key(keys, entries, len(deaths))
     return keys.with_columns(summary.amount("deaths", deaths.combine(sums)))
 
 

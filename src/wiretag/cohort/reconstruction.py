@@ -68,10 +68,6 @@ class Grid:
             quantity if self.steps == 1 else quantity.sum_by(self.age_row_of_steps(), self.by_age)
         )
 
-    def over_ages(self, quantity: Quantity) -> Quantity:
-        """Sums by group of a quantity by age."""
-        return quantity.sum_by(np.arange(self.by_age) % self.groups, self.groups)
-
 
 @dataclass(frozen=True)
 class Survival:

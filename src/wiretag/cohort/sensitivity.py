@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from wiretag.cohort.incidental import IS_CATCH
+from wiretag.cohort.incidental import IS_CATCH, has_short_fish
 from wiretag.cohort.model import ASSUMED_RATES, Solution
 from wiretag.uncertainty.noise import WhatIf
 from wiretag.uncertainty.summary import column
@@ -12,12 +12,11 @@ ROUNDING = 1e-12
 
 def rates_in_use(cells: pl.DataFrame) -> list[str]:
     """The assumptions that could move a result. Each costs two more reconstructions."""
-    has_short_fish = cells["legal_share"].count() or cells["sublegal_encounters"].count()
     return [
         name
         for name in ASSUMED_RATES
         if (name == "natural_mortality" or (cells[name] > 0).any())
-        and (name != "sublegal_release_mortality" or has_short_fish)
+        and (name != "sublegal_release_mortality" or has_short_fish(cells))
     ]
 
 

@@ -5,6 +5,7 @@ import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.cells import FISHERY_COLUMNS
+from wiretag.cohort.hidden import MID_YEAR_MONTH
 from wiretag.cohort.incidental import with_rates
 from wiretag.errors import WiretagError
 from wiretag.settings.listing import as_ranges
@@ -99,7 +100,7 @@ def _with_shares(
     members: pl.DataFrame, cells: pl.DataFrame, assumptions: Assumptions
 ) -> pl.DataFrame:
     # A fish of unknown date takes its length at mid-year.
-    dated = members.with_columns(pl.col("month").fill_null(7))
+    dated = members.with_columns(pl.col("month").fill_null(MID_YEAR_MONTH))
     by_length = pl.col("vulnerable_share").is_null() & pl.col("size_limit").is_not_null()
     # Fish older than the table goes are as long as its oldest.
     oldest = max((max(rule.ages) for _, rule in assumptions.lengths.rules), default=None)

@@ -12,6 +12,7 @@ import httpx
 
 from wiretag.errors import WiretagError
 from wiretag.fetching.queries import Query, Record
+from wiretag.messages import printable
 from wiretag.version import __version__
 
 KEY_VARIABLE = "RMIS_API_KEY"
@@ -160,8 +161,7 @@ class Client:
         key = self._key
         for form in (key, json.dumps(key)[1:-1], quote(key), quote(key, safe=""), quote_plus(key)):
             text = text.replace(form, "<key>")
-        words = "".join(letter if letter.isprintable() else " " for letter in text).split()
-        return " ".join(words)[:MESSAGE_CHARACTERS]
+        return " ".join(printable(text).split())[:MESSAGE_CHARACTERS]
 
 
 def _decoded(response: httpx.Response) -> object:

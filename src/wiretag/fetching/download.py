@@ -12,10 +12,10 @@ from wiretag.fetching.folder import Folder
 from wiretag.fetching.paging import fetch_pages
 from wiretag.fetching.queries import Query, Record
 from wiretag.fetching.writing import text, write_table
+from wiretag.messages import Progress
 from wiretag.rmis.columns import Kind
 from wiretag.rmis.releases import LOCATION_TYPES
 
-Progress = Callable[[str, float], None]
 Records = Callable[[], Iterable[Record]]
 
 CODE = "tag_code_or_release_id"

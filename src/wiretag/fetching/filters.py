@@ -6,11 +6,12 @@ The API takes comma lists only on enumerated fields, so each alternative is a qu
 import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.fetching.queries import Condition, Query
 from wiretag.rmis.codes import SPECIES
+from wiretag.settings.listing import unbroken_spans
 from wiretag.settings.model import Filter
 
 # Any one of these will do. Each is a set of conditions that must all hold.
@@ -99,14 +100,8 @@ def _broods(given: Sequence[str]) -> Alternatives:
         (Condition("brood_year", "=", str(first)),)
         if first == last
         else (Condition("brood_year", ">=", str(first)), Condition("brood_year", "<=", str(last)))
-        for first, last in _unbroken_spans(sorted(set(years)))
+        for first, last in unbroken_spans(set(years))
     ]
-
-
-def _unbroken_spans(years: list[int]) -> Iterator[tuple[int, int]]:
-    for _, numbered in itertools.groupby(enumerate(years), lambda pair: pair[1] - pair[0]):
-        span = [year for _, year in numbered]
-        yield span[0], span[-1]
 
 
 def _where(text: str) -> Alternatives:

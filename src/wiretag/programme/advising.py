@@ -6,6 +6,7 @@ import polars as pl
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.programme.study import Study
+from wiretag.sampling.bias import mean_squared_error
 from wiretag.selective.choice import METHODS, Season, expected_errors, simulated_errors
 
 # A more demanding method is recommended only if it beats the simpler ones by more than this.
@@ -19,7 +20,9 @@ MOST_REPLICATES = 10_000_000
 
 def _compare(season: Season) -> list[dict[str, object]]:
     deaths, errors = expected_errors(season)
-    mse = {method: variance + bias**2 for method, (bias, variance) in errors.items()}
+    mse = {
+        method: mean_squared_error(variance, bias) for method, (bias, variance) in errors.items()
+    }
     best = next(method for method in METHODS if mse[method] <= NEAR_ENOUGH**2 * min(mse.values()))
     return [
         {

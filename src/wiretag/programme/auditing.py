@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from wiretag.analysis import Progress, analyze
+from wiretag.analysis import analyze
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.sampled import prepare_strata, report_strata
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.messages import Progress
 from wiretag.programme import coverage
 from wiretag.programme.matrix import data_matrix
 from wiretag.programme.study import Study

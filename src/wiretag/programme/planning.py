@@ -1,6 +1,7 @@
 """The precision that a design gives, and the tags or sampling that a target takes."""
 
 import os
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
@@ -84,11 +85,8 @@ class Target:
                 self.rates_needed(np.array([float(tags)]))[0] <= self.sample_rate * (1 + 1e-12)
             )
 
-        low, high = 0, MOST_TAGS
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if enough(middle) else (middle, high)
-        return high if enough(high) else None
+        tags = 1 + bisect_left(range(1, MOST_TAGS + 1), True, key=enough)
+        return tags if tags <= MOST_TAGS else None
 
 
 def plan(
@@ -268,7 +266,8 @@ def _cheapest(targets: list[Target], tag_cost: float, sample_cost: float) -> pl.
         [np.maximum(target.rates_needed(tags), target.sample_rate) for target in targets]
     )
     # At a census the formula is met by almost no fish, which would tell nothing about the stock.
-    enough = FEW_TAGS / np.outer([target.per_tag for target in targets], tags)
+    tagged_catch = np.outer([target.per_tag for target in targets], tags)
+    enough = FEW_TAGS / tagged_catch
     rates = np.where(enough <= 1, np.maximum(rates, enough), np.nan)
     catch, present = np.array([(target.catch, target.sample_rate) for target in targets], float).T
     sampling = sample_cost * catch[:, None] * (rates - present[:, None])
@@ -280,7 +279,7 @@ def _cheapest(targets: list[Target], tag_cost: float, sample_cost: float) -> pl.
             "fishery": [target.name for target in targets],
             "tags": int(tags[best]),
             "sample_rate": rates[:, best],
-            "expected_recoveries": FEW_TAGS * rates[:, best] / enough[:, best],
+            "expected_recoveries": tagged_catch[:, best] * rates[:, best],
             "tagging_cost": tag_cost * tags[best],
             "extra_sampling_cost": sampling[:, best],
             "total_cost": cost[best],

@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.incidental import IS_SELECTIVE
 from wiretag.selective.estimators import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, Pairs
-from wiretag.uncertainty.quantity import Floats, Mask, Quantity, membership, reciprocal
+from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
 from wiretag.uncertainty.summary import column, z_value
 
 PAPER_MULTIPLIER = 2.0
@@ -36,10 +37,7 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     keys = pl.concat([cells.select(KEY).unique(), totals]).sort(
         "pair", pl.col("fishery") == ALL, "fishery"
     )
-    found = entries.join(keys.with_row_index("position"), on=KEY)
-    sums = membership(
-        found["position"].to_numpy(), found["cell"].to_numpy(), (keys.height, cells.height)
-    )
+    sums = sums_by_key(keys, entries, cells.height)
     pair, is_total = keys["pair"].to_numpy(), (keys["fishery"] == ALL).to_numpy()
     keys = keys.with_columns(marked_catch=sums @ pairs.selective["fish"].to_numpy()).join(
         _landed_unmarked(pairs), on=KEY, how="left", maintain_order="left"

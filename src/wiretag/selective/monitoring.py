@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds
 from wiretag.selective.estimators import detectable_multiple, p_value, return_rate_variance
 from wiretag.selective.methods import Pairs
@@ -145,16 +146,11 @@ def ratio_path(pairs: Pairs, summary: Summary) -> pl.DataFrame:
         .filter(pl.col("marked_tags") > 0, pl.col("unmarked_tags") > 0)
         .sort("pair", "age", pl.col("stage") == "escapement")
     )
-    found = cells.join(keys.with_row_index("position"), on=key)
     unmarked_fish, marked_fish = (
         pairs.forward.observed.landed.combine(
-            membership(
-                side["position"].to_numpy(),
-                side["cell"].to_numpy(),
-                (keys.height, pairs.cells.height),
-            )
+            sums_by_key(keys.select(key), cells.filter(mark=mark), pairs.cells.height)
         )
-        for side in (found.filter(mark=mark) for mark in MARKS)
+        for mark in MARKS
     )
     about = pairs.table.select("dit_group", "unmarked_ratio")[keys["pair"]]
     return keys.hstack(about).select(

@@ -15,11 +15,16 @@ SOURCES = {"expansion.spawning_ground_cv": "Alexandersdottir and others (2004), 
 GIVEN, DEFAULT = "your settings", "wiretag's default"
 
 
-def as_ranges(numbers: Collection[int]) -> str:
-    """Such as "2004-2010, 2013"."""
+def unbroken_spans(numbers: Collection[int]) -> list[tuple[int, int]]:
+    """The first and last of each run among distinct numbers."""
     starts = [number for number in sorted(numbers) if number - 1 not in numbers]
     ends = [number for number in sorted(numbers) if number + 1 not in numbers]
-    return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))
+    return list(zip(starts, ends, strict=True))
+
+
+def as_ranges(numbers: Collection[int]) -> str:
+    """Such as "2004-2010, 2013"."""
+    return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in unbroken_spans(numbers))
 
 
 def _text(value: object) -> str:

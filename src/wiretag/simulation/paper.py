@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import polars as pl
 
+from wiretag.messages import Progress
 from wiretag.simulation.equations import recognition_adjustment, repeat_release_mortality
 from wiretag.simulation.replicates import Runner
 from wiretag.simulation.scenario import Scenario
-from wiretag.simulation.simulating import PAPER_REPLICATES, Progress, Simulation, run_cases
+from wiretag.simulation.simulating import PAPER_REPLICATES, Simulation, run_cases
 
 POOL = 400_000
 RATIOS = {"1:3": 1 / 3, "1:1": 1.0, "3:1": 3.0}

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,13 +11,13 @@ from pathlib import Path
 import polars as pl
 
 from wiretag.findings import Findings
+from wiretag.messages import Progress
 from wiretag.simulation.limits import largest_quota
 from wiretag.simulation.plan import make_plans
 from wiretag.simulation.replicates import Engine, Runner
 from wiretag.simulation.scenario import Scenario
 from wiretag.simulation.summaries import ALL, Case, stack_cases
 
-Progress = Callable[[str, float], None]
 PAPER_REPLICATES = 250
 
 

@@ -69,5 +69,3 @@ async function showChart(id, rows, spec) {
   const full = { ...fitted, ...spec, data: { values: structuredClone(rows) }, config: { ...CHART_STYLE, legend } };
   views.set(id, await vegaEmbed(target, full, { actions: false, renderer: "svg", mode: "vega-lite" }));
 }
-
-addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((each) => (each.open = true)));
