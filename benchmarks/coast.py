@@ -14,7 +14,7 @@ BARE_LOAD = (
     "import pathlib, sys, polars; "
     "held = [polars.read_csv(p, infer_schema=False) for p in pathlib.Path(sys.argv[1]).iterdir()]"
 )
-SHARES = (10, 2, 1)
+SHARES = (12, 2, 1)  # one hatchery in 12 has just under a tenth of the recoveries
 
 
 class Job:

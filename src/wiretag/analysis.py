@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import polars as pl
@@ -80,11 +81,16 @@ def analyze(
         * len(settings.cohort.step_months) ** 0.5
     )
     tell("Reconstructing cohorts", 0)
-    tables = stack_tables(
-        run_batches(estimator, groups, recovered, weight, partial(tell, "Reconstructing cohorts"))
-    )
-    tell("Estimating unmarked deaths", 0)
-    tables |= double_index_tables(scope.sides, groups, counted, assumptions, findings)
+    with ThreadPoolExecutor(1) as pool:
+        pairs = pool.submit(
+            double_index_tables, scope.sides, groups, counted, assumptions, findings
+        )
+        tables = stack_tables(
+            run_batches(
+                estimator, groups, recovered, weight, partial(tell, "Reconstructing cohorts")
+            )
+        )
+        tables |= pairs.result()
 
     wanted = book.lots.filter(groups["selected"].gather(book.lots["group"]))
     checks.report_groups(tables["groups"], findings)

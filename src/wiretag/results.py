@@ -94,6 +94,6 @@ class Analysis:
 
         Either all files are replaced or none is. Returns their paths.
         """
-        from wiretag.report.analysis_page import write_analysis
+        from wiretag.report.analysis_files import write_analysis
 
         return write_analysis(self, Path(folder), report=report, recoveries=recoveries)

@@ -1,6 +1,9 @@
 """The commands, and what happens to their errors."""
 
+import atexit
+import gc
 import io
+import os
 import signal
 import sys
 from typing import Annotated
@@ -44,6 +47,15 @@ def _options(
     """Exploitation rates, with intervals, from Pacific salmon coded-wire-tag records."""
 
 
+def _tune_memory() -> None:
+    """Choices that suit one short run, and so belong to the command and not to the library."""
+    # Polars and NumPy hold the data, so collecting would only walk their modules again and again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Where Polars uses jemalloc: reuse freed pages, since fetching new ones costs a tenth of a run.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:-1,muzzy_decay_ms:-1,narenas:1")
+
+
 def main() -> None:
     """Run the command. Input that cannot be used ends with a short message and status 2."""
     for stream in (sys.stdout, sys.stderr):
@@ -51,6 +63,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # an old Windows console lacks some letters
     # So that a run told to stop clears its half-written files, as it does for Ctrl+C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    _tune_memory()
     try:
         app(prog_name="wiretag")
     except WiretagError as error:

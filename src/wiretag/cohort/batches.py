@@ -59,7 +59,8 @@ def run_batches(
     """Do `work` on each batch. `weight` is the memory of a cell relative to the usual."""
     cells = np.bincount(recovered.cells["group"].to_numpy(), minlength=groups.height) + 1
     starts = groups["family"].is_first_distinct().arg_true().to_numpy()
-    before = np.concatenate([[0], cells.cumsum()])[starts] * weight // CELLS_PER_BATCH
+    batches = max(1, round(cells.sum() * weight / CELLS_PER_BATCH))
+    before = np.concatenate([[0], cells.cumsum()])[starts] * batches // cells.sum()
     edges = [*starts[np.unique(before, return_index=True)[1]].tolist(), groups.height]
 
     def run(number: int) -> Result:
@@ -68,7 +69,8 @@ def run_batches(
         return work(Batch(number, part, recovered.of_groups(start, stop)))
 
     results = []
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
+    # One more than the cores, since a thread often waits for the interpreter's lock.
+    pool = ThreadPoolExecutor(min((os.cpu_count() or 1) + 1, MOST_THREADS))
     try:
         for result in pool.map(run, range(len(edges) - 1)):
             results.append(result)

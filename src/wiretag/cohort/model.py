@@ -143,14 +143,18 @@ def age_rows(cells: pl.DataFrame, groups: pl.DataFrame, grid: Grid) -> Index:
     return grid.age_row(cells["group"].to_numpy(), ages.to_numpy())
 
 
-@dataclass(frozen=True)
+@dataclass
 class Model:
-    """Groups and cells with their assumed rates: all that does not depend on the kind of noise."""
+    """Groups and cells with their assumed rates: all that does not depend on the kind of noise.
+
+    A model belongs to one catch, which it may be asked to solve under several kinds of noise.
+    """
 
     cells: pl.DataFrame
     groups: pl.DataFrame
     grid: Grid
     assumptions: Assumptions
+    _outlook: pl.DataFrame | None = None
 
     @staticmethod
     def of(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> "Model":
@@ -168,16 +172,23 @@ class Model:
         )
         if not (groups["status"] == "unfinished").any():
             return _settle(catch, groups, grid, None, assumptions, noise)
+        if self._outlook is None:
+            self._outlook = self._look_ahead(catch)
+        ahead = Projection.of(self._outlook, groups, grid, noise)
+        status = pl.when(pl.Series(ahead.finished)).then(pl.lit(projection.PROJECTED))
+        groups = groups.with_columns(status=status.otherwise("status"))
+        catch = catch.within(with_untagged(self.cells, ahead.cells(groups, grid)))
+        return _settle(catch, groups, grid, ahead, assumptions, noise)
+
+    def _look_ahead(self, catch: Catch) -> pl.DataFrame:
+        """By age: the terminal run seen, and the rates to expect of an incomplete brood."""
+        groups, grid, assumptions = self.groups, self.grid, self.assumptions
         points = (Quantity.of(q.point) for q in (catch.landed, catch.imputed, catch.encounters))
         seen = _settle(Catch(catch.cells, *points), groups, grid, None, assumptions, Noise())
         terminal_deaths = seen.by_age(seen.removed, pl.col("kind") == "terminal")
         complete = projection.brood_rates(seen.cohorts, terminal_deaths, seen.groups)
         expected = projection.expected_rates(complete, groups, grid, assumptions.settings)
-        ahead = Projection.of(expected, groups, seen.cohorts.terminal_run.point, grid, noise)
-        status = pl.when(pl.Series(ahead.finished)).then(pl.lit(projection.PROJECTED))
-        groups = groups.with_columns(status=status.otherwise("status"))
-        catch = catch.within(with_untagged(self.cells, ahead.cells(groups, grid)))
-        return _settle(catch, groups, grid, ahead, assumptions, noise)
+        return expected.with_columns(terminal_run=seen.cohorts.terminal_run.point)
 
 
 def _grid(groups: pl.DataFrame, assumptions: Assumptions) -> Grid:

@@ -107,16 +107,14 @@ class Projection:
     terminal_rate: Quantity
 
     @staticmethod
-    def of(
-        expected: pl.DataFrame, groups: pl.DataFrame, terminal_run: Floats, grid: Grid, noise: Noise
-    ) -> "Projection":
+    def of(expected: pl.DataFrame, groups: pl.DataFrame, grid: Grid, noise: Noise) -> "Projection":
         """A brood can be finished if some fish matured at its last age seen, as some usually do."""
         age, group = np.divmod(np.arange(grid.by_age), grid.groups)
         last_seen = (groups["end_age"] - groups["first_age"]).to_numpy()
         last = (groups["last_age"] - groups["first_age"]).to_numpy()[group]
         maturation = expected["maturation"].fill_null(0).to_numpy()
         at_edge = (age == last_seen[group]) & (groups["status"] == "unfinished").to_numpy()[group]
-        at_edge &= (maturation > 0) & (terminal_run > 0)
+        at_edge &= (maturation > 0) & (expected["terminal_run"].to_numpy() > 0)
         finished = np.bincount(group[at_edge], minlength=grid.groups) > 0
         future = finished[group] & (age > last_seen[group]) & (age <= last)
 

@@ -6,17 +6,13 @@ thousands of stocks opens as quickly as one of a single stock.
 
 import base64
 import gzip
-from functools import partial
-from pathlib import Path
 
 import polars as pl
 
 from wiretag.cohort.checks import FEW_TAGS
 from wiretag.report.headlines import headlines
 from wiretag.report.layouts import category_order
-from wiretag.report.output import write_results
 from wiretag.report.pages import render
-from wiretag.report.workbook import write_workbook
 from wiretag.results import Analysis
 
 MOST_RECOVERIES_TRACED = 500_000
@@ -117,26 +113,6 @@ def _packed(tables: dict[str, pl.DataFrame], stocks: list[str]) -> list[str]:
         ).decode()
         for stock in stocks
     ]
-
-
-def write_analysis(
-    analysis: Analysis, folder: Path, *, report: bool, recoveries: bool
-) -> list[Path]:
-    """Write the tables and run.json, and with `report` the page and the workbook."""
-    details = {
-        "command": "analyze",
-        "seed": analysis.settings.uncertainty.seed,
-        "settings": analysis.settings.model_dump(mode="json"),
-        "inputs": analysis.files.to_dicts(),
-    }
-    tables = {
-        **analysis.tables,
-        **({"counted_recoveries": analysis.recoveries()} if recoveries else {}),
-    }
-    if not report:
-        return write_results(folder, tables, details, None)
-    workbook = partial(write_workbook, analysis.tables)
-    return write_results(folder, tables, details, analysis_page(analysis), workbook)
 
 
 def analysis_page(analysis: Analysis) -> str:

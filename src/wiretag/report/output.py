@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -31,8 +32,9 @@ def write_results(
 ) -> list[Path]:
     """Write the tables, page and workbook, and run.json with `details`. Returns the paths."""
     with staged(folder) as stage:
-        for name, table in tables.items():
-            write_csv(table, stage / f"{name}.csv")
+        # Polars formats on every core but writes on one, so a second file fills the gaps.
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(write_csv, tables.values(), (stage / f"{name}.csv" for name in tables)))
         if page is not None:
             (stage / "report.html").write_text(page, encoding="utf-8")
         if workbook:

@@ -77,7 +77,11 @@ def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFr
             findings,
         )
     text = _without_repeated_headers(table.name, text, layout)
-    dates = [text[name].unique().cast(pl.String) for name in sources if types[name] == "date"]
+    dates = [
+        values.distinct_values(text[name]).cast(pl.String)
+        for name in sources
+        if types[name] == "date"
+    ]
     day_first = values.day_comes_first(pl.concat(dates)) if dates else None
     parsed = {
         name: pl.Series(dtype=DATA_TYPES[value_type]).clear(text.height)

@@ -49,20 +49,21 @@ def read(inputs: Input | Iterable[Input]) -> Records:
         sources.container_of(file)  # refuses an oversized file before anything is read or hashed
     findings = Findings()
     parts: dict[Kind, list[pl.DataFrame]] = {kind: [] for kind in columns.LAYOUTS}
-    with scratch_folder() as scratch, ThreadPoolExecutor(1) as hasher:
-        checksums = hasher.map(sources.checksum, [file.path for file in files])
+    with scratch_folder() as scratch:
         for kind, records in _parse_meanwhile(_tables(files, frames, scratch, findings), findings):
             parts[kind].append(records)
-        listing = pl.DataFrame(
-            {
-                "file": [file.name for file in files],
-                "bytes": [file.path.stat().st_size for file in files],
-                "sha256": list(checksums),
-            },
-            schema={"file": pl.String, "bytes": pl.Int64, "sha256": pl.String},
-        )
-    return _combine(
-        {kind: _stack(kind, parts.pop(kind)) for kind in list(parts)}, listing, findings
+    # Parsing keeps every core busy and combining does not, so the hashing waits until now.
+    with ThreadPoolExecutor(1) as hasher:
+        listing = hasher.submit(_listing, files)
+        tables = _combine({kind: _stack(kind, parts.pop(kind)) for kind in list(parts)}, findings)
+        return Records(**tables, files=listing.result(), findings=findings.table())
+
+
+def _listing(files: list[Source]) -> pl.DataFrame:
+    return pl.DataFrame(
+        [(file.name, file.path.stat().st_size, sources.checksum(file.path)) for file in files],
+        schema={"file": pl.String, "bytes": pl.Int64, "sha256": pl.String},
+        orient="row",
     )
 
 
@@ -128,7 +129,7 @@ def _stack(kind: Kind, parts: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(parts, how="diagonal", rechunk=True) if parts else no_records(kind)
 
 
-def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Findings) -> Records:
+def _combine(tables: dict[Kind, pl.DataFrame], findings: Findings) -> dict[str, pl.DataFrame]:
     locations = tables["locations"].cast({pl.Categorical: pl.String})
     released = repairs.restore_release_codes(releases.tidy_releases(tables["releases"]), findings)
     released = repairs.drop_damaged_links(releases.newest_releases(released, findings), findings)
@@ -141,11 +142,9 @@ def _combine(tables: dict[Kind, pl.DataFrame], files: pl.DataFrame, findings: Fi
         recoveries = recoveries.drop(*columns.RELEASE_DETAILS, "recorded_mark")
     else:
         released = released.with_columns(recorded_unmarked=pl.lit(None, pl.Boolean))
-    return Records(
-        releases=releases.name_places(released, locations),
-        recoveries=overlaps.mark_overlaps(recoveries, findings),
-        catch_sample=overlaps.newest_strata(tables["catch_sample"], findings),
-        locations=locations,
-        files=files,
-        findings=findings.table(),
-    )
+    return {
+        "releases": releases.name_places(released, locations),
+        "recoveries": overlaps.mark_overlaps(recoveries, findings),
+        "catch_sample": overlaps.newest_strata(tables["catch_sample"], findings),
+        "locations": locations,
+    }

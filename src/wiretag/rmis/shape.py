@@ -25,7 +25,7 @@ def is_regular(path: Path, separator: str, width: int, lines_above: int) -> bool
         while block := file.read(BLOCK_BYTES) + file.readline(limits.FIELD_CHARACTERS + 1):
             block += b"" if block.endswith(b"\n") else b"\n"
             letters = np.frombuffer(block, np.uint8)
-            ends = np.flatnonzero(letters == ord("\n"))
+            ends = _positions(letters == ord("\n"))
             lengths = np.diff(ends, prepend=-1)
             if lengths.max() > limits.FIELD_CHARACTERS or not _is_utf8(block):
                 return False
@@ -50,11 +50,19 @@ def _is_utf8(block: bytes) -> bool:
         return False
 
 
+def _positions(found: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Where a rare thing is found. Passing over 8 at a time is quicker than `flatnonzero`."""
+    packed = np.packbits(found)
+    occupied = np.flatnonzero(packed != 0)
+    bits = np.flatnonzero(np.unpackbits(packed[occupied]).view(np.bool_))
+    return np.asarray(occupied[bits >> 3] * 8 + (bits & 7))
+
+
 def _count_by_line(found: NDArray[np.bool_], ends: NDArray[np.intp]) -> NDArray[np.int64]:
     """How many are true between line ends, counted 64 at a time."""
     packed = np.packbits(found, bitorder="little")
     words = np.concatenate([packed, np.zeros(8 - len(packed) % 8, np.uint8)]).view("<u8")
-    word, bit = np.divmod(ends, 64)
+    word, bit = ends >> 6, ends & 63
     through_word = np.bitwise_count(words).cumsum(dtype=np.int64)[word]
     past_end = np.bitwise_count(words[word] >> bit.astype(np.uint64))
     return np.asarray(np.diff(through_word - past_end, prepend=0))

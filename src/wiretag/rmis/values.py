@@ -4,6 +4,7 @@ Each parser takes the distinct values of a column, which are few even in million
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,7 @@ RMIS_DATE = r"^(?:19|20)\d\d(?:(?:0\d|1[0-2])(?:[0-2]\d|3[01])?)?$"
 NUMERIC_DATE = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})$"
 NAMED_MONTH_FORMATS = ("%d-%b-%y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%B %d, %Y", "%d %B %Y")
 FIRST_TWO_DIGIT_YEAR = 60
+CODES_AT_ONCE = 2**18
 
 
 class BadValue(Exception):
@@ -28,9 +30,18 @@ class BadValue(Exception):
         self.value = value
 
 
+def distinct_values(column: pl.Series) -> pl.Series:
+    """The values in a categorical column. Ticking off codes is quicker than `unique`."""
+    codes = column.to_physical().drop_nulls()
+    present = np.zeros(cast("int", codes.max() or 0) + 1, dtype=np.bool_)
+    for start in range(0, len(codes), CODES_AT_ONCE):
+        present[codes[start : start + CODES_AT_ONCE].to_numpy().astype(np.intp)] = True
+    return pl.Series(column.name, np.flatnonzero(present), pl.UInt32).cat.to(column.dtype)
+
+
 def map_distinct(column: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """Convert a categorical column by converting each distinct value once."""
-    distinct = column.drop_nulls().unique()
+    distinct = distinct_values(column)
     converted = convert(distinct.cast(pl.String))
     if converted.dtype == pl.String:
         if converted.eq_missing(distinct.cast(pl.String)).all():

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,6 +50,10 @@ class Quantity:
 
     def variance(self) -> Floats:
         """From the slopes, or else from the draws."""
+        return self._variance
+
+    @cached_property
+    def _variance(self) -> Floats:
         if self.slopes is not None:
             return row_sums(self.slopes, self.slopes.data**2)
         if self.values.shape[1] > 2:
