@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from timing import ROOT, SHARED, fastest, require_shared, verdict
 
 import wiretag
+from wiretag.cohort.allowances import Allowances
 from wiretag.cohort.broods import cohort_table, group_table, step_table
 from wiretag.estimation import Estimator, make_noise
 from wiretag.selective.unseen import BothMarks
@@ -97,7 +98,8 @@ def main() -> None:
     def ours() -> list[pl.DataFrame]:
         solution, summary = model.solve(make_noise(settings)).solution, Summary(0.95)
         steps = step_table(solution, settings.cohort, summary)
-        return [steps, cohort_table(solution, summary), group_table(solution, summary)]
+        allowances = Allowances(solution, summary.confidence)
+        return [steps, cohort_table(allowances, summary), group_table(allowances, summary)]
 
     agreement = (
         ours()[0].filter(age=2, step=1)["abundance_se"].to_numpy()

@@ -8,24 +8,29 @@ from wiretag.version import __version__
 
 if TYPE_CHECKING:
     from wiretag.analysis import analyze
+    from wiretag.calibration.calibrating import calibrate
     from wiretag.programme.advising import advise
     from wiretag.programme.auditing import audit
     from wiretag.programme.planning import plan
-    from wiretag.programme.study import Study
     from wiretag.results import Analysis
     from wiretag.rmis import Records, read
     from wiretag.settings import Settings
+    from wiretag.study import Study
+    from wiretag.virtual.generating import VirtualCoast, generate
 
 __all__ = [
     "Analysis",
     "Records",
     "Settings",
     "Study",
+    "VirtualCoast",
     "WiretagError",
     "__version__",
     "advise",
     "analyze",
     "audit",
+    "calibrate",
+    "generate",
     "plan",
     "read",
 ]
@@ -35,10 +40,13 @@ _HOMES = {
     "Analysis": "results",
     "Records": "rmis",
     "Settings": "settings",
-    "Study": "programme.study",
+    "Study": "study",
+    "VirtualCoast": "virtual.generating",
     "advise": "programme.advising",
     "analyze": "analysis",
     "audit": "programme.auditing",
+    "calibrate": "calibration.calibrating",
+    "generate": "virtual.generating",
     "plan": "programme.planning",
     "read": "rmis",
 }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.allowances import Allowances
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.batches import Batch
 from wiretag.cohort.broods import cohort_table, group_table, step_table
@@ -73,16 +74,16 @@ class Estimator:
         solution = model.solve(
             noise, chance_in_filled=settings.selective.standard_errors == "full"
         ).solution
-        groups = solution.groups
+        groups, allowances = solution.groups, Allowances(solution, summary.confidence)
         sampled = sampled_fisheries(groups, cells, self.fishery_years)
-        exploitation = exploitation_table(solution, sampled, settings, summary)
+        exploitation = exploitation_table(allowances, sampled, settings, summary)
         cases = WhatIf(
             rates_in_use(model.everything.cells), settings.uncertainty.sensitivity_change
         )
         by_group = {
-            "groups": _describe_groups(groups, group_table(solution, summary), exploitation),
+            "groups": _describe_groups(groups, group_table(allowances, summary), exploitation),
             "exploitation": exploitation,
-            "cohorts": cohort_table(solution, summary),
+            "cohorts": cohort_table(allowances, summary),
             "sensitivity": sensitivity_table(model.solve(cases).solution, cases),
         }
         if solution.grid.steps > 1:
@@ -90,7 +91,7 @@ class Estimator:
         tables = {name: _named(table, groups) for name, table in by_group.items()}
         wanted = groups.filter("selected")["series"].implode()
         for name, table in zip(
-            ("calendar_years", "distribution"), catch_year_tables(solution, summary), strict=True
+            ("calendar_years", "distribution"), catch_year_tables(allowances, summary), strict=True
         ):
             shown = table.filter(pl.col("series").is_in(wanted))
             tables[name] = shown.select("stock", "mark", pl.exclude("stock", "mark", "series"))

@@ -15,6 +15,7 @@ from wiretag.cli.fetch import fetch
 from wiretag.cli.programme import advise, audit, plan
 from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
+from wiretag.cli.virtual import calibrate, generate
 from wiretag.errors import WiretagError
 from wiretag.version import __version__
 
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, analyze, init, audit, plan, advise, simulate, fetch):
+for command in (demo, analyze, init, audit, plan, advise, simulate, generate, calibrate, fetch):
     app.command()(command)
 
 

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from wiretag.cli.terminal import progress_bar
 from wiretag.errors import WiretagError
-from wiretag.messages import Progress
+from wiretag.messages import Progress, printable
+
+if TYPE_CHECKING:
+    from wiretag.study import Study
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
@@ -47,3 +50,10 @@ def working(out: Path, no_report: bool) -> Iterator[Progress]:
 def announce(out: Path, no_report: bool) -> None:
     """Say where the results are."""
     print(f"\nWrote the tables to {out}" + ("." if no_report else f". Open {out / 'report.html'}"))
+
+
+def conclude(study: "Study", out: Path, no_report: bool) -> None:
+    """Print a study's answer, and where the rest is."""
+    for sentence in study.summary():
+        print(printable(sentence))
+    announce(out, no_report)

@@ -1,7 +1,7 @@
 """`wiretag audit`, `wiretag plan` and `wiretag advise`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -15,26 +15,16 @@ from wiretag.cli.common import (
     Repeated,
     Seed,
     Stock,
-    announce,
+    conclude,
     working,
 )
 from wiretag.errors import WiretagError
-from wiretag.messages import printable
-
-if TYPE_CHECKING:
-    from wiretag.programme.study import Study
 
 Number = float | None
 
 
 def _given(**options: object) -> dict[str, object]:
     return {name: value for name, value in options.items() if value is not None}
-
-
-def _conclude(study: "Study", out: Path, no_report: bool) -> None:
-    for sentence in study.summary():
-        print(printable(sentence))
-    announce(out, no_report)
 
 
 def audit(
@@ -61,7 +51,7 @@ def audit(
         )
         study = wiretag.audit(paths, settings, progress=tell)
         study.write(out, report=not no_report)
-    _conclude(study, out, no_report)
+    conclude(study, out, no_report)
 
 
 def plan(
@@ -126,7 +116,7 @@ def plan(
             paths or None, wiretag.Settings.of(config).override("filter", stock=stock), **design
         )
         study.write(out, report=not no_report)
-    _conclude(study, out, no_report)
+    conclude(study, out, no_report)
 
 
 def advise(
@@ -177,4 +167,4 @@ def advise(
 
         study = wiretag.advise(replicates=replicates, seed=seed, **season)
         study.write(out, report=not no_report)
-    _conclude(study, out, no_report)
+    conclude(study, out, no_report)

@@ -11,7 +11,11 @@ from wiretag.cli.common import NoReport, Out, Seed
 from wiretag.errors import WiretagError
 
 PACKAGE = Path(__file__).parent.parent
-TEMPLATE_FOLDERS = (PACKAGE / "settings" / "templates", PACKAGE / "cohort" / "data")
+TEMPLATE_FOLDERS = (
+    PACKAGE / "settings" / "templates",
+    PACKAGE / "cohort" / "data",
+    PACKAGE / "virtual" / "data",
+)
 
 
 def demo(
@@ -20,13 +24,11 @@ def demo(
     no_report: NoReport = False,
 ) -> None:
     """Write a small synthetic data set and analyse it."""
-    from wiretag.report.staging import staged
-    from wiretag.simulation.synthetic import demo_hatchery, simulate_records
+    from wiretag.report.coast_files import RECORDS_FOLDER, write_records
+    from wiretag.virtual.generating import generate
 
-    folder = out / "synthetic-data"
-    with staged(folder) as stage:
-        for name, table in simulate_records(demo_hatchery(), seed).files.items():
-            table.write_csv(stage / f"synthetic-{name}.csv")
+    folder = out / RECORDS_FOLDER
+    write_records(generate(seed=seed).records, folder)
     print(f"Wrote synthetic RMIS files to {folder}. They describe no real fish.\n")
     analyze([folder], out=out, no_report=no_report)
 

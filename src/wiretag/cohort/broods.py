@@ -3,57 +3,84 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.allowances import ANYWHERE, AT_SEA, ESCAPED, RUN, STRAYS, TERMINAL, Allowances
 from wiretag.cohort.completeness import FIRST_AGE_SEEN
 from wiretag.cohort.incidental import IS_CATCH, holds
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
 from wiretag.settings.model import Cohort
-from wiretag.uncertainty.quantity import Index, Mask, Quantity
+from wiretag.uncertainty.intervals import Allowance
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, reciprocal
 from wiretag.uncertainty.summary import Summary, column
 
 KIND = pl.col("kind")
 
 
-def group_table(solution: Solution, summary: Summary) -> pl.DataFrame:
+def _split(
+    summary: Summary,
+    name: str,
+    part: tuple[Quantity, Allowance],
+    whole: tuple[Quantity, Allowance],
+    known: Mask,
+) -> list[pl.Series]:
+    """The share of some fish that met one fate. The whole's allowance is for those that did not."""
+    allowance = Allowance.of_share(part[0].point, whole[0].point, part[1], whole[1])
+    return summary.share(name, part[0], whole[0], np.arange(len(known)), known, allowance)
+
+
+def group_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
     """One row per group. Its rates of exploitation are the totals of the exploitation table."""
+    solution = allowances.solution
     groups, landed = solution.groups, solution.catch.landed
     each = np.arange(groups.height)
     seen = holds(groups, pl.col("recoveries") > 0)
     escaped = holds(groups, pl.col("escapement_tags") > 0)
-    released = Quantity.of(groups["released"].fill_null(0).to_numpy())
+    released = groups["released"].fill_null(0).to_numpy()
     recruits, adults = solution.cohorts.recruits(), solution.removed_adults
-    strays = solution.by_group(landed, KIND == "spawning_ground")
+    strays, escapement = (
+        solution.by_group(landed, KIND.is_in(kinds)) for kinds in (STRAYS, ESCAPED)
+    )
     from_hatchery = escaped & holds(groups, ~pl.col("wild"))
-    total = summary.amount("estimated_total", solution.by_group(landed), seen)
+    total = summary.amount(
+        "estimated_total", solution.by_group(landed), seen, allowances.fish(ANYWHERE, each)
+    )
     in_hand = solution.by_group(Quantity.of(solution.cells["floor"].to_numpy())).point
     total[2] = column("estimated_total_low", np.maximum(total[2].to_numpy(), in_hand), seen)
     from_the_start = solution.sound & holds(groups, pl.col("status") != "late_start")
+    in_recruits = allowances.fish(ANYWHERE, each, allowances.natural_chance["abundance"][each])
     return groups.select(
         "group",
         "status",
         *total,
         (100 * total[1] / total[0]).alias("estimated_total_pse"),
         *summary.count("landed", solution.by_group(landed, IS_CATCH), seen),
-        *summary.count("escapement", solution.by_group(landed, ~IS_CATCH), escaped),
+        *summary.count("escapement", escapement, escaped),
         *summary.count("imputed", solution.by_group(solution.catch.imputed), seen),
         *summary.count("hatchery_return", solution.by_group(landed, KIND == "hatchery"), escaped),
         *summary.count("strays", strays, from_hatchery),
-        *summary.share(
+        *_split(
+            summary,
             "stray_rate",
-            strays,
-            solution.by_group(landed, ~IS_CATCH),
-            each,
+            (strays, allowances.fish(STRAYS, each)),
+            (escapement, allowances.fish(("hatchery",), each)),
             from_hatchery & solution.sound,
         ),
-        *summary.amount("recruits", recruits, from_the_start),
+        *summary.amount("recruits", recruits, from_the_start, in_recruits),
         # Data matrix Eq 9.
-        *summary.share("survival", recruits, released, each, from_the_start),
-        # The share of the run that an unfished cohort would have brought back, lost at sea.
         *summary.share(
-            "spawner_reduction_rate",
-            solution.by_group(adults, KIND == "preterminal"),
-            solution.by_group(adults),
+            "survival",
+            recruits,
+            Quantity.of(released),
             each,
+            from_the_start,
+            in_recruits.times(reciprocal(released)),
+        ),
+        # The share of the run that an unfished cohort would have brought back, lost at sea.
+        *_split(
+            summary,
+            "spawner_reduction_rate",
+            (solution.by_group(adults, KIND == "preterminal"), allowances.fish(AT_SEA, each)),
+            (solution.by_group(adults), Allowance()),
             solution.finished,
         ),
     )
@@ -80,40 +107,57 @@ def _ages_shown(solution: Solution) -> tuple[Index, pl.DataFrame]:
     )
 
 
-def cohort_table(solution: Solution, summary: Summary) -> pl.DataFrame:
+def cohort_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
     """One row per group and age (data matrix Eq 1 to 6)."""
+    solution = allowances.solution
     cohorts, grid = solution.cohorts, solution.grid
     rows, keys = _ages_shown(solution)
-    group, each = keys["group"].to_numpy(), np.arange(len(rows))
+    group = keys["group"].to_numpy()
     sound = solution.sound[group]
-    # Had the brood been followed further, some of its oldest fish would have stayed at sea.
-    maturing: Mask = sound & ~keys["at_edge"].to_numpy()
     counted = solution.groups["escapement_tags"].to_numpy()[group] > 0
     counted |= holds(solution.groups, pl.col("series_mark") == "forward")[group]
-    run, preterminal = cohorts.terminal_run[rows], grid.over_steps(cohorts.preterminal_deaths)[rows]
-    terminal = solution.by_age(solution.removed, KIND == "terminal")[rows]
+    observed = counted & ~keys["projected"].to_numpy()
+    position = np.full(grid.by_age, -1)
+    position[rows] = np.arange(len(rows))
+
+    def fish(kinds: tuple[str, ...]) -> tuple[Quantity, Allowance]:
+        removed = solution.by_age(solution.removed, KIND.is_in(kinds))[rows]
+        return removed, allowances.in_sum(kinds, position[solution.age_row], group)
+
+    def amount(
+        name: str, fish: tuple[Quantity, Allowance], known: Mask | None = None
+    ) -> list[pl.Series]:
+        return summary.amount(name, fish[0], known, fish[1])
+
+    preterminal, terminal, run, past_fisheries = map(fish, (AT_SEA, TERMINAL, RUN, ESCAPED))
     prespawn = solution.by_age(solution.prespawn_deaths, ~IS_CATCH)[rows]
+    escapement = past_fisheries[0] - prespawn
+    spawned = 1 - prespawn.point * reciprocal(past_fisheries[0].point)
     abundance, available = (
         grid.at_step(q, 0)[rows] for q in (cohorts.abundance, cohorts.available)
     )
-    survivors = grid.at_step(cohorts.survivors, -1)[rows]
-    maturation = summary.share("maturation_rate", run, survivors, each, maturing)
-    if not solution.unseen_maturation:
-        fished_out = pl.Series(maturing & (abundance.point > 0) & (survivors.point <= 0))
-        maturation = [series.scatter(fished_out.arg_true(), 0.0) for series in maturation]
-    equivalents = grid.at_step(solution.equivalents, 0)[rows]
-    observed = counted & ~keys["projected"].to_numpy()
+    natural = {name: variance[rows] for name, variance in allowances.natural_chance.items()}
+    survival = cohorts.survival.yearly.point[rows]
+    room = allowances.room(ANYWHERE)[group] / survival
+    in_natural_deaths = Allowance(
+        natural["abundance"] - natural["survivors"] * (2 / survival - 1),
+        room * (1 - survival),
+        one_fish=allowances.fish_per_tag[group],
+    )
     return keys.drop("at_edge").with_columns(
-        *summary.amount("abundance", abundance, sound),
-        *summary.count("natural_deaths", grid.over_steps(cohorts.natural_deaths())[rows], sound),
-        *summary.count("available", available, sound),
-        *summary.count("preterminal_deaths", preterminal),
-        *summary.count("terminal_run", run, sound),
-        *summary.count("terminal_deaths", terminal),
-        *summary.count("prespawn_deaths", prespawn, counted),
-        *summary.count(
-            "escapement", solution.by_age(solution.removed, ~IS_CATCH)[rows] - prespawn, counted
+        *summary.amount("abundance", abundance, sound, Allowance(natural["abundance"], room)),
+        *summary.amount(
+            "natural_deaths",
+            grid.over_steps(cohorts.natural_deaths())[rows],
+            sound,
+            in_natural_deaths,
         ),
+        *summary.count("available", available, sound),
+        *amount("preterminal_deaths", preterminal),
+        *amount("terminal_run", run, sound),
+        *amount("terminal_deaths", terminal),
+        *summary.count("prespawn_deaths", prespawn, counted),
+        *summary.amount("escapement", escapement, counted, past_fisheries[1].times(spawned)),
         *summary.count(
             "hatchery_return", solution.by_age(solution.kept, KIND == "hatchery")[rows], observed
         ),
@@ -122,11 +166,55 @@ def cohort_table(solution: Solution, summary: Summary) -> pl.DataFrame:
             solution.by_age(solution.kept, KIND == "spawning_ground")[rows],
             observed,
         ),
-        *maturation,
-        *summary.rate("aeq", equivalents, solution.finished[group] & (abundance.point > 0)),
-        *summary.share("preterminal_er", preterminal, available, each, sound),
-        *summary.share("terminal_harvest_rate", terminal, run, each, sound),
+        *_maturation(allowances, rows, keys, run, summary),
+        *_split(
+            summary,
+            "preterminal_er",
+            preterminal,
+            (available, Allowance(natural["available"], room)),
+            sound,
+        ),
+        *_split(summary, "terminal_harvest_rate", terminal, (run[0], past_fisheries[1]), sound),
     )
+
+
+def _maturation(
+    allowances: Allowances,
+    rows: Index,
+    keys: pl.DataFrame,
+    run: tuple[Quantity, Allowance],
+    summary: Summary,
+) -> list[pl.Series]:
+    """The maturation rate, and the adult equivalent that follows from it."""
+    solution, group = allowances.solution, keys["group"].to_numpy()
+    cohorts, grid = solution.cohorts, solution.grid
+    # Had the brood been followed further, some of its oldest fish would have stayed at sea.
+    known = solution.sound[group] & ~keys["at_edge"].to_numpy()
+    survivors = grid.at_step(cohorts.survivors, -1)[rows]
+    alive = grid.at_step(cohorts.abundance, 0).point[rows] > 0
+    equivalents = grid.at_step(solution.equivalents, 0)
+
+    def a_year_on(values: Floats) -> Floats:
+        return np.concatenate([values[grid.groups :], np.ones(grid.groups)])[rows]
+
+    survival = a_year_on(cohorts.survival.yearly.point)
+    may_stay = keys["age"].to_numpy() < solution.groups["last_age"].to_numpy()[group]
+    in_those_staying = Allowance(
+        allowances.natural_chance["survivors"][rows],
+        allowances.room(ANYWHERE)[group] / survival * may_stay,
+    )
+    allowance = Allowance.of_share(run[0].point, survivors.point, run[1], in_those_staying)
+    each = np.arange(len(rows))
+    maturation = summary.share("maturation_rate", run[0], survivors, each, known, allowance)
+    if not solution.unseen_maturation:
+        fished_out = pl.Series(known & alive & (survivors.point <= 0))
+        maturation = [series.scatter(fished_out.arg_true(), 0.0) for series in maturation]
+    lost_by_staying = 1 - survival * a_year_on(equivalents.point)
+    shown = solution.finished[group] & alive
+    return [
+        *maturation,
+        *summary.rate("aeq", equivalents[rows], shown, allowance.times(lost_by_staying)),
+    ]
 
 
 def step_table(solution: Solution, settings: Cohort, summary: Summary) -> pl.DataFrame:

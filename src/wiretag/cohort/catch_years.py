@@ -3,11 +3,13 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.allowances import AT_SEA, TERMINAL, Allowances
 from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.incidental import IS_CATCH, holds
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
+from wiretag.uncertainty.intervals import Allowance
 from wiretag.uncertainty.quantity import Index, Quantity, membership
 from wiretag.uncertainty.summary import Summary
 
@@ -44,12 +46,15 @@ def _years(solution: Solution) -> pl.DataFrame:
     )
 
 
-def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFrame, pl.DataFrame]:
+def catch_year_tables(
+    allowances: Allowances, summary: Summary
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Rates by year and fishery, and the distribution by year and category, in adult equivalents.
 
     Both divide by the year's deaths and escapement over all ages, and escapement includes
     pre-spawning loss. Broods that are unfinished or lack escapement are left out.
     """
+    solution = allowances.solution
     groups, size = solution.groups, solution.cells.height
     about = groups.select("brood_year", "wild", "fish_per_tag")[solution.group]
     escapement = pl.when((pl.col("kind") == "spawning_ground") & ~pl.col("wild")).then(
@@ -101,9 +106,20 @@ def catch_year_tables(solution: Solution, summary: Summary) -> tuple[pl.DataFram
     ).unique()
     keys = keys.sort(*YEAR, pl.col("fishery") == ALL, "fishery")
     rates, year = rows_of(keys)
-    rates = rates.with_columns(
-        summary.share("cyer", deaths.combine(sums_by_key(keys, caught, size)), total, year)
+    sums = sums_by_key(keys, caught, size)
+    fished = deaths.combine(sums)
+    member = (
+        keys["series"]
+        .replace_strict(dict(groups.select("series", "group").rows()), return_dtype=pl.Int64)
+        .to_numpy()
     )
+    in_fished = Allowance(
+        chance=sums @ allowances.incidental_chance,
+        above=np.where(fished.point > 0, 0, allowances.room((*AT_SEA, *TERMINAL))[member]),
+        one_fish=(sums @ solution.cells["tags"].to_numpy() == 0) * allowances.fish_per_tag[member],
+    )
+    allowance = Allowance.of_share(fished.point, total.point[year], in_fished, Allowance())
+    rates = rates.with_columns(summary.share("cyer", fished, total, year, None, allowance))
 
     keys = entries.select(*YEAR, "category").unique().sort(*YEAR, "category")
     table, year = rows_of(keys)

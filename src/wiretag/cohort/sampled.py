@@ -95,8 +95,7 @@ def sampled_fisheries(
         ["stock", "run_year", "fishery"], keep="first"
     )
     return (
-        groups.filter(pl.col("series_mark") != "forward")
-        .select(
+        groups.select(
             "group",
             "stock",
             "brood_year",

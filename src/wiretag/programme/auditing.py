@@ -13,12 +13,12 @@ from wiretag.findings import Findings
 from wiretag.messages import Progress
 from wiretag.programme import coverage
 from wiretag.programme.matrix import data_matrix
-from wiretag.programme.study import Study
 from wiretag.programme.what_if import what_if_table
 from wiretag.results import Analysis
 from wiretag.rmis.opening import Input
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
+from wiretag.study import Study
 
 
 def audit(

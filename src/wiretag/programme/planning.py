@@ -14,7 +14,6 @@ from wiretag.cohort.checks import FEW_TAGS
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.programme.history import History, recent_history
-from wiretag.programme.study import Study
 from wiretag.rmis.opening import Input
 from wiretag.rmis.reading import Records, read
 from wiretag.sampling.precision import expected_cv, room_for_sampling, sample_rate_needed
@@ -29,6 +28,7 @@ from wiretag.settings.fields import (
     require_matches,
 )
 from wiretag.settings.model import Filter, Settings
+from wiretag.study import Study
 from wiretag.uncertainty.quantity import Floats
 
 MOST_TAGS = 10**9

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from wiretag.programme.study import Study
 from wiretag.report.document import (
     Chart,
     Section,
@@ -13,6 +12,7 @@ from wiretag.report.document import (
     line_chart,
     series,
 )
+from wiretag.study import Study
 
 NAMES = {
     "sit": "single index tags",

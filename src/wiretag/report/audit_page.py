@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from wiretag.programme.study import Study
 from wiretag.report.document import (
     Chart,
     Section,
@@ -14,6 +13,7 @@ from wiretag.report.document import (
     series,
 )
 from wiretag.report.what_if_section import what_if_section
+from wiretag.study import Study
 
 YEAR = axis("catch_year", "Catch year", scale={"zero": False}) | {
     "axis": {"format": "d", "tickMinStep": 1}

@@ -29,14 +29,17 @@ def write_results(
     details: Mapping[str, object],
     page: str | None,
     workbook: Callable[[Path], None] | None = None,
+    texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
-    """Write the tables, page and workbook, and run.json with `details`. Returns the paths."""
+    """Write all that is given, and run.json with `details`. Returns the paths."""
     with staged(folder) as stage:
         # Polars formats on every core but writes on one, so a second file fills the gaps.
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(write_csv, tables.values(), (stage / f"{name}.csv" for name in tables)))
         if page is not None:
             (stage / "report.html").write_text(page, encoding="utf-8")
+        for name, text in (texts or {}).items():
+            (stage / name).write_text(text, encoding="utf-8")
         if workbook:
             workbook(stage / "results.xlsx")
         outputs = sorted([*(path.name for path in stage.iterdir()), RUN_FILE])

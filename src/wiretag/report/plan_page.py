@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from wiretag.programme.study import Study
 from wiretag.report.document import (
     Chart,
     Section,
@@ -17,6 +16,7 @@ from wiretag.report.document import (
     series,
 )
 from wiretag.sampling.precision import expected_cv
+from wiretag.study import Study
 from wiretag.uncertainty.quantity import Floats
 
 PSE = axis("pse", "PSE (%)")

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from wiretag.programme.study import Study
 from wiretag.report.document import Chart, Section, Table, axis
+from wiretag.study import Study
 
 MOST_CASES_CHARTED = 16
 

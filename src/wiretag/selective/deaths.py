@@ -6,20 +6,15 @@ import polars as pl
 from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.incidental import IS_SELECTIVE
+from wiretag.sampling.variance import most_unseen_tags
 from wiretag.selective.estimators import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, Pairs
-from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
-from wiretag.uncertainty.summary import column, z_value
+from wiretag.uncertainty.intervals import log_interval, root_interval, z_value
+from wiretag.uncertainty.quantity import Floats, Mask, Quantity
+from wiretag.uncertainty.summary import column
 
 PAPER_MULTIPLIER = 2.0
 KEY = ["pair", "fishery"]
-
-
-def root_interval(value: Floats, se: Floats, z: float) -> tuple[Floats, Floats]:
-    """An interval for a count, symmetric on the square-root scale, so it can reach 0."""
-    root = np.sqrt(value.clip(min=0))
-    spread = z * se * reciprocal(2 * root)
-    return (root - spread).clip(min=0) ** 2, (root + spread) ** 2
 
 
 def _first_obstacle(obstacles: dict[str, Mask], size: int) -> pl.Series:
@@ -62,19 +57,24 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
                 np.flatnonzero(notes.is_null().to_numpy() & ~covered), outcome.uncovered
             )
         known = notes.is_null().to_numpy() & covered
-        columns = _estimate_columns(deaths, known, pairs, may_be_negative=outcome.covers is None)
+        accounted = None if outcome.accounted is None else outcome.accounted[pair]
+        columns = _estimate_columns(deaths, known, pairs, accounted)
         return keys.with_columns(*columns, notes, method=pl.lit(outcome.method)).filter(
             known | is_total
         )
 
     table = pl.concat(map(rows_of, pairs.outcomes()))
     unfished = (pl.col("marked_catch") == 0) & ~pl.col("method").is_in(["ems", "eer"])
-    unseen = "No marked tags were recovered in selective fisheries, so no upper limit can be set."
+    most = pl.when(pl.col("unmarked_deaths").is_not_null()).then(
+        pl.lit(_most_deaths_without_tags(table, pairs)).gather("pair")
+    )
+    unseen = "No selective fishery gave marked tags of this stock, so there is no upper limit."
     return (
         _with_bias(table, pairs)
         .with_columns(
-            pl.when(~unfished).then(pl.col("unmarked_deaths_high", "mse_high")),
-            pl.col("note").fill_null(pl.when(unfished).then(pl.lit(unseen))),
+            pl.when(~unfished).then("unmarked_deaths_high").otherwise(most),
+            pl.when(~unfished).then("mse_high").when(pl.col("mse_high").is_not_null()).then(most),
+            pl.col("note").fill_null(pl.when(unfished & most.is_null()).then(pl.lit(unseen))),
             pl.col("unmarked_landed").fill_null(0),
             dit_group=pl.lit(pairs.table["dit_group"]).gather("pair"),
         )
@@ -94,6 +94,26 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     )
 
 
+def _most_deaths_without_tags(table: pl.DataFrame, pairs: Pairs) -> pl.Series:
+    """For each pair, the upper limit if it gave no marked tag in a selective fishery.
+
+    If the stock's pairs show d deaths for each such tag, tags are a sample of 1 / (1 + d) of the
+    deaths and tags together.
+    """
+    totals = table.filter(method="pr_release", fishery=ALL).sort("pair")
+    tags = np.bincount(
+        pairs.selective["pair"].to_numpy(), pairs.selective["tags"].to_numpy(), len(pairs)
+    )
+    known = pairs.table.select("stock", "unmarked_ratio").with_columns(
+        totals["unmarked_deaths"], tags=tags
+    )
+    ratio = pl.col("unmarked_ratio")
+    pooled = (pl.col("unmarked_deaths") / ratio).sum() / pl.col("tags").sum()
+    per_tag = known.select(ratio * pooled.over("stock")).to_series().to_numpy()
+    most = most_unseen_tags(1 / (1 + per_tag), pairs.settings.uncertainty.confidence)
+    return column("most", most, per_tag > 0)
+
+
 def _landed_unmarked(pairs: Pairs) -> pl.DataFrame:
     landed = pairs.cells.filter(IS_SELECTIVE, pl.col("mark") == "unmarked").select(*KEY, "fish")
     return (
@@ -109,17 +129,20 @@ def _multiplier(pairs: Pairs) -> float:
 
 
 def _estimate_columns(
-    deaths: Quantity, known: Mask, pairs: Pairs, *, may_be_negative: bool
+    deaths: Quantity, known: Mask, pairs: Pairs, accounted: Floats | None
 ) -> list[pl.Series]:
     paper, z = pairs.settings.selective.standard_errors == "paper", _multiplier(pairs)
     value = deaths.point
     # However well their expected number is known, the deaths themselves vary by chance.
     se = np.sqrt(deaths.variance() + (0 if paper else value.clip(min=0)))
-    low, high = (
-        (value - z * se, value + z * se)
-        if paper or may_be_negative
-        else root_interval(value, se, z)
-    )
+    if paper:
+        low, high = value - z * se, value + z * se
+    elif accounted is not None:
+        # Most of a total method's error is in the cohort that a ratio implies, which is skewed.
+        low, high = (limit - accounted for limit in log_interval(value + accounted, se, z))
+    else:
+        low, high = root_interval(value, se, z)
+        low = np.where(low < 1, 0.0, low)
     parts = {"": value, "_se": se, "_low": low, "_high": high}
     return [column(f"unmarked_deaths{suffix}", values, known) for suffix, values in parts.items()]
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from wiretag.errors import WiretagError
 from wiretag.selective import equations
+from wiretag.uncertainty.intervals import z_value
 from wiretag.uncertainty.noise import Slopes
 from wiretag.uncertainty.quantity import Floats, Quantity, stack
-from wiretag.uncertainty.summary import z_value
 
 Count: TypeAlias = float | tuple[float, float]
 POWER = 0.8

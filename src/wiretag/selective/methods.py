@@ -36,7 +36,8 @@ MOST_IMPUTED_ESCAPEMENT = 0.1
 class Outcome:
     """One method's deaths: in each selective cell that it `covers`, or only for each pair.
 
-    `obstacles` maps a reason to the pairs for which it rules out a total.
+    `obstacles` maps a reason to the pairs for which it rules out a total. A total method's deaths
+    are a cohort less the fish `accounted` for.
     """
 
     method: str
@@ -44,6 +45,7 @@ class Outcome:
     obstacles: dict[str, Mask]
     covers: Mask | None = None
     uncovered: str = ""
+    accounted: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -305,6 +307,7 @@ class Pairs:
             method,
             missing * survival,
             self.escapement_obstacles | {"The brood is not complete.": incomplete} | obstacles,
+            accounted=accounted.point * survival,
         )
 
     def _otolith(self, needs_mortality: dict[str, Mask]) -> Outcome:

@@ -112,9 +112,10 @@ class Unseen:
             0
         )
         deaths = kept.point + (handled.point - kept.point) * mortality.to_numpy()
-        rarity = reciprocal(self.cells["fish"].to_numpy()) + reciprocal(deaths)
-        applies = holds(self.cells, ~pl.col("stand_in")) & (deaths > 0)
-        return noise.factors(rarity * self.cells["fish_per_tag"].to_numpy() * applies)
+        # Untagged fish are too many for chance to tell on them.
+        tagged = holds(self.cells, ~pl.col("stand_in"))
+        rarity = reciprocal(self.cells["fish"].to_numpy()) + reciprocal(deaths) * tagged
+        return noise.factors(rarity * self.cells["fish_per_tag"].to_numpy() * (deaths > 0))
 
 
 @dataclass(frozen=True)

@@ -1,32 +1,20 @@
 """From quantities to table columns: the estimate, its standard error and its interval."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 import polars as pl
 
+from wiretag.uncertainty.intervals import (
+    NO_ALLOWANCE,
+    Allowance,
+    Form,
+    Limits,
+    log_interval,
+    logit_interval,
+    z_value,
+)
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, covariance, reciprocal
-
-WIDEST_SPREAD = 30.0  # on the log scale; keeps exp() finite when a standard error is huge
-
-
-def z_value(confidence: float) -> float:
-    """The normal multiplier of a two-sided interval."""
-    return NormalDist().inv_cdf((1 + confidence) / 2)
-
-
-def log_interval(value: Floats, se: Floats, z: float) -> tuple[Floats, Floats]:
-    """An interval for a positive amount, symmetric on the log scale."""
-    spread = np.exp(np.minimum(z * se * reciprocal(np.abs(value)), WIDEST_SPREAD))
-    return value / spread, value * spread
-
-
-def logit_interval(rate: Floats, se: Floats, z: float) -> tuple[Floats, Floats]:
-    """An interval for a rate, symmetric on the logit scale, so within 0 and 1."""
-    rate = rate.clip(0, 1)
-    spread = np.exp(np.minimum(z * se * reciprocal(rate * (1 - rate)), WIDEST_SPREAD))
-    return rate / (rate + (1 - rate) * spread), rate * spread / (rate * spread + (1 - rate))
 
 
 @dataclass(frozen=True)
@@ -39,18 +27,37 @@ class Summary:
         """An amount and its standard error."""
         return _columns(name, [quantity.point, np.sqrt(quantity.variance())], known)
 
-    def amount(self, name: str, quantity: Quantity, known: Mask | None = None) -> list[pl.Series]:
+    def amount(
+        self,
+        name: str,
+        quantity: Quantity,
+        known: Mask | None = None,
+        allowance: Allowance = NO_ALLOWANCE,
+        form: Form = log_interval,
+    ) -> list[pl.Series]:
         """A positive amount, with an interval too."""
-        value, se = quantity.point, np.sqrt(quantity.variance())
-        limits = self._percentiles(quantity) or log_interval(value, se, z_value(self.confidence))
-        return _columns(name, [value, se, *limits], known)
+        value, se, z = quantity.point, np.sqrt(quantity.variance()), z_value(self.confidence)
+        low, high = allowance.limits(value, se, z, form, self._percentiles(quantity))
+        return _columns(name, [value, se, low, high], known)
 
-    def rate(self, name: str, rate: Quantity, known: Mask | None = None) -> list[pl.Series]:
+    def rate(
+        self,
+        name: str,
+        rate: Quantity,
+        known: Mask | None = None,
+        allowance: Allowance = NO_ALLOWANCE,
+    ) -> list[pl.Series]:
         """A rate, with an interval within 0 and 1."""
-        return self._rate(name, rate, rate.variance(), known)
+        return self._rate(name, rate, rate.variance(), known, allowance)
 
     def share(
-        self, name: str, part: Quantity, whole: Quantity, rows: Index, known: Mask | None = None
+        self,
+        name: str,
+        part: Quantity,
+        whole: Quantity,
+        rows: Index,
+        known: Mask | None = None,
+        allowance: Allowance = NO_ALLOWANCE,
     ) -> list[pl.Series]:
         """The rate `part / whole[rows]`, empty where the whole is 0.
 
@@ -67,22 +74,25 @@ class Summary:
                 + rate.point**2 * whole.variance()[rows]
             )
         exists = whole.point[rows] > 0
-        return self._rate(name, rate, variance, exists if known is None else exists & known)
+        return self._rate(
+            name, rate, variance, exists if known is None else exists & known, allowance
+        )
 
     def _rate(
-        self, name: str, rate: Quantity, variance: Floats, known: Mask | None
+        self, name: str, rate: Quantity, variance: Floats, known: Mask | None, allowance: Allowance
     ) -> list[pl.Series]:
         # A part that is the whole differs from it by rounding alone.
         whole = np.abs(rate.point - 1) < 1e-12
         value = np.where(whole, 1.0, rate.point)
         se = np.sqrt(np.where(whole, 0.0, variance.clip(min=0)))
-        low, high = self._percentiles(rate) or logit_interval(value, se, z_value(self.confidence))
+        z = z_value(self.confidence)
+        low, high = allowance.limits(value, se, z, logit_interval, self._percentiles(rate))
         limits = np.minimum(low, value).clip(0, 1), np.maximum(high, value).clip(0, 1)
         # An impossible rate, such as more strays than spawners, is reported and has no interval.
         limits = (np.where(value > 1, np.nan, limits[0]), np.where(value > 1, np.nan, limits[1]))
         return _columns(name, [value, se, *limits], known)
 
-    def _percentiles(self, quantity: Quantity) -> tuple[Floats, Floats] | None:
+    def _percentiles(self, quantity: Quantity) -> Limits | None:
         draws = quantity.values.shape[1] - 1
         if not draws:
             return None

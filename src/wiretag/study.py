@@ -1,4 +1,4 @@
-"""What an audit, a plan or a piece of advice returns."""
+"""What `audit`, `plan`, `advise` and `calibrate` return."""
 
 import os
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ import polars as pl
 class Study:
     """`tables` holds every table under the name of its CSV file, and `given` what was asked."""
 
-    command: Literal["audit", "plan", "advise"]
+    command: Literal["audit", "plan", "advise", "calibrate"]
     tables: Mapping[str, pl.DataFrame]
     given: Mapping[str, Any]
 

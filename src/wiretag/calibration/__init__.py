@@ -1,0 +1,3 @@
+"""Estimates against the known truth of a virtual coast. Use `wiretag.calibrate`."""
+
+__all__: list[str] = []

@@ -1,0 +1,91 @@
+"""The calibration study: generate, write, analyse as any download, and compare with the truth."""
+
+from collections.abc import Iterable
+from copy import deepcopy
+from math import ceil
+
+import numpy as np
+import polars as pl
+
+from wiretag.analysis import analyze
+from wiretag.calibration import scores
+from wiretag.calibration.cases import CASES, Case
+from wiretag.calibration.trials import trials
+from wiretag.errors import WiretagError
+from wiretag.messages import Progress
+from wiretag.rmis.opening import scratch_folder
+from wiretag.settings.fields import require_matches
+from wiretag.study import Study
+from wiretag.virtual.generating import generate
+
+FIRST_BROOD = 1950
+FEWEST_REPLICATES = 10
+BROODS_AT_ONCE = 125
+# Nine complete broods and three incomplete ones, for so many stocks of each size.
+INCOMPLETE_BROODS, INCOMPLETE_COPIES = 12, 5
+# Broken assumptions move coverage by much more than Monte Carlo error, so fewer broods will do.
+BROKEN_SHARE = 0.25
+
+
+def calibrate(
+    cases: Iterable[str] | str = (),
+    *,
+    replicates: int = 1000,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Study:
+    """Measure the bias and coverage of every estimate on a virtual coast.
+
+    `cases` names some of the study's cases; by default all are run. `replicates` is the broods
+    of each species and size of tag group. A case that breaks an assumption gets a quarter of them.
+    """
+    if replicates < FEWEST_REPLICATES or seed < 0:
+        raise WiretagError(f"replicates must be at least {FEWEST_REPLICATES}, and seed 0 or more.")
+    asked = [cases] if isinstance(cases, str) else list(cases)
+    names = require_matches("case", asked, CASES) if asked else CASES
+    chosen = [case for case in CASES.values() if case.name in names]
+    by_size, by_band = [], []
+    for position, case in enumerate(chosen):
+        worlds, tallies = _worlds(case, replicates), []
+        for number, (broods, copies) in enumerate(worlds):
+            if progress:
+                progress(f"Case {case.name}", (position + number / len(worlds)) / len(chosen))
+            # By name, so that a case gives the same figures whichever others are run with it.
+            entropy = np.random.SeedSequence([seed, number, *case.name.encode()])
+            found = _run(case, broods, copies, int(entropy.generate_state(1)[0]))
+            # The incomplete broods of a world all meet the same years of fishing to come.
+            brood = pl.col("brood_year") * (not case.incomplete)
+            tallies.append(scores.tally(found, brood * len(worlds) + number))
+        by_size.append(scores.summarise(case, pl.concat(tallies), ["species", "size"]))
+        by_band.append(scores.summarise(case, pl.concat(tallies), ["band"]))
+    tables = {
+        "by_band": scores.judge(pl.concat(by_band)).cast({"band": pl.String}),
+        "by_size": pl.concat(by_size).cast({"size": pl.String}),
+        "cases": pl.DataFrame(
+            [(case.name, case.met, case.description) for case in chosen],
+            ["case", "met", "description"],
+            orient="row",
+        ),
+    }
+    return Study("calibrate", tables, {"replicates": replicates, "seed": seed})
+
+
+def _worlds(case: Case, replicates: int) -> list[tuple[int, int]]:
+    """The broods and the copies of each stock in each data set, which is analysed on its own."""
+    if case.incomplete:
+        worlds = ceil(replicates / (3 * INCOMPLETE_COPIES))
+        return [(INCOMPLETE_BROODS, INCOMPLETE_COPIES)] * worlds
+    broods = replicates if case.met else max(FEWEST_REPLICATES, replicates * BROKEN_SHARE)
+    worlds = ceil(broods / BROODS_AT_ONCE)
+    return [(ceil(broods / worlds), 1)] * worlds
+
+
+def _run(case: Case, broods: int, copies: int, seed: int) -> pl.DataFrame:
+    coast = generate(case.build(range(FIRST_BROOD, FIRST_BROOD + broods), copies), seed=seed)
+    settings = deepcopy(dict(coast.settings))
+    case.settings(settings)
+    with scratch_folder() as folder:
+        for name, table in coast.records.items():
+            table.write_csv(folder / f"{name}.csv")
+        analysis = analyze(folder, settings)
+    return trials(case, analysis.tables, coast.truth)

@@ -1,0 +1,120 @@
+"""Limits from an estimate and its standard error, and what widens them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from wiretag.uncertainty.quantity import Floats, reciprocal
+
+Limits = tuple[Floats, Floats]
+Form = Callable[[Floats, Floats, float], Limits]
+
+
+def z_value(confidence: float) -> float:
+    """The normal multiplier of a two-sided interval."""
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def _spread(cv: Floats, z: float) -> Floats:
+    """The factor between an estimate and its limits.
+
+    A CV above 1 means less than one tag's worth of evidence. There the factor grows only as a
+    count's upper limit does, and not exponentially.
+    """
+    return np.asarray(np.exp(z * np.minimum(cv, 1)) * np.maximum(cv, 1) ** 2)
+
+
+def log_interval(value: Floats, se: Floats, z: float) -> Limits:
+    """An interval for a positive amount, symmetric on the log scale."""
+    spread = _spread(se * reciprocal(np.abs(value)), z)
+    return value / spread, value * spread
+
+
+def logit_interval(rate: Floats, se: Floats, z: float) -> Limits:
+    """An interval for a rate, symmetric on the logit scale, so within 0 and 1."""
+    rate = rate.clip(0, 1)
+    spread = _spread(se * reciprocal(rate * (1 - rate)), z)
+    return rate / (rate + (1 - rate) * spread), rate * spread / (rate * spread + (1 - rate))
+
+
+def root_interval(value: Floats, se: Floats, z: float) -> Limits:
+    """An interval for a count, symmetric on the square-root scale, so it can reach 0."""
+    root = np.sqrt(value.clip(min=0))
+    spread = z * se * reciprocal(2 * root)
+    return (root - spread).clip(min=0) ** 2, (root + spread) ** 2
+
+
+def score_margin(margin: Floats, room: Floats | float) -> Floats:
+    """A margin of error, given that the variance grows with the fish that were missed.
+
+    This solves m^2 = margin^2 + room m, as Wilson's interval does. With no tags it is `room`.
+    """
+    return np.asarray(room / 2 + np.sqrt(margin**2 + np.square(room) / 4))
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What a standard error from the tags in hand leaves out, in the units of the estimate.
+
+    `chance` is the variance of deaths that are worked out from a rate, never seen. `above` and
+    `below` are how far the fish that a sample could have missed altogether would move the
+    estimate; NaN where no sample is known. A lower limit under `one_fish` becomes 0. `certain` is
+    the part of a sum that hardly varies, and so takes no part in the skew of its interval.
+    """
+
+    chance: Floats | float = 0.0
+    above: Floats | float = 0.0
+    below: Floats | float = 0.0
+    one_fish: Floats | float = 0.0
+    certain: Floats | float = 0.0
+
+    @staticmethod
+    def of_share(
+        part: Floats, whole: Floats, in_part: "Allowance", in_rest: "Allowance"
+    ) -> "Allowance":
+        """For `part / whole`, given the allowances in fish of the part and of the rest."""
+        per_fish = reciprocal(whole)
+        rate = part * per_fish
+        return Allowance(
+            chance=((1 - rate) ** 2 * in_part.chance + rate**2 * in_rest.chance) * per_fish**2,
+            above=(1 - rate) * in_part.above * reciprocal(whole + in_part.above),
+            below=rate * in_rest.above * reciprocal(whole + in_rest.above),
+            one_fish=in_part.one_fish * per_fish,
+        )
+
+    def times(self, factor: Floats) -> "Allowance":
+        """For an estimate that moves `factor` times as far."""
+        in_units = (self.above, self.below, self.one_fish, self.certain)
+        return Allowance(self.chance * factor**2, *(each * factor for each in in_units))
+
+    def limits(
+        self, value: Floats, se: Floats, z: float, form: Form, drawn: Limits | None
+    ) -> Limits:
+        """Limits of a `form`, or those `drawn` by a bootstrap if wider, that allow for all this.
+
+        A 0 with no known sample has no upper limit.
+        """
+        se = np.sqrt(se**2 + self.chance)
+        varying = value - self.certain
+        below, above = (np.abs(limit - varying) for limit in form(varying, se, z))
+        if drawn:
+            # Percentiles alone fall short on the long side of a count of few tags.
+            below, above = (
+                np.maximum(margin, np.sqrt((limit - value) ** 2 + z**2 * self.chance))
+                for margin, limit in zip((below, above), drawn, strict=True)
+            )
+
+        def with_room(margin: Floats, room: Floats | float) -> Floats:
+            if not np.any(room):
+                return margin
+            # A skewed limit has made some of this allowance already.
+            return np.asarray(np.fmax(margin, score_margin(np.minimum(margin, z * se), room)))
+
+        low, high = value - with_room(below, self.below), value + with_room(above, self.above)
+        high = np.where((value == 0) & np.isnan(self.above), np.nan, high)
+        return np.where(low < self.one_fish, 0.0, low), high
+
+
+NO_ALLOWANCE = Allowance()

@@ -1,0 +1,79 @@
+"""What limits allow for beyond the sampling error of the tags in hand, by hand arithmetic."""
+
+from math import exp, log, sqrt
+
+from made_up import analyze, one, pair, rate, release, tag, tags
+from pytest import approx
+
+Z = 1.959964
+# At a sample of a quarter, so many fish would all be missed one time in forty.
+UNSEEN = log(0.025) / log(0.75)
+OLDER = {"code": "630009", "brood": 2009}
+BROODS = [release(), release(**OLDER)]
+
+
+def test_natural_deaths_are_a_matter_of_chance_even_in_a_census():
+    youngest = one(analyze(tags(60, "hatchery", 2)).cohorts, age=2)
+    assert (youngest["abundance"], youngest["abundance_se"]) == approx((100, 0))
+    factor = exp(Z * sqrt(60 * 0.4) / 0.6 / 100)
+    assert (youngest["abundance_low"], youngest["abundance_high"]) == approx(
+        (100 / factor, 100 * factor)
+    )
+
+
+def test_incidental_deaths_are_a_matter_of_chance():
+    rules = [{"gear": "troll", "dropoff": 0.25}]
+    row = rate(analyze(tags(64, "troll", 3) + tags(64, "hatchery", 3), fishery=rules))
+    assert (row["incidental"], row["incidental_se"]) == (16, 0)
+    assert (row["incidental_low"], row["incidental_high"]) == approx(
+        ((4 - Z / 2) ** 2, (4 + Z / 2) ** 2)
+    )
+
+
+def test_rates_of_zero_have_room_for_what_the_sample_missed():
+    elsewhen = [tag(place, 3, 4, **OLDER) for place in ("troll", "bay net", "spawning")]
+    analysis = analyze(elsewhen + tags(50, "hatchery", 3), BROODS)
+    group, cohort = (
+        one(analysis.groups, brood_year=2010),
+        one(analysis.cohorts, brood_year=2010, age=3),
+    )
+    most = UNSEEN / (50 + UNSEEN)
+    for row, name in (
+        (group, "stray_rate"),
+        (group, "spawner_reduction_rate"),
+        (cohort, "terminal_harvest_rate"),
+    ):
+        assert (row[name], row[f"{name}_low"], row[f"{name}_high"]) == approx((0, 0, most))
+    assert (cohort["preterminal_deaths"], cohort["preterminal_deaths_high"]) == approx((0, UNSEEN))
+
+
+def test_a_zero_has_no_upper_limit_where_no_sample_is_known():
+    group = one(analyze(tags(50, "hatchery", 3)).groups)
+    assert (group["stray_rate"], group["stray_rate_high"]) == (0, None)
+
+
+def test_a_maturation_of_one_leaves_room_for_older_fish():
+    cohorts = analyze(tags(10, "hatchery", 4, 4)).cohorts
+    assert one(cohorts, age=4)["maturation_rate"] == 1
+    assert one(cohorts, age=4)["maturation_rate_low"] == approx(40 / (40 + UNSEEN / 0.9))
+
+
+def test_a_pair_without_selective_tags_borrows_its_upper_limit():
+    older = [
+        each | {"tag_code_or_release_id": code}
+        for each, code in zip(
+            pair(brood=2009, related_group_id="OLD"), ("630009", "630008"), strict=True
+        )
+    ]
+    recoveries = [
+        *tags(5, "sport", 3, 4, flag="S", **OLDER),
+        *tags(20, "hatchery", 3, **OLDER),
+        *tags(20, "hatchery", 3),
+    ]
+    rules = [{"gear": "sport", "release_mortality": 0.25}]
+    deaths = analyze(recoveries, pair() + older, fishery=rules).dit
+    row = one(deaths, dit_group="PAIR", method="forward", fishery="all")
+    # Each tag stood for 4 x 0.25 = 1 death, so tags are half of tags and deaths together.
+    assert (row["unmarked_deaths"], row["unmarked_deaths_high"]) == approx(
+        (0, log(0.025) / log(0.5))
+    )
