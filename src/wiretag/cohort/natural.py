@@ -168,9 +168,9 @@ def natural_stock_tables(
     by_age = (
         keys.with_columns(
             *summary.amount("abundance", natural_abundance),
-            *summary.count("preterminal_deaths", deaths.sum_by(position, len(rows), ~terminal)),
+            *summary.amount("preterminal_deaths", deaths.sum_by(position, len(rows), ~terminal)),
             *summary.amount("terminal_run", natural_run),
-            *summary.count("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
+            *summary.amount("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
             *summary.amount("recruits", natural_abundance[brood]),
             complete=~pl.col("projected").any().over("brood_year"),
         )
@@ -269,6 +269,6 @@ def contribution_table(
     )
     return spawners.drop("cv").with_columns(
         pl.Series("recoveries", tags).cast(pl.Int64),
-        *summary.count("hatchery_spawners", strays, known),
+        *summary.amount("hatchery_spawners", strays, known),
         *summary.share("contribution_rate", strays, totals, np.arange(spawners.height), known),
     )

@@ -6,25 +6,45 @@ thousands of stocks opens as quickly as one of a single stock.
 
 import base64
 import gzip
+from collections.abc import Mapping
 
 import polars as pl
 
 from wiretag.cohort.checks import FEW_TAGS
+from wiretag.report.analysis_trace import (
+    MOST_RECOVERIES_TRACED,
+    natural_mortality_rows,
+    trace_tables,
+)
 from wiretag.report.headlines import headlines
 from wiretag.report.layouts import category_order
 from wiretag.report.pages import render
 from wiretag.results import Analysis
 
-MOST_RECOVERIES_TRACED = 500_000
 MOST_ROWS_PRINTED = 300
-IDS_SHOWN = 3
+MOST_FINDINGS_OF_A_KIND = 5
 SIGNIFICANT_DIGITS = 5
 # The starts of the columns that the page does not show, by table.
 REPEATED = ["brood_year", "mark", "status", "lower_bound"]
 LEFT_OUT = {
-    "groups": ["hatchery_return", "whole_release", "spawner_", "landed", "escapement", "strays"],
-    "exploitation": [*REPEATED, "catch_year", "whole_release", "per_release", ".*er_se"],
-    "cohorts": [*REPEATED, "available", "terminal_run", "hatchery_return", "spawning_ground"],
+    "groups": ["hatchery_return", "whole_release", "spawner_", "landed", "strays"],
+    "exploitation": [
+        *REPEATED,
+        "catch_year",
+        "whole_release",
+        "per_release",
+        ".*er_se",
+        "(dropoff|selective_release|.*legal)_(se|low|high)",
+    ],
+    "cohorts": [
+        *REPEATED,
+        "available",
+        "terminal_run",
+        "hatchery_return",
+        "spawning_ground",
+        "preterminal_er",
+        "terminal_harvest",
+    ],
     "averages": [],
     "precision": [],
     "distribution": [".*_se"],
@@ -35,22 +55,37 @@ LEFT_OUT = {
 }
 
 
-def _tables_by_stock(analysis: Analysis) -> dict[str, pl.DataFrame]:
+STOCK_COLUMNS = [
+    "stock",
+    "first",
+    "last",
+    "codes",
+    "brood_year",
+    "mark",
+    "status",
+    "lower_bound",
+    "recoveries",
+    "fishery_recoveries",
+]
+
+
+def _tables_by_stock(results: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     tables = {
-        name: analysis.tables[name].select(pl.exclude([f"^{start}.*$" for start in left_out]))
+        name: results[name].select(pl.exclude([f"^{start}.*$" for start in left_out]))
         for name, left_out in LEFT_OUT.items()
-        if "stock" in analysis.tables.get(name, pl.DataFrame()).columns
+        if "stock" in results.get(name, pl.DataFrame()).columns
     }
     # A fishery without tags is listed once for the brood, not at each age.
     listed = pl.col("kind").is_not_null() | (pl.col("age") == "all") | (pl.col("fishery") == "all")
     tables["exploitation"] = tables["exploitation"].filter(listed)
     tables["unmarked"] = (
-        analysis.tables["unmarked"]
+        results["unmarked"]
         .filter(age="all")
         .select(
             "stock",
             "brood_year",
             "marked_group",
+            "unmarked_group",
             "source",
             "pair_only",
             "status",
@@ -58,41 +93,13 @@ def _tables_by_stock(analysis: Analysis) -> dict[str, pl.DataFrame]:
             "^.*marked_aeq_er(_low|_high)?$",
         )
     )
-    if "dit_ratios" in analysis.tables:
-        tables["dit_ratios"] = analysis.tables["dit_ratios"].join(
-            analysis.dit_groups.select("dit_group", "stock"), on="dit_group", maintain_order="left"
+    if "dit_ratios" in results:
+        tables["dit_ratios"] = results["dit_ratios"].join(
+            results["dit_groups"].select("dit_group", "stock"),
+            on="dit_group",
+            maintain_order="left",
         )
-    if analysis.accounting["recoveries"].sum() <= MOST_RECOVERIES_TRACED:
-        tables["strata"] = _strata(analysis)
     return tables
-
-
-def _strata(analysis: Analysis) -> pl.DataFrame:
-    """The counted recoveries, gathered by stratum and site."""
-    place = pl.coalesce("recovery_location_name", "recovery_location_code")
-    return (
-        analysis.recoveries()
-        .filter(pl.col("counted_as").is_in(["used", "no_estimate"]))
-        .group_by(
-            "group",
-            "age",
-            "fishery",
-            "kind",
-            "reporting_agency",
-            "catch_sample_id",
-            "regulation",
-            "file",
-            place=place,
-            maintain_order=True,
-        )
-        .agg(
-            tags=pl.len(),
-            estimate=pl.when(pl.col("estimate").count() > 0).then(pl.col("estimate").sum()),
-            rows=pl.col("row").head(IDS_SHOWN).cast(pl.String).str.join(", "),
-            ids=pl.col("recovery_id").head(IDS_SHOWN).str.join(", "),
-        )
-        .join(analysis.groups.select("group", "stock"), on="group", maintain_order="left")
-    )
 
 
 def _packed(tables: dict[str, pl.DataFrame], stocks: list[str]) -> list[str]:
@@ -115,38 +122,71 @@ def _packed(tables: dict[str, pl.DataFrame], stocks: list[str]) -> list[str]:
     ]
 
 
+def _stocks(groups: pl.DataFrame) -> pl.DataFrame:
+    """A row for each stock, with the group that it opens on. The best known come first."""
+    about = groups.group_by("stock").agg(
+        tags=pl.col("recoveries").sum(),
+        first=pl.col("brood_year").min(),
+        last=pl.col("brood_year").max(),
+        codes=pl.col("tag_codes").str.join(" "),
+    )
+    return (
+        groups.filter("opening")
+        .join(about, on="stock")
+        .sort(pl.col("aeq_er").is_null(), -pl.col("tags"), "stock")
+    )
+
+
+def _natural_broods(analysis: Analysis, groups: pl.DataFrame) -> list[dict[str, object]]:
+    deaths = analysis.tables.get("natural_deaths", pl.DataFrame())
+    if deaths.is_empty():
+        return []
+    brood = ["natural_stock", "brood_year"]
+    # An untagged stand-in rests on the tags of the marked group that it is named for.
+    tagged = pl.col("indicator").str.strip_suffix(" (as if unmarked)")
+    return (
+        deaths.filter(age="all", fishery="all")
+        .join(analysis.tables["natural_cohorts"].unique(brood), on=brood, maintain_order="left")
+        .with_columns(few_tags=tagged.is_in(groups.filter("few_tags")["group"].implode()))
+        .to_dicts()
+    )
+
+
+def _traced_assumptions(analysis: Analysis, numbers: set[int]) -> dict[int, dict[str, object]]:
+    """Only the rows that a trace refers to, since users' tables can hold thousands."""
+    return {n: analysis.tables["assumptions"].row(n, named=True) for n in sorted(numbers)}
+
+
 def analysis_page(analysis: Analysis) -> str:
     """The report as one HTML page."""
-    tables = analysis.tables
-    stocks = (
-        analysis.groups.group_by("stock")
-        .agg(
-            pl.col("recoveries").sum(),
-            first=pl.col("brood_year").min(),
-            last=pl.col("brood_year").max(),
-            sound=pl.col("ser").count() > 0,
-        )
-        .sort("sound", "recoveries", "stock", descending=[True, True, False])
-    )
+    tables, findings = analysis.tables, analysis.findings
+    groups = analysis.groups.hstack(headlines(analysis))
+    stocks = _stocks(groups)
     names = stocks["stock"].to_list()
-    summaries = headlines(analysis)
-    natural = tables.get("natural_deaths", pl.DataFrame())
-    if natural.height:
-        recruits = tables["natural_cohorts"].unique(["natural_stock", "brood_year"], keep="last")
-        natural = natural.filter(age="all", fishery="all").join(
-            recruits, on=["natural_stock", "brood_year"], maintain_order="left"
-        )
-    findings = analysis.findings
+    by_stock = _tables_by_stock({**tables, "groups": groups}) | trace_tables(analysis)
+    mortality = natural_mortality_rows(analysis)
+    referred = set(mortality.values())
+    if "applied" in by_stock:
+        referred |= set(by_stock["applied"]["assumptions"].explode().drop_nulls().unique())
+    listed = stocks.select(
+        *STOCK_COLUMNS,
+        pl.col("^aeq_er(_low|_high)?$").round_sig_figs(SIGNIFICANT_DIGITS),
+        natural_mortality=pl.col("stock").replace_strict(mortality),
+    )
     return render(
         "analysis.html",
         analysis=analysis,
-        stocks=stocks.to_dicts(),
-        packed=_packed(_tables_by_stock(analysis), names),
+        stock_count=len(names),
+        opening=stocks.row(0, named=True),
+        packed=_packed(by_stock, names),
         page_data={
-            "summaries": [summaries[name] for name in names],
+            "stocks": listed.to_dict(as_series=False),
+            "assumptions": _traced_assumptions(analysis, referred),
             "categories": category_order(tables["distribution"]["category"].unique().to_list()),
             "fewTags": FEW_TAGS,
-            "confidence": analysis.settings.uncertainty.confidence,
+            "mostTraced": MOST_RECOVERIES_TRACED,
+            "traced": "strata" in by_stock,
+            "rulesKnown": "applied" in by_stock,
             "change": analysis.settings.uncertainty.sensitivity_change,
         },
         synthetic=all("synthetic" in name.lower() for name in names),
@@ -155,11 +195,11 @@ def analysis_page(analysis: Analysis) -> str:
         codes=set(findings["code"]),
         warnings=findings.filter(severity="warning").height,
         findings=findings.filter(
-            pl.int_range(pl.len()).over("code") < MOST_ROWS_PRINTED // 20
+            pl.int_range(pl.len()).over("code") < MOST_FINDINGS_OF_A_KIND
         ).to_dicts(),
         finding_count=findings.height,
         assumptions=tables["assumptions"].head(MOST_ROWS_PRINTED).to_dicts(),
         assumption_count=tables["assumptions"].height,
-        natural=natural.to_dicts(),
+        natural=_natural_broods(analysis, groups),
         contribution=tables.get("contribution", pl.DataFrame()).head(MOST_ROWS_PRINTED).to_dicts(),
     )

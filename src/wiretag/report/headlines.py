@@ -1,4 +1,4 @@
-"""Each stock's results in a few plain sentences."""
+"""Each group's results in a few plain sentences, with the cautions that go with them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,88 +6,175 @@ from typing import Any
 import polars as pl
 
 from wiretag.cohort.checks import FEW_TAGS
+from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.projection import PROJECTED
 from wiretag.report.pages import percent
 from wiretag.results import Analysis
 
+Row = Mapping[str, Any]
 TOP_FISHERIES = 3
+FISH = {"marked": "fin-clipped (marked)", "unmarked": "unclipped (unmarked)"}
+STATUS_CAUTIONS = {
+    "projected": "Older fish of this brood are still to return or to be reported, so its later "
+    "ages are projected. Its simple rate covers only the ages seen.",
+    "unfinished": "Older fish of this brood are still to return or to be reported, and could not "
+    "be projected. Its abundance is too low and its rates too high.",
+    "late_start": "The files begin after this brood had entered fisheries, so its totals lack "
+    "the earlier ages.",
+    "no_escapement": "Few or none of this brood's fish are reported from hatcheries and spawning "
+    "grounds, or none for its first year. Without that escapement its rates are left empty.",
+    "unexpanded_escapement": "Too many tags from hatcheries and spawning grounds have no estimate "
+    "of the fish that they stand for, so this brood's rates are left empty.",
+    "no_recoveries": "No recovery of this brood can be counted in its rates.",
+    "not_converged": "Deaths of undersized fish and the cohort did not settle on each other, so "
+    "the rates are left empty.",
+}
 
 
-def _with_interval(row: Mapping[str, Any], name: str) -> str:
-    low, high = row[f"{name}_low"], row[f"{name}_high"]
-    return percent(row[name]) + (
-        f" ({percent(low)} to {percent(high)})" if high is not None else ""
+def headlines(analysis: Analysis) -> pl.DataFrame:
+    """For each row of the groups: `answer`, `cautions`, `few_tags`, and whether it is `opening`.
+
+    A stock opens on its latest complete brood, marked if it has one, or else on the nearest thing.
+    """
+    tags, in_fisheries = pl.col("recoveries"), pl.col("fishery_recoveries")
+    merit = [
+        pl.col("status") == "complete",
+        pl.col("aeq_er").is_not_null(),
+        tags > 0,
+        pl.col("mark") == "marked",
+        "brood_year",
+        tags,
+        "group",
+    ]
+    groups = analysis.groups.select(
+        "group",
+        "brood_year",
+        "mark",
+        "status",
+        "lower_bound",
+        "likely_partner",
+        "jack_recoveries",
+        "ser_bound",
+        "^aeq_er.*$",
+        tags,
+        in_fisheries,
+        few_tags=(tags > 0) & (pl.min_horizontal(in_fisheries, tags - in_fisheries) < FEW_TAGS),
+        opening=pl.col("group") == pl.col("group").sort_by(merit).last().over("stock"),
+    )
+    twins, fisheries = _twins(analysis, groups), _main_fisheries(analysis)
+    level = f"{100 * analysis.settings.uncertainty.confidence:g}%"
+    rows = groups.to_dicts()
+    answers = [
+        _answer(row, twins.get(row["group"]), fisheries.get(row["group"], []), level)
+        for row in rows
+    ]
+    # Polars builds a column of lists far more slowly than it splits one of text.
+    return groups.select(
+        "few_tags",
+        "opening",
+        answer=pl.Series(["\x1f".join(each) for each in answers]).str.split("\x1f"),
+        cautions=pl.Series([" ".join(_cautions(row)) for row in rows]),
     )
 
 
-def headlines(analysis: Analysis) -> dict[str, list[str]]:
-    """For each stock: its latest complete brood, its unmarked fish and its main fisheries."""
-    groups = analysis.groups
-    latest = (
-        groups.filter(pl.col("status") == "complete")
-        .sort(pl.col("mark") == "marked", "brood_year", "recoveries")
-        .unique("stock", keep="last")
+def _twins(analysis: Analysis, groups: pl.DataFrame) -> dict[str, Row]:
+    """For each marked group, the rate of its unmarked counterpart."""
+    few_tags = pl.col("unmarked_group").is_in(groups.filter("few_tags")["group"].implode())
+    rows = (
+        analysis.tables["unmarked"]
+        .filter(pl.col("unmarked_aeq_er").is_not_null(), age=ALL, fishery=ALL)
+        .select("marked_group", "source", "^unmarked_aeq_er.*$", few_tags=few_tags)
     )
-    unmarked = analysis.tables["unmarked"].filter(
-        pl.col("unmarked_aeq_er").is_not_null(), age="all", fishery="all"
-    )
-    twins = {
-        row["marked_group"]: row
-        for row in unmarked.join(
-            latest, left_on="marked_group", right_on="group", how="semi"
-        ).to_dicts()
-    }
-    top = (
-        analysis.tables["averages"]
-        .filter(pl.col("fishery") != "all")
-        .join(latest, on=["stock", "mark"], how="semi", maintain_order="left")
-        .group_by("stock", maintain_order=True)
+    return {row["marked_group"]: row for row in rows.to_dicts()}
+
+
+def _main_fisheries(analysis: Analysis) -> dict[str, list[Row]]:
+    rows = (
+        analysis.exploitation.select("group", "age", "fishery", "recoveries", "^aeq_er.*$")
+        .filter(~pl.col("fishery").is_in([ALL, PROJECTED]), pl.col("aeq_er") > 0, age=ALL)
+        .sort("aeq_er", descending=True, maintain_order=True)
+        .group_by("group", maintain_order=True)
         .head(TOP_FISHERIES)
     )
-    main: dict[str, list[dict[str, Any]]] = {}
-    for row in top.to_dicts():
-        main.setdefault(row["stock"], []).append(row)
-    sentences = {
-        stock: [
-            "No brood of this stock is both complete and sound, so there is no rate to "
-            "quote. The table of broods says why."
-        ]
-        for stock in groups["stock"].unique()
-    }
-    for row in latest.to_dicts():
-        sentences[row["stock"]] = _sentences(
-            row, twins.get(row["group"]), main.get(row["stock"], [])
+    main: dict[str, list[Row]] = {}
+    for row in rows.to_dicts():
+        main.setdefault(row["group"], []).append(row)
+    return main
+
+
+def _tags(count: int) -> str:
+    return f"{count:,} tag{'s' * (count != 1)}"
+
+
+def _with_interval(row: Row, name: str, before: str = "", after: str = "") -> str:
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    if high is None or high == low:
+        return percent(row[name])
+    return f"{percent(row[name])} ({before}{percent(low)} to {percent(high)}{after})"
+
+
+def _share(row: Row) -> str:
+    count = row["recoveries"]
+    few = (
+        f"; {'only ' + _tags(count) if count else 'no tags of its own'}" if count < FEW_TAGS else ""
+    )
+    name = "unmapped fisheries" if row["fishery"] == "unmapped" else row["fishery"]
+    return f"{name} took {_with_interval(row, 'aeq_er', after=few)}"
+
+
+def _answer(group: Row, twin: Row | None, fisheries: list[Row], level: str) -> list[str]:
+    fish = f"the {FISH[group['mark']]} fish of brood {group['brood_year']}"
+    if group["aeq_er"] is None:
+        bound = group["ser_bound"]
+        most = (
+            f" Fisheries landed at most {percent(bound)} of them."
+            if 0 < (bound or 0) < 0.995
+            else ""
         )
-    return sentences
-
-
-def _sentences(
-    group: Mapping[str, Any], twin: Mapping[str, Any] | None, fisheries: list[dict[str, Any]]
-) -> list[str]:
+        none = " No other brood of this stock has one either." if group["opening"] else ""
+        return [f"The records give no rate to quote for {fish}.{most}{none}"]
+    verb = "is projected to kill" if group["status"] == PROJECTED else "killed"
     at_least = "at least " if group["lower_bound"] else ""
     text = [
-        f"Fisheries killed {at_least}{_with_interval(group, 'aeq_er')} of the {group['mark']} "
-        "fish of brood "
-        f"{group['brood_year']} that would otherwise have come back. It is the latest "
-        "complete brood, "
-        f"and the estimate rests on {group['recoveries']:,} tags, "
-        f"{group['fishery_recoveries']:,} of them from fisheries"
-        + (", too few to rely on." if group["recoveries"] < FEW_TAGS else ".")
+        f"Fishing {verb} {at_least}{_with_interval(group, 'aeq_er', f'{level} interval: ')} "
+        f"of {fish} that would otherwise have come back."
     ]
+    if fisheries:
+        *others, last = map(_share, fisheries)
+        text[0] += f" {', '.join(others)}{' and ' * bool(others)}{last}."
+    latest = group["opening"] and group["status"] == "complete"
+    text.append(
+        f"That rests on {_tags(group['recoveries'])}, "
+        f"{group['fishery_recoveries']:,} of them from fisheries."
+        + " It is the latest brood with complete records."
+        * latest
+    )
     if twin:
         basis = (
-            ("its double index group" if twin["pair_only"] else "all its unmarked tag codes")
+            "It comes from unclipped fish that were tagged too"
+            + (", though few of their tags were found." if twin["few_tags"] else ".")
             if twin["source"] == "double_index"
-            else "the marked tags and assumed release mortality"
+            else "It is worked out from the clipped fish and an assumed death rate after release."
         )
         text.append(
-            "For unmarked fish, which stand for wild salmon, the rate was "
-            f"{_with_interval(twin, 'unmarked_aeq_er')}, from {basis}."
+            "For unclipped fish, which stand for wild salmon, the figure is "
+            f"{_with_interval(twin, 'unmarked_aeq_er')}. {basis}"
         )
-    if fisheries:
-        listed = ", ".join(
-            f"{row['fishery']} ({percent(row['ser_all_broods'])})" for row in fisheries
-        )
-        broods = fisheries[0]["complete_broods"]
-        over = "In that brood" if broods == 1 else f"Over {broods} complete broods"
-        text.append(f"{over}, the fisheries that landed the largest share were {listed}.")
     return text
+
+
+def _cautions(group: Row) -> list[str]:
+    caught = group["fishery_recoveries"]
+    cautions = {
+        f"▲ Too few tags to rely on: {caught:,} from fisheries and "
+        f"{group['recoveries'] - caught:,} from hatcheries and spawning grounds, where each needs "
+        f"{FEW_TAGS}.": group["few_tags"],
+        STATUS_CAUTIONS.get(group["status"], ""): group["status"] in STATUS_CAUTIONS,
+        "Its jacks are shown apart.": group["jack_recoveries"] and not group["recoveries"],
+        "These unclipped fish have no clipped partner group. Their catch where samplers looked "
+        "only for clips, and their deaths after release, are missing, so their rates are lower "
+        "bounds.": group["lower_bound"] and group["recoveries"],
+        "A clipped group of this brood looks like its double index partner, but RMIS does not "
+        "flag it, so the two are not paired.": group["likely_partner"],
+    }
+    return [text for text, applies in cautions.items() if applies]

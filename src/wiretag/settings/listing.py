@@ -5,14 +5,17 @@ from collections.abc import Collection
 import polars as pl
 
 from wiretag.settings.fields import Section
-from wiretag.settings.model import Settings
+from wiretag.settings.model import Settings, Stock
 from wiretag.settings.presets import LIFE_HISTORIES, MIXED_BAG_RETENTION, UNCONFIRMED
 from wiretag.settings.rulebook import Rulebook
-from wiretag.settings.rules import SELECTORS
+from wiretag.settings.rules import SELECTORS, StockRule
 
 SECTIONS = ("expansion", "cohort", "uncertainty", "selective")
 SOURCES = {"expansion.spawning_ground_cv": "Alexandersdottir and others (2004), section 3.1.1"}
 GIVEN, DEFAULT = "your settings", "wiretag's default"
+MIXED_BAG = "mixed-bag fisheries"
+# The assumption, what it applies to, its value and its source.
+Row = tuple[str, str, str, str]
 
 
 def unbroken_spans(numbers: Collection[int]) -> list[tuple[int, int]]:
@@ -44,9 +47,26 @@ def _scope(rule: Section) -> str:
     return "; ".join(parts) or "all"
 
 
+def rule_values(rule: Section) -> dict[str, object]:
+    """What a rule assumes, without what it applies to."""
+    return rule.model_dump(exclude={*SELECTORS, "source"}, exclude_none=True)
+
+
+def rule_rows(place: str, rule: StockRule) -> list[Row]:
+    """A row for each value that a rule gives."""
+    source = rule.source or f"{GIVEN}: {place}"
+    return [(key, _scope(rule), _text(value), source) for key, value in rule_values(rule).items()]
+
+
+def stock_rows(entry: Stock) -> list[Row]:
+    """A row for each value that a `[[stock]]` entry gives."""
+    values = entry.model_dump(exclude={"match"}, exclude_none=True)
+    return [(f"stock.{key}", _text(entry.match), _text(v), GIVEN) for key, v in values.items()]
+
+
 def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[str]) -> pl.DataFrame:
     """Every value assumed, in rising order of authority."""
-    rows: list[tuple[str, str, str, str]] = []
+    rows: list[Row] = []
     schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
     for name in sorted(species):
         history = LIFE_HISTORIES[name]
@@ -59,24 +79,18 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
             ("natural_mortality", f"{name}, from the first ocean age", _text(schedule), source)
         )
     for entry in settings.stock:
-        values = entry.model_dump(exclude={"match"}, exclude_none=True)
-        rows += [
-            (f"stock.{key}", _text(entry.match), _text(value), GIVEN)
-            for key, value in values.items()
-        ]
+        rows += stock_rows(entry)
     rows.append(
         (
             "unmarked_retention_rate",
-            "mixed-bag fisheries",
+            MIXED_BAG,
             _text(MIXED_BAG_RETENTION),
             UNCONFIRMED + DEFAULT,
         )
     )
     for place, rule in rules.rules:
         if not rule.species or set(rule.species) & set(species):
-            values = rule.model_dump(exclude={*SELECTORS, "source"}, exclude_none=True)
-            source = rule.source or f"{GIVEN}: {place}"
-            rows += [(key, _scope(rule), _text(value), source) for key, value in values.items()]
+            rows += rule_rows(place, rule)
     rows += [
         (
             "unsampled catch",

@@ -2,15 +2,13 @@
 // The tables of the analysis report.
 
 const PAGE = JSON.parse(byId("page-data").textContent);
-const STATUS = {
-  complete: ["complete", ""],
-  projected: ["projected", "This brood is incomplete. Its later ages are projected, and its simple rate covers only the ages seen."],
-  unfinished: ["incomplete", "This brood is incomplete and could not be projected, so its abundance is too low and its rates too high."],
-  late_start: ["early years missing", "The files begin after this brood had entered fisheries, so its totals lack the earlier ages."],
-  no_escapement: ["escapement missing", "Little or no escapement is reported for this brood, or none for its first year, so its rates are left empty."],
-  unexpanded_escapement: ["escapement not expanded", "Too many escapement tags have no estimate, so this brood's rates are left empty."],
-  no_recoveries: ["nothing counted", "No recovery of this brood can be counted in its rates. Coho jacks are shown apart."],
-  not_converged: ["did not converge", "Sublegal deaths and the cohort did not settle on each other, so the rates are left empty."],
+const STATUS_NAMES = {
+  unfinished: "incomplete",
+  late_start: "early years missing",
+  no_escapement: "escapement missing",
+  unexpanded_escapement: "escapement not expanded",
+  no_recoveries: "nothing counted",
+  not_converged: "did not converge",
 };
 const METHOD_NAMES = {
   forward: "Ratio carried forward from release",
@@ -30,25 +28,49 @@ const someFish = (name) => (row) => (row[name] ? estimate(row, name, number) : "
 const ratio = (value) => (value === null ? "" : value.toFixed(3));
 const chance = (p) => (p === null ? "" : p < 0.001 ? "< 0.001" : p.toFixed(3));
 const flagged = (text) => element("span", text, "flag");
-const tags = (count) => (count > 0 && count < PAGE.fewTags ? [flagged("▲ "), whole(count)] : whole(count));
+const warned = (text, few) => (few ? [flagged("▲ "), text] : text);
+const tags = (count) => warned(whole(count), count < PAGE.fewTags);
+const plural = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
 const simpleRate = (row) => (row.ser_bound ? `at most ${percent(row.ser_bound)}` : estimate(row, "ser", percent));
+const pse = (row) => (row.ser_pse === null ? "" : `${row.ser_pse.toFixed(0)}%`);
 const isTotal = (row) => (row.fishery === "all" ? "total" : "");
 const fisheryName = (row) => ({ all: "All fisheries", projected: "Projected at later ages" })[row.fishery] ?? row.fishery;
 
+// A rate needs enough tags on both sides.
+const TAG_COLUMNS = [
+  ["Fishery tags", (group) => (group.recoveries ? tags(group.fishery_recoveries) : "")],
+  ["Escapement tags", (group) => (group.recoveries ? tags(group.recoveries - group.fishery_recoveries) : "")],
+];
+
 function button(text, action) {
-  const node = element("button", text);
+  const node = element("button", text, "link");
   node.addEventListener("click", action);
   return node;
 }
 
+function statusOf(group) {
+  const text = (STATUS_NAMES[group.status] ?? group.status) + (group.lower_bound && group.aeq_er !== null ? ", lower bound" : "");
+  return text === "complete" ? text : flagged(text);
+}
+
+function stocksTable(stocks, pick) {
+  showTable("stocks-table", stocks, [
+    ["Stock", (row) => button(row.stock, () => pick(row)), "text"],
+    ["Brood", (row) => String(row.brood_year)],
+    ["Mark", (row) => row.mark, "text"],
+    ["Status", statusOf, "text"],
+    ...TAG_COLUMNS,
+    ["Rate in adult equivalents", rate("aeq_er")],
+  ]);
+}
+
 function broodsTable(groups, pick) {
-  const status = (row) => STATUS[row.status][0] + (row.lower_bound && row.ser !== null ? ", lower bound" : "");
   showTable("broods-table", groups, [
     ["Brood", (row) => button(String(row.brood_year), () => pick(row.group)), "text"],
-    ["Status", (row) => (status(row) === "complete" ? "complete" : flagged(status(row))), "text"],
+    ["Status", statusOf, "text"],
     ["Tagged fish released", (row) => whole(row.tagged_released)],
-    ["Tags recovered", (row) => tags(row.recoveries)],
-    ["Catch and escapement", fish("estimated_total")],
+    ...TAG_COLUMNS,
+    ["Catch and escapement (fish)", fish("estimated_total")],
     ["Jacks", fish("jacks")],
     ["Simple rate", simpleRate],
     ["Rate in adult equivalents", rate("aeq_er")],
@@ -60,17 +82,18 @@ function broodsTable(groups, pick) {
 function averagesTables(averages, precision) {
   showTable("averages-table", averages, [
     ["Fishery", fisheryName, "text"],
+    ["Tags", (row) => tags(row.total_recoveries)],
     ["Mean rate, all broods", rate("ser_all_broods")],
     ["Broods caught", (row) => `${row.broods} of ${row.complete_broods}`],
     ["Mean rate", rate("ser")],
-    ["Mean PSE", (row) => `${row.ser_pse.toFixed(0)}%`],
+    ["Mean PSE", pse],
     ["Mean tags", (row) => number(row.recoveries)],
   ], isTotal);
   showTable("precision-table", precision, [
     ["Size of simple rate", (row) => row.ser_class, "text"],
     ["Estimates", (row) => whole(row.estimates)],
     ["Mean tags", (row) => number(row.recoveries)],
-    ["Mean PSE", (row) => `${row.ser_pse.toFixed(0)}%`],
+    ["Mean PSE", pse],
   ]);
 }
 
@@ -80,25 +103,27 @@ function distributionTable(rows, measure) {
     if (!years.has(row.catch_year)) years.set(row.catch_year, { ...row, shares: new Map() });
     years.get(row.catch_year).shares.set(row.category, row);
   }
+  const limit = (value) => (100 * value).toFixed(value >= 0.0995 ? 0 : 1);
   const share = (category) => (year) => {
     const row = year.shares.get(category);
-    const cell = element("span", row ? (100 * row[measure]).toFixed(1) : "·");
-    if (row) cell.title = `${percent(row[measure + "_low"])} to ${percent(row[measure + "_high"])}`;
-    return cell;
+    if (!row || row[measure] === null) return "·";
+    const [low, high] = [row[measure + "_low"], row[measure + "_high"]];
+    return element("span", [(100 * row[measure]).toFixed(1), element("small", high === null || high === low ? "" : `${limit(low)}–${limit(high)}`)], "estimate");
   };
   const present = new Set(rows.map((row) => row.category));
-  showTable("distribution-table", [...years.values()], [
-    ["Catch year", (year) => year.catch_year],
+  showTable("distribution-table", [...years.values()].reverse(), [
+    ["Catch year", (year) => warned(year.catch_year, !year.meets_criteria)],
     ["Est. tags", (year) => number(Math.round(year.estimated_tags)).replace(".0", "")],
     ["Ages", (year) => year.ages?.replaceAll(" ", ",") ?? ""],
     ...PAGE.categories.filter((name) => present.has(name)).map((name) => [name, share(name)]),
   ], (year) => (year.years ? "total" : year.meets_criteria ? "" : "shaded"));
 }
 
-function cohortTable(rows, trace) {
+function cohortTable(rows, fisheryTags, trace) {
   const escapement = (row) => (row.projected || !row.escapement ? fish("escapement")(row) : button(fish("escapement")(row), () => trace(row)));
   showTable("cohort-table", rows, [
     ["Age", (row) => (row.projected ? [String(row.age), flagged(" projected")] : String(row.age)), "text"],
+    ["Fishery tags", (row) => (row.projected ? "" : tags(fisheryTags(row)))],
     ["Abundance", fish("abundance")],
     ["Natural deaths", fish("natural_deaths")],
     ["Preterminal deaths", fish("preterminal_deaths")],
@@ -111,16 +136,16 @@ function cohortTable(rows, trace) {
 }
 
 function exploitationTable(rows, trace) {
-  const name = (row) => (row.recoveries + row.unexpanded_tags ? button(fisheryName(row), () => trace(row)) : fisheryName(row));
+  const name = (row) => (row.kind !== null ? button(fisheryName(row), () => trace(row)) : fisheryName(row));
   showTable("exploitation-table", rows, [
     ["Fishery", (row) => [name(row), row.kind === "terminal" && row.fishery !== "all" ? element("small", " terminal") : ""], "text"],
-    ["Tags", (row) => tags(row.recoveries)],
+    ["Tags", (row) => (row.fishery === "projected" ? "" : tags(row.recoveries))],
     ["Tags with no estimate", (row) => (row.unexpanded_tags ? whole(row.unexpanded_tags) : "")],
-    ["Landed", fish("landed")],
-    ["Imputed", someFish("imputed")],
-    ["Incidental", fish("incidental")],
+    ["Landed (fish)", fish("landed")],
+    ["Imputed (fish)", someFish("imputed")],
+    ["Incidental (fish)", fish("incidental")],
     ["Simple rate", simpleRate],
-    ["PSE", (row) => (row.ser_pse === null ? "" : `${row.ser_pse.toFixed(0)}%`)],
+    ["PSE", pse],
     ["Rate at age", (row) => (row.age === "all" ? "" : rate("er")(row))],
     ["Of all recruits", rate("cohort_er")],
     ["In adult equivalents", rate("aeq_er")],
@@ -132,41 +157,29 @@ function sensitivityTable(rows) {
   showTable("sensitivity-table", rows, [
     ["Assumption", (row) => row.assumption.replaceAll("_", " ").replace("dropoff", "drop-off"), "text"],
     [`Rate if ${change} lower`, (row) => percent(row.aeq_er_lowered)],
-    ["As assumed", (row) => percent(row.aeq_er)],
     [`If ${change} higher`, (row) => percent(row.aeq_er_raised)],
     [`Recruits if ${change} lower`, (row) => number(row.recruits_lowered)],
-    ["As assumed", (row) => number(row.recruits)],
     [`If ${change} higher`, (row) => number(row.recruits_raised)],
   ]);
 }
 
-function traceTable(rows) {
-  const more = (row, listed) => (listed ? listed + (row.tags > listed.split(",").length ? ", …" : "") : "");
-  showTable("trace-table", rows, [
-    ["Age", (row) => String(row.age)],
-    ["Fishery", (row) => row.fishery + (row.regulation === "non-selective" ? "" : ` (${row.regulation})`), "text"],
-    ["Place", (row) => row.place, "text"],
-    ["Agency", (row) => row.reporting_agency, "text"],
-    ["Stratum", (row) => row.catch_sample_id, "text"],
-    ["Tags", (row) => whole(row.tags)],
-    ["Estimate", (row) => (row.estimate === null ? "none" : row.estimate.toFixed(2))],
-    ["Recovery ids", (row) => more(row, row.ids), "text"],
-    ["File and rows", (row) => `${row.file}: ${more(row, row.rows)}`, "text"],
-  ]);
-}
-
-function unmarkedTable(rows) {
-  showTable("unmarked-table", rows, [
-    ["Fishery", fisheryName, "text"],
-    ["Marked", rate("marked_aeq_er")],
-    ["Unmarked", rate("unmarked_aeq_er")],
-  ], isTotal);
+// `side` gives a group's own row for the fishery, if it has one.
+function unmarkedTable(rows, side, trace) {
+  const columns = (mark, heading) => {
+    const own = (row) => side(row[`${mark}_group`], row.fishery);
+    const shown = (row) => rate(`${mark}_aeq_er`)(row);
+    return [
+      [`${heading} tags`, (row) => (row[`${mark}_group`] && row.fishery !== "projected" ? tags(own(row)?.recoveries ?? 0) : "")],
+      [`${heading} rate`, (row) => (shown(row) && own(row)?.kind ? button(shown(row), () => trace(own(row))) : shown(row))],
+    ];
+  };
+  showTable("unmarked-table", rows, [["Fishery", fisheryName, "text"], ...columns("marked", "Marked"), ...columns("unmarked", "Unmarked")], isTotal);
 }
 
 function methodsTable(rows, recommended) {
   showTable("methods-table", rows, [
     ["Method", (row) => [element("code", row.method), " " + METHOD_NAMES[row.method]], "text"],
-    ["Unmarked deaths", fish("unmarked_deaths")],
+    ["Unmarked deaths (fish)", fish("unmarked_deaths")],
     ["Interval with bias", (row) => (row.mse_high === null ? "" : `${number(row.mse_low)} to ${number(row.mse_high)}`)],
     ["Note", (row) => row.note, "text"],
   ], (row) => (row.method === recommended ? "total" : ""));
@@ -174,8 +187,10 @@ function methodsTable(rows, recommended) {
 
 function returnsTable(groups) {
   showTable("returns-table", groups, [
-    ["Brood", (row) => [String(row.brood_year), row.complete ? "" : flagged(" incomplete")], "text"],
+    ["Brood", (row) => [String(row.brood_year), row.complete ? "" : flagged("\u00a0incomplete")], "text"],
     ["Group", (row) => row.dit_group, "text"],
+    ["Tags, marked", (row) => tags(row.marked_recoveries)],
+    ["Tags, unmarked", (row) => tags(row.unmarked_recoveries)],
     ["Ratio at release", (row) => ratio(row.ratio_release)],
     ["Ratio in escapement", (row) => estimate(row, "ratio_escapement", ratio)],
     ["Marked selective catch", fish("marked_selective_catch")],

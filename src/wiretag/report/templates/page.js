@@ -1,8 +1,9 @@
 "use strict";
 // Helpers for every page. Text only ever enters the page as text, never as markup.
 
-// Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
+// Okabe and Ito's palette, which people with any common colour blindness can tell apart. The first
+// three also differ in lightness, so they stay apart on a grey printer.
+const COLOURS = ["#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7"];
 const byId = (id) => document.getElementById(id);
 
 function element(tag, content = [], className = "") {
@@ -15,7 +16,7 @@ function element(tag, content = [], className = "") {
 function percent(rate) {
   if (rate === null || rate === undefined) return "";
   const size = Math.abs(rate);
-  return (100 * rate).toFixed(size === 0 ? 0 : size >= 0.01 ? 1 : size >= 0.0001 ? 2 : 3) + "%";
+  return (100 * rate).toFixed(size === 0 || size === 1 ? 0 : size >= 0.01 ? 1 : size >= 0.0001 ? 2 : 3) + "%";
 }
 
 function number(value) {
@@ -31,9 +32,9 @@ function estimate(row, name, format) {
   if (row[name] === null || row[name] === undefined) return "";
   const [low, high, se] = ["_low", "_high", "_se"].map((suffix) => row[name + suffix] ?? null);
   const bare = (value) => format(value).replace("%", "");
-  let spread = se ? `±${bare(se)}` : "";
+  let spread = se ? `±${bare(se)} SE` : "";
   if (high !== null && high !== low) spread = `(${bare(low)}${low < 0 ? " to " : "–"}${bare(high)})`;
-  return [format(row[name]) + " ", element("small", spread)];
+  return element("span", [format(row[name]), spread ? " " : "", element("small", spread)], "estimate");
 }
 
 // Columns are [heading, function of a row, "text" if not a number]. Empty columns are left out.
@@ -50,7 +51,7 @@ function showTable(id, rows, columns, rowClass = () => "") {
 const CHART_STYLE = {
   font: "system-ui, Segoe UI, Arial, sans-serif",
   view: { stroke: null },
-  axis: { labelFontSize: 12, titleFontSize: 12, titleFontWeight: "normal", gridColor: "#e6eaee", labelLimit: 220 },
+  axis: { labelFontSize: 12, titleFontSize: 12, titleFontWeight: "normal", gridColor: "#e6eaee", labelLimit: 220, titlePadding: 8 },
   legend: { orient: "top", labelFontSize: 12, titleFontSize: 12, titleFontWeight: "normal", labelLimit: 260 },
   header: { labelFontSize: 12, titleFontSize: 12, titleFontWeight: "normal" },
   range: { category: COLOURS },

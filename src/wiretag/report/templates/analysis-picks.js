@@ -1,0 +1,80 @@
+"use strict";
+// The reader's picks: the controls, the search, and the address that keeps them.
+
+const MOST_STOCKS_LISTED = 200;
+let found = STOCKS;
+let queue = Promise.resolve();
+let waiting = 0;
+
+// Drawings take turns. The page says when all are done, for anything that waits to print or capture it.
+function drawing(show) {
+  document.body.dataset.ready = "false";
+  waiting += 1;
+  queue = queue.then(show).catch(reportError).then(() => (document.body.dataset.ready = String(--waiting === 0)));
+  return queue;
+}
+
+function picking(show) {
+  return drawing(async () => {
+    await show();
+    byId("stale-link").hidden = true;
+    const picks = { stock: stock.stock, mark: byId("mark").value, brood: byId("group").selectedOptions[0].text };
+    history.replaceState(null, "", `#${new URLSearchParams(picks)}`);
+  });
+}
+
+function offerStocks(stocks, preferred) {
+  const years = (row) => (row.first === row.last ? row.first : `${row.first}–${row.last}`);
+  found = stocks;
+  offer("stock", stocks.map((row) => [row.position, `${row.stock}, ${years(row)}`]), preferred?.position);
+  byId("stocks-title").textContent = `List ${stocks === STOCKS ? `all ${plural(stocks.length, "stock")}` : `the ${plural(stocks.length, "stock")} found`}, with the latest rate of each`;
+  listStocks();
+}
+
+function listStocks() {
+  if (!byId("stocks").open) return;
+  showText(byId("stocks-more"), found.length > MOST_STOCKS_LISTED ? `The ${MOST_STOCKS_LISTED} with the most tags. Use Find for the others; groups.csv has them all.` : "");
+  stocksTable(found.slice(0, MOST_STOCKS_LISTED), (row) => {
+    byId("stock").value = row.position;
+    picking(() => showStock()).then(() => byId("answer").scrollIntoView());
+  });
+}
+
+// Every word must be part of the stock's name, or one of its tag codes in full.
+function findStocks() {
+  const words = byId("find").value.toLowerCase().split(/\s+/).filter(Boolean);
+  const hasCode = (codes, word) => ` ${codes.toLowerCase()} `.includes(` ${word} `);
+  const matches = words.length ? STOCKS.filter((row) => words.every((word) => row.stock.toLowerCase().includes(word) || hasCode(row.codes, word))) : STOCKS;
+  byId("found").textContent = matches === STOCKS ? "" : matches.length ? `${whole(matches.length)} found` : "No stock matches";
+  if (!matches.length) return undefined;
+  offerStocks(matches, stock);
+  const coded = (group) => words.some((word) => hasCode(group.tag_codes, word));
+  return matches.includes(stock) && !tables.groups.some(coded) ? undefined : showStock(coded);
+}
+
+async function followLink() {
+  const asked = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  if (stock && !asked.stock) return;
+  const named = STOCKS.find((row) => row.stock === asked.stock);
+  const wanted = (group) => named && group.mark === (asked.mark ?? named.mark) && [group.group, String(group.brood_year)].includes(asked.brood);
+  byId("find").value = byId("found").textContent = "";
+  offerStocks(STOCKS, named);
+  await showStock(wanted);
+  const missed = asked.stock && (!named || (asked.brood && !wanted(chosenGroup())));
+  showText(byId("stale-link"), missed ? "This report does not hold the stock or brood that the link names, so it shows another." : "");
+}
+
+const actions = { stock: showStock, mark: showMark, group: showGroup, measure: showDistribution, age: showExploitation, untagged: showExploitation, "dit-group": showDoubleIndex };
+for (const [id, show] of Object.entries(actions)) byId(id).addEventListener("change", () => picking(show));
+byId("find").addEventListener("input", () => picking(findStocks));
+byId("stocks").addEventListener("toggle", listStocks);
+byId("trace-answer").addEventListener("click", () => traceDeaths(exploitationRow(byId("group").value, "all")));
+addEventListener("hashchange", () => drawing(followLink));
+// A plain jump would replace the picks in the address.
+for (const link of document.querySelectorAll('a[href^="#"]')) {
+  link.addEventListener("click", (event) => {
+    event.preventDefault();
+    byId(link.hash.slice(1)).scrollIntoView();
+  });
+}
+drawing(followLink);
