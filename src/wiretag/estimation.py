@@ -9,15 +9,17 @@ from wiretag.cohort.allowances import Allowances
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.batches import Batch
 from wiretag.cohort.broods import cohort_table, group_table, step_table
-from wiretag.cohort.catch_years import catch_year_tables
+from wiretag.cohort.catch_years import CatchYears, calendar_year_table
+from wiretag.cohort.distribution import distribution_table
 from wiretag.cohort.exploitation import ALL, exploitation_table
+from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import assumption_cvs
 from wiretag.cohort.natural import contribution_table, natural_stock_tables
 from wiretag.cohort.sampled import sampled_fisheries
 from wiretag.cohort.sensitivity import rates_in_use, sensitivity_table
 from wiretag.findings import Findings
 from wiretag.selective.comparison import side_by_side
-from wiretag.selective.unseen import STAND_IN, BothMarks, with_stand_ins
+from wiretag.selective.unseen import BothMarks, with_stand_ins
 from wiretag.settings.model import NaturalStock, Settings
 from wiretag.uncertainty.noise import Draws, Noise, Slopes, WhatIf
 from wiretag.uncertainty.summary import Summary
@@ -89,12 +91,13 @@ class Estimator:
         if solution.grid.steps > 1:
             by_group["steps"] = step_table(solution, settings.cohort, summary)
         tables = {name: _named(table, groups) for name, table in by_group.items()}
-        wanted = groups.filter("selected")["series"].implode()
-        for name, table in zip(
-            ("calendar_years", "distribution"), catch_year_tables(allowances, summary), strict=True
-        ):
-            shown = table.filter(pl.col("series").is_in(wanted))
-            tables[name] = shown.select("stock", "mark", pl.exclude("stock", "mark", "series"))
+        dated = CatchYears.of(solution)
+        tables["calendar_years"] = _of_wanted_series(
+            calendar_year_table(allowances, dated, sampled, summary), groups
+        )
+        tables["distribution"] = _of_wanted_series(
+            distribution_table(solution, dated, summary), groups
+        )
         tables["unmarked"] = side_by_side(exploitation, groups)
         if self.spawners is not None:
             tables["contribution"] = contribution_table(solution, self.spawners, noise, summary)
@@ -124,6 +127,12 @@ def _describe_groups(
         .hstack(estimates.drop("status"))
         .hstack(totals)
     )
+
+
+def _of_wanted_series(table: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+    wanted = groups.filter("selected")["series"].implode()
+    shown = table.filter(pl.col("series").is_in(wanted))
+    return shown.select("stock", "mark", pl.exclude("stock", "mark", "series"))
 
 
 def _named(table: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:

@@ -174,6 +174,13 @@ MET = (
         ),
         untagged=True,
     ),
+    Case(
+        "known_marking_mortality",
+        "A tenth of marked fish die of their clip after release, and the settings say so.",
+        _delay_deaths,
+        met=True,
+        methods=("forward",),
+    ),
     replace(
         BASE,
         name="imputed",

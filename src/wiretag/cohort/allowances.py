@@ -1,6 +1,6 @@
 """What an interval must allow for beyond the sampling error of the tags in hand."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -76,13 +76,19 @@ class Allowances:
         solution = self.solution
         there = solution.where(pl.col("kind").is_in(kinds)) & (target >= 0)
         fish, variance = solution.removed.point, solution.removed.variance()
-        total, spread, skew, chance = (
+        by_cell = (fish, variance, variance**2 * reciprocal(fish), self.incidental_chance)
+        total, spread, skew, chance, tags = (
             np.bincount(target[there], each[there], len(group))
-            for each in (fish, variance, variance**2 * reciprocal(fish), self.incidental_chance)
+            for each in (*by_cell, solution.cells["tags"].to_numpy())
         )
         # One cell of this many fish would have the sum's variance and its skew.
         varying = np.where(spread > 0, spread**2 * reciprocal(skew), total)
-        return replace(self.fish(kinds, group, chance), certain=(total - varying).clip(min=0))
+        return Allowance(
+            chance,
+            above=self.room(kinds)[group],
+            one_fish=(tags == 0) * self.fish_per_tag[group],
+            certain=(total - varying).clip(min=0),
+        )
 
     @cached_property
     def incidental_chance(self) -> Floats:

@@ -5,6 +5,7 @@ import polars as pl
 
 from wiretag.cohort.allowances import ANYWHERE, AT_SEA, ESCAPED, RUN, STRAYS, TERMINAL, Allowances
 from wiretag.cohort.completeness import FIRST_AGE_SEEN
+from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.incidental import IS_CATCH, holds
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
@@ -115,7 +116,7 @@ def cohort_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
     group = keys["group"].to_numpy()
     sound = solution.sound[group]
     counted = solution.groups["escapement_tags"].to_numpy()[group] > 0
-    counted |= holds(solution.groups, pl.col("series_mark") == "forward")[group]
+    counted |= holds(solution.groups, pl.col("series_mark") == STAND_IN)[group]
     observed = counted & ~keys["projected"].to_numpy()
     position = np.full(grid.by_age, -1)
     position[rows] = np.arange(len(rows))
@@ -198,10 +199,14 @@ def _maturation(
         return np.concatenate([values[grid.groups :], np.ones(grid.groups)])[rows]
 
     survival = a_year_on(cohorts.survival.yearly.point)
-    may_stay = keys["age"].to_numpy() < solution.groups["last_age"].to_numpy()[group]
+    age, last_age, end_age = (
+        keys["age"].to_numpy(),
+        *(solution.groups[name].to_numpy()[group] for name in ("last_age", "end_age")),
+    )
     in_those_staying = Allowance(
         allowances.natural_chance["survivors"][rows],
-        allowances.room(ANYWHERE)[group] / survival * may_stay,
+        allowances.room(ANYWHERE)[group] / survival * (age < last_age),
+        one_fish=allowances.fish_per_tag[group] * (age >= end_age),
     )
     allowance = Allowance.of_share(run[0].point, survivors.point, run[1], in_those_staying)
     each = np.arange(len(rows))

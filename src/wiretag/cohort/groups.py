@@ -14,6 +14,8 @@ from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Filter, Settings
 from wiretag.settings.presets import LIFE_HISTORIES
 
+# The `series_mark` of a group that stands for the untagged unmarked twins of a marked one.
+STAND_IN = "forward"
 MINORITY_REPORTED = 0.05
 FROM_LARGEST_CODE = (
     "stock",

@@ -12,8 +12,9 @@ from wiretag.calibration.scores import (
 )
 from wiretag.report.document import Chart, Section, Table, axis, document, series
 from wiretag.study import Study
+from wiretag.virtual.coast import DEFAULT_COAST, Coast
 
-WEAK_SPOTS_NAMED = 5
+WEAK_SPOTS_NAMED = 3
 # A row for each of these shows what a broken assumption does.
 HEADLINES = {
     ("aeq_er", "marked"): "marked aeq_er",
@@ -63,19 +64,22 @@ def answer(study: Study) -> list[str]:
         ]
     if weak.height:
         spots = "; ".join(
-            f"{row['mark']} {row['estimate']} in {row['case']} with {row['band']} tags "
-            f"({row['coverage']:.1%})"
+            f"{row['coverage']:.1%} for {row['mark']} {row['estimate']} "
+            f"(case {row['case']}, tags {row['band']})"
             for row in weak.head(WEAK_SPOTS_NAMED).to_dicts()
         )
-        sentences.append(f"Those that did not, lowest first, include: {spots}.")
+        sentences.append(f"The lowest of those that did not: {spots}.")
     broken = study.tables["cases"].filter(~pl.col("met"))["case"]
     usual = _headlines(study).filter(pl.col("case").is_in(broken.implode()), size="usual")
     worst = usual.sort("coverage").unique("case", keep="first", maintain_order=True)
     if worst.height:
-        falls = ", ".join(f"{row['coverage']:.0%} with {row['case']}" for row in worst.to_dicts())
+        falls = "; ".join(
+            f"{row['case']}, {row['coverage']:.0%} ({row['label']})"
+            for row in worst.head(WEAK_SPOTS_NAMED).to_dicts()
+        )
         sentences.append(
-            "With one assumption broken, the lowest coverage of a main estimate for a tag group "
-            f"of usual size was {falls}."
+            "Intervals do not allow for broken assumptions. For tag groups of usual size, those "
+            f"that cut coverage most were: {falls}."
         )
     return sentences or ["There were too few trials to judge. Ask for more replicates."]
 
@@ -128,7 +132,10 @@ def _by_case(headlines: pl.DataFrame) -> Chart:
 
 def page(study: Study) -> str:
     """The whole report."""
-    sizes = ", ".join(f"{name} ({multiple:.3g} times)" for name, multiple in SIZES.items())
+    sizes = "; ".join(
+        f"{', '.join(f'{stock.marked * times:,.0f}' for times in SIZES.values())} {stock.species}"
+        for stock in Coast.load(DEFAULT_COAST).stock
+    )
     band = {"band": ("Expected tags", "")}
     by_size = (
         NAMED | {"species": ("Species", ""), "size": ("Size", ""), "met": ("Met", "")} | SCORES
@@ -174,7 +181,7 @@ def page(study: Study) -> str:
         ),
     ]
     about = (
-        f"Synthetic fish, {study.given['replicates']:,} broods of each species and size. Against "
-        f"the default coast's, tag groups are {sizes}."
+        f"Synthetic fish, {study.given['replicates']:,} broods of each species and size. Small, "
+        f"usual and large tag groups have, of each mark: {sizes}."
     )
     return document("Do the intervals cover the truth?", about, answer(study), sections)

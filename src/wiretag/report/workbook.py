@@ -26,6 +26,9 @@ def _sheets(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     if "exploitation" in sheets:
         seen = pl.col("kind").is_not_null() | (pl.col("fishery") == "all")
         sheets["exploitation"] = sheets["exploitation"].filter(seen)
+    if "calendar_years" in sheets:
+        seen = (pl.col("cyer") > 0) | (pl.col("fishery") == "all")
+        sheets["calendar_years"] = sheets["calendar_years"].filter(seen)
     if (distribution := sheets.pop("distribution", None)) is not None:
         for measure in ("total_mortality", "reported_catch"):
             sheets[measure] = distribution_by_year(distribution, measure)

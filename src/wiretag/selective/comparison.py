@@ -3,7 +3,7 @@
 import polars as pl
 
 from wiretag.cohort.exploitation import ALL
-from wiretag.selective.unseen import STAND_IN
+from wiretag.cohort.groups import STAND_IN
 
 RATES = r"^(er|cohort_er|aeq_er)(_se|_low|_high)?$"
 

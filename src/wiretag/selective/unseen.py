@@ -8,6 +8,7 @@ import polars as pl
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.cells import Catch, Recovered, with_untagged
 from wiretag.cohort.completeness import WITHHELD
+from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.incidental import IS_SELECTIVE, holds, legal_encounters, with_rates
 from wiretag.cohort.model import Model, Solution
 from wiretag.selective.forward import carried_ratio
@@ -21,8 +22,6 @@ from wiretag.uncertainty.quantity import (
     reciprocal,
     stack,
 )
-
-STAND_IN = "forward"
 
 
 def with_stand_ins(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:

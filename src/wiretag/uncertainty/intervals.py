@@ -58,10 +58,12 @@ def score_margin(margin: Floats, room: Floats | float) -> Floats:
 class Allowance:
     """What a standard error from the tags in hand leaves out, in the units of the estimate.
 
-    `chance` is the variance of deaths that are worked out from a rate, never seen. `above` and
-    `below` are how far the fish that a sample could have missed altogether would move the
-    estimate; NaN where no sample is known. A lower limit under `one_fish` becomes 0. `certain` is
-    the part of a sum that hardly varies, and so takes no part in the skew of its interval.
+    - `chance`: the variance of deaths that are worked out from a rate, and never seen.
+    - `above`, `below`: how far fish that a sample wholly missed could move the estimate. NaN
+      where no sample is known.
+    - `one_fish`, `last_fish`: fish are whole, so where no tag is in hand a limit within one fish
+      of 0, or of a rate of 1, goes all the way.
+    - `certain`: the part of a sum that hardly varies, and so takes no part in its skew.
     """
 
     chance: Floats | float = 0.0
@@ -69,6 +71,7 @@ class Allowance:
     below: Floats | float = 0.0
     one_fish: Floats | float = 0.0
     certain: Floats | float = 0.0
+    last_fish: Floats | float = 0.0
 
     @staticmethod
     def of_share(
@@ -82,11 +85,12 @@ class Allowance:
             above=(1 - rate) * in_part.above * reciprocal(whole + in_part.above),
             below=rate * in_rest.above * reciprocal(whole + in_rest.above),
             one_fish=in_part.one_fish * per_fish,
+            last_fish=in_rest.one_fish * per_fish,
         )
 
     def times(self, factor: Floats) -> "Allowance":
         """For an estimate that moves `factor` times as far."""
-        in_units = (self.above, self.below, self.one_fish, self.certain)
+        in_units = (self.above, self.below, self.one_fish, self.certain, self.last_fish)
         return Allowance(self.chance * factor**2, *(each * factor for each in in_units))
 
     def limits(
@@ -113,6 +117,8 @@ class Allowance:
             return np.asarray(np.fmax(margin, score_margin(np.minimum(margin, z * se), room)))
 
         low, high = value - with_room(below, self.below), value + with_room(above, self.above)
+        if np.any(self.last_fish):
+            high = np.where(high > 1 - self.last_fish, 1.0, high)
         high = np.where((value == 0) & np.isnan(self.above), np.nan, high)
         return np.where(low < self.one_fish, 0.0, low), high
 
