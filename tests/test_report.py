@@ -303,6 +303,13 @@ def test_unmarked_deaths_trace_to_the_marked_tags(tmp_path, open_page):
     assert [row["Tag code"] for row in rows(page, "trace-table")] == ["630001"] * 4
 
 
+def test_a_cell_of_the_chart_opens_its_trace(many_report, open_page):
+    page = open_page(many_report)
+    page.click('#fishery-chart .mark-rect path[aria-label^="Brood year: 2009"]')
+    assert page.inner_text("#trace-title") == "SWVI troll: brood 2009, marked, all ages"
+    assert "20 tags stand for 40.0" in page.inner_text("#trace-about")
+
+
 def test_a_table_changed_since_the_analysis_is_not_quoted(tmp_path, open_page):
     table = tmp_path / "rates.csv"
     table.write_text("fishery,dropoff\nSWVI troll,0.1\n")
@@ -348,7 +355,7 @@ def test_series_differ_in_shape_and_for_every_eye(grovers_report, open_page):
         "all => all.map(each => [each.getAttribute('d'), each.getAttribute('fill')])",
     )
     assert len({shape for shape, _ in symbols}) == len(symbols) == 2
-    colours = {*(fill for _, fill in symbols), *page.evaluate("COLOURS.slice(0, 3)"), "#ffffff"}
+    colours = {*(fill for _, fill in symbols), *page.evaluate("MARK_COLOURS"), "#ffffff"}
     for vision, matrix in VISION.items():
         seen = [(matrix @ linear(colour)).clip(0, 1) ** (1 / 2.2) for colour in colours]
         assert min(np.abs(a - b).max() for a, b in itertools.combinations(seen, 2)) > 0.2, vision
@@ -376,10 +383,11 @@ def test_nothing_is_cut_off_in_print(either_page):
     assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 16
 
 
-def test_an_open_trace_prints_alone(many_report, open_page):
-    page = open_page(many_report)
+def test_an_open_trace_prints_alone_and_from_its_top(grovers_report, open_page):
+    page = open_page(grovers_report)
     page.click("#trace-answer")
     page.emulate_media(media="print")
+    assert page.locator("#trace-title").bounding_box()["y"] >= 0
     assert page.is_visible("#trace-table")
     assert page.is_hidden("#answer")
 

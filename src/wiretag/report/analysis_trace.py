@@ -5,7 +5,7 @@ An assumption is referred to by its row number in the table of assumptions.
 
 import polars as pl
 
-from wiretag.cohort.completeness import SEEN
+from wiretag.cohort.reasons import SEEN
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.fisheries import ESCAPEMENT, Fisheries
 from wiretag.errors import WiretagError

@@ -2,6 +2,7 @@
 // The charts of the analysis report, as Vega-Lite specifications.
 
 const MARK_SERIES = ["marked", "unmarked", "unmarked (forward method)"];
+const MARK_COLOURS = [COLOURS[0], COLOURS[1], COLOURS.at(-1)];
 const percentAxis = (title) => ({ type: "quantitative", title, axis: { format: ".3~%" } });
 const tip = (field, title, format) => ({ field, title, format });
 
@@ -12,7 +13,7 @@ const LIGHT_TO_DARK = ["#d3e5f5", "#6baed6", "#2171b5", "#08244f"];
 function trendChart(id, rows, title) {
   const domain = MARK_SERIES.filter((name) => rows.some((row) => row.series === name));
   const at = (name) => MARK_SERIES.indexOf(name);
-  const colour = { field: "series", title: null, legend: { symbolOpacity: 1 }, scale: { domain, range: domain.map((name) => COLOURS[at(name)]) } };
+  const colour = { field: "series", title: null, legend: { symbolOpacity: 1 }, scale: { domain, range: domain.map((name) => MARK_COLOURS[at(name)]) } };
   const shape = { field: "series", title: null, scale: { domain, range: domain.map((name) => ["circle", "triangle-up", "diamond"][at(name)]) } };
   const years = rows.map((row) => row.brood_year);
   const span = [Math.min(...years) - 1, Math.max(...years) + 1];
@@ -119,7 +120,7 @@ function ratioChart(group, path) {
     height: 200,
     encoding: { x: { field: "label", type: "ordinal", title: "Where the tags were seen", sort: rows.map((row) => row.label), axis: { labelAngle: -35 } } },
     layer: [
-      { mark: { type: "line", strokeDash: [5, 3], color: COLOURS[2], strokeWidth: 1.2 }, encoding: { y: y("ratio_forward") } },
+      { mark: { type: "line", strokeDash: [5, 3], color: MARK_COLOURS[2], strokeWidth: 1.2 }, encoding: { y: y("ratio_forward") } },
       { mark: { type: "rule", color: COLOURS[0] }, encoding: { y: y("ratio_low"), y2: { field: "ratio_high" } } },
       { mark: { type: "point", size: 60, opacity: 1, stroke: COLOURS[0] }, encoding: { y: y("ratio"), fill: { condition: { test: few, value: "white" }, value: COLOURS[0] }, tooltip: [tip("ratio", "Ratio", ".3f"), tip("marked_tags", "Marked tags"), tip("unmarked_tags", "Unmarked tags")] } },
     ],

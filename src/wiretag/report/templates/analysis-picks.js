@@ -27,7 +27,7 @@ function offerStocks(stocks, preferred) {
   const years = (row) => (row.first === row.last ? row.first : `${row.first}–${row.last}`);
   found = stocks;
   offer("stock", stocks.map((row) => [row.position, `${row.stock}, ${years(row)}`]), preferred?.position);
-  byId("stocks-title").textContent = `List ${stocks === STOCKS ? `all ${plural(stocks.length, "stock")}` : `the ${plural(stocks.length, "stock")} found`}, with the latest rate of each`;
+  byId("stocks-title").textContent = `Compare the latest rates of ${plural(stocks.length, "stock")}${stocks === STOCKS ? "" : " found"}`;
   listStocks();
 }
 

@@ -103,12 +103,13 @@ function distributionTable(rows, measure) {
     if (!years.has(row.catch_year)) years.set(row.catch_year, { ...row, shares: new Map() });
     years.get(row.catch_year).shares.set(row.category, row);
   }
-  const limit = (value) => (100 * value).toFixed(value >= 0.0995 ? 0 : 1);
+  // Limits are short here, so they are rounded outwards.
+  const limit = (value, round) => (value >= 0.1 ? String(round(100 * value)) : (round(1000 * value) / 10).toFixed(1));
   const share = (category) => (year) => {
     const row = year.shares.get(category);
     if (!row || row[measure] === null) return "·";
     const [low, high] = [row[measure + "_low"], row[measure + "_high"]];
-    return element("span", [(100 * row[measure]).toFixed(1), element("small", high === null || high === low ? "" : `${limit(low)}–${limit(high)}`)], "estimate");
+    return element("span", [(100 * row[measure]).toFixed(1), element("small", high === null || high === low ? "" : `${limit(low, Math.floor)}–${limit(high, Math.ceil)}`)], "estimate");
   };
   const present = new Set(rows.map((row) => row.category));
   showTable("distribution-table", [...years.values()].reverse(), [

@@ -2,8 +2,8 @@
 // Helpers for every page. Text only ever enters the page as text, never as markup.
 
 // Okabe and Ito's palette, which people with any common colour blindness can tell apart. The first
-// three also differ in lightness, so they stay apart on a grey printer.
-const COLOURS = ["#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7"];
+// two and the last also differ in lightness, so they stay apart on a grey printer.
+const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"];
 const byId = (id) => document.getElementById(id);
 
 function element(tag, content = [], className = "") {
