@@ -6,39 +6,19 @@ rows pass through only a few operations.
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import MID_YEAR, gather_cells
+from wiretag.cohort.cells import MID_YEAR
 from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.hidden import MID_YEAR_MONTH, with_hidden
+from wiretag.cohort.reasons import first_reason, reason
 from wiretag.cohort.terminal import home_areas, terminal_places
 from wiretag.findings import Findings
 from wiretag.rmis import codes as rmis
 from wiretag.rmis.values import map_distinct
 from wiretag.sampling.expansion import fill_estimates, recovery_variance, total_precision
-from wiretag.uncertainty.noise import Slopes
-from wiretag.uncertainty.summary import column
 
-# In the order that they are tried.
-REASONS = {
-    "used": "Counted in the results.",
-    "duplicate": "The same fish was given more than once.",
-    "superseded": "A newer submission changed or withdrew the record.",
-    "not_decoded": "No tag was read and matched (tag status other than 1).",
-    "no_release": "The tag code has no usable release among the files.",
-    "filtered_out": "The group was not asked for.",
-    "no_year_or_fishery": "The run year or the fishery code is blank.",
-    "sample_type_5": "Handed in from a sampled fishery, whose sample already stands for it.",
-    "juvenile_sampling": "Caught in juvenile sampling.",
-    "jack": "A coho jack, shown apart from the adults.",
-    "below_first_age": "Younger than the first ocean age.",
-    "impossible_age": "Older than fish of its kind become.",
-    "after_brood_end": "From a year whose escapement is not reported, or later.",
-    "no_estimate": "The agency gave no estimate, or 0. Counted apart as an unexpanded tag.",
-}
-REASON = pl.Enum(list(REASONS))
 REGULATIONS = {"S": "selective", "M": "mixed"}
 LOT_KEY = [
     "group",
@@ -54,16 +34,6 @@ LOT_KEY = [
     "catch_sample_id",
     "sample_type",
 ]
-
-
-def reason(name: str) -> pl.Expr:
-    """One of the reasons, as a literal."""
-    return pl.lit(name, REASON)
-
-
-def first_reason(**conditions: pl.Expr) -> pl.Expr:
-    """The first reason whose condition holds, else null."""
-    return pl.coalesce(pl.when(holds).then(reason(name)) for name, holds in conditions.items())
 
 
 @dataclass(frozen=True)
@@ -271,87 +241,3 @@ def end_broods(ledger: Ledger, groups: pl.DataFrame) -> Ledger:
     counted = pl.col("counted_as").is_in(["used", "no_estimate"])
     outcome = pl.when(counted & late).then(reason("after_brood_end")).otherwise("counted_as")
     return Ledger(ledger.rows, ledger.lots.with_columns(counted_as=outcome))
-
-
-def _final_reason(groups: pl.DataFrame, group: pl.Series, found: str) -> pl.Expr:
-    """Groups that were analysed only for the sake of others count as filtered out."""
-    unwanted = ~groups["selected"].gather(group)
-    about_the_fish = (
-        pl.col(found).is_in(["duplicate", "superseded", "not_decoded"]).fill_null(False)
-    )
-    return pl.when(~about_the_fish & unwanted).then(reason("filtered_out")).otherwise(found)
-
-
-def accounting(ledger: Ledger, groups: pl.DataFrame) -> pl.DataFrame:
-    """How many recoveries, and how many estimated fish, ended under each reason."""
-    early = (
-        ledger.rows.lazy()
-        .filter(pl.col("set_aside").is_not_null())
-        .group_by("group", counted_as="set_aside")
-        .agg(tags=pl.len().cast(pl.Int64), fish=pl.col("estimate").sum())
-        .collect()
-    )
-    both = pl.concat([early, ledger.lots.select(early.columns)])
-    counts = both.group_by(reason=_final_reason(groups, both["group"], "counted_as")).agg(
-        recoveries=pl.col("tags").sum(), estimated_fish=pl.col("fish").sum().round(6)
-    )
-    table = pl.DataFrame(
-        {"reason": pl.Series(list(REASONS), dtype=REASON), "meaning": list(REASONS.values())}
-    )
-    return table.join(counts, on="reason", how="left", maintain_order="left").select(
-        pl.col("reason").cast(pl.String),
-        pl.col("recoveries", "estimated_fish").fill_null(0),
-        "meaning",
-    )
-
-
-def trace(ledger: Ledger, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
-    """A row for every recovery read: where it came from and how it was counted."""
-    outcomes = ledger.lots.select(*LOT_KEY, "age", "fishery", "kind", "regulation", "counted_as")
-    keys = ledger.rows.with_columns(lot_keys(assumptions)).select(LOT_KEY)
-    found = keys.join(outcomes, on=LOT_KEY, how="left", nulls_equal=True, maintain_order="left")
-    details = pl.when(pl.col("set_aside").is_null()).then(
-        pl.col("age", "fishery", "kind", "regulation")
-    )
-    return (
-        ledger.rows.hstack(found.drop(LOT_KEY))
-        .with_columns(details, counted_as=pl.coalesce("set_aside", "counted_as"))
-        .select(
-            "file",
-            "row",
-            "reporting_agency",
-            "run_year",
-            "recovery_id",
-            "tag_code",
-            "recovery_date",
-            "fishery_code",
-            pl.col("location").alias("recovery_location_code"),
-            "recovery_location_name",
-            "catch_sample_id",
-            "estimate",
-            groups["name"].gather(ledger.rows["group"]).alias("group"),
-            "age",
-            "fishery",
-            "kind",
-            "regulation",
-            _final_reason(groups, ledger.rows["group"], "counted_as").alias("counted_as"),
-        )
-        .cast({"counted_as": pl.String})
-        .cast({pl.Categorical: pl.String})
-    )
-
-
-def with_jacks(groups: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
-    """Add each coho group's jacks, which are no part of its rates."""
-    jacks = gather_cells(lots.filter(counted_as="jack"))
-    totals = jacks.landed(Slopes()).sum_by(jacks.cells["group"].to_numpy(), groups.height)
-    tags = jacks.cells["tags"] + jacks.cells["unexpanded_tags"]
-    counts = np.bincount(jacks.cells["group"].to_numpy(), tags.to_numpy(), groups.height)
-    coho = (groups["species"] == "coho").to_numpy()
-    # With none recovered the estimate stays empty: the files may not cover their year.
-    known = totals.point > 0
-    return groups.with_columns(
-        column("jack_recoveries", counts, coho).cast(pl.Int64),
-        column("jacks", totals.point, known),
-        column("jacks_se", np.sqrt(totals.variance()), known),
-    )

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import polars as pl
 
-from wiretag.cohort.fisheries import split_prefixes, with_prefixes
+from wiretag.cohort.fishery_map import split_prefixes, with_prefixes
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.rmis.opening import read_user_table
+from wiretag.rmis.user_tables import read_user_table
 
 DEFAULT_AREAS = Path(__file__).parent / "data" / "terminal-areas.csv"
 COLUMNS = ("basin", "release_locations", "marine_areas", "locations")

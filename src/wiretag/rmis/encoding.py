@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from wiretag.rmis.sources import BLOCK_BYTES
+from wiretag.rmis.archives import BLOCK_BYTES
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
@@ -13,7 +13,7 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.rmis import delimited, limits, sources
+from wiretag.rmis import archives, delimited, limits
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import (
     HEADER_SEARCH_ROWS,
@@ -22,7 +22,6 @@ from wiretag.rmis.tables import (
     find_header,
     from_frame,
 )
-from wiretag.rmis.values import clean_text
 
 TRIAL_READ = """
 import sys, polars
@@ -90,8 +89,8 @@ def open_tables(
     typed_by_hand: bool = False,
 ) -> Iterator[TextTable]:
     """The tables in a file whose name and columns `wanted` accepts."""
-    for source in sources.unpack(file, scratch):
-        container = sources.container_of(source)
+    for source in archives.unpack(file, scratch):
+        container = archives.container_of(source)
         with blamed_on(source.name):
             if container == "text":
                 dialect = delimited.sniff(source, known)
@@ -124,7 +123,7 @@ def _parquet(source: Source, known: Collection[str]) -> TextTable:
 def _sheets(source: Source, known: Collection[str]) -> Iterator[TextTable]:
     import fastexcel
 
-    sources.check_sheet_sizes(source)
+    archives.check_sheet_sizes(source)
     try:
         workbook = fastexcel.read_excel(source.path.read_bytes())
         sheets = {
@@ -145,46 +144,3 @@ def _sheets(source: Source, known: Collection[str]) -> Iterator[TextTable]:
         cells.columns = column_names(name, cells.row(position), known)
         rows = cells.lazy().slice(position + 1).with_row_index("row", offset=position + 2)
         yield TextTable(name, rows, tuple(cells.columns))
-
-
-def read_user_table(
-    table: Input,
-    columns: Collection[str],
-    findings: Findings,
-    aliases: Mapping[str, str] | None = None,
-) -> tuple[TextTable, pl.DataFrame]:
-    """One of the user's own tables, as trimmed text without its empty rows."""
-    aliases = aliases or {}
-    known = {*columns, *aliases}
-    with scratch_folder() as scratch:
-        if isinstance(table, str | os.PathLike):
-            found = [
-                opened
-                for file in sources.list_files([table])
-                for opened in open_tables(
-                    file,
-                    known,
-                    lambda _, names: bool(known & set(names)),
-                    scratch,
-                    findings,
-                    typed_by_hand=True,
-                )
-            ]
-            if len(found) != 1:
-                raise WiretagError(
-                    f"{Path(table).name}: expected one table with columns among "
-                    f"{', '.join(columns)}, but found {len(found)}. Check the header row."
-                )
-            text = found[0]
-        else:
-            text = from_frame("table", as_polars(table).lazy(), known)
-        with blamed_on(text.name):
-            rows = text.rows.with_columns(clean_text(pl.exclude("row"))).collect()
-    rows = rows.rename(
-        {
-            old: new
-            for old, new in aliases.items()
-            if old in rows.columns and new not in rows.columns
-        }
-    )
-    return text, rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))

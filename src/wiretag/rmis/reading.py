@@ -10,7 +10,7 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.rmis import columns, overlaps, releases, repairs, sources
+from wiretag.rmis import archives, columns, overlaps, releases, repairs, sources
 from wiretag.rmis.columns import Kind
 from wiretag.rmis.opening import Input, as_polars, open_tables, scratch_folder
 from wiretag.rmis.parsing import no_records, parse_records
@@ -46,7 +46,7 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     frames = [as_polars(item) for item in given if not isinstance(item, str | os.PathLike)]
     files = sources.list_files(paths)
     for file in files:
-        sources.container_of(file)  # refuses an oversized file before anything is read or hashed
+        archives.container_of(file)  # refuses an oversized file before anything is read or hashed
     findings = Findings()
     parts: dict[Kind, list[pl.DataFrame]] = {kind: [] for kind in columns.LAYOUTS}
     with scratch_folder() as scratch:

@@ -8,7 +8,8 @@ from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.incidental import IS_SELECTIVE
 from wiretag.sampling.variance import most_unseen_tags
 from wiretag.selective.estimators import mse_limits
-from wiretag.selective.methods import METHODS, Outcome, Pairs
+from wiretag.selective.methods import METHODS, Outcome, outcomes
+from wiretag.selective.paired import Pairs
 from wiretag.uncertainty.intervals import log_interval, root_interval, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity
 from wiretag.uncertainty.summary import column
@@ -63,7 +64,7 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
             known | is_total
         )
 
-    table = pl.concat(map(rows_of, pairs.outcomes()))
+    table = pl.concat(map(rows_of, outcomes(pairs)))
     unfished = (pl.col("marked_catch") == 0) & ~pl.col("method").is_in(["ems", "eer"])
     most = pl.when(pl.col("unmarked_deaths").is_not_null()).then(
         pl.lit(_most_deaths_without_tags(table, pairs)).gather("pair")

@@ -12,8 +12,9 @@ from wiretag.cohort.model import assumption_cvs
 from wiretag.findings import Findings
 from wiretag.selective.deaths import deaths_table
 from wiretag.selective.flags import suspect_fisheries
-from wiretag.selective.methods import METHODS, Pairs
+from wiretag.selective.methods import METHODS
 from wiretag.selective.monitoring import pair_tables, ratio_path
+from wiretag.selective.paired import Pairs
 from wiretag.selective.pairs import link_partners
 from wiretag.selective.unseen import BothMarks
 from wiretag.uncertainty.noise import Slopes

@@ -6,7 +6,7 @@ import polars as pl
 from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds
 from wiretag.selective.estimators import detectable_multiple, p_value, return_rate_variance
-from wiretag.selective.methods import Pairs
+from wiretag.selective.paired import Pairs
 from wiretag.uncertainty.quantity import Mask, Quantity, membership, reciprocal
 from wiretag.uncertainty.summary import Summary, column
 

@@ -12,8 +12,8 @@ from pydantic import model_validator
 
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
-from wiretag.rmis.opening import read_user_table
 from wiretag.rmis.parsing import located
+from wiretag.rmis.user_tables import read_user_table
 from wiretag.rmis.values import clean_code, evaluate, parse_numbers
 from wiretag.settings.fields import Age, Month, NonNegative, Positive, Ranges, Rate, Section, Year
 from wiretag.settings.rules import StockRule

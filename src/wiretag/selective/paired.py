@@ -1,0 +1,134 @@
+"""Both sides of double index groups, seen together: their fish, their ratios and their faults."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from wiretag.cohort.completeness import WITHHELD
+from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds, rate
+from wiretag.selective.flags import SUSPECT_KEY
+from wiretag.selective.unseen import Forward
+from wiretag.settings.fields import matching
+from wiretag.settings.model import Settings
+from wiretag.uncertainty.noise import Noise
+from wiretag.uncertainty.quantity import Index, Mask, Quantity
+
+# Beyond this share of unmarked escapement imputed, its ratio mostly repeats the assumptions.
+MOST_IMPUTED_ESCAPEMENT = 0.1
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The two-sided double index groups of a forward solution.
+
+    `marked` and `unmarked` are the rows of their sides. `suspect` lists the doubtful flags.
+    """
+
+    forward: Forward
+    suspect: pl.DataFrame
+    settings: Settings
+    noise: Noise
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """The unmarked side of each pair."""
+        return self.forward.solution.groups.filter(pl.col("partner").is_not_null())
+
+    @cached_property
+    def marked(self) -> Index:
+        """Each pair's marked side."""
+        return self.table["partner"].to_numpy()
+
+    @cached_property
+    def unmarked(self) -> Index:
+        """Each pair's unmarked side."""
+        return self.table["group"].to_numpy()
+
+    def __len__(self) -> int:
+        return self.table.height
+
+    @cached_property
+    def _pair_of_side(self) -> Index:
+        pair = np.full(self.forward.solution.groups.height, -1)
+        pair[self.marked] = pair[self.unmarked] = np.arange(len(self))
+        return pair
+
+    @cached_property
+    def cells(self) -> pl.DataFrame:
+        """The observed cells, each with its `pair`."""
+        cells = self.forward.observed.cells
+        return cells.join(
+            self.suspect, on=SUSPECT_KEY, how="left", maintain_order="left"
+        ).with_columns(
+            pl.col("suspect").fill_null(False), pair=self._pair_of_side[cells["group"].to_numpy()]
+        )
+
+    @cached_property
+    def selective_rows(self) -> Index:
+        return np.flatnonzero(holds(self.forward.unseen.cells, IS_SELECTIVE))
+
+    @cached_property
+    def selective(self) -> pl.DataFrame:
+        """The marked cells in selective fisheries, each with its `pair`."""
+        cells = self.forward.unseen.cells[self.selective_rows]
+        return cells.with_columns(pair=self._pair_of_side[cells["group"].to_numpy()])
+
+    def total(self, mark: str, condition: pl.Expr) -> Quantity:
+        """Each pair's observed fish of one mark, in the cells that meet a condition."""
+        where = holds(self.cells, condition & (pl.col("mark") == mark) & (pl.col("pair") >= 0))
+        return self.forward.observed.landed.sum_by(self.cells["pair"].to_numpy(), len(self), where)
+
+    def any_selective(self, condition: pl.Expr) -> Mask:
+        """Whether any of each pair's selective cells meets a condition."""
+        meeting = self.selective["pair"].to_numpy()[holds(self.selective, condition)]
+        return np.bincount(meeting, minlength=len(self)) > 0
+
+    def side_is(self, mark: str, *statuses: str) -> Mask:
+        """Whether one side of each pair has any of these statuses."""
+        sides = self.marked if mark == "marked" else self.unmarked
+        return holds(self.forward.solution.groups, pl.col("status").is_in(statuses))[sides]
+
+    def either_is(self, *statuses: str) -> Mask:
+        """Whether either side of each pair has any of these statuses."""
+        return self.side_is("marked", *statuses) | self.side_is("unmarked", *statuses)
+
+    @cached_property
+    def escapement_obstacles(self) -> dict[str, Mask]:
+        """What keeps the two sides' escapements from being compared."""
+        solution = self.forward.solution
+        imputed, whole = (
+            solution.by_group(q, ~IS_CATCH).point[self.unmarked]
+            for q in (solution.catch.imputed, solution.kept)
+        )
+        visual = imputed > MOST_IMPUTED_ESCAPEMENT * whole
+        return {
+            "The escapement was sampled visually, which misses unmarked fish.": visual,
+            "The escapement of one side is missing or has no estimates.": self.either_is(*WITHHELD),
+        }
+
+    @cached_property
+    def supplies_ratio(self) -> pl.Expr:
+        """Catch in which both marks were kept and both were looked for."""
+        usable = IS_CATCH & ~IS_SELECTIVE & ~pl.col("visual") & ~pl.col("suspect")
+        if patterns := self.settings.selective.ratio_fisheries:
+            names = set(self.cells["fishery"])
+            usable &= pl.col("fishery").is_in([n for p in patterns for n in matching(p, names)])
+        return usable
+
+    def deaths(self, ratio: Quantity) -> Quantity:
+        """Unmarked deaths that nobody sampled, given the ratio in each selective cell."""
+        unseen, rows = self.forward.unseen, self.selective_rows
+        kept, handled = (
+            fish[rows]
+            for fish in unseen.fish(self.forward.observed, ratio.sum_by(rows, unseen.cells.height))
+        )
+        mortality, dropoff = (
+            rate(self.selective, name, self.noise) for name in ("release_mortality", "dropoff")
+        )
+        return kept + (handled - kept) * mortality + handled * dropoff
+
+    def ratio(self, condition: pl.Expr) -> Quantity:
+        """Each pair's unmarked over marked fish, in the cells that meet a condition."""
+        return self.total("unmarked", condition) / self.total("marked", condition)
