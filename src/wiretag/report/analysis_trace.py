@@ -5,9 +5,9 @@ An assumption is referred to by its row number in the table of assumptions.
 
 import polars as pl
 
-from wiretag.cohort.reasons import SEEN
 from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.fisheries import ESCAPEMENT, Fisheries
+from wiretag.cohort.reasons import SEEN
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.results import Analysis
