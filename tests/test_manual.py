@@ -3,13 +3,17 @@
 import re
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from made_up import command
 
 import wiretag
 from wiretag import cohort, sampling, selective, simulation
+from wiretag.calibration.cases import CASES
+from wiretag.settings.fields import Section
 from wiretag.settings.rules import FisheryRule
+from wiretag.virtual import coast
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = {
@@ -59,7 +63,9 @@ def test_shell_examples(block, desk):
 @pytest.mark.parametrize("block", blocks("toml"))
 def test_settings_examples(block):
     values = tomllib.loads(block)
-    if "marked" in values:
+    if "broods" in values:
+        assert wiretag.generate(values).records["recoveries"].height
+    elif "marked" in values:
         assert simulation.simulate(values, replicates=5).mortality.height
     else:
         assert wiretag.Settings.parse(values) != wiretag.Settings()
@@ -67,11 +73,15 @@ def test_settings_examples(block):
 
 def test_links_lead_somewhere():
     for name, text in PAGES.items():
-        for target in re.findall(r"\]\(([^)#]+)", text):
-            assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), (
-                name,
-                target,
-            )
+        for target, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]+))?\)", text):
+            folder = ROOT if name == "README.md" else ROOT / "docs"
+            assert (folder / target).exists(), (name, target)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", PAGES[Path(target).name or name])
+                slugs = {
+                    re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+                }
+                assert anchor in slugs, (name, target, anchor)
 
 
 def test_every_public_name_and_rule_is_described():
@@ -80,6 +90,27 @@ def test_every_public_name_and_rule_is_described():
             n for n in package.__all__ if f"`{n}" not in PAGES["api.md"] and n != "__version__"
         ] == []
     assert [name for name in FisheryRule.model_fields if name not in PAGES["settings.md"]] == []
+
+
+def test_every_key_of_a_coast_and_every_case_is_described():
+    described = set(re.findall(r"\w+", PAGES["calibration.md"]))
+    models = (coast.Coast, coast.Stock, coast.Subgroup, coast.Fishery)
+    assert {*CASES, *(key for model in models for key in model.model_fields)} - described == set()
+
+
+def test_every_setting_and_finding_is_described():
+    def keys(model):
+        for key, field in model.model_fields.items():
+            yield key
+            for inner in (field.annotation, *get_args(field.annotation)):
+                if isinstance(inner, type) and issubclass(inner, Section):
+                    yield from keys(inner)
+
+    assert set(keys(wiretag.Settings)) - set(re.findall(r"\w+", " ".join(PAGES.values()))) == set()
+    source = " ".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
+    codes = set(re.findall(r'"(\w+)",\s+"(?:warning|info)",', source))
+    assert len(codes) > 50
+    assert codes - set(re.findall(r"\w+", PAGES["findings.md"])) == set()
 
 
 def test_every_column_is_described(desk):

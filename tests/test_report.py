@@ -310,15 +310,14 @@ def test_a_cell_of_the_chart_opens_its_trace(many_report, open_page):
     assert "20 tags stand for 40.0" in page.inner_text("#trace-about")
 
 
-def test_a_table_changed_since_the_analysis_is_not_quoted(tmp_path, open_page):
+def test_a_table_changed_since_the_analysis_is_quoted_as_it_was(tmp_path, open_page):
     table = tmp_path / "rates.csv"
     table.write_text("fishery,dropoff\nSWVI troll,0.1\n")
     analysis = analyze([*tags(5, "troll", 3), *tags(9, "hatchery", 3)], fishery_tables=[table])
     table.write_text("fishery,dropoff\nSWVI troll,0.9\n")
     page = open_page(written(analysis, tmp_path / "results"))
     page.click("#trace-answer")
-    assert [name for name, _ in applied(page)] == ["natural_mortality"]
-    assert "cannot pick out" in page.inner_text("#trace-more")
+    assert ("dropoff", "0.1") in map(tuple, applied(page))
 
 
 def test_a_run_too_large_to_trace_gives_options_that_work(tmp_path, monkeypatch, open_page):

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from wiretag.programme.auditing import audit
     from wiretag.programme.planning import plan
     from wiretag.results import Analysis
-    from wiretag.rmis import Records, read
-    from wiretag.settings import Settings
+    from wiretag.rmis.reading import Records, read
+    from wiretag.settings.model import Settings
     from wiretag.study import Study
     from wiretag.virtual.generating import VirtualCoast, generate
 
@@ -38,8 +38,8 @@ __all__ = [
 # Imported on first use, so that `wiretag --help` does not wait for Polars and SciPy.
 _HOMES = {
     "Analysis": "results",
-    "Records": "rmis",
-    "Settings": "settings",
+    "Records": "rmis.reading",
+    "Settings": "settings.model",
     "Study": "study",
     "VirtualCoast": "virtual.generating",
     "advise": "programme.advising",
@@ -48,7 +48,7 @@ _HOMES = {
     "calibrate": "calibration.calibrating",
     "generate": "virtual.generating",
     "plan": "programme.planning",
-    "read": "rmis",
+    "read": "rmis.reading",
 }
 
 

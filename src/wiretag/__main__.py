@@ -1,6 +1,6 @@
 """`python -m wiretag`."""
 
-from wiretag.cli import main
+from wiretag.cli.app import main
 
 if __name__ == "__main__":
     main()

@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from wiretag.cohort import checks
-from wiretag.cohort.accounting import accounting, trace
+from wiretag.cohort.accounting import accounting
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.averages import average_rates, precision_by_rate
 from wiretag.cohort.batches import run_batches, stack_tables
@@ -54,14 +54,13 @@ def analyze(
     checks.report_implausible(tables, findings)
     species = set(tables["groups"]["species"])
     tables |= {
-        "averages": average_rates(tables["exploitation"]),
+        "averages": average_rates(tables["exploitation"], settings.uncertainty.confidence),
         "precision": precision_by_rate(tables["exploitation"]),
         "accounting": accounting(counted.ledger, counted.groups),
         "assumptions": list_assumptions(settings, assumptions.rules, species),
         "findings": findings.table(),
     }
-    traced = partial(trace, counted.ledger, counted.groups, assumptions)
-    return Analysis(tables, settings, records.files, assumptions.terminal_areas, traced)
+    return Analysis(tables, settings, records.files, assumptions, counted)
 
 
 def _usable_records(inputs: Records | Input | Iterable[Input], findings: Findings) -> Records:

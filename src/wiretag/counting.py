@@ -18,6 +18,7 @@ from wiretag.rmis.reading import Records
 from wiretag.scope import Scope
 from wiretag.selective.flags import report_blank_flags
 from wiretag.selective.pairs import review_pairs
+from wiretag.uncertainty.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     ledger = end_broods(ledger, groups)
     lots = ledger.lots.filter(pl.col("counted_as").is_in(SEEN))
     recovered = gather_cells(lots, whole_release=settings.expansion.basis == "release")
-    groups = with_jacks(judge_groups(groups, recovered.cells, settings.cohort), ledger.lots)
+    groups = judge_groups(groups, recovered.cells, settings.cohort)
+    groups = with_jacks(groups, ledger.lots, Summary(settings.uncertainty.confidence))
     groups, years = review_pairs(groups, findings), fishery_years(strata)
 
     wanted = ledger.lots.filter(groups["selected"].gather(ledger.lots["group"]))

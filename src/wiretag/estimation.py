@@ -10,11 +10,12 @@ from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.batches import Batch
 from wiretag.cohort.broods import cohort_table, group_table, step_table
 from wiretag.cohort.catch_years import CatchYears, calendar_year_table
+from wiretag.cohort.contribution import contribution_table
 from wiretag.cohort.distribution import distribution_table
 from wiretag.cohort.exploitation import ALL, exploitation_table
 from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import assumption_cvs
-from wiretag.cohort.natural import contribution_table, natural_stock_tables
+from wiretag.cohort.natural import natural_stock_tables
 from wiretag.cohort.sampled import sampled_fisheries
 from wiretag.cohort.sensitivity import rates_in_use, sensitivity_table
 from wiretag.findings import Findings
@@ -42,6 +43,8 @@ GROUP_COLUMNS = (
     "jack_recoveries",
     "jacks",
     "jacks_se",
+    "jacks_low",
+    "jacks_high",
 )
 BROOD_RATES = r"^((ser|cohort_er|aeq_er|whole_release_landed)(_se|_low|_high)?|ser_bound)$"
 

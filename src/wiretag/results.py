@@ -1,12 +1,15 @@
 """What an analysis returns."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
+from wiretag.cohort.accounting import trace
+from wiretag.cohort.assumptions import Assumptions
+from wiretag.counting import Counted
 from wiretag.settings.model import Settings
 
 # Scripts may read these whether or not the files held any double index group.
@@ -34,8 +37,8 @@ class Analysis:
     tables: Mapping[str, pl.DataFrame]
     settings: Settings
     files: pl.DataFrame
-    terminal_areas: pl.DataFrame
-    _trace: Callable[[], pl.DataFrame] = field(compare=False)
+    _assumptions: Assumptions = field(compare=False)
+    _counted: Counted = field(compare=False)
 
     def __post_init__(self) -> None:
         absent = {
@@ -85,7 +88,7 @@ class Analysis:
 
     def recoveries(self) -> pl.DataFrame:
         """Every recovery read, with its file, row, group and fishery, and how it was counted."""
-        return self._trace()
+        return trace(self._counted.ledger, self._counted.groups, self._assumptions)
 
     def write(
         self, folder: str | os.PathLike[str], *, report: bool = True, recoveries: bool = False

@@ -55,11 +55,10 @@ def analyze(
 ) -> None:
     """Estimate exploitation rates and unmarked deaths."""
     with working(out, no_report) as tell:
-        from wiretag import analysis
-        from wiretag.settings import Settings
+        import wiretag
 
         settings = (
-            Settings.of(config)
+            wiretag.Settings.of(config)
             .override(
                 "filter", stock=stock, brood=brood, species=species, mark=mark, tag_code=tag_code
             )
@@ -70,7 +69,7 @@ def analyze(
         )
         if fishery_map:
             settings = settings.model_copy(update={"fishery_map": fishery_map})
-        results = analysis.analyze(paths, settings, progress=tell)
+        results = wiretag.analyze(paths, settings, progress=tell)
         tell("Writing", 0)
         results.write(out, report=not no_report, recoveries=recoveries)
     _summarise(results)

@@ -31,7 +31,7 @@ def _limits(means: pl.DataFrame, name: str, confidence: float) -> list[pl.Expr]:
     ]
 
 
-def average_rates(exploitation: pl.DataFrame, confidence: float = 0.95) -> pl.DataFrame:
+def average_rates(exploitation: pl.DataFrame, confidence: float) -> pl.DataFrame:
     """By stock, mark and fishery, as in the technical review's Tables 3-1 and 3-3.
 
     Like those, `ser` and `ser_pse` are means over the broods that the fishery caught. That runs

@@ -157,7 +157,7 @@ def cohort_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
         *amount("preterminal_deaths", preterminal),
         *amount("terminal_run", run, sound),
         *amount("terminal_deaths", terminal),
-        *summary.count("prespawn_deaths", prespawn, counted),
+        *summary.amount("prespawn_deaths", prespawn, counted),
         *summary.amount("escapement", escapement, counted, past_fisheries[1].times(spawned)),
         *summary.count(
             "hatchery_return", solution.by_age(solution.kept, KIND == "hatchery")[rows], observed

@@ -5,11 +5,11 @@ import polars as pl
 
 from wiretag.cohort.cells import gather_cells
 from wiretag.uncertainty.noise import Slopes
-from wiretag.uncertainty.summary import column
+from wiretag.uncertainty.summary import Summary, column
 
 
-def with_jacks(groups: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
-    """Add each coho group's jacks, with their recoveries and standard error."""
+def with_jacks(groups: pl.DataFrame, lots: pl.DataFrame, summary: Summary) -> pl.DataFrame:
+    """Add each coho group's jacks, with their recoveries and interval."""
     jacks = gather_cells(lots.filter(counted_as="jack"))
     totals = jacks.landed(Slopes()).sum_by(jacks.cells["group"].to_numpy(), groups.height)
     tags = jacks.cells["tags"] + jacks.cells["unexpanded_tags"]
@@ -19,6 +19,5 @@ def with_jacks(groups: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
     known = totals.point > 0
     return groups.with_columns(
         column("jack_recoveries", counts, coho).cast(pl.Int64),
-        column("jacks", totals.point, known),
-        column("jacks_se", np.sqrt(totals.variance()), known),
+        *summary.amount("jacks", totals, known),
     )

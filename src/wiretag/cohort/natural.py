@@ -1,18 +1,20 @@
-"""Natural stocks: an indicator's rates carried over to them, and hatchery fish among them."""
+"""Natural stocks: an indicator's rates carried over to their returns (data matrix Eq 8)."""
 
 import numpy as np
 import polars as pl
 
 from wiretag.cohort.cells import sums_by_key
 from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds
 from wiretag.cohort.model import Solution
+from wiretag.cohort.reconstruction import Cohorts
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.settings.model import NaturalStock
 from wiretag.settings.tables import NaturalReturn
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Mask, Quantity, membership, reciprocal, stack
+from wiretag.uncertainty.quantity import Index, Quantity, stack
 from wiretag.uncertainty.summary import Summary
 
 
@@ -58,7 +60,7 @@ def _indicators(solution: Solution, stock: str, mark: str) -> pl.DataFrame:
         if mark == "marked"
         else [
             (kind == "unmarked") & ~pl.col("lower_bound"),
-            kind == "forward",
+            kind == STAND_IN,
             (kind == "marked") & ~pl.Series(selective),
             kind == "unmarked",
         ]
@@ -74,6 +76,48 @@ def _indicators(solution: Solution, stock: str, mark: str) -> pl.DataFrame:
     )
 
 
+def _ages(broods: pl.DataFrame, returns: pl.DataFrame, ages: int) -> pl.DataFrame:
+    """A row for each age and `brood`, the brood varying fastest, with any return given."""
+    offset, brood = np.divmod(np.arange(broods.height * ages), max(broods.height, 1))
+    about = ("group", "brood_year", "first_age", "last_age", "lower_bound")
+    # Ages younger than any in the table are taken not to return. Other gaps follow the indicator.
+    expected = pl.col("age").is_between(returns["age"].min(), pl.col("last_age"))
+    return (
+        broods.select(*about, indicator="name")[brood]
+        .with_columns(age=(pl.col("first_age") + offset).cast(pl.Int32), offset=offset, brood=brood)
+        .join(returns, on=["brood_year", "age"], how="left", maintain_order="left")
+        .with_columns(given=pl.col("place").is_not_null())
+        .with_columns(filled=~pl.col("given") & expected)
+    )
+
+
+def _natural_run(table: pl.DataFrame, run: Quantity, spawners: Quantity, noise: Noise) -> Quantity:
+    """Escapement is raised to a run as the indicator's is, and gaps take the indicator's mix."""
+    counted = table["terminal_run"].fill_null(table["escapement"]).fill_null(0).to_numpy()
+    fish = noise.vary(counted, (counted * table["cv"].fill_null(0).to_numpy()) ** 2)
+    to_expand = holds(table, pl.col("escapement").is_not_null()) & (spawners.point > 0)
+    natural = fish * (run / spawners * to_expand + ~to_expand)
+    brood, given, filled = (table[name].to_numpy() for name in ("brood", "given", "filled"))
+    broods = table["brood"].n_unique()
+    scale = natural.sum_by(brood, broods, given) / run.sum_by(brood, broods, given)
+    return natural + run * scale[brood] * filled
+
+
+def _work_back(cohorts: Cohorts, rows: Index, natural_run: Quantity) -> tuple[Quantity, Quantity]:
+    """By age: natural fish at sea for each of the indicator's, and the natural abundance."""
+    grid, broods = cohorts.grid, len(rows) // cohorts.grid.ages
+    survivors = grid.at_step(cohorts.survivors, -1)[rows]
+    abundance, survival = grid.at_step(cohorts.abundance, 0)[rows], cohorts.survival.yearly[rows]
+    later, multiples, natural = Quantity.of(np.zeros(broods)), [], []
+    for age in reversed(range(grid.ages)):
+        now = slice(age * broods, (age + 1) * broods)
+        alive, unfished = natural_run[now] + later, survivors.point[now] <= 0
+        multiples.append(alive / survivors[now])
+        later = multiples[-1] * abundance[now] + alive / survival[now] * unfished
+        natural.append(later)
+    return stack(multiples[::-1]), stack(natural[::-1])
+
+
 def natural_stock_tables(
     solution: Solution,
     entry: NaturalStock,
@@ -86,120 +130,74 @@ def natural_stock_tables(
     """The natural stock's cohorts by age, and its deaths by age and fishery.
 
     At each age the natural fish are some multiple of the indicator's: one multiple in the
-    terminal run, and another at sea, where they include those that return older. Ages that
-    are missing from the returns are filled from the indicator's own mix of ages.
+    terminal run, and another at sea, where they include those that return older.
     """
     grid, cohorts = solution.grid, solution.cohorts
     broods = _indicators(solution, stock, entry.mark).join(returns, on="brood_year", how="semi")
-    offset, brood = np.divmod(np.arange(broods.height * grid.ages), max(broods.height, 1))
-    table = (
-        broods.select(
-            "group", "brood_year", "first_age", "last_age", "lower_bound", indicator="name"
-        )[brood]
-        .with_columns(age=(pl.col("first_age") + offset).cast(pl.Int32))
-        .join(returns, on=["brood_year", "age"], how="left", maintain_order="left")
-    )
-    findings.add_each(
-        "natural_return_unused",
-        "warning",
-        returns.join(table, on=["brood_year", "age"], how="anti")["place"],
-        f"Returns of {entry.name} are of a brood or age for which the indicator has no "
-        "sound rates.",
-        "Left out.",
-    )
-    rows = grid.age_row(table["group"].to_numpy(), offset)
-    run, survivors = cohorts.terminal_run[rows], grid.at_step(cohorts.survivors, -1)[rows]
-    abundance = grid.at_step(cohorts.abundance, 0)[rows]
+    table = _ages(broods, returns, grid.ages)
+    rows = grid.age_row(table["group"].to_numpy(), table["offset"].to_numpy())
+    run = cohorts.terminal_run[rows]
     spawners = solution.by_age(solution.removed - solution.prespawn_deaths, ~IS_CATCH)[rows]
-    counted = table["terminal_run"].fill_null(table["escapement"]).fill_null(0).to_numpy()
-    counted_fish = noise.vary(counted, (counted * table["cv"].fill_null(0).to_numpy()) ** 2)
-    to_expand = holds(table, pl.col("escapement").is_not_null()) & (spawners.point > 0)
-    natural_run = counted_fish * (run / spawners * to_expand + ~to_expand)
-    given = holds(table, pl.col("place").is_not_null())
-    # Ages younger than any in the table are taken not to return. Other gaps follow the indicator.
-    filled = ~given & holds(
-        table, pl.col("age").is_between(returns["age"].min(), pl.col("last_age"))
+    natural_run = _natural_run(table, run, spawners, noise)
+    at_sea, abundance = _work_back(cohorts, rows, natural_run)
+    unfished = grid.at_step(cohorts.survivors, -1).point[rows] <= 0
+    unfished |= holds(table, pl.col("escapement").is_not_null()) & (spawners.point <= 0)
+    returned = pl.Series(natural_run.point > 0)
+    table = table.with_columns(
+        projected=pl.col("filled") & returned, unfished=returned & pl.Series(unfished)
     )
-    scale = natural_run.sum_by(brood, broods.height, given) / run.sum_by(
-        brood, broods.height, given
-    )
-    natural_run = natural_run + run * scale[brood] * filled
-    unfished = (survivors.point <= 0) | (
-        holds(table, pl.col("escapement").is_not_null()) & ~to_expand
-    )
-    later, at_sea, natural = Quantity.of(np.zeros(broods.height)), [], []
-    for age in reversed(range(grid.ages)):
-        now = slice(age * broods.height, (age + 1) * broods.height)
-        alive = natural_run[now] + later
-        at_sea.append(alive / survivors[now])
-        later = at_sea[-1] * abundance[now] + alive / cohorts.survival.yearly[rows[now]] * (
-            survivors.point[now] <= 0
-        )
-        natural.append(later)
-    natural_abundance = stack(natural[::-1])
-    _report_gaps(
-        table,
-        unfished & (natural_run.point > 0),
-        filled & (natural_run.point > 0),
-        entry.name,
-        findings,
-    )
+    _report_gaps(table, returns, entry.name, findings)
 
-    cells = solution.cells.select("fishery", "kind", age_row=solution.age_row).with_row_index(
-        "cell"
-    )
     cells = (
-        cells.filter(IS_CATCH, solution.removed.point > 0)
+        solution.cells.select("fishery", "kind", age_row=solution.age_row)
+        .with_row_index("cell")
+        .filter(IS_CATCH, solution.removed.point > 0)
         .join(pl.DataFrame({"age_row": rows}).with_row_index("position"), on="age_row")
         .sort("cell")
     )
     position, terminal = cells["position"].to_numpy(), holds(cells, pl.col("kind") == "terminal")
-    multiple = stack(at_sea[::-1])[position] * ~terminal + (natural_run / run)[position] * terminal
+    multiple = at_sea[position] * ~terminal + (natural_run / run)[position] * terminal
     deaths = solution.removed[cells["cell"].to_numpy()] * multiple
     keys = table.select(
-        "brood_year",
-        "indicator",
-        "lower_bound",
-        "age",
-        natural_stock=pl.lit(entry.name),
-        projected=filled & (natural_run.point > 0),
+        pl.lit(entry.name).alias("natural_stock"), "brood_year", "indicator", "lower_bound", "age"
     )
-    keys = keys.select("natural_stock", pl.exclude("natural_stock"))
-    by_age = (
-        keys.with_columns(
-            *summary.amount("abundance", natural_abundance),
-            *summary.amount("preterminal_deaths", deaths.sum_by(position, len(rows), ~terminal)),
-            *summary.amount("terminal_run", natural_run),
-            *summary.amount("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
-            *summary.amount("recruits", natural_abundance[brood]),
-            complete=~pl.col("projected").any().over("brood_year"),
-        )
-        .filter(pl.col("abundance") > 0)
-        .sort("brood_year", "age")
+    by_age = keys.with_columns(
+        table["projected"],
+        *summary.amount("abundance", abundance),
+        *summary.amount("preterminal_deaths", deaths.sum_by(position, len(rows), ~terminal)),
+        *summary.amount("terminal_run", natural_run),
+        *summary.amount("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
+        *summary.amount("recruits", abundance[table["brood"].to_numpy()]),
+    ).with_columns(complete=~pl.col("projected").any().over("brood_year"))
+    entries = keys.cast({"age": pl.String})[position].with_columns(cells["fishery"])
+    return (
+        by_age.filter(pl.col("abundance") > 0).sort("brood_year", "age"),
+        _deaths_by_fishery(entries, deaths, summary),
     )
-    entries = (
-        keys.drop("projected").cast({"age": pl.String})[position].with_columns(cells["fishery"])
-    )
-    return by_age, _deaths_by_fishery(entries, deaths, summary)
 
 
-def _report_gaps(
-    table: pl.DataFrame, unfished: Mask, filled: Mask, name: str, findings: Findings
-) -> None:
+def _report_gaps(table: pl.DataFrame, returns: pl.DataFrame, name: str, findings: Findings) -> None:
     def listed(rows: pl.DataFrame) -> pl.Series:
         return rows.select(pl.format("brood {} age {}", "brood_year", "age")).to_series()
 
     findings.add_each(
+        "natural_return_unused",
+        "warning",
+        returns.join(table, on=["brood_year", "age"], how="anti")["place"],
+        f"Returns of {name} are of a brood or age for which the indicator has no sound rates.",
+        "Left out.",
+    )
+    findings.add_each(
         "natural_age_unrepresented",
         "warning",
-        listed(table.filter(unfished)),
+        listed(table.filter("unfished")),
         f"{name} returned at ages at which no indicator fish escaped.",
         "No fishing is counted where the indicator gives no rate, so recruits run low.",
     )
     findings.add_each(
         "natural_age_missing",
         "warning",
-        listed(table.filter(filled)),
+        listed(table.filter("projected")),
         f"{name} has no return for some ages of these broods.",
         "Filled from the indicator's mix of ages, and marked as projected. That adds error which "
         "the intervals leave out. Add the rows, with 0 if that is right.",
@@ -215,60 +213,3 @@ def _deaths_by_fishery(entries: pl.DataFrame, deaths: Quantity, summary: Summary
     )
     sums = sums_by_key(keys, entries, len(deaths))
     return keys.with_columns(summary.amount("deaths", deaths.combine(sums)))
-
-
-def contribution_table(
-    solution: Solution, spawners: pl.DataFrame, noise: Noise, summary: Summary
-) -> pl.DataFrame:
-    """The share of all spawners that came from a hatchery stock's releases, tagged or not.
-
-    `spawners` has `stock`, `year`, `total_spawners` and `cv`.
-    """
-    cells, groups = solution.cells, solution.groups
-    spawners = spawners.filter(pl.col("stock").is_in(groups["stock"].implode())).sort(
-        "stock", "year"
-    )
-    found = (
-        cells.with_row_index("cell")
-        .filter(pl.col("kind") == "spawning_ground", ~groups["wild"].gather(cells["group"]))
-        .join(
-            spawners.with_row_index("position"),
-            left_on=["stock", "run_year"],
-            right_on=["stock", "year"],
-        )
-    )
-    sums = membership(
-        found["position"].to_numpy(), found["cell"].to_numpy(), (spawners.height, cells.height)
-    )
-    whole_release = cells["whole_release"].to_numpy()
-    strays = (
-        solution.catch.landed
-        * (np.nan_to_num(whole_release) * reciprocal(solution.catch.landed.point))
-    ).combine(sums)
-    total = spawners["total_spawners"].to_numpy()
-    totals = noise.vary(total, (total * spawners["cv"].to_numpy()) ** 2)
-    tags, blank = (sums @ cells[name].to_numpy() for name in ("tags", "unexpanded_tags"))
-    known = (sums @ np.isnan(whole_release).astype(float) == 0) & ((tags > 0) | (blank == 0))
-    covered = (
-        groups.filter(pl.col("recoveries") > 0, ~pl.col("escapement_missing"))
-        .select(
-            "stock",
-            year=pl.int_ranges(
-                pl.max_horizontal(pl.col("brood_year") + pl.col("first_age"), "first_year"),
-                pl.col("brood_year") + pl.min_horizontal("end_age", "last_age") + 1,
-                dtype=pl.Int32,
-            ),
-        )
-        .explode("year")
-        .unique()
-        .with_columns(covered=True)
-    )
-    known &= (tags > 0) | holds(
-        spawners.join(covered, on=["stock", "year"], how="left", maintain_order="left"),
-        pl.col("covered"),
-    )
-    return spawners.drop("cv").with_columns(
-        pl.Series("recoveries", tags).cast(pl.Int64),
-        *summary.amount("hatchery_spawners", strays, known),
-        *summary.share("contribution_rate", strays, totals, np.arange(spawners.height), known),
-    )

@@ -176,6 +176,7 @@ def analysis_page(analysis: Analysis) -> str:
     return render(
         "analysis.html",
         analysis=analysis,
+        terminal_areas=analysis._assumptions.terminal_areas,
         stock_count=len(names),
         opening=stocks.row(0, named=True),
         packed=_packed(by_stock, names),

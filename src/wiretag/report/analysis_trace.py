@@ -6,13 +6,15 @@ An assumption is referred to by its row number in the table of assumptions.
 import polars as pl
 
 from wiretag.cohort.exploitation import ALL
-from wiretag.cohort.fisheries import ESCAPEMENT, Fisheries
+from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.reasons import SEEN
-from wiretag.errors import WiretagError
-from wiretag.findings import Findings
 from wiretag.results import Analysis
-from wiretag.settings.fields import matching
-from wiretag.settings.listing import MIXED_BAG, Row, list_assumptions, rule_rows, stock_rows
+from wiretag.settings.listing import (
+    MIXED_BAG,
+    Row,
+    as_text,
+    rule_rows,
+)
 from wiretag.settings.rulebook import Rulebook
 
 MOST_RECOVERIES_TRACED = 500_000
@@ -33,9 +35,7 @@ def trace_tables(analysis: Analysis) -> dict[str, pl.DataFrame]:
         .filter(pl.col("counted_as").is_in(SEEN))
         .with_columns(escaped=pl.col("kind").is_in(ESCAPEMENT))
     )
-    tables = {"strata": _strata(recoveries)}
-    if (given := _rules_as_run(analysis)) is not None:
-        tables["applied"] = _applied(analysis, recoveries, *given)
+    tables = {"strata": _strata(recoveries), "applied": _applied(analysis, recoveries)}
     stocks = analysis.groups.select("group", "stock")
     return {
         name: table.join(stocks, on="group", maintain_order="left")
@@ -68,23 +68,12 @@ def _strata(recoveries: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _rules_as_run(analysis: Analysis) -> tuple[Rulebook, Fisheries] | None:
-    """The rules and the map, unless their files have changed or gone since the analysis."""
-    settings = analysis.settings
-    try:
-        rules, fisheries = Rulebook.of(settings, Findings()), Fisheries.of(settings, Findings())
-    except WiretagError:
-        return None
-    listed = list_assumptions(settings, rules, set(analysis.groups["species"]))
-    return (rules, fisheries) if listed.equals(analysis.tables["assumptions"]) else None
-
-
 def _row_numbers(analysis: Analysis) -> dict[Row, int]:
     rows = analysis.tables["assumptions"].select("assumption", "applies_to", "value", "source")
     return {row: number for number, row in enumerate(rows.iter_rows())}
 
 
-def _cells(analysis: Analysis, recoveries: pl.DataFrame, fisheries: Fisheries) -> pl.DataFrame:
+def _cells(analysis: Analysis, recoveries: pl.DataFrame) -> pl.DataFrame:
     """Wherever a group's fish died, with all that a rule can select on."""
     month = pl.col("recovery_date") // 100 % 100
     own = recoveries.select(
@@ -96,7 +85,9 @@ def _cells(analysis: Analysis, recoveries: pl.DataFrame, fisheries: Fisheries) -
         location="recovery_location_code",
         month=pl.when(month > 0).then(month),
     ).unique()
-    places = fisheries.classify(own.select(PLACE).unique().with_row_index("place"))
+    places = analysis._assumptions.fisheries.classify(
+        own.select(PLACE).unique().with_row_index("place")
+    )
     groups = analysis.groups.select("group", "stock", "species")
     own = (
         own.join(places.drop("place"), on=[*PLACE, "fishery"], nulls_equal=True)
@@ -136,11 +127,10 @@ def _winning_rows(cells: pl.DataFrame, rules: Rulebook, numbers: dict[Row, int])
     return Rulebook(numbered).look_up(cells, names).select(names)
 
 
-def _applied(
-    analysis: Analysis, recoveries: pl.DataFrame, rules: Rulebook, fisheries: Fisheries
-) -> pl.DataFrame:
+def _applied(analysis: Analysis, recoveries: pl.DataFrame) -> pl.DataFrame:
     """For each group, age and fishery, the `assumptions` that the rules gave it."""
-    cells, numbers = _cells(analysis, recoveries, fisheries), _row_numbers(analysis)
+    rules = analysis._assumptions.rules
+    cells, numbers = _cells(analysis, recoveries), _row_numbers(analysis)
     retention = f"row:{RETENTION}"
     default = next(n for row, n in numbers.items() if row[:2] == (RETENTION, MIXED_BAG))
     in_mixed_bag = _winning_rows(cells, rules.without_preset, numbers)[retention].fill_null(default)
@@ -160,17 +150,19 @@ def _applied(
 
 
 def natural_mortality_rows(analysis: Analysis) -> dict[str, int]:
-    """The row of each stock's natural mortality: its species', unless an entry gives its own."""
+    """The row of each stock's natural mortality: its species', unless an entry gave it another."""
     numbers = _row_numbers(analysis)
     of_species = {
-        row[1].partition(",")[0]: n for row, n in numbers.items() if row[0] == "natural_mortality"
+        (r[1].partition(",")[0], r[2]): n for r, n in numbers.items() if r[0] == "natural_mortality"
     }
-    stocks = analysis.groups.select("stock", "species").unique()
-    found = {stock: of_species[species] for stock, species in stocks.iter_rows()}
-    for entry in analysis.settings.stock:
-        patterns = [entry.name] if entry.name else entry.match
-        names = [name for each in patterns for name in matching(each, found, anywhere=True)]
-        for row in stock_rows(entry):
-            if row[0] == "stock.natural_mortality":
-                found |= dict.fromkeys(names, numbers[row])
+    of_entries = {r[2]: n for r, n in numbers.items() if r[0] == "stock.natural_mortality"}
+    stocks = analysis._counted.groups.select("stock", "species", "natural_mortality").unique()
+    found = {}
+    for stock, species, rates in stocks.iter_rows():
+        schedule = as_text(tuple(rates))
+        found[stock] = (
+            of_species[species, schedule]
+            if (species, schedule) in of_species
+            else of_entries[schedule]
+        )
     return found

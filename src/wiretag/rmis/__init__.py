@@ -1,5 +1,3 @@
 """RMIS files to four typed tables. This is the only code that knows file formats."""
 
-from wiretag.rmis.reading import Records, read
-
-__all__ = ["Records", "read"]
+__all__: list[str] = []

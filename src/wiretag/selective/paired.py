@@ -75,10 +75,11 @@ class Pairs:
         cells = self.forward.unseen.cells[self.selective_rows]
         return cells.with_columns(pair=self._pair_of_side[cells["group"].to_numpy()])
 
-    def total(self, mark: str, condition: pl.Expr) -> Quantity:
-        """Each pair's observed fish of one mark, in the cells that meet a condition."""
+    def total(self, mark: str, condition: pl.Expr, fish: Quantity | None = None) -> Quantity:
+        """Each pair's `fish` of one mark, by default those seen, in cells that meet a condition."""
         where = holds(self.cells, condition & (pl.col("mark") == mark) & (pl.col("pair") >= 0))
-        return self.forward.observed.landed.sum_by(self.cells["pair"].to_numpy(), len(self), where)
+        fish = self.forward.observed.landed if fish is None else fish
+        return fish.sum_by(self.cells["pair"].to_numpy(), len(self), where)
 
     def any_selective(self, condition: pl.Expr) -> Mask:
         """Whether any of each pair's selective cells meets a condition."""
@@ -107,6 +108,11 @@ class Pairs:
             "The escapement was sampled visually, which misses unmarked fish.": visual,
             "The escapement of one side is missing or has no estimates.": self.either_is(*WITHHELD),
         }
+
+    @cached_property
+    def comparable(self) -> Mask:
+        """Whether each pair's escapements can be compared."""
+        return np.asarray(~np.any(list(self.escapement_obstacles.values()), axis=0))
 
     @cached_property
     def supplies_ratio(self) -> pl.Expr:

@@ -1,5 +1,3 @@
 """Every assumption, with its default and its source."""
 
-from wiretag.settings.model import Settings
-
-__all__ = ["Settings"]
+__all__: list[str] = []

@@ -30,9 +30,10 @@ def as_ranges(numbers: Collection[int]) -> str:
     return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in unbroken_spans(numbers))
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
+    """A setting's value as the table of assumptions shows it."""
     if isinstance(value, tuple):
-        return ", ".join(map(_text, value)) or "none"
+        return ", ".join(map(as_text, value)) or "none"
     return (
         "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
     )
@@ -41,7 +42,7 @@ def _text(value: object) -> str:
 def _scope(rule: Section) -> str:
     given = {name: values for name in SELECTORS if (values := getattr(rule, name, ()))}
     parts = [
-        f"{name} {as_ranges(set(v))}" if isinstance(v[0], int) else _text(v)
+        f"{name} {as_ranges(set(v))}" if isinstance(v[0], int) else as_text(v)
         for name, v in given.items()
     ]
     return "; ".join(parts) or "all"
@@ -55,13 +56,13 @@ def rule_values(rule: Section) -> dict[str, object]:
 def rule_rows(place: str, rule: StockRule) -> list[Row]:
     """A row for each value that a rule gives."""
     source = rule.source or f"{GIVEN}: {place}"
-    return [(key, _scope(rule), _text(value), source) for key, value in rule_values(rule).items()]
+    return [(key, _scope(rule), as_text(value), source) for key, value in rule_values(rule).items()]
 
 
 def stock_rows(entry: Stock) -> list[Row]:
     """A row for each value that a `[[stock]]` entry gives."""
     values = entry.model_dump(exclude={"match"}, exclude_none=True)
-    return [(f"stock.{key}", _text(entry.match), _text(v), GIVEN) for key, v in values.items()]
+    return [(f"stock.{key}", as_text(entry.match), as_text(v), GIVEN) for key, v in values.items()]
 
 
 def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[str]) -> pl.DataFrame:
@@ -76,7 +77,7 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
             else (history.natural_mortality, history.source)
         )
         rows.append(
-            ("natural_mortality", f"{name}, from the first ocean age", _text(schedule), source)
+            ("natural_mortality", f"{name}, from the first ocean age", as_text(schedule), source)
         )
     for entry in settings.stock:
         rows += stock_rows(entry)
@@ -84,7 +85,7 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
         (
             "unmarked_retention_rate",
             MIXED_BAG,
-            _text(MIXED_BAG_RETENTION),
+            as_text(MIXED_BAG_RETENTION),
             UNCONFIRMED + DEFAULT,
         )
     )
@@ -105,7 +106,7 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
         for key, value in dict(section).items():
             if key != "natural_mortality":
                 changed = value != type(section).model_fields[key].default
-                shown = "yearly" if key == "steps" and not value else _text(value)
+                shown = "yearly" if key == "steps" and not value else as_text(value)
                 rows.append(
                     (
                         f"{name}.{key}",

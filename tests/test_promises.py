@@ -1,0 +1,87 @@
+"""What programs and stored files may rely on, and how the packages may depend on each other."""
+
+import ast
+import importlib
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import wiretag
+from wiretag import simulation
+
+SOURCE = Path(wiretag.__file__).parent
+# Names may be added to these, and never taken away.
+PUBLIC = {
+    "wiretag": """Analysis Records Settings Study VirtualCoast WiretagError __version__ advise
+        analyze audit calibrate generate plan read""",
+    "wiretag.cohort": "reconstruct_cohort",
+    "wiretag.sampling": """corrected_ser expanded_tags expansion_variance expected_cv hidden_tags
+        mean_squared_error ser_variance unsampled_bias voluntary_expansion""",
+    "wiretag.selective": """Estimate ReturnTest double_otolith equal_exploitation_rate
+        equal_marine_survival forward_ratio mse_interval paired_ratio return_rate_test single_index
+        terminal_harvest""",
+    "wiretag.simulation": """Scenario Simulation corrected_rates recognition_adjustment simulate
+        simulate_paper""",
+}
+# Each may import only those before it.
+FLOW = """version errors messages findings rmis settings virtual uncertainty sampling cohort
+    selective scope counting estimation results analysis study simulation programme calibration
+    fetching report cli __main__""".split()  # noqa: SIM905
+STORED = Path(__file__).parent / "stored"
+
+
+def imports(file):
+    """The modules of wiretag that a file imports as it loads."""
+    for node in ast.parse(file.read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("wiretag."):
+            yield node.module.removeprefix("wiretag.")
+
+
+def test_the_public_names_are_these_and_no_others():
+    packages = ["wiretag", *(f"wiretag.{p.parent.name}" for p in SOURCE.glob("*/__init__.py"))]
+    modules = [importlib.import_module(name) for name in packages]
+    exported = {m.__name__: set(names) for m in modules if (names := getattr(m, "__all__", []))}
+    assert exported == {name: set(names.split()) for name, names in PUBLIC.items()}
+    assert all(hasattr(m, name) for m in modules for name in exported.get(m.__name__, ()))
+
+
+def test_imports_run_with_the_flow():
+    against = [
+        (file.name, module)
+        for file in SOURCE.rglob("*.py")
+        for module in imports(file)
+        if (home := file.relative_to(SOURCE).parts[0].removesuffix(".py")) != "__init__"
+        and FLOW.index(module.partition(".")[0]) > FLOW.index(home)
+    ]
+    assert against == []
+
+
+def test_the_virtual_coast_borrows_only_names_and_codes():
+    borrowed = {
+        module
+        for file in SOURCE.glob("virtual/*.py")
+        for module in imports(file)
+        if not module.startswith("virtual")
+    }
+    assert borrowed == {"errors", "rmis.codes", "rmis.columns", "settings.fields", "settings.rules"}
+
+
+def kept_whole(stored, loaded):
+    """Whether every plain value in a stored file is there, unchanged, once it is loaded."""
+    if isinstance(stored, dict):
+        return all(kept_whole(value, loaded[key]) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(loaded) and all(map(kept_whole, stored, loaded))
+    return stored == loaded
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("*/*.toml")), ids=lambda file: file.stem)
+def test_stored_files_open_whole(file):
+    stored = tomllib.loads(file.read_text(encoding="utf-8"))
+    if file.stem == "coast":
+        loaded = wiretag.generate(file)._given["coast"]
+    else:
+        model = {"settings": wiretag.Settings, "scenario": simulation.Scenario}[file.stem]
+        loaded = model.load(file).model_dump(mode="json")
+    assert kept_whole(stored, loaded)
