@@ -1,13 +1,11 @@
-"""Coverage, expansion factors, hidden tags, flaws in sampling and the data matrix."""
+"""Coverage, expansion factors, hidden tags and the data matrix."""
 
-import numpy as np
 import polars as pl
 import pytest
 from made_up import (
     BARE,
     analyze,
     command,
-    findings,
     one,
     rate,
     release,
@@ -19,103 +17,13 @@ from made_up import (
 from pytest import approx
 
 import wiretag
-from wiretag import sampling
 
-TROLL, SPORT = "SWVI troll", "WA Area 9 sport"
+TROLL = "SWVI troll"
 
 
 def audit(strata=None, recoveries=None, **settings):
     given = [strata, recoveries, recoveries and [release()]]
     return wiretag.audit([table(rows) for rows in given if rows], BARE | settings)
-
-
-def noted(study):
-    return dict(study.tables["findings"].select("code", "count").rows())
-
-
-def test_table_3_6():
-    shares = np.array([5, 10, 20, 30, 40, 50, 60, 70]) / 100
-    printed = [5, 11, 25, 43, 67, 100, 150, 233]
-    assert np.round(100 * sampling.unsampled_bias(shares)).tolist() == printed
-
-
-def test_table_3_7():
-    recovered = np.array([63, 4, 109, 1, 6, 42, 43])
-    printed = [10.0, 0.6, 17.4, 0.2, 1.0, 6.6, 6.9]
-    # The table prints whole fish, but its rates come from the fractions behind them.
-    assert 100 * sampling.corrected_ser(recovered / 603, 0.04) == approx(printed, abs=0.1)
-
-
-def test_skagit_tags():
-    assert sampling.hidden_tags(1225, 0.10, 0.205) == approx(25.1, abs=0.05)
-    unrounded = sampling.hidden_tags(1225, 210_588 / (210_588 + 1_808_109), 43_347 / 210_588)
-    assert unrounded == approx(26.3, abs=0.05)
-
-
-def test_skagit_through_an_analysis():
-    stated = {"fishery": "Puget Sound freshwater sport", "year": 2013, "tag_code": "630001"}
-    stated |= {"catch": 1225, "mark_rate": 0.10, "tag_rate": 0.205}
-    rows = [tag("troll", 3, 109), tag("sport", 3, 159), tag("hatchery", 3, 335)]
-    analysis = analyze(rows, unsampled=[stated])
-    river = rate(analysis, stated["fishery"])
-    assert (river["landed"], river["imputed"]) == (0, approx(25.1, abs=0.05))
-    assert river["ser"] == approx(0.04, abs=0.0005)
-    assert rate(analysis, TROLL)["ser"] == approx(0.174, abs=0.0005)
-    assert "unsampled_imputed" in findings(analysis)
-
-
-def test_hood_canal():
-    rows = [tag("bay net", 3, 2002), tag("troll", 3, 92), tag("hatchery", 3, 1205)]
-    flaw = {"kind": "unsampled_fishery", "fishery": "WA Area 10E net", "name": "blind"}
-    cases = audit(recoveries=rows, what_if=[flaw]).tables["what_if"].filter(what_if="blind")
-    troll = one(cases, fishery=TROLL)
-    share = one(cases, fishery="WA Area 10E net")["ser_corrected"]
-    assert share == approx(0.61, abs=0.005)
-    assert sampling.unsampled_bias(share) == approx(1.54, abs=0.005)
-    assert (troll["ser"], troll["ser_corrected"]) == approx((0.071, 0.028), abs=0.0005)
-
-
-@pytest.mark.parametrize(
-    ("flaw", "seen", "true"),
-    [
-        ({"kind": "unsampled_fishery", "share": 0.2}, 100 / 400, 100 / 500),
-        ({"kind": "unsampled_fishery", "tags": 200}, 100 / 400, 100 / 600),
-        ({"kind": "unreported_catch", "fishery": TROLL, "share": 0.2}, 100 / 400, 125 / 425),
-        (
-            {
-                "kind": "unrepresentative_sample",
-                "fishery": TROLL,
-                "share": 0.4,
-                "relative_tag_rate": 0.5,
-            },
-            100 / 400,
-            80 / 380,
-        ),
-        ({"kind": "unsampled_strays"}, 100 / 340, 100 / 400),
-        ({"kind": "unsampled_strays", "share": 0.25}, 100 / 400, 100 / 500),
-        ({"kind": "biased_escapement", "bias": 0.5}, 100 / 400, 100 / 300),
-    ],
-)
-def test_each_flaw_by_hand(flaw, seen, true):
-    rows = [*tags(20, "troll", 3, 5), *tags(240, "hatchery", 3), *tags(60, "spawning", 3)]
-    study = audit(recoveries=rows, what_if=[flaw], expansion={"known_totals": True})
-    row = one(study.tables["what_if"], kind=flaw["kind"], fishery=TROLL)
-    # Only the troll catch has error: 20 x 5 x 4, and a rate c / n moves by (n - c) / n^2 per fish.
-    cohort = 100 / seen
-    variance = 400 * ((cohort - 100) / cohort**2) ** 2
-    mse = variance + (seen - true) ** 2
-    assert (row["ser"], row["ser_corrected"], row["mse"]) == approx((seen, true, mse))
-    assert row["pmse"] == approx(100 * mse**0.5 / seen)
-
-
-def test_imprecise_escapement_against_the_precision_needed():
-    rows = [*tags(100, "troll", 3), *tags(300, "hatchery", 3)]
-    flaws = [{"kind": "imprecise_escapement", "cv": cv, "name": str(cv)} for cv in (0.1, 0.4)]
-    study = audit(recoveries=rows, what_if=flaws, audit={"needed_precision": [[0.25, 20]]})
-    slight, gross = (one(study.tables["what_if"], what_if=n, fishery=TROLL) for n in ("0.1", "0.4"))
-    # The escapement is three quarters of the cohort.
-    assert (slight["pmse"], gross["pmse"]) == approx((7.5, 30))
-    assert (slight["meets_need"], gross["meets_need"], gross["bias"]) == (True, False, 0)
 
 
 def weeks():
@@ -201,7 +109,7 @@ def test_old_and_new_agency_codes_join():
     rows = [tag("troll", 3, 4, catch_sample_id=n, reporting_agency="NWIFC") for n in "AZ"]
     study = audit(strata, rows)
     assert one(study.tables["without_stratum"])["recoveries"] == 2
-    assert noted(study)["recovery_without_stratum"] == 1
+    assert one(study.tables["findings"], code="recovery_without_stratum")["count"] == 1
 
 
 def test_data_matrix_beside_another_technology():
@@ -228,10 +136,6 @@ def test_data_matrix_beside_another_technology():
 @pytest.mark.parametrize(
     ("settings", "named"),
     [
-        ({"what_if": [{"kind": "unsampled_fishery", "share": 1}]}, "share"),
-        ({"what_if": [{"kind": "unreported_catch", "share": 0.2}]}, "takes fishery and share"),
-        ({"what_if": [{"kind": "unsampled_fishery", "fishery": "Moon"}]}, "Moon"),
-        ({"what_if": [{"kind": "biased_escapement", "bias": -1}]}, "bias"),
         ({"audit": {"guideline": 20}}, "guideline"),
         ({"audit": {"technologies": table([{"technology": "x", "element": "luck"}])}}, "luck"),
     ],

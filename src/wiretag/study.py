@@ -3,8 +3,8 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal
 
 import polars as pl
@@ -23,13 +23,33 @@ class Study:
 
     def summary(self) -> list[str]:
         """The answer in a few sentences."""
-        return list(import_module(f"wiretag.report.{self.command}_page").answer(self))
+        return list(self._report().answer(self))
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the CSV tables and run.json, and with `report` the HTML page."""
         from wiretag.report.output import write_results
 
-        page = import_module(f"wiretag.report.{self.command}_page").page(self) if report else None
+        page = self._report().page(self) if report else None
         return write_results(
             Path(folder), self.tables, {"command": self.command, **self.given}, page
         )
+
+    def _report(self) -> ModuleType:
+        """The module with this command's `answer` and `page`, imported only when it is needed."""
+        match self.command:
+            case "audit":
+                from wiretag.report import audit_page
+
+                return audit_page
+            case "plan":
+                from wiretag.report import plan_page
+
+                return plan_page
+            case "advise":
+                from wiretag.report import advise_page
+
+                return advise_page
+            case "calibrate":
+                from wiretag.report import calibrate_page
+
+                return calibrate_page

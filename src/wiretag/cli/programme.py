@@ -24,6 +24,7 @@ Number = float | None
 
 
 def _given(**options: object) -> dict[str, object]:
+    """The options that the user gave. The library has the defaults; help only quotes them."""
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -70,7 +71,9 @@ def plan(
     ] = None,
     total_cv: Annotated[Number, Option(metavar="CV", help="Of the fishery's total catch.")] = None,
     cohort_cv: Annotated[Number, Option(metavar="CV", help="Of the whole cohort.")] = None,
-    target_pse: Annotated[float, Option(metavar="PERCENT", help="The precision wanted.")] = 30,
+    target_pse: Annotated[
+        Number, Option(metavar="PERCENT", help="The precision wanted.  [default: 30]")
+    ] = None,
     config: Config = None,
     stock: Stock = None,
     broods: Annotated[
@@ -122,36 +125,45 @@ def plan(
 def advise(
     out: Out = Path("wiretag-advice"),
     encounter_rates: Annotated[
-        str, Option(metavar="A,B", help="Of each fishery, in order.")
-    ] = "0.05,0.05",
+        str | None, Option(metavar="A,B", help="Of each fishery, in order.  [default: 0.05,0.05]")
+    ] = None,
     non_selective: Annotated[
         str | None, Option(metavar="1,3", help="Positions of those that keep every fish.")
     ] = None,
     survival: Annotated[
-        float, Option(metavar="RATE", help="From release to the first fishery.")
-    ] = 0.01,
-    release_mortality: Annotated[float, Option(metavar="RATE", help="Of unmarked fish.")] = 0.2,
-    tags: Annotated[int, Option(metavar="N", help="Marked tagged fish released.")] = 200_000,
+        Number, Option(metavar="RATE", help="From release to the first fishery.  [default: 0.01]")
+    ] = None,
+    release_mortality: Annotated[
+        Number, Option(metavar="RATE", help="Of unmarked fish.  [default: 0.2]")
+    ] = None,
+    tags: Annotated[
+        int | None, Option(metavar="N", help="Marked tagged fish released.  [default: 200000]")
+    ] = None,
     release_ratio: Annotated[
-        float, Option(metavar="RATIO", help="Unmarked tagged fish per marked one.")
-    ] = 1,
-    sample_rate: Annotated[float, Option(metavar="RATE", help="Of the catch.")] = 0.2,
+        Number, Option(metavar="RATIO", help="Unmarked tagged fish per marked one.  [default: 1]")
+    ] = None,
+    sample_rate: Annotated[
+        Number, Option(metavar="RATE", help="Of the catch.  [default: 0.2]")
+    ] = None,
     escapement_sample_rate: Annotated[
-        float, Option(metavar="RATE", help="Of the escapement.")
-    ] = 0.5,
+        Number, Option(metavar="RATE", help="Of the escapement.  [default: 0.5]")
+    ] = None,
     otolith_released: Annotated[
-        int, Option(metavar="N", help="Otolith-marked fish of each mark.")
-    ] = 2_000_000,
+        int | None,
+        Option(metavar="N", help="Otolith-marked fish of each mark.  [default: 2000000]"),
+    ] = None,
     test_rate: Annotated[
-        float, Option(metavar="RATE", help="The share that a test fishery examines.")
-    ] = 0.01,
+        Number,
+        Option(metavar="RATE", help="The share that a test fishery examines.  [default: 0.01]"),
+    ] = None,
     replicates: Annotated[int, Option(metavar="N", help="Seasons simulated as a check.")] = 20_000,
     seed: Seed = 1,
     no_report: NoReport = False,
 ) -> None:
     """Choose a method for a mark-selective fishery."""
+    rates = None if encounter_rates is None else encounter_rates.replace(",", " ").split()
     season = _given(
-        encounter_rates=encounter_rates.replace(",", " ").split(),
+        encounter_rates=rates,
         non_selective=non_selective,
         survival=survival,
         release_mortality=release_mortality,

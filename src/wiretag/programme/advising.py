@@ -19,6 +19,7 @@ MOST_REPLICATES = 10_000_000
 
 
 def _compare(season: Season) -> list[dict[str, object]]:
+    """A row for each method, with its error by the formulas."""
     deaths, errors = expected_errors(season)
     mse = {
         method: mean_squared_error(variance, bias) for method, (bias, variance) in errors.items()
@@ -43,6 +44,14 @@ def _resized(season: Season, size: float) -> Season:
     rates = np.array(season.encounter_rates)
     scaled = np.where(season.selective, rates * size / rates[season.selective].max(), rates)
     return season.model_copy(update={"encounter_rates": tuple(scaled.tolist())})
+
+
+def _growth(season: Season) -> pl.DataFrame:
+    return pl.DataFrame(
+        {"encounter_rate": size, **row}
+        for size in SIZES.tolist()
+        for row in _compare(_resized(season, size))
+    )
 
 
 def _slides(season: Season) -> pl.DataFrame:
@@ -100,16 +109,9 @@ def advise(*, replicates: int = 20_000, seed: int = 1, **season: object) -> Stud
         "very few fish or survival is high.",
         "The recommendation follows the formulas. Trust the simulated figures where they differ.",
     )
-    growth = pl.DataFrame(
-        [
-            {"encounter_rate": size, **row}
-            for size in SIZES.tolist()
-            for row in _compare(_resized(asked, size))
-        ]
-    )
     tables = {
         "advice": advice,
-        "growth": growth,
+        "growth": _growth(asked),
         "slides": _slides(asked),
         "findings": findings.table(),
     }

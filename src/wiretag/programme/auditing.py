@@ -11,7 +11,8 @@ from wiretag.cohort.sampled import prepare_strata, report_strata
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.messages import Progress
-from wiretag.programme import coverage
+from wiretag.programme.coverage import coverage_tables, hidden_table, recoveries_without_stratum
+from wiretag.programme.factors import check_factors
 from wiretag.programme.matrix import data_matrix
 from wiretag.programme.what_if import what_if_table
 from wiretag.results import Analysis
@@ -39,49 +40,11 @@ def audit(
     records = inputs if isinstance(inputs, Records) else read(inputs)
     has_groups = bool(records.releases.height and records.recoveries.height)
     if not has_groups:
-        if records.catch_sample.is_empty():
-            raise WiretagError(
-                "The files hold no catch/sample records. An audit needs those, or both "
-                "releases and recoveries."
-            )
-        if chosen := settings.filter.model_dump(exclude_defaults=True):
-            raise WiretagError(
-                f"The filter on {', '.join(chosen)} picks tag groups, so it needs releases "
-                "and recoveries. Coverage is always given for every stratum."
-            )
-        if settings.what_if or settings.audit.technologies is not None:
-            raise WiretagError(
-                "what_if and audit.technologies are about an analysis, so they need releases "
-                "and recoveries too."
-            )
+        _require_strata_to_suffice(records, settings)
     findings.rows += records.findings.rows()
     tables: dict[str, pl.DataFrame] = {}
     if records.catch_sample.height:
-        strata = prepare_strata(records.catch_sample, assumptions)
-        report_strata(strata, findings)
-        key, guideline = coverage.FISHERY_YEAR, settings.audit.guideline
-        tables["coverage"] = coverage.coverage_table(strata, key, guideline)
-        tables["coverage_by_agency"] = coverage.coverage_table(
-            strata, [*key, "reporting_agency"], guideline
-        )
-        fished = strata.filter(
-            pl.col("gear") != "juvenile", pl.col("kind").str.ends_with("terminal")
-        )
-        tables["coverage_by_gear"] = coverage.coverage_table(fished, [*key[:2], "gear"], guideline)
-        has_tags = strata["number_recovered_decoded"].count() > 0
-        if has_tags and strata["number_cwt_estimated"].count():
-            tables |= coverage.check_factors(strata, findings)
-        if "uplift" in strata.columns:
-            if not has_tags:
-                raise WiretagError(
-                    "Imputing unsampled catch needs number_recovered_decoded, which no "
-                    "stratum gives. Download the catch/sample records with all columns."
-                )
-            tables["hidden_tags"] = coverage.hidden_table(strata)
-        if records.recoveries.height:
-            tables["without_stratum"] = coverage.recoveries_without_stratum(
-                records.recoveries, strata, findings
-            )
+        tables |= _strata_tables(records, assumptions, findings)
     if has_groups:
         analysis = analyze(records, settings, progress=progress)
         findings.rows += [row for row in analysis.findings.rows() if row not in findings.rows]
@@ -89,6 +52,47 @@ def audit(
         tables["data_matrix"] = data_matrix(analysis, findings)
     given = {"settings": settings.model_dump(mode="json"), "inputs": records.files.to_dicts()}
     return Study("audit", tables | {"findings": findings.table()}, given)
+
+
+def _require_strata_to_suffice(records: Records, settings: Settings) -> None:
+    """Refuse what cannot be done without both releases and recoveries."""
+    if records.catch_sample.is_empty():
+        raise WiretagError(
+            "The files hold no catch/sample records. "
+            "An audit needs those, or both releases and recoveries."
+        )
+    if chosen := settings.filter.model_dump(exclude_defaults=True):
+        raise WiretagError(
+            f"The filter on {', '.join(chosen)} picks tag groups, so it needs releases and "
+            "recoveries. Coverage is always given for every stratum."
+        )
+    if settings.what_if or settings.audit.technologies is not None:
+        raise WiretagError(
+            "what_if and audit.technologies are about an analysis, "
+            "so they need releases and recoveries too."
+        )
+
+
+def _strata_tables(
+    records: Records, assumptions: Assumptions, findings: Findings
+) -> dict[str, pl.DataFrame]:
+    """Coverage, and each further table that the catch/sample records have the columns for."""
+    settings, strata = assumptions.settings, prepare_strata(records.catch_sample, assumptions)
+    report_strata(strata, findings)
+    tables = coverage_tables(strata, settings.audit.guideline)
+    has_tags = strata["number_recovered_decoded"].count() > 0
+    if has_tags and strata["number_cwt_estimated"].count():
+        tables |= check_factors(strata, findings)
+    if settings.expansion.impute_unsampled:
+        if not has_tags:
+            raise WiretagError(
+                "Imputing unsampled catch needs number_recovered_decoded, which no stratum gives. "
+                "Download the catch/sample records with all columns."
+            )
+        tables["hidden_tags"] = hidden_table(strata)
+    if records.recoveries.height:
+        tables["without_stratum"] = recoveries_without_stratum(records.recoveries, strata, findings)
+    return tables
 
 
 def _groups_to_try(analysis: Analysis, findings: Findings) -> pl.DataFrame:

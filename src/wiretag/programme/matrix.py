@@ -1,7 +1,7 @@
 """The data matrix of Morishima and Alexandersdottir (2004), filled in for one analysis."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import polars as pl
 from pydantic import field_validator
@@ -15,6 +15,20 @@ from wiretag.settings.tables import read_rows
 
 OWN = "coded-wire tags"
 BY_CELL = "group, age and fishery"
+# Each element's column of the exploitation table, its method, and the rate that it rests on.
+INCIDENTAL = {
+    "drop-off": ("dropoff", "A share of the fish handled", "dropoff"),
+    "sublegal deaths": (
+        "sublegal",
+        "Short fish per legal fish, times release mortality",
+        "sublegal_release_mortality",
+    ),
+    "non-retention deaths": (
+        "non_retention_legal",
+        "Scaled from the catch, times release mortality",
+        "release_mortality",
+    ),
+}
 PROCESSES = {
     "choose and tag groups": (
         "Indicator groups are tagged and their releases reported to RMIS",
@@ -30,11 +44,21 @@ PROCESSES = {
         "The analyst",
     ),
 }
-Element = tuple[str, str, str, str | None, str | None, str | None]
+
+
+class Element(NamedTuple):
+    """Where one part of a cohort comes from. For a missing one, `method` says why it is."""
+
+    element: str
+    status: Literal["observed", "assumed", "missing"]
+    method: str
+    stratification: str | None = None
+    sample_size: str | None = None
+    uncertainty: str | None = None
 
 
 class MatrixRow(Section):
-    """One element of a cohort, or one process, for one technology."""
+    """A row of the user's table: one element of a cohort, or one process, for one technology."""
 
     technology: str
     element: str
@@ -53,180 +77,99 @@ class MatrixRow(Section):
         return text.lower()
 
 
-def _observed(analysis: Analysis) -> Iterator[Element]:
-    groups = analysis.groups
-    by_fishery = analysis.exploitation.filter(
-        pl.col("fishery") != ALL, pl.col("recoveries") > 0, age=ALL
-    )
-    traced = dict(analysis.recoveries().filter(counted_as="used")["kind"].value_counts().rows())
+def _fishery_totals(analysis: Analysis) -> pl.DataFrame:
+    return analysis.exploitation.filter(pl.col("fishery") != ALL, pl.col("recoveries") > 0, age=ALL)
 
-    def element(
-        name: str, tags: int, method: str, stratification: str, table: pl.DataFrame, amount: str
-    ) -> Element:
+
+def _released(groups: pl.DataFrame) -> Element:
+    name, counted = "fish released", groups["tagged_released"].drop_nulls()
+    if counted.is_empty():
+        return Element(name, "missing", "The releases have no counts")
+    size = f"{counted.sum():,} tagged fish"
+    return Element(name, "observed", "Counts reported to RMIS", "tag code", size, "Taken as exact")
+
+
+def _recovered(analysis: Analysis) -> Iterator[Element]:
+    def expanded(name: str, tags: int, by: str, table: pl.DataFrame, amount: str) -> Element:
         if not tags:
-            return name, "missing", "No tag with an estimate was recovered", None, None, None
-        pse = (
-            table.filter(pl.col(amount) > 0)
-            .select((100 * pl.col(f"{amount}_se") / pl.col(amount)).median())
-            .item()
-        )
-        return (
-            name,
-            "observed",
-            method,
-            stratification,
-            f"{tags:,} tags",
-            None if pse is None else f"Median PSE {pse:.0f}%",
-        )
+            return Element(name, "missing", "No tag with an estimate was recovered")
+        found = table.filter(pl.col(amount) > 0)
+        pse = found.select((100 * pl.col(f"{amount}_se") / pl.col(amount)).median()).item()
+        method = "Tags found, times the agency's expansion"
+        error = None if pse is None else f"Median PSE {pse:.0f}%"
+        return Element(name, "observed", method, by, f"{tags:,} tags", error)
 
-    counted = groups["tagged_released"].drop_nulls()
-    yield (
-        (
-            "fish released",
-            "observed",
-            "Counts reported to RMIS",
-            "tag code",
-            f"{counted.sum():,} tagged fish",
-            "Taken as exact",
-        )
-        if len(counted)
-        else ("fish released", "missing", "The releases have no counts", None, None, None)
-    )
-    expanded = "Tags found, times the agency's expansion"
-    yield element(
-        "landed catch",
-        int(groups["fishery_recoveries"].sum()),
-        expanded,
-        BY_CELL,
-        by_fishery,
-        "landed",
-    )
-    yield element(
-        "hatchery escapement",
-        traced.get("hatchery", 0),
-        expanded,
-        "group and age",
-        groups,
-        "hatchery_return",
-    )
-    yield element(
-        "spawning-ground escapement",
-        traced.get("spawning_ground", 0),
-        expanded,
-        "group and age",
-        analysis.cohorts,
-        "spawning_ground",
-    )
-    natural = analysis.tables.get("natural_cohorts")
-    yield (
-        (
-            "natural stock escapement",
-            "missing",
-            "No returns of a natural stock were given",
-            None,
-            None,
-            None,
-        )
-        if natural is None
-        else (
-            "natural stock escapement",
-            "observed",
-            "Your table of returns",
-            "brood and age",
-            f"{natural['brood_year'].n_unique()} broods",
-            "The CVs in that table",
-        )
-    )
-
-
-def _assumed(analysis: Analysis) -> Iterator[Element]:
-    settings, codes = analysis.settings, set(analysis.findings["code"])
-    rows = analysis.exploitation.filter(pl.col("fishery") != ALL, pl.col("recoveries") > 0, age=ALL)
-
-    def error(name: str) -> str:
-        cv = getattr(settings.uncertainty, f"{name}_cv")
-        return f"CV {cv:.0%} on the rate" if cv else "No error on the rate is included"
-
-    def element(
-        name: str, present: bool, method: str, lacking: str, stratification: str, rate: str
-    ) -> Element:
-        return (
-            (name, "assumed", method, stratification, None, error(rate))
-            if present
-            else (name, "missing", lacking, None, None, None)
-        )
-
-    for name, kind, method, rate in (
-        ("drop-off", "dropoff", "A share of the fish handled", "dropoff"),
-        (
-            "sublegal deaths",
-            "sublegal",
-            "Short fish per legal fish, times release mortality",
-            "sublegal_release_mortality",
-        ),
-        (
-            "non-retention deaths",
-            "non_retention_legal",
-            "Scaled from the catch, times release mortality",
-            "release_mortality",
-        ),
+    caught = int(analysis.groups["fishery_recoveries"].sum())
+    yield expanded("landed catch", caught, BY_CELL, _fishery_totals(analysis), "landed")
+    # No table of results counts the tags of the two kinds of escapement apart.
+    kinds = analysis.recoveries().filter(counted_as="used")["kind"]
+    for name, kind, table, amount in (
+        ("hatchery escapement", "hatchery", analysis.groups, "hatchery_return"),
+        ("spawning-ground escapement", "spawning_ground", analysis.cohorts, "spawning_ground"),
     ):
-        known = rows[kind].count()
-        method_and_reach = (
-            f"{method}; for {known / max(rows.height, 1):.0%} of group-fishery totals"
-        )
-        yield element(
-            name, known > 0, method_and_reach, "Not in RMIS, and not given", BY_CELL, rate
-        )
-    sources = set(analysis.tables["unmarked"]["source"])
-    basis = "Double index groups" if "double_index" in sources else "Marked tags alone"
-    method = f"{basis}, by the forward method"
-    yield element(
-        "unmarked deaths in selective fisheries",
-        bool(sources),
-        method,
-        "No marked group met a selective fishery",
-        BY_CELL,
-        "release_mortality",
-    )
-    yield element(
-        "natural mortality",
-        True,
-        "A fixed schedule",
-        "",
-        "species and ocean age",
-        "natural_mortality",
-    )
-    lost = bool(analysis.cohorts["prespawn_deaths"].sum())
-    yield element(
-        "pre-spawning mortality",
-        lost,
-        "Your rates",
-        "No rates were given",
-        "stock and year",
-        "prespawn_mortality",
-    )
-    if "unsampled_imputed" in codes:
-        yield (
-            "unsampled catch",
-            "assumed",
-            "Imputed from neighbouring strata or stated rates",
-            BY_CELL,
-            None,
-            "Chance only",
-        )
+        yield expanded(name, int((kinds == kind).sum()), "group and age", table, amount)
+
+
+def _natural_escapement(natural_cohorts: pl.DataFrame | None) -> Element:
+    name = "natural stock escapement"
+    if natural_cohorts is None:
+        return Element(name, "missing", "No returns of a natural stock were given")
+    size, error = f"{natural_cohorts['brood_year'].n_unique()} broods", "The CVs in that table"
+    return Element(name, "observed", "Your table of returns", "brood and age", size, error)
+
+
+def _unseen_deaths(analysis: Analysis) -> Iterator[Element]:
+    def assumed(name: str, method: str, by: str, rate: str) -> Element:
+        cv = getattr(analysis.settings.uncertainty, f"{rate}_cv")
+        error = f"CV {cv:.0%} on the rate" if cv else "No error on the rate is included"
+        return Element(name, "assumed", method, by, uncertainty=error)
+
+    totals = _fishery_totals(analysis)
+    for name, (column, method, rate) in INCIDENTAL.items():
+        if known := totals[column].count():
+            reach = f"for {known / totals.height:.0%} of group-fishery totals"
+            yield assumed(name, f"{method}; {reach}", BY_CELL, rate)
+        else:
+            yield Element(name, "missing", "Not in RMIS, and not given")
+
+    name = "unmarked deaths in selective fisheries"
+    if sources := set(analysis.tables["unmarked"]["source"]):
+        basis = "Double index groups" if "double_index" in sources else "Marked tags alone"
+        yield assumed(name, f"{basis}, by the forward method", BY_CELL, "release_mortality")
     else:
-        seen = "Catch/sample records show some" if "unsampled_catch" in codes else "None is known"
-        yield "unsampled catch", "missing", f"{seen}; it is not imputed", None, None, None
+        yield Element(name, "missing", "No marked group met a selective fishery")
+
+    name = "natural mortality"
+    yield assumed(name, "A fixed schedule", "species and ocean age", "natural_mortality")
+
+    name = "pre-spawning mortality"
+    if analysis.cohorts["prespawn_deaths"].sum():
+        yield assumed(name, "Your rates", "stock and year", "prespawn_mortality")
+    else:
+        yield Element(name, "missing", "No rates were given")
+
+
+def _unsampled_catch(finding_codes: pl.Series) -> Element:
+    name = "unsampled catch"
+    if "unsampled_imputed" in finding_codes:
+        method = "Imputed from neighbouring strata or stated rates"
+        return Element(name, "assumed", method, BY_CELL, uncertainty="Chance only")
+    seen = (
+        "Catch/sample records show some" if "unsampled_catch" in finding_codes else "None is known"
+    )
+    return Element(name, "missing", f"{seen}; it is not imputed")
 
 
 def data_matrix(analysis: Analysis, findings: Findings) -> pl.DataFrame:
     """A row per technology and element. The user's rows for coded-wire tags amend wiretag's own."""
-    names = ("element", "status", "method", "stratification", "sample_size", "uncertainty")
-    rows: dict[tuple[str, str], dict[str, object]] = {
-        (OWN, each[0]): {"part": "data", **dict(zip(names, each, strict=True))}
-        for each in (*_observed(analysis), *_assumed(analysis))
-    }
+    elements = [
+        _released(analysis.groups),
+        *_recovered(analysis),
+        _natural_escapement(analysis.tables.get("natural_cohorts")),
+        *_unseen_deaths(analysis),
+        _unsampled_catch(analysis.findings["code"]),
+    ]
+    rows = {(OWN, each.element): {"part": "data", **each._asdict()} for each in elements}
     rows |= {
         (OWN, name): {"part": "process", "element": name, "method": what, "who": who}
         for name, (what, who) in PROCESSES.items()

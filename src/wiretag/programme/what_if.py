@@ -4,17 +4,19 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.exploitation import ALL
+from wiretag.programme.fates import ESCAPEMENT, STRAYS, fates
 from wiretag.results import Analysis
 from wiretag.sampling.bias import mean_squared_error
 from wiretag.sampling.expansion import cv_on_curve
 from wiretag.sampling.precision import expected_cv
 from wiretag.sampling.variance import ser_variance
 from wiretag.settings.fields import require_matches
+from wiretag.settings.model import Settings
 from wiretag.settings.what_if import Audit, WhatIf
 from wiretag.uncertainty.quantity import Floats
 from wiretag.uncertainty.summary import column
 
-HATCHERY, STRAYS, UNSEEN = "(hatchery)", "(spawning ground)", "(unsampled)"
+UNSEEN = "(unsampled)"
 # With no curve from the manager, one of Figure 3-11's stands in, as section 4.1.1 suggests.
 REFERENCE_COHORT = 1000
 
@@ -27,8 +29,12 @@ def needed_pmse(ser: Floats, settings: Audit) -> Floats:
     return 100 * expected_cv(REFERENCE_COHORT * rates, settings.guideline or 0.2)
 
 
-def usual_flaws(fishery: str) -> list[WhatIf]:
-    """An example of each flaw, for when the user gives none. The sizes are not measurements."""
+def _usual_flaws(table: pl.DataFrame) -> list[WhatIf]:
+    """An example of each flaw, in the largest fishery. The sizes are not measurements."""
+    caught = table.filter(pl.col("recoveries") > 0).group_by("fishery").agg(pl.col("fish").sum())
+    if caught.is_empty():
+        return []
+    fishery = caught.sort("fish", "fishery")["fishery"][-1]
     examples: list[dict[str, object]] = [
         {"kind": "unsampled_fishery", "share": 0.1},
         {"kind": "unreported_catch", "fishery": fishery, "share": 0.2},
@@ -46,39 +52,13 @@ def usual_flaws(fishery: str) -> list[WhatIf]:
     return [WhatIf.parse(example) for example in examples]
 
 
-def fates(analysis: Analysis, groups: pl.DataFrame) -> pl.DataFrame:
-    """Each group's `fish` and their `variance`, by fishery and by kind of escapement."""
-    caught = (
-        analysis.exploitation.join(groups, on="group", how="semi", maintain_order="left")
-        .filter(pl.col("fishery") != ALL, pl.col("ser") > 0, age=ALL)
-        .select(
-            "group",
-            "fishery",
-            "recoveries",
-            fish=pl.col("landed") + pl.col("imputed"),
-            variance=pl.col("landed_se") ** 2 + pl.col("imputed_se") ** 2,
-        )
-    )
-    by_age = analysis.cohorts.join(groups, on="group", how="semi").group_by("group")
-    escaped = (
-        by_age.agg(
-            fishery=pl.lit(label),
-            fish=pl.col(name).sum(),
-            variance=(pl.col(f"{name}_se") ** 2).sum(),
-        )
-        for label, name in ((HATCHERY, "hatchery_return"), (STRAYS, "spawning_ground"))
-    )
-    unseen = groups.select("group", fishery=pl.lit(UNSEEN), fish=0.0, variance=0.0)
-    return pl.concat([caught, *escaped, unseen], how="diagonal")
-
-
 def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
     """Add `true`, the fish that there really were, and change `fish` where some were not seen."""
     fish, variance, place = pl.col("fish"), pl.col("variance"), pl.col("fishery")
     named = place.is_in(
         require_matches(f"{key}.fishery", filter(None, [flaw.fishery]), set(table["fishery"]))
     )
-    escaped, share = place.is_in([HATCHERY, STRAYS]), flaw.share or 0.0
+    escaped, share = place.is_in(ESCAPEMENT), flaw.share or 0.0
     escapement = fish.filter(escaped).sum().over("group")
 
     def truly(where: pl.Expr, amount: pl.Expr) -> pl.DataFrame:
@@ -110,10 +90,11 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
             )
 
 
-def _rates(table: pl.DataFrame, settings: Audit) -> pl.DataFrame:
+def _rates(table: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Each fishery's simple rate and their total, as estimated and as they really were."""
     amounts = ["fish", "variance", "true"]
     table = table.with_columns(pl.col(amounts).sum().over("group").name.prefix("total_"))
-    caught = table.filter(~pl.col("fishery").is_in([HATCHERY, STRAYS]), pl.col("total_fish") > 0)
+    caught = table.filter(~pl.col("fishery").is_in(ESCAPEMENT), pl.col("total_fish") > 0)
     totals = caught.group_by("group", maintain_order=True).agg(
         pl.col("recoveries", *amounts).sum(), pl.col("^total_.*$").first(), fishery=pl.lit(ALL)
     )
@@ -122,7 +103,8 @@ def _rates(table: pl.DataFrame, settings: Audit) -> pl.DataFrame:
         rows[prefix + name].to_numpy() for prefix in ("", "total_") for name in amounts
     )
     ser, corrected = fish / total, true / total_true
-    sampling = ser_variance(fish, variance, total, total_variance).clip(min=0)
+    paper = settings.expansion.ser_variance == "paper"
+    sampling = ser_variance(fish, variance, total, total_variance, paper=paper).clip(min=0)
     mse, seen = mean_squared_error(sampling, ser - corrected), ser > 0
     scale = 100 / np.where(seen, ser, 1)
     return rows.select(
@@ -136,32 +118,25 @@ def _rates(table: pl.DataFrame, settings: Audit) -> pl.DataFrame:
         column("mse", mse),
         column("pse", scale * np.sqrt(sampling), seen),
         column("pmse", scale * np.sqrt(mse), seen),
-        column("pmse_needed", needed_pmse(ser, settings), seen),
+        column("pmse_needed", needed_pmse(ser, settings.audit), seen),
     ).with_columns(meets_need=pl.col("pmse") <= pl.col("pmse_needed"))
+
+
+def _label(flaw: WhatIf) -> str:
+    values = (f"{key} {value}" for key, value in flaw.values.items())
+    return flaw.name or ", ".join([flaw.kind.replace("_", " "), *values])
 
 
 def what_if_table(analysis: Analysis, groups: pl.DataFrame) -> pl.DataFrame:
     """Rates as they stand and under each flaw, by group and fishery, over all ages."""
-    table, settings = fates(analysis, groups), analysis.settings
-    flaws = list(settings.what_if)
-    if not flaws:
-        caught = (
-            table.filter(pl.col("recoveries") > 0).group_by("fishery").agg(pl.col("fish").sum())
-        )
-        flaws = usual_flaws(caught.sort("fish", "fishery")["fishery"][-1]) if caught.height else []
-    parts = [
-        _rates(table.with_columns(true="fish"), settings.audit).with_columns(
-            what_if=pl.lit("as sampled")
-        )
-    ]
-    for number, flaw in enumerate(flaws, start=1):
-        described = ", ".join(
-            [flaw.kind.replace("_", " "), *(f"{k} {v}" for k, v in flaw.values.items())]
-        )
-        rates = _rates(_flawed(table, flaw, f"what_if[{number}]"), settings.audit)
-        parts.append(
-            rates.with_columns(what_if=pl.lit(flaw.name or described), kind=pl.lit(flaw.kind))
-        )
+    settings = analysis.settings
+    unseen = groups.select("group", fishery=pl.lit(UNSEEN), fish=0.0, variance=0.0)
+    table = pl.concat([fates(analysis, groups), unseen], how="diagonal")
+    as_sampled = _rates(table.with_columns(true="fish"), settings)
+    parts = [as_sampled.with_columns(what_if=pl.lit("as sampled"))]
+    for number, flaw in enumerate(settings.what_if or _usual_flaws(table), start=1):
+        rates = _rates(_flawed(table, flaw, f"what_if[{number}]"), settings)
+        parts.append(rates.with_columns(what_if=pl.lit(_label(flaw)), kind=pl.lit(flaw.kind)))
     about = groups.select("group", "stock", "brood_year", "mark")
     rows = about.join(pl.concat(parts, how="diagonal"), on="group", maintain_order="right")
     return rows.select("what_if", pl.exclude("what_if"))

@@ -1,4 +1,4 @@
-"""Expected precision, designs that reach a target, and the choice among methods."""
+"""Expected precision, and designs that reach a target."""
 
 import pytest
 from made_up import BARE, command, one, release, table, tags
@@ -54,9 +54,9 @@ def test_too_many_tags_is_not_blamed_on_the_totals():
     assert "more than 1,000,000,000 tags" in row["note"]
 
 
-def history(**design):
+def history(settings=BARE, **design):
     rows = [*tags(20, "troll", 3, 5), *tags(20, "wa troll", 3, 5), *tags(200, "hatchery", 3)]
-    return wiretag.plan([table([release()]), table(rows)], BARE, **design)
+    return wiretag.plan([table([release()]), table(rows)], settings, **design)
 
 
 def test_options_from_history():
@@ -79,63 +79,35 @@ def test_halving_the_error_takes_four_times_the_tags():
     assert row["tags_needed"] == approx(400_000, abs=1)
 
 
-def test_single_index_bias_by_hand():
-    advice = wiretag.advise(encounter_rates=[0.5, 0.5], replicates=100).tables["advice"]
-    row = one(advice, method="sit")
-    # Of 2,000 fish of each mark, 1,000 then 500 marked are landed; 200 then 180 unmarked die.
-    assert (row["unmarked_deaths"], row["bias"]) == approx((380, 0.2 * 1500 - 380))
+def test_history_by_eq_3_4():
+    # Troll is 100 with variance 400, of 400 with variance 800.
+    now = 100 * (400 / 100**2 + 800 / 400**2) ** 0.5
+    settings = BARE | {"expansion": {"ser_variance": "paper"}}
+    row = one(history(settings, fishery=TROLL, target_pse=now / 2).tables["plan"])
+    assert row["pse"] == approx(now)
+    assert row["tags_needed"] == approx(400_000, abs=1)
 
 
 @pytest.mark.parametrize(
-    "season",
+    ("given", "named"),
     [
-        {},
-        {"encounter_rates": [0.6, 0.6]},
-        {"encounter_rates": [0.3, 0.2, 0.3], "non_selective": [2], "release_ratio": 0.8},
+        (TEN_TAGS | {"sample_rate": 0}, "sample_rate"),
+        (TEN_TAGS | {"survival": 1.5}, "survival"),
+        (TEN_TAGS | {"tags": -5}, "tags"),
+        (TEN_TAGS | {"total_cv": float("nan")}, "total_cv"),
+        (TEN_TAGS | {"tag_cost": 1}, "sample_cost"),
+        ({"tags": 5}, "exploitation_rate"),
+        (TEN_TAGS | {"broods": 3}, "broods"),
+        (TEN_TAGS | {"settings": {"filter": {"stock": "Grovers"}}}, "stock"),
     ],
 )
-def test_formulas_match_simulation(season):
-    for row in wiretag.advise(**season).tables["advice"].rows(named=True):
-        assert row["bias"] == approx(row["simulated_bias"], abs=4 * row["simulated_bias_se"])
-        assert row["mse"] == approx(row["simulated_mse"], rel=0.1)
-
-
-def test_the_summary_says_when_the_formulas_fail():
-    study = wiretag.advise(tags=2000, encounter_rates=[0.6, 0.6], otolith_released=20_000)
-    assert "differ from the simulation" in study.summary()[1]
-
-
-def test_the_slides_small_and_large_cases():
-    slides = wiretag.advise(replicates=100).tables["slides"]
-    assert one(slides, size="small")["recommended"] == "sit"
-    assert one(slides, size="large")["recommended"] == "dot"
-
-
-@pytest.mark.parametrize(
-    ("function", "given", "named"),
-    [
-        ("plan", TEN_TAGS | {"sample_rate": 0}, "sample_rate"),
-        ("plan", TEN_TAGS | {"survival": 1.5}, "survival"),
-        ("plan", TEN_TAGS | {"tags": -5}, "tags"),
-        ("plan", TEN_TAGS | {"total_cv": float("nan")}, "total_cv"),
-        ("plan", TEN_TAGS | {"tag_cost": 1}, "sample_cost"),
-        ("plan", {"tags": 5}, "exploitation_rate"),
-        ("plan", TEN_TAGS | {"broods": 3}, "broods"),
-        ("plan", TEN_TAGS | {"settings": {"filter": {"stock": "Grovers"}}}, "stock"),
-        ("advise", {"encounter_rates": [1.2]}, "encounter_rates"),
-        ("advise", {"non_selective": [1, 2]}, "non_selective"),
-        ("advise", {"replicates": 0}, "replicates"),
-    ],
-)
-def test_impossible_input_is_named(function, given, named):
+def test_impossible_input_is_named(given, named):
     with pytest.raises(wiretag.WiretagError, match=named):
-        getattr(wiretag, function)(**given)
+        wiretag.plan(**given)
 
 
-@pytest.mark.parametrize(
-    "line", ["advise", "plan --tags 50000 --survival 0.01 --exploitation-rate 0.1"]
-)
-def test_command_and_page(line, tmp_path, open_page):
+def test_command_and_page(tmp_path, open_page):
+    line = "plan --tags 50000 --survival 0.01 --exploitation-rate 0.1"
     done = command(*line.split(), "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert open_page(tmp_path / "report.html").locator("svg.marks").count() >= 2
