@@ -12,6 +12,7 @@ from wiretag.report.document import (
     line_chart,
     series,
 )
+from wiretag.selective.choice import METHODS
 from wiretag.study import Study
 
 NAMES = {
@@ -32,14 +33,14 @@ def answer(study: Study) -> list[str]:
     """The recommendation, where it changes, and how it compares with the slides."""
     best = study.tables["advice"].filter("recommended").row(0, named=True)
     sentences = [
-        f"Use {NAMES[best['method']]}. About {best['unmarked_deaths']:,.0f} unmarked tagged "
-        "fish would die in the "
-        f"selective fisheries, and its root mean squared error is {best['pmse']:.0f}% of that."
+        f"Use {NAMES[best['method']]}. "
+        f"About {best['unmarked_deaths']:,.0f} unmarked tagged fish would die in the selective "
+        f"fisheries, and its root mean squared error is {best['pmse']:.0f}% of that."
     ]
     doubts = study.tables["findings"].filter(code="formula_disagrees")["sample"]
     sentences += [
-        f"With so few fish, the formulas for {methods} differ from the simulation. Go by the "
-        "simulated figures."
+        f"With so few fish, the formulas for {methods} differ from the simulation. "
+        "Go by the simulated figures."
         for methods in doubts
     ]
     changes = _changes(study).to_dicts()
@@ -53,21 +54,19 @@ def answer(study: Study) -> list[str]:
         f"{NAMES[row['slides']]}; here the choice is {NAMES[row['recommended']]}."
         for row in differing
     ]
-    return sentences + ["This matches the tiered framework's small, medium and large pattern."] * (
-        not differing
+    if not differing:
+        sentences.append("This matches the tiered framework's small, medium and large pattern.")
+    return sentences
+
+
+def _comparison(advice: pl.DataFrame) -> Section:
+    about = (
+        "The simplest method within 5% of the least root mean squared error is recommended. "
+        "With equal releases, single index tags and the release ratio give the same estimate: "
+        "the second group then buys the escapement ratio, a bound on bias, and unmarked catch "
+        "elsewhere."
     )
-
-
-def page(study: Study) -> str:
-    """The whole report."""
-    tables = {
-        name: table.with_columns(pl.col("^(method|slides)$").replace(NAMES))
-        for name, table in study.tables.items()
-    }
-    order = list(NAMES.values())[:4]
-    size = axis("encounter_rate", "Encounter rate of the largest selective fishery", ".0%")
-    error = axis("pmse", "Root mean squared error, % of deaths", scale={"type": "log"})
-    formulas = {
+    columns = {
         "method": ("Method", ""),
         "bias": ("Bias", "+,.1f"),
         "simulated_bias": ("Simulated", "+,.2f"),
@@ -78,19 +77,15 @@ def page(study: Study) -> str:
         "pmse": ("PMSE (%)", ".0f"),
         "recommended": ("Recommended", ""),
     }
-    slides = {
-        "size": ("Fisheries", ""),
-        "encounter_rate": ("Encounter rate", ".0%"),
-        "slides": ("The slides favour", ""),
-        "recommended": ("wiretag favours", ""),
-        **{f"{method}_pmse": (f"PMSE (%), {method}", ".0f") for method in list(NAMES)[:4]},
-    }
-    given = pl.DataFrame(
-        [(key, str(value)) for key, value in study.given["season"].items()],
-        ["key", "value"],
-        orient="row",
-    )
-    method = series("method", order=order) | {"legend": {"columns": 2}}
+    named = advice.with_columns(pl.col("method").replace(NAMES))
+    return Section("The methods compared, in fish", [about, Table(named, columns)])
+
+
+def _growth(growth: pl.DataFrame) -> Section:
+    rows = growth.with_columns(pl.col("method").replace(NAMES))
+    size = axis("encounter_rate", "Encounter rate of the largest selective fishery", ".0%")
+    error = axis("pmse", "Root mean squared error, % of deaths", scale={"type": "log"})
+    method = series("method", order=[NAMES[each] for each in METHODS]) | {"legend": {"columns": 2}}
     best = {
         "height": 110,
         "mark": {"type": "tick", "thickness": 6},
@@ -100,44 +95,45 @@ def page(study: Study) -> str:
             "color": method | {"legend": None},
         },
     }
+    return Section(
+        "As the fishery grows",
+        [
+            line_chart(rows, size, error, method, points=False),
+            "The method to use at each size:",
+            Chart(rows.filter("recommended").select("encounter_rate", "method"), best),
+        ],
+    )
+
+
+def _slides(slides: pl.DataFrame) -> Section:
+    about = (
+        "Ryding, Scott and Hoffmann give only the small encounter rate, and no release sizes or "
+        "sample rates, so only the pattern can be compared."
+    )
+    columns = {
+        "size": ("Fisheries", ""),
+        "encounter_rate": ("Encounter rate", ".0%"),
+        "slides": ("The slides favour", ""),
+        "recommended": ("wiretag favours", ""),
+        **{f"{method}_pmse": (f"PMSE (%), {method}", ".0f") for method in METHODS},
+    }
+    named = slides.with_columns(pl.col("slides", "recommended").replace(NAMES))
+    return Section("Beside the tiered framework", [about, Table(named, columns)])
+
+
+def _assumed(season: dict[str, object]) -> Section:
+    rows = pl.DataFrame({"key": list(season), "value": list(map(str, season.values()))})
+    return Section("What was assumed", [Table(rows, {"key": ("Key", ""), "value": ("Value", "")})])
+
+
+def page(study: Study) -> str:
+    """The whole report."""
     sections = [
-        Section(
-            "The methods compared, in fish",
-            [
-                "The simplest method within 5% of the least root mean squared error is "
-                "recommended. With equal "
-                "releases, single index tags and the release ratio give the same estimate: "
-                "the second "
-                "group then buys the escapement ratio, a bound on bias, and unmarked catch "
-                "elsewhere.",
-                Table(tables["advice"], formulas),
-            ],
-        ),
-        Section(
-            "As the fishery grows",
-            [
-                line_chart(tables["growth"], size, error, method, points=False),
-                "The method to use at each size:",
-                Chart(
-                    tables["growth"].filter("recommended").select("encounter_rate", "method"), best
-                ),
-            ],
-        ),
-        Section(
-            "Beside the tiered framework",
-            [
-                "Ryding, Scott and Hoffmann give only the small encounter rate, and no "
-                "release sizes or "
-                "sample rates, so only the pattern can be compared.",
-                Table(tables["slides"].with_columns(pl.col("recommended").replace(NAMES)), slides),
-            ],
-        ),
-        Section("What was assumed", [Table(given, {"key": ("Key", ""), "value": ("Value", "")})]),
+        _comparison(study.tables["advice"]),
+        _growth(study.tables["growth"]),
+        _slides(study.tables["slides"]),
+        _assumed(study.given["season"]),
+        *findings_section(study.tables["findings"]),
     ]
     about = f"Formulas, checked against {study.given['replicates']:,} simulated seasons."
-    return document(
-        "Which method for these selective fisheries?",
-        about,
-        answer(study),
-        sections + findings_section(tables["findings"]),
-    )
+    return document("Which method for these selective fisheries?", about, answer(study), sections)

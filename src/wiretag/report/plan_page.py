@@ -1,6 +1,7 @@
 """The report of `plan`, after the technical review's Figures 3-2, 3-3, 3-10 and 3-11."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -28,33 +29,38 @@ def answer(study: Study) -> list[str]:
     if "stock" in study.given:
         broods = study.given["broods"]
         sentences.append(
-            f"From {len(broods)} complete broods of {study.given['stock']}, {broods[0]} to "
-            f"{broods[-1]}:"
+            f"From {len(broods)} complete broods of {study.given['stock']}, "
+            f"{broods[0]} to {broods[-1]}:"
         )
-    for row in study.tables["plan"].to_dicts():
-        ways = [f"{row['tags_needed']:,} tags"] if row["tags_needed"] else []
-        ways += (
-            [f"a sample rate of {row['sample_rate_needed']:.1%}"]
-            if row["sample_rate_needed"]
-            else []
-        )
-        needs = f" A PSE of {row['target_pse']:g}% takes {' or '.join(ways)}." if ways else ""
-        sentences.append(
-            f"With {row['tags']:,} tags and {row['sample_rate']:.0%} sampled, expect "
-            f"{row['expected_recoveries']:,.1f} recoveries in "
-            f"{row['fishery']} and a PSE of {row['pse']:.1f}% on its rate of "
-            f"{row['ser']:.1%}.{needs} {row['note'] or ''}".strip()
-        )
+    sentences += map(_precision_and_needs, study.tables["plan"].to_dicts())
     if "cheapest" in study.tables:
-        rows = study.tables["cheapest"].to_dicts()
-        if rows[0]["note"]:
-            return [*sentences, rows[0]["note"]]
-        rates = ", ".join(f"{row['sample_rate']:.1%} of {row['fishery']}" for row in rows)
-        sentences.append(
-            f"The cheapest way is to tag {rows[0]['tags']:,} fish and sample {rates}, at a "
-            f"cost of {rows[0]['total_cost']:,.0f} a year."
-        )
+        sentences.append(_least_cost(study.tables["cheapest"].to_dicts()))
     return sentences
+
+
+def _precision_and_needs(row: dict[str, Any]) -> str:
+    ways = []
+    if row["tags_needed"]:
+        ways.append(f"{row['tags_needed']:,} tags")
+    if row["sample_rate_needed"]:
+        ways.append(f"a sample rate of {row['sample_rate_needed']:.1%}")
+    needs = f" A PSE of {row['target_pse']:g}% takes {' or '.join(ways)}." if ways else ""
+    return (
+        f"With {row['tags']:,} tags and {row['sample_rate']:.0%} sampled, "
+        f"expect {row['expected_recoveries']:,.1f} recoveries in {row['fishery']} "
+        f"and a PSE of {row['pse']:.1f}% on its rate of {row['ser']:.1%}."
+        f"{needs} {row['note'] or ''}"
+    ).strip()
+
+
+def _least_cost(rows: list[dict[str, Any]]) -> str:
+    if rows[0]["note"]:
+        return str(rows[0]["note"])
+    rates = ", ".join(f"{row['sample_rate']:.1%} of {row['fishery']}" for row in rows)
+    return (
+        f"The cheapest way is to tag {rows[0]['tags']:,} fish and sample {rates}, "
+        f"at a cost of {rows[0]['total_cost']:,.0f} a year."
+    )
 
 
 def _curves(
@@ -145,26 +151,28 @@ def _options(options: pl.DataFrame) -> Section:
     )
 
 
+def _cheapest(cheapest: pl.DataFrame) -> Section:
+    columns = {
+        "fishery": ("Fishery", ""),
+        "tags": ("Tags", ","),
+        "sample_rate": ("Sample rate", ".1%"),
+        "expected_recoveries": ("Recoveries expected", ",.1f"),
+        "tagging_cost": ("Tagging", ",.0f"),
+        "extra_sampling_cost": ("Extra sampling", ",.0f"),
+        "total_cost": ("Total for all", ",.0f"),
+    }
+    about = (
+        "One brood's tags, and one year's sampling beyond the present rate. No rate is "
+        "lowered, since other stocks depend on it, and at least 10 recoveries are required."
+    )
+    return Section("The cheapest mix", [about, Table(cheapest, columns)])
+
+
 def page(study: Study) -> str:
     """The whole report."""
     sections = [_options(study.tables["options"])] if "options" in study.tables else []
     if "cheapest" in study.tables:
-        columns = {
-            "fishery": ("Fishery", ""),
-            "tags": ("Tags", ","),
-            "sample_rate": ("Sample rate", ".1%"),
-            "expected_recoveries": ("Recoveries expected", ",.1f"),
-            "tagging_cost": ("Tagging", ",.0f"),
-            "extra_sampling_cost": ("Extra sampling", ",.0f"),
-            "total_cost": ("Total for all", ",.0f"),
-        }
-        about = (
-            "One brood's tags, and one year's sampling beyond the present rate. No rate is "
-            "lowered, since other stocks depend on it, and at least 10 recoveries are required."
-        )
-        sections.append(
-            Section("The cheapest mix", [about, Table(study.tables["cheapest"], columns)])
-        )
+        sections.append(_cheapest(study.tables["cheapest"]))
     sections += _paper_curves(study) + findings_section(study.tables["findings"])
     about = (
         "PSE is the standard error as a percentage of the estimate. Figures are after "
