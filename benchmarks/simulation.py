@@ -82,8 +82,8 @@ def main() -> None:
     speedup, growth = plain / (fast / REPLICATES), hundredfold / fast
     print(f"Plain Python: {1e3 * plain:.0f} ms a replicate")
     print(
-        f"Fast engine: {1e6 * fast / REPLICATES:.0f} us, {speedup:,.0f} times as fast; at "
-        f"least 2,000: {verdict(speedup >= 2000)}"
+        f"Fast engine: {1e6 * fast / REPLICATES:.0f} us, {speedup:,.0f} times as fast; "
+        f"at least 2,000: {verdict(speedup >= 2000)}"
     )
     print(f"With 100 times the fish: {growth:.2f} times as long; at most 2: {verdict(growth <= 2)}")
     with tempfile.TemporaryDirectory() as out:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -61,7 +61,6 @@ def simulate(
         )
     with working(out, no_report) as tell:
         from wiretag import simulation
-        from wiretag.report.paper_page import paper_answer
         from wiretag.report.simulation_page import answer
         from wiretag.simulation.replicates import Engine
 
@@ -84,7 +83,7 @@ def simulate(
                     replicates=replicates, seed=seed, executor=executor, progress=tell
                 )
         results.write(out, report=not no_report)
-    for sentence in (paper_answer if paper else answer)(results):
+    for sentence in answer(results):
         print(printable(sentence))
     if chosen and not chosen.sweep:
         _print_deaths(results)
@@ -119,10 +118,7 @@ def _with_options(
 @contextmanager
 def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is None:
-        if workers is None:
-            yield None
-            return
-        with ThreadPoolExecutor(workers) as threads:
+        with ThreadPoolExecutor(workers) if workers else nullcontext() as threads:
             yield threads
         return
     try:

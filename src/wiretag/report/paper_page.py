@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.report.document import Chart, Section, Table, axis, document, line_chart, series
-from wiretag.simulation import paper
+from wiretag.simulation import grid
 from wiretag.simulation.equations import repeat_release_mortality
 from wiretag.simulation.simulating import Simulation
 
@@ -14,7 +14,7 @@ SOURCES = {
     3: "landings, release mortality, drop-off and recognition errors",
     4: "all sources of death, with release mortality rising at each release",
 }
-FISHERIES = series("fishery", "Fishery", [paper.SPORT, paper.TROLL, paper.NON_SELECTIVE])
+FISHERIES = series("fishery", "Fishery", [grid.SPORT, grid.TROLL, grid.NON_SELECTIVE])
 MODES = series("mode", "Fishing", ["together", "alone"]) | {
     "legend": {"symbolType": "stroke", "symbolSize": 400, "symbolFillColor": "transparent"}
 }
@@ -25,14 +25,14 @@ def _panel(rows: pl.DataFrame, bias: str = "bias") -> Chart:
     return line_chart(rows, x, y, FISHERIES, strokeDash=MODES)
 
 
-def _grid(rows: pl.DataFrame, bias: str = "bias") -> Chart:
+def _panels(rows: pl.DataFrame, bias: str = "bias") -> Chart:
     panel = _panel(rows, bias)
     facet = {
-        "column": {"field": "ratio", "title": "Unmarked to marked", "sort": list(paper.RATIOS)},
+        "column": {"field": "ratio", "title": "Unmarked to marked", "sort": list(grid.RATIOS)},
         "row": {
             "field": "split",
             "title": "Selective to non-selective rate",
-            "sort": list(paper.SELECTIVE_SHARES),
+            "sort": list(grid.SELECTIVE_SHARES),
         },
     }
     spec = {"facet": facet, "spec": panel.spec | {"width": 220, "height": 130}}
@@ -49,7 +49,7 @@ def _figure_1() -> Chart:
                 "b": str(b),
             }
         )
-        for b in (paper.REPEAT_EXPONENT, 1.0)
+        for b in (grid.REPEAT_EXPONENT, 1.0)
     )
     return line_chart(
         rows,
@@ -62,10 +62,8 @@ def _figure_1() -> Chart:
 def paper_answer(simulation: Simulation) -> list[str]:
     """The result in a few sentences."""
     totals = simulation.mortality.filter(mark="unmarked", fishery="all", together=True)
-    linear, corrected = (
-        totals["bias"].to_list(),
-        totals["bias_fram_corrected"].drop_nulls().to_list(),
-    )
+    linear = totals["bias"].to_list()
+    corrected = totals["bias_fram_corrected"].drop_nulls().to_list()
     compared = simulation.tables["paper"]
     return [
         "With all three fisheries on one pool, the linear equations' bias in unmarked deaths "
@@ -85,10 +83,10 @@ def paper_page(simulation: Simulation) -> str:
     figures = [
         ("Release mortality with successive releases", _figure_1()),
         *(
-            (f"Each fishery alone: {SOURCES[n]}", _grid(rows.filter(level=n, together=False)))
+            (f"Each fishery alone: {SOURCES[n]}", _panels(rows.filter(level=n, together=False)))
             for n in (1, 3, 4)
         ),
-        *((f"Together and alone: {SOURCES[n]}", _grid(rows.filter(level=n))) for n in SOURCES),
+        *((f"Together and alone: {SOURCES[n]}", _panels(rows.filter(level=n))) for n in SOURCES),
         (
             "The case most like Chinook fisheries: ratio 1:1, split 1:2",
             _panel(full.filter(ratio="1:1", split="1:2")),
@@ -97,7 +95,10 @@ def paper_page(simulation: Simulation) -> str:
             "The case most like coho fisheries: ratio 1:1, split 2:1",
             _panel(full.filter(ratio="1:1", split="2:1")),
         ),
-        ("Against FRAM, which has no adjustment for recognition errors", _grid(full, "bias_fram")),
+        (
+            "Against FRAM, which has no adjustment for recognition errors",
+            _panels(full, "bias_fram"),
+        ),
     ]
     columns = {
         "quantity": ("Quantity", ""),
@@ -126,14 +127,14 @@ def paper_page(simulation: Simulation) -> str:
             for number, (title, chart) in enumerate(figures, start=1)
         ),
         Section(
-            "Beyond the paper: against FRAM's corrected form", [_grid(full, "bias_fram_corrected")]
+            "Beyond the paper: against FRAM's corrected form",
+            [_panels(full, "bias_fram_corrected")],
         ),
     ]
     about = (
-        f"After Yuen and Conrad. {simulation.replicates:,} replicates of each scenario, seed "
-        f"{simulation.seed}. "
-        "Bias is simulated unmarked deaths over those expected, less 1. The figures are "
-        "redrawn from their captions."
+        f"After Yuen and Conrad. {simulation.replicates:,} replicates of each scenario, "
+        f"seed {simulation.seed}. Bias is simulated unmarked deaths over those expected, less 1. "
+        "The figures are redrawn from their captions."
     )
     return document(
         "Bias of simultaneous selective and non-selective fisheries",

@@ -1,6 +1,6 @@
 """The report of a simulation."""
 
-from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -14,8 +14,7 @@ from wiretag.report.document import (
     line_chart,
     series,
 )
-from wiretag.report.output import write_results
-from wiretag.report.paper_page import paper_page
+from wiretag.report.paper_page import paper_answer, paper_page
 from wiretag.simulation.scenario import Scenario
 from wiretag.simulation.simulating import Simulation
 
@@ -29,62 +28,50 @@ MOST_LINES = 7
 BIAS_TITLE = "Simulated deaths over expected, less 1"
 
 
-def write_simulation(simulation: Simulation, folder: Path, *, report: bool) -> list[Path]:
-    """Write the tables, the page and run.json."""
-    scenario = simulation.scenario
-    details = {
-        "command": "simulate",
-        "seed": simulation.seed,
-        "replicates": simulation.replicates,
-        "engine": simulation.engine,
-        "scenario": scenario.model_dump(mode="json") if scenario else "paper",
-    }
-    page = None
-    if report:
-        page = _page(simulation, scenario) if scenario else paper_page(simulation)
-    return write_results(folder, simulation.tables, details, page)
-
-
 def answer(simulation: Simulation) -> list[str]:
     """The result in a few sentences."""
+    if simulation.scenario is None:
+        return paper_answer(simulation)
     totals = simulation.mortality.filter(fishery="all", mark="unmarked")
-    biases = totals["bias"].drop_nulls().to_list()
     if totals.height > 1:
-        span = (
-            f" The linear equations' bias runs from {min(biases):+.1%} to {max(biases):+.1%}."
-            if biases
-            else ""
-        )
-        deaths = totals["deaths_mean"].to_list()
-        sentences = [
-            f"Over {totals.height:,} cases, {min(deaths):,.0f} to {max(deaths):,.0f} unmarked "
-            f"fish die.{span}"
-        ]
+        sentences = [_range_of_deaths(totals)]
     else:
-        row = totals.row(0, named=True)
-        sentences = [f"On average {row['deaths_mean']:,.0f} unmarked fish die."]
-        if biases:
-            sentences[0] += (
-                " The linear equations of management models expect "
-                f"{row['deaths_linear']:,.0f}, a bias of {row['bias']:+.1%}."
-            )
-        for limit in (
-            simulation.tables.get("limit", pl.DataFrame({"model": [""]}))
-            .filter(model="expected")
-            .to_dicts()
-        ):
-            whose = "all fisheries together" if limit["fishery"] == "all" else limit["fishery"]
-            found = (
-                f"The largest quota for {whose} that keeps them under {limit['limit']:,.0f} is "
-                f"{limit['quota'] or 0:,}."
-            )
-            sentences.append(
-                limit["note"]
-                if limit["quota"] is None
-                else f"{found} {limit['note'] or ''}".strip()
-            )
+        sentences = [_mean_deaths(totals.row(0, named=True))]
+        if "limit" in simulation.tables:
+            limit = simulation.tables["limit"].filter(model="expected").row(0, named=True)
+            sentences.append(_largest_quota(limit))
     unfilled = simulation.findings.filter(code="quota_unfilled")
     return sentences + [f"{row['message']} {row['sample']}." for row in unfilled.to_dicts()]
+
+
+def _range_of_deaths(totals: pl.DataFrame) -> str:
+    deaths = totals["deaths_mean"].to_list()
+    text = (
+        f"Over {totals.height:,} cases, {min(deaths):,.0f} to {max(deaths):,.0f} unmarked fish die."
+    )
+    if biases := totals["bias"].drop_nulls().to_list():
+        text += f" The linear equations' bias runs from {min(biases):+.1%} to {max(biases):+.1%}."
+    return text
+
+
+def _mean_deaths(total: dict[str, Any]) -> str:
+    text = f"On average {total['deaths_mean']:,.0f} unmarked fish die."
+    if total["bias"] is not None:
+        text += (
+            f" The linear equations of management models expect {total['deaths_linear']:,.0f}, "
+            f"a bias of {total['bias']:+.1%}."
+        )
+    return text
+
+
+def _largest_quota(limit: dict[str, Any]) -> str:
+    if limit["quota"] is None:
+        return str(limit["note"])
+    whose = "all fisheries together" if limit["fishery"] == "all" else limit["fishery"]
+    return (
+        f"The largest quota for {whose} that keeps them under {limit['limit']:,.0f} "
+        f"is {limit['quota']:,}. {limit['note'] or ''}"
+    ).strip()
 
 
 def _by_model(table: pl.DataFrame, index: list[str], prefix: str = "") -> pl.DataFrame:
@@ -133,20 +120,22 @@ def _sweep_charts(mortality: pl.DataFrame, keys: list[str]) -> list[str | Chart]
     lines = rows["line"].unique(maintain_order=True)
     rows = rows.filter(pl.col("line").is_in(lines.head(MOST_LINES).implode()))
     x, colour = axis("x", along, scale={"zero": False}), series("line") if others else None
-    return [
-        *(
-            [f"The charts show {MOST_LINES} of {len(lines)} combinations of the other values."]
-            * (len(lines) > MOST_LINES)
-        ),
+    charts: list[str | Chart] = [
         line_chart(rows, x, axis("deaths_mean", "Unmarked fish killed"), colour),
         line_chart(rows, x, axis("bias", "Bias of the linear equations", ".1%"), colour),
     ]
+    if len(lines) > MOST_LINES:
+        cut = f"The charts show {MOST_LINES} of {len(lines)} combinations of the other values."
+        return [cut, *charts]
+    return charts
 
 
-def _page(simulation: Simulation, scenario: Scenario) -> str:
-    tables, keys = simulation.tables, list(scenario.sweep)
-    lead = {key: (key, "") for key in keys}
-    place = lead | {"fishery": ("Fishery", ""), "mark": ("Mark", "")}
+def _as_text(names: list[str]) -> dict[str, tuple[str, str]]:
+    return {name: (name, "") for name in names}
+
+
+def _mortality(mortality: pl.DataFrame, keys: list[str]) -> list[Section]:
+    place = _as_text(keys) | {"fishery": ("Fishery", ""), "mark": ("Mark", "")}
     deaths = {
         "deaths_mean": ("Simulated", ",.1f"),
         "deaths_sd": ("Standard deviation", ",.1f"),
@@ -157,90 +146,78 @@ def _page(simulation: Simulation, scenario: Scenario) -> str:
         "quota_filled": ("Quota filled", ".0%"),
     }
     biases = {name: (heading, "+.2%") for name, heading in MODELS.items()}
-    charts = (
-        _sweep_charts(tables["mortality"], keys) if keys else [_bias_chart(tables["mortality"])]
-    )
-    sections = [
-        Section(
-            "Bias in unmarked deaths",
-            [
-                "A positive bias means that more fish die than the equation expects.",
-                *charts,
-                Table(tables["mortality"].filter(mark="unmarked"), place | biases, "mortality.csv"),
-            ],
-        ),
-        Section("Deaths, in fish", [Table(tables["mortality"], place | deaths, "mortality.csv")]),
+    about = "A positive bias means that more fish die than the equation expects."
+    charts = _sweep_charts(mortality, keys) if keys else [_bias_chart(mortality)]
+    unmarked = Table(mortality.filter(mark="unmarked"), place | biases, "mortality.csv")
+    return [
+        Section("Bias in unmarked deaths", [about, *charts, unmarked]),
+        Section("Deaths, in fish", [Table(mortality, place | deaths, "mortality.csv")]),
     ]
-    if scenario.steps > 1 and not keys:
-        so_far = _by_model(
-            tables["steps"].filter(fishery="all", mark="unmarked"), ["step"], "cumulative_"
-        )
-        step = axis("step", "Time step", "d") | {
-            "axis": {"format": "d", "tickMinStep": 1},
-            "scale": {"zero": False},
-        }
-        chart = line_chart(
-            so_far,
-            step,
-            axis("value", "Bias in unmarked deaths so far", ".1%"),
-            series("model", order=list(MODELS.values())),
-        )
-        sections.append(
-            Section(
-                "How the bias builds up",
-                ["Each equation carries its own pool from step to step.", chart],
-            )
-        )
-    if "limit" in tables:
-        columns = {
-            "model": ("Set by", ""),
-            "quota": ("Largest quota", ","),
-            "unmarked_deaths_mean": ("Simulated unmarked deaths", ",.0f"),
-            "share_under_limit": ("Replicates under the limit", ".0%"),
-            "note": ("Note", ""),
-        }
-        names = {"linear": MODELS["bias"]} | {
-            key.removeprefix("bias_"): name for key, name in MODELS.items()
-        }
-        named = tables["limit"].with_columns(pl.col("model").replace(names))
-        sections.append(Section("The largest quota", [Table(named, lead | columns, "limit.csv")]))
-    if "encounters" in tables:
-        columns = {
-            "pool": ("Pool", ""),
-            "mark": ("Mark", ""),
-            "met_once_mean": ("Met once", ",.1f"),
-            "met_again_mean": ("Met more than once", ",.1f"),
-            "most_encounters": ("Most encounters of one fish", ","),
-        }
-        sections.append(
-            Section(
-                "Repeat encounters", [Table(tables["encounters"], lead | columns, "encounters.csv")]
-            )
-        )
+
+
+def _steps(steps: pl.DataFrame) -> Section:
+    so_far = _by_model(steps.filter(fishery="all", mark="unmarked"), ["step"], "cumulative_")
+    x = axis("step", "Time step", scale={"zero": False}, axis={"format": "d", "tickMinStep": 1})
+    y = axis("value", "Bias in unmarked deaths so far", ".1%")
+    chart = line_chart(so_far, x, y, series("model", order=list(MODELS.values())))
+    about = "Each equation carries its own pool from step to step."
+    return Section("How the bias builds up", [about, chart])
+
+
+def _limit(limit: pl.DataFrame, keys: list[str]) -> Section:
+    columns = _as_text(keys) | {
+        "model": ("Set by", ""),
+        "quota": ("Largest quota", ","),
+        "unmarked_deaths_mean": ("Simulated unmarked deaths", ",.0f"),
+        "share_under_limit": ("Replicates under the limit", ".0%"),
+        "note": ("Note", ""),
+    }
+    names = {"linear": MODELS["bias"]} | {
+        key.removeprefix("bias_"): name for key, name in MODELS.items()
+    }
+    named = limit.with_columns(pl.col("model").replace(names))
+    return Section("The largest quota", [Table(named, columns, "limit.csv")])
+
+
+def _encounters(encounters: pl.DataFrame, keys: list[str]) -> Section:
+    columns = _as_text(keys) | {
+        "pool": ("Pool", ""),
+        "mark": ("Mark", ""),
+        "met_once_mean": ("Met once", ",.1f"),
+        "met_again_mean": ("Met more than once", ",.1f"),
+        "most_encounters": ("Most encounters of one fish", ","),
+    }
+    return Section("Repeat encounters", [Table(encounters, columns, "encounters.csv")])
+
+
+def _scenario(scenario: Scenario) -> Section:
     fisheries = pl.DataFrame(
         [each.model_dump(exclude={"steps"}) for each in scenario.fishery], infer_schema_length=None
     )
-    setting = (
-        f"{scenario.marked:,} marked and {scenario.unmarked:,} unmarked fish. Fisheries fish "
-        + (
-            f"together, picked by {scenario.pick_by.replace('_', ' ')}."
-            if scenario.together
-            else "alone."
-        )
-    )
-    sections.append(
-        Section(
-            "The scenario",
-            [setting, Table(fisheries, {name: (name, "") for name in fisheries.columns})],
-        )
-    )
+    picked_by = scenario.pick_by.replace("_", " ")
+    how = f"together, picked by {picked_by}" if scenario.together else "alone"
     about = (
-        f"{simulation.replicates:,} replicates, seed {simulation.seed}. ± is Monte Carlo standard "
-        "error; bars span two of them."
+        f"{scenario.marked:,} marked and {scenario.unmarked:,} unmarked fish. Fisheries fish {how}."
     )
-    return document(
-        "Fisheries on one pool of fish",
-        about,
-        answer(simulation),
-        sections + findings_section(simulation.findings),
+    return Section("The scenario", [about, Table(fisheries, _as_text(fisheries.columns))])
+
+
+def page(simulation: Simulation) -> str:
+    """The whole report."""
+    tables, scenario = simulation.tables, simulation.scenario
+    if scenario is None:
+        return paper_page(simulation)
+    keys = list(scenario.sweep)
+    sections = _mortality(simulation.mortality, keys)
+    if scenario.steps > 1 and not keys:
+        sections.append(_steps(tables["steps"]))
+    if "limit" in tables:
+        sections.append(_limit(tables["limit"], keys))
+    if "encounters" in tables:
+        sections.append(_encounters(tables["encounters"], keys))
+    sections += [_scenario(scenario), *findings_section(simulation.findings)]
+    about = (
+        f"{simulation.replicates:,} replicates, seed {simulation.seed}. "
+        "± is Monte Carlo standard error; bars span two of them."
     )
+    return document("Fisheries on one pool of fish", about, answer(simulation), sections)

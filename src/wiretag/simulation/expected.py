@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import gammainc
 
 from wiretag.simulation import equations
-from wiretag.simulation.plan import Plan, linear_step, survivors
+from wiretag.simulation.plan import MARKED, Plan, linear_step, survivors
 from wiretag.uncertainty.quantity import Floats, reciprocal
 
 # The pool advances by at most this many encounters per fish at a time, so that the series below
@@ -20,7 +20,7 @@ LAST_FISH = 0.5
 
 def _fram_step(plan: Plan, step: int, pool: Floats) -> Floats:
     """The linear equations without A: a selective quota is taken to be all marked fish."""
-    rates = plan.quotas[step] * reciprocal(np.where(plan.selective, pool[0], pool.sum()))
+    rates = plan.quotas[step] * reciprocal(np.where(plan.selective, pool[MARKED], pool.sum()))
     return equations.linear_deaths(pool, rates, plan.per_encounter)
 
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from wiretag.simulation.fish_engine import DROPOFF, LANDED, RELEASE_DEATH, open_shares
-from wiretag.simulation.plan import Plan
+from wiretag.simulation.fish_engine import open_shares
+from wiretag.simulation.plan import DROPOFF, LANDED, MARKED, RELEASE_DEATH, UNMARKED, Plan
 from wiretag.uncertainty.quantity import Floats, Index
 
 OVERSHOOT = 1e-6
@@ -26,7 +26,6 @@ MARGIN = math.sqrt(-math.log(OVERSHOOT) / 2)
 FEWEST_IN_A_LEAP = 150.0
 LONGEST_LEAP = 2.0
 MOST_ROUNDS = 32  # no fish in 10^12 has this many encounters in the longest leap
-MARKED, UNMARKED = 0, 1
 
 
 class Pool(NamedTuple):
@@ -49,6 +48,29 @@ class Pool(NamedTuple):
     moving: Index  # class
     onward: Floats  # round: the chance of another encounter, given so many
     weights: Floats  # fishery
+
+
+@njit(cache=True, nogil=True)
+def _empty_pool(fisheries: int, classes: int) -> Pool:
+    return Pool(
+        alive=np.zeros((2, classes), np.int64),
+        totals=np.zeros(2, np.int64),
+        left=np.zeros(fisheries, np.int64),
+        shares=np.zeros(fisheries),
+        landing=np.zeros((2, fisheries)),
+        taken=np.zeros(2),
+        lethal=np.zeros((2, classes)),
+        landed=np.zeros((fisheries, 2), np.int64),
+        dropped=np.zeros(2, np.int64),
+        died=np.zeros((2, classes), np.int64),
+        next_alive=np.zeros((2, classes), np.int64),
+        next_landed=np.zeros((fisheries, 2), np.int64),
+        next_dropped=np.zeros(2, np.int64),
+        next_died=np.zeros((2, classes), np.int64),
+        moving=np.zeros(classes, np.int64),
+        onward=np.zeros(MOST_ROUNDS + 1),
+        weights=np.zeros(fisheries),
+    )
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -97,10 +119,8 @@ def _safe_time(pool: Pool, guard_marked: bool) -> float:
             for _ in range(2):
                 if time < 0.003 or time >= longest:
                     break
-                gone, unmarked_gone = (
-                    -math.expm1(-marked_loss * time),
-                    -math.expm1(-unmarked_loss * time),
-                )
+                gone = -math.expm1(-marked_loss * time)
+                unmarked_gone = -math.expm1(-unmarked_loss * time)
                 mean = marked * gone / marked_loss + unmarked * unmarked_gone / unmarked_loss
                 time += (allowed - mean) / (marked * (1 - gone) + unmarked * (1 - unmarked_gone))
             longest = min(longest, time)
@@ -144,6 +164,7 @@ def _draw_leap(generator: np.random.Generator, pool: Pool, mark: int) -> None:
         top = highest
         if top < 0:
             break
+    # Then the causes: release first, and of the rest, each fishery's landings and the drop-offs.
     taken = 0
     for rank in range(last + 1):
         if dead[rank]:
@@ -290,25 +311,7 @@ def _fish_until_a_closure(generator: np.random.Generator, plan: Plan, pool: Pool
 def run_fast(generator: np.random.Generator, plan: Plan, deaths: Index, alive: Index) -> None:
     """Fill `deaths` by replicate, step, fishery, mark and fate, and `alive` after each step."""
     fisheries, classes = plan.release_mortality.shape
-    pool = Pool(
-        np.zeros((2, classes), np.int64),
-        np.zeros(2, np.int64),
-        np.zeros(fisheries, np.int64),
-        np.zeros(fisheries),
-        np.zeros((2, fisheries)),
-        np.zeros(2),
-        np.zeros((2, classes)),
-        np.zeros((fisheries, 2), np.int64),
-        np.zeros(2, np.int64),
-        np.zeros((2, classes), np.int64),
-        np.zeros((2, classes), np.int64),
-        np.zeros((fisheries, 2), np.int64),
-        np.zeros(2, np.int64),
-        np.zeros((2, classes), np.int64),
-        np.zeros(classes, np.int64),
-        np.zeros(MOST_ROUNDS + 1),
-        np.zeros(fisheries),
-    )
+    pool = _empty_pool(fisheries, classes)
     for replicate in range(len(deaths)):
         pool.alive[:] = 0
         for mark in range(2):

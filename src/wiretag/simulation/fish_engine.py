@@ -3,10 +3,9 @@
 import numpy as np
 from numba import njit
 
-from wiretag.simulation.plan import Plan
+from wiretag.simulation.plan import DROPOFF, LANDED, MARKED, RELEASE_DEATH, SURVIVED, UNMARKED, Plan
 from wiretag.uncertainty.quantity import Floats, Index
 
-LANDED, RELEASE_DEATH, DROPOFF, SURVIVED = range(4)
 MOST_ENCOUNTERS_COUNTED = 64
 
 
@@ -20,7 +19,7 @@ def open_shares(
     """
     total = 0.0
     for fishery in range(len(left)):
-        can_land = marked > 0 or (unmarked > 0 and plan.kept[1, fishery] > 0)
+        can_land = marked > 0 or (unmarked > 0 and plan.kept[UNMARKED, fishery] > 0)
         shares[fishery] = plan.weights[step, fishery] if left[fishery] > 0 and can_land else 0.0
         total += shares[fishery]
     if total > 0:
@@ -66,9 +65,9 @@ def run_fish(
     Returns the first replicate's encounters (fish, step, fishery, fate), if asked to keep them.
     Fish are drawn from a list of the living, which is the same as drawing again on a dead one.
     """
-    first_unmarked, size = plan.pool[0], plan.pool.sum()
+    first_unmarked, size = plan.pool[MARKED], plan.pool.sum()
     shares = np.zeros(len(plan.dropoff))
-    history = [(0, 0, 0, 0)][:0]
+    history = [(0, 0, 0, 0)][:0]  # empty, but of a type that Numba can infer
     for replicate in range(len(deaths)):
         living, count, counts = np.arange(size), size, plan.pool.copy()
         encounters = np.zeros(size, np.int32)

@@ -1,74 +1,43 @@
-"""Yuen and Conrad's whole grid of scenarios, and their printed numbers beside ours."""
+"""Runs Yuen and Conrad's grid, and sets their printed numbers beside ours."""
 
 import itertools
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
 from wiretag.messages import Progress
 from wiretag.simulation.equations import recognition_adjustment, repeat_release_mortality
+from wiretag.simulation.grid import (
+    LEVELS,
+    NON_SELECTIVE,
+    RATES,
+    RATIOS,
+    REPEAT_EXPONENT,
+    SELECTIVE_SHARES,
+    SPORT,
+    TROLL,
+    paper_scenario,
+    target_rates,
+)
 from wiretag.simulation.replicates import Runner
-from wiretag.simulation.scenario import Scenario
 from wiretag.simulation.simulating import PAPER_REPLICATES, Simulation, run_cases
 
-POOL = 400_000
-RATIOS = {"1:3": 1 / 3, "1:1": 1.0, "3:1": 3.0}
-SELECTIVE_SHARES = {"1:2": 1 / 3, "1:1": 1 / 2, "2:1": 2 / 3}
-RATES = (0.1, 0.2, 0.3, 0.4)
-SPORT, TROLL, NON_SELECTIVE = "selective 0.14", "selective 0.26", "non-selective"
-REPEAT_EXPONENT = 0.843
-# Table 3, whose first drop-off of 1.0 is a misprint for 0. Each level adds to those before it.
-LEVELS: dict[int, dict[str, float]] = {
-    1: {},
-    2: {"dropoff": 0.05},
-    3: {"mark_recognition": 0.95, "unmarked_recognition": 0.98},
-    4: {"repeat_exponent": REPEAT_EXPONENT},
-}
 LABELS = ("ratio", "split", "total_rate", "level", "together")
 REPLICATES_FISH_BY_FISH = 25
-Row = tuple[str, float, float, float | None, str]
 
 
-def paper_scenario(
-    ratio: str, split: str, total_rate: float, level: int, together: bool, pick_by: str = "quota"
-) -> Scenario:
-    """One cell. `ratio` is unmarked to marked, and `split` selective to non-selective."""
-    selective = total_rate * SELECTIVE_SHARES[split]
-    details = {key: value for each in range(1, level + 1) for key, value in LEVELS[each].items()}
-    marked = round(POOL / (1 + RATIOS[ratio]))
-    fisheries = [
-        {
-            "name": SPORT,
-            "selective": True,
-            "target_rate": selective * 2 / 3,
-            "release_mortality": 0.14,
-            **details,
-        },
-        {
-            "name": TROLL,
-            "selective": True,
-            "target_rate": selective / 3,
-            "release_mortality": 0.26,
-            **details,
-        },
-        {
-            "name": NON_SELECTIVE,
-            "target_rate": total_rate - selective,
-            "dropoff": details.get("dropoff", 0),
-        },
-    ]
-    return Scenario.parse(
-        {
-            "marked": marked,
-            "unmarked": POOL - marked,
-            "together": together,
-            "pick_by": pick_by,
-            "fishery": fisheries,
-        }
-    )
+class Comparison(NamedTuple):
+    """A row of paper.csv."""
+
+    quantity: str
+    printed: float
+    wiretag: float
+    wiretag_se: float | None
+    note: str
 
 
 def simulate_paper(
@@ -84,31 +53,23 @@ def simulate_paper(
     labels = pl.DataFrame(cells, schema=LABELS, orient="row")
     tables = run_cases([paper_scenario(*cell) for cell in cells], labels, runner, progress)
     del tables["steps"]
-    selective = pl.col("total_rate") * pl.col("split").replace_strict(SELECTIVE_SHARES)
-    target = {
-        SPORT: selective * 2 / 3,
-        TROLL: selective / 3,
-        NON_SELECTIVE: pl.col("total_rate") - selective,
-    }
-    own_rate = pl.coalesce(
-        *(pl.when(fishery=name).then(rate) for name, rate in target.items()), "total_rate"
-    )
-    tables["mortality"] = tables["mortality"].with_columns(target_rate=own_rate)
+    tables["mortality"] = _with_target_rates(tables["mortality"])
     rows = [
         *_constants(),
         *_ending_ratios(tables["pool"], runner),
         *_repeats(runner),
         *_biases(tables["mortality"]),
     ]
-    schema = {
-        "quantity": pl.String,
-        "printed": pl.Float64,
-        "wiretag": pl.Float64,
-        "wiretag_se": pl.Float64,
-        "note": pl.String,
-    }
-    tables["paper"] = pl.DataFrame(rows, schema=schema, orient="row").with_columns(agrees=_agrees())
+    tables["paper"] = pl.DataFrame(rows).with_columns(agrees=_agrees())
     return Simulation(tables, None, replicates, seed, "fast")
+
+
+def _with_target_rates(mortality: pl.DataFrame) -> pl.DataFrame:
+    rates = [
+        target_rates(split, total).get(fishery, total)
+        for split, total, fishery in mortality.select("split", "total_rate", "fishery").rows()
+    ]
+    return mortality.with_columns(target_rate=pl.Series(rates))
 
 
 def _agrees() -> pl.Expr:
@@ -119,19 +80,15 @@ def _agrees() -> pl.Expr:
     return (pl.col("wiretag") - printed).abs() <= rounding + 3 * pl.col("wiretag_se").fill_null(0)
 
 
-def _constants() -> Iterator[Row]:
+def _constants() -> Iterator[Comparison]:
     for ratio, printed in (("3:1", 0.990099), ("1:1", 1.030928), ("1:3", 1.045296)):
         found = recognition_adjustment(RATIOS[ratio], 0.95, 0.98)
-        yield f"A at a ratio of {ratio}", printed, found, None, "From the closed form."
+        yield Comparison(f"A at a ratio of {ratio}", printed, found, None, "From the closed form.")
     for first in (0.14, 0.26):
         rise = float(repeat_release_mortality(first, REPEAT_EXPONENT, 1)) / first - 1
-        yield (
-            f"Rise in mortality at a second release, from {first}",
-            0.25,
-            rise,
-            None,
-            "The paper says about 25%, which is near only for the higher rate.",
-        )
+        name = f"Rise in mortality at a second release, from {first}"
+        note = "The paper says about 25%, which is near only for the higher rate."
+        yield Comparison(name, 0.25, rise, None, note)
 
 
 def _first_panel(
@@ -141,7 +98,7 @@ def _first_panel(
     return run_cases(scenarios, pl.DataFrame({"total_rate": rates}), runner, None)
 
 
-def _ending_ratios(pool: pl.DataFrame, runner: Runner) -> Iterator[Row]:
+def _ending_ratios(pool: pl.DataFrame, runner: Runner) -> Iterator[Comparison]:
     picked = {
         "quota, as the text says": pool.filter(ratio="1:3", split="1:2", level=1, together=True),
         "target rate": _first_panel(runner, RATES, True, "target_rate")["pool"],
@@ -149,16 +106,11 @@ def _ending_ratios(pool: pl.DataFrame, runner: Runner) -> Iterator[Row]:
     for how, table in picked.items():
         for row, printed in zip(table.to_dicts(), (0.343, 0.353, 0.366, 0.381), strict=True):
             name = f"Ending unmarked ratio from 1:3, total rate {row['total_rate']}"
-            yield (
-                name,
-                printed,
-                row["unmarked_ratio"],
-                row["unmarked_ratio_se"],
-                f"Fisheries picked by {how}.",
-            )
+            note = f"Fisheries picked by {how}."
+            yield Comparison(name, printed, row["unmarked_ratio"], row["unmarked_ratio_se"], note)
 
 
-def _repeats(runner: Runner) -> Iterator[Row]:
+def _repeats(runner: Runner) -> Iterator[Comparison]:
     """The text gives these for Figure 2, where fisheries are alone, so both readings are shown."""
     by_fish = replace(
         runner, engine="fish", replicates=min(runner.replicates, REPLICATES_FISH_BY_FISH)
@@ -168,51 +120,32 @@ def _repeats(runner: Runner) -> Iterator[Row]:
         for rate, again, most in ((0.1, 144, 3), (0.4, 2424, 4)):
             rows = encounters.filter(total_rate=rate)
             error = math.hypot(*rows["met_again_mean_se"].fill_null(0))
-            yield (
-                f"Fish met more than once, total rate {rate}",
-                again,
-                float(rows["met_again_mean"].sum()),
-                error,
-                note,
-            )
-            yield (
-                f"Most encounters of one fish, total rate {rate}",
-                most,
-                max(rows["most_encounters_mean"]),
-                None,
-                note,
-            )
+            name = f"Fish met more than once, total rate {rate}"
+            yield Comparison(name, again, float(rows["met_again_mean"].sum()), error, note)
+            name = f"Most encounters of one fish, total rate {rate}"
+            yield Comparison(name, most, max(rows["most_encounters_mean"]), None, note)
 
 
-def _biases(mortality: pl.DataFrame) -> Iterator[Row]:
+def _biases(mortality: pl.DataFrame) -> Iterator[Comparison]:
     unmarked = mortality.filter(mark="unmarked")
     full = unmarked.filter(level=4, ratio="1:1")
     for fishery, split, figure in ((SPORT, "1:2", 9), (TROLL, "2:1", 10)):
+        note = (
+            f"The {fishery} fishery of Figure {figure}; "
+            "the text does not make clear which it means."
+        )
         for together, printed in ((True, 0.041), (False, 0.026)):
-            row = full.filter(fishery=fishery, split=split, total_rate=0.3, together=together).row(
-                0, named=True
-            )
+            cell = full.filter(fishery=fishery, split=split, total_rate=0.3, together=together)
             name = f"Bias at a target rate of 0.07, {'together' if together else 'alone'}"
-            note = (
-                f"The {fishery} fishery of Figure {figure}; the text does not make clear which "
-                "it means."
-            )
-            yield name, printed, row["bias"], row["bias_se"], note
+            yield Comparison(name, printed, cell["bias"].item(), cell["bias_se"].item(), note)
+
     sport = full.filter(fishery=SPORT, split="1:2")
     shared, alone = (float(sport.filter(together=each)["bias"].sum()) for each in (True, False))
-    yield (
-        "Bias together over bias alone, selective 0.14, Figure 9",
-        3,
-        shared / alone,
-        None,
-        "Summed over the four rates.",
-    )
+    name = "Bias together over bias alone, selective 0.14, Figure 9"
+    yield Comparison(name, 3, shared / alone, None, "Summed over the four rates.")
+
     lone = unmarked.filter(fishery=NON_SELECTIVE, together=False)
+    mean = float(lone["bias"].sum()) / lone.height
     error = math.hypot(*lone["bias_se"].fill_null(0)) / lone.height
-    yield (
-        "Bias of the non-selective fishery alone",
-        0,
-        float(lone["bias"].sum()) / lone.height,
-        error,
-        "Mean over the grid.",
-    )
+    name = "Bias of the non-selective fishery alone"
+    yield Comparison(name, 0, mean, error, "Mean over the grid.")

@@ -9,7 +9,10 @@ from wiretag.simulation.scenario import Fishery, Scenario
 from wiretag.uncertainty.quantity import Floats, Index, Mask, reciprocal
 
 MARKS = ("marked", "unmarked")
+MARKED, UNMARKED = range(2)
+# The ways to die, and then the one other end of an encounter.
 FATES = ("landed", "released", "dropoff")
+LANDED, RELEASE_DEATH, DROPOFF, SURVIVED = range(4)
 MOST_CLASSES = 256
 NEVER = 1e-18
 
@@ -81,7 +84,7 @@ def _plan(scenario: Scenario, fisheries: tuple[Fishery, ...]) -> Plan:
         is_open = np.array(
             [not fishery.steps or step + 1 in fishery.steps for fishery in fisheries]
         )
-        targeted = np.where(selective, pool[0], pool.sum())
+        targeted = np.where(selective, pool[MARKED], pool.sum())
         plan.quotas[step] = np.round(each("quota") + each("target_rate") * targeted) * is_open
         by_rate = plan.quotas[step] / np.maximum(targeted, 1)
         plan.weights[step] = by_rate if scenario.pick_by == "target_rate" else plan.quotas[step]

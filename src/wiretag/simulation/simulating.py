@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -49,9 +49,17 @@ class Simulation:
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the CSV tables and run.json, and with `report` the HTML page."""
-        from wiretag.report.simulation_page import write_simulation
+        from wiretag.report.output import write_results
+        from wiretag.report.simulation_page import page
 
-        return write_simulation(self, Path(folder), report=report)
+        details = {
+            "command": "simulate",
+            "seed": self.seed,
+            "replicates": self.replicates,
+            "engine": self.engine,
+            "scenario": self.scenario.model_dump(mode="json") if self.scenario else "paper",
+        }
+        return write_results(Path(folder), self.tables, details, page(self) if report else None)
 
 
 def run_cases(
@@ -87,12 +95,11 @@ def _findings(mortality: pl.DataFrame, labels: list[str]) -> pl.DataFrame:
         "The fishery closed when no fish that it could keep was left. The linear equations assume "
         "that quotas are met, so their bias means little here.",
     )
+    unsolved = rows.filter(pl.col("deaths_fram_corrected").is_null(), fishery=ALL)
     findings.add_each(
         "fram_correction_unsolved",
         "info",
-        rows.filter(pl.col("deaths_fram_corrected").is_null(), fishery=ALL)
-        .select(name)
-        .to_series(),
+        unsolved.select(name).to_series(),
         "FRAM's correction has no solution, since its encounter rates would add up to 1 or more.",
         "Its deaths are left empty.",
     )
@@ -120,18 +127,21 @@ def simulate(
     values, scenarios = zip(*scenario.cases(), strict=True)
     labels = pl.DataFrame()
     if scenario.sweep:
-        labels = pl.DataFrame(values, infer_schema_length=None, strict=False).with_row_index(
-            "case", 1
-        )
+        swept = pl.DataFrame(values, infer_schema_length=None, strict=False)
+        labels = swept.with_row_index("case", 1)
     tables = run_cases(scenarios, labels, runner, progress)
+    if limits := list(_limits(scenarios, labels, runner, progress)):
+        tables["limit"] = pl.concat(limits)
+    return Simulation(tables, scenario, replicates, seed, engine)
+
+
+def _limits(
+    scenarios: Sequence[Scenario], labels: pl.DataFrame, runner: Runner, progress: Progress | None
+) -> Iterator[pl.DataFrame]:
     quick = replace(runner, engine="fast", histories=False)
-    limits = []
     for number, case in enumerate(scenarios):
         if case.limit:
             if progress:
                 progress("Finding the largest quota", number / len(scenarios))
             table = largest_quota(case, case.limit, quick)
-            limits.append(labels[[number] * table.height].hstack(table) if labels.width else table)
-    if limits:
-        tables["limit"] = pl.concat(limits)
-    return Simulation(tables, scenario, replicates, seed, engine)
+            yield labels[[number] * table.height].hstack(table) if labels.width else table

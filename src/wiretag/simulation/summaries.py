@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from wiretag.simulation.expected import MODELS
-from wiretag.simulation.plan import FATES, MARKS, Plan
+from wiretag.simulation.plan import FATES, LANDED, MARKED, MARKS, UNMARKED, Plan
 from wiretag.simulation.replicates import Outcomes
 from wiretag.simulation.scenario import Scenario
-from wiretag.uncertainty.quantity import Floats
+from wiretag.uncertainty.quantity import Floats, Index
 
 ALL = "all"
 FATE_NAMES = ("landed", "died after release", "dropoff", "released")
@@ -26,11 +26,9 @@ def _ratio(part: Floats, whole: Floats) -> Floats:
 
 
 def _spread(draws: Floats) -> Floats:
-    return (
-        np.asarray(draws.std(axis=0, ddof=1))
-        if len(draws) > 1
-        else np.full(draws.shape[1:], np.nan)
-    )
+    if len(draws) < 2:
+        return np.full(draws.shape[1:], np.nan)
+    return np.asarray(draws.std(axis=0, ddof=1))
 
 
 def _compared(deaths: Floats, expected: Columns) -> Columns:
@@ -46,6 +44,43 @@ def _compared(deaths: Floats, expected: Columns) -> Columns:
             f"{name}_se": _ratio(error, expected[model]),
         }
     return columns
+
+
+def _mortality(by_fate: Floats, expected: Columns, quotas: Floats, pool: Index) -> Columns:
+    """Totals over steps, from deaths by replicate, step, fishery, mark and fate."""
+    season = by_fate.sum(axis=1)
+    columns = _compared(
+        season.sum(axis=3), {name: each.sum(axis=0) for name, each in expected.items()}
+    )
+    quota = quotas.sum(axis=0)
+    short = quota - season[..., LANDED].sum(axis=2)
+    return columns | {
+        **{f"{fate}_mean": season[..., at].mean(axis=0) for at, fate in enumerate(FATES)},
+        "exploitation_rate": _ratio(columns["deaths_mean"], pool.astype(float)),
+        "quota": quota[:, None],
+        "quota_filled": (short == 0).mean(axis=0)[:, None],
+        "shortfall_mean": short.mean(axis=0)[:, None],
+    }
+
+
+def _steps(deaths: Floats, expected: Columns, quotas: Floats) -> Columns:
+    """Each step's deaths, and the bias in those so far."""
+    so_far = _compared(
+        deaths.cumsum(axis=1), {name: each.cumsum(axis=0) for name, each in expected.items()}
+    )
+    cumulative = {f"cumulative_{name}": each for name, each in so_far.items() if "bias" in name}
+    return _compared(deaths, expected) | cumulative | {"quota": quotas[:, :, None]}
+
+
+def _pool(alive: Floats) -> Columns:
+    marked, unmarked = alive[..., MARKED], alive[..., UNMARKED]
+    ratios = _ratio(unmarked, marked)
+    return {
+        "marked_mean": marked.mean(axis=0),
+        "unmarked_mean": unmarked.mean(axis=0),
+        "unmarked_ratio": ratios.mean(axis=0),
+        "unmarked_ratio_se": _spread(ratios) / np.sqrt(len(ratios)),
+    }
 
 
 def _labels(**levels: list[str] | list[int]) -> Columns:
@@ -64,48 +99,22 @@ class Case:
     def tables(self) -> dict[str, Columns]:
         """Mortality, steps and the pool, and what the fish engine adds."""
         names = [fishery.name for fishery in self.scenario.fishery]
+        pools = [ALL] if self.scenario.together else names
+        steps = list(range(1, self.scenario.steps + 1))
+        # The plans' fisheries side by side, and then their total.
         by_fate = _with_total(np.concatenate([each.deaths for each in self.outcomes], axis=2), 2)
         quotas = _with_total(np.concatenate([plan.quotas for plan in self.plans], axis=1), 1)
         expected = {
             name: _with_total(np.concatenate([model(plan) for plan in self.plans], axis=1), 1)
             for name, model in MODELS.items()
         }
-        deaths, short = by_fate.sum(axis=4), quotas - by_fate[..., 0].sum(axis=3)
-        mortality = _labels(fishery=[*names, ALL], mark=list(MARKS))
-        mortality |= _compared(
-            deaths.sum(axis=1), {name: each.sum(axis=0) for name, each in expected.items()}
-        )
-        mortality |= {
-            f"{fate}_mean": by_fate[..., at].sum(axis=1).mean(axis=0)
-            for at, fate in enumerate(FATES)
-        }
-        mortality |= {
-            "exploitation_rate": _ratio(mortality["deaths_mean"], self.plans[0].pool),
-            "quota": quotas.sum(axis=0)[:, None],
-            "quota_filled": (short.sum(axis=1) == 0).mean(axis=0)[:, None],
-            "shortfall_mean": short.sum(axis=1).mean(axis=0)[:, None],
-        }
-        numbers = list(range(1, self.scenario.steps + 1))
-        steps = _labels(step=numbers, fishery=[*names, ALL], mark=list(MARKS)) | _compared(
-            deaths, expected
-        )
-        so_far = _compared(
-            deaths.cumsum(axis=1), {name: each.cumsum(axis=0) for name, each in expected.items()}
-        )
-        steps |= {f"cumulative_{name}": values for name, values in so_far.items() if "bias" in name}
-        pools = [ALL] if self.scenario.together else names
         alive = np.stack([each.alive for each in self.outcomes], axis=1)
-        ratios = _ratio(alive[..., 1], alive[..., 0])
-        pool = _labels(pool=pools, step=numbers) | {
-            "marked_mean": alive[..., 0].mean(axis=0),
-            "unmarked_mean": alive[..., 1].mean(axis=0),
-            "unmarked_ratio": ratios.mean(axis=0),
-            "unmarked_ratio_se": _spread(ratios) / np.sqrt(len(ratios)),
-        }
         tables = {
-            "mortality": mortality,
-            "steps": steps | {"quota": quotas[:, :, None]},
-            "pool": pool,
+            "mortality": _labels(fishery=[*names, ALL], mark=list(MARKS))
+            | _mortality(by_fate, expected, quotas, self.plans[0].pool),
+            "steps": _labels(step=steps, fishery=[*names, ALL], mark=list(MARKS))
+            | _steps(by_fate.sum(axis=4), expected, quotas),
+            "pool": _labels(pool=pools, step=steps) | _pool(alive),
         }
         return tables | self._encounters(pools) | self._histories(pools, names)
 
