@@ -77,3 +77,10 @@ def test_a_pair_without_selective_tags_borrows_its_upper_limit():
     assert (row["unmarked_deaths"], row["unmarked_deaths_high"]) == approx(
         (0, log(0.025) / log(0.5))
     )
+
+
+def test_no_amount_is_below_the_fish_in_hand():
+    analysis = analyze([tag("bay net", 3, 2), tag("hatchery", 3)])
+    assert rate(analysis, "WA Area 10E net")["landed_low"] == 1
+    assert one(analysis.cohorts, age=3)["terminal_deaths_low"] == 1
+    assert one(analysis.cohorts, age=3)["abundance_low"] == 2

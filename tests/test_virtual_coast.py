@@ -174,6 +174,8 @@ def test_the_written_coast_can_be_analysed_with_its_settings(tmp_path):
         ([TROLL, TROLL | {"name": "twin"}], {}, {}, "'twin' has the code and location of another"),
         ([TROLL | {"code": 50}], {}, {}, "RMIS code of a fishery"),
         ([TROLL | {"name": "Hatchery"}], {}, {}, "kept for another use"),
+        ([TROLL | {"name": "=troll"}], {}, {}, "should start with a letter or digit"),
+        ([], {"name": "A*"}, {}, r"name = 'A\*': should be words of letters and digits\.$"),
         ([], {"maturation": 0.9}, {}, "last maturation must be 1"),
         ([], {"subgroup": [{"share": 0.4}]}, {}, "should add up to 1"),
         ([], {"subgroup": [{"share": 1, "exposure": {"net": 1}}]}, {}, "no fishery called 'net'"),

@@ -77,17 +77,18 @@ class Allowances:
         there = solution.where(pl.col("kind").is_in(kinds)) & (target >= 0)
         fish, variance = solution.removed.point, solution.removed.variance()
         by_cell = (fish, variance, variance**2 * reciprocal(fish), self.incidental_chance)
-        total, spread, skew, chance, tags = (
+        total, spread, skew, chance, in_hand = (
             np.bincount(target[there], each[there], len(group))
-            for each in (*by_cell, solution.cells["tags"].to_numpy())
+            for each in (*by_cell, solution.cells["floor"].to_numpy())
         )
         # One cell of this many fish would have the sum's variance and its skew.
         varying = np.where(spread > 0, spread**2 * reciprocal(skew), total)
         return Allowance(
             chance,
             above=self.room(kinds)[group],
-            one_fish=(tags == 0) * self.fish_per_tag[group],
+            one_fish=(in_hand == 0) * self.fish_per_tag[group],
             certain=(total - varying).clip(min=0),
+            in_hand=np.minimum(in_hand, total),
         )
 
     @cached_property

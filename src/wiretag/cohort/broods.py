@@ -1,5 +1,7 @@
 """Results for each group as a whole, at each age, and at each time step."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -12,7 +14,7 @@ from wiretag.cohort.projection import PROJECTED
 from wiretag.settings.model import Cohort
 from wiretag.uncertainty.intervals import Allowance
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, reciprocal
-from wiretag.uncertainty.summary import Summary, column
+from wiretag.uncertainty.summary import Summary
 
 KIND = pl.col("kind")
 
@@ -42,11 +44,9 @@ def group_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
         solution.by_group(landed, KIND.is_in(kinds)) for kinds in (STRAYS, ESCAPED)
     )
     from_hatchery = escaped & holds(groups, ~pl.col("wild"))
-    total = summary.amount(
-        "estimated_total", solution.by_group(landed), seen, allowances.fish(ANYWHERE, each)
-    )
     in_hand = solution.by_group(Quantity.of(solution.cells["floor"].to_numpy())).point
-    total[2] = column("estimated_total_low", np.maximum(total[2].to_numpy(), in_hand), seen)
+    in_total = Allowance(above=allowances.room(ANYWHERE), in_hand=in_hand)
+    total = summary.amount("estimated_total", solution.by_group(landed), seen, in_total)
     from_the_start = solution.sound & holds(groups, pl.col("status") != "late_start")
     in_recruits = allowances.fish(ANYWHERE, each, allowances.natural_chance["abundance"][each])
     return groups.select(
@@ -140,13 +140,17 @@ def cohort_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
     natural = {name: variance[rows] for name, variance in allowances.natural_chance.items()}
     survival = cohorts.survival.yearly.point[rows]
     room = allowances.room(ANYWHERE)[group] / survival
+    found = np.bincount(solution.age_row, solution.cells["floor"].to_numpy(), grid.by_age)
+    in_hand = found.reshape(grid.ages, -1)[::-1].cumsum(axis=0)[::-1].ravel()[rows]
     in_natural_deaths = Allowance(
         natural["abundance"] - natural["survivors"] * (2 / survival - 1),
         room * (1 - survival),
         one_fish=allowances.fish_per_tag[group],
     )
     return keys.drop("at_edge").with_columns(
-        *summary.amount("abundance", abundance, sound, Allowance(natural["abundance"], room)),
+        *summary.amount(
+            "abundance", abundance, sound, Allowance(natural["abundance"], room, in_hand=in_hand)
+        ),
         *summary.amount(
             "natural_deaths",
             grid.over_steps(cohorts.natural_deaths())[rows],
@@ -158,7 +162,12 @@ def cohort_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
         *amount("terminal_run", run, sound),
         *amount("terminal_deaths", terminal),
         *summary.amount("prespawn_deaths", prespawn, counted),
-        *summary.amount("escapement", escapement, counted, past_fisheries[1].times(spawned)),
+        *summary.amount(
+            "escapement",
+            escapement,
+            counted,
+            replace(past_fisheries[1].times(spawned), in_hand=past_fisheries[1].in_hand),
+        ),
         *summary.count(
             "hatchery_return", solution.by_age(solution.kept, KIND == "hatchery")[rows], observed
         ),

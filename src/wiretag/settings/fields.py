@@ -102,7 +102,10 @@ class Section(BaseModel):
         try:
             return cls.model_validate(values, context={"folder": folder or ""})
         except ValidationError as error:
-            problems = dict.fromkeys(_explain(cls, problem) for problem in error.errors()[:5])
+            found = error.errors()
+            # A list whose only entry is refused is also reported as too short, which misleads.
+            causes = [each for each in found if each["type"] != "too_short"] or found
+            problems = dict.fromkeys(_explain(cls, problem) for problem in causes[:5])
             raise WiretagError(f"{source}: " + "\n  ".join(problems)) from error
 
     @classmethod

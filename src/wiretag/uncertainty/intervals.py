@@ -64,6 +64,7 @@ class Allowance:
     - `one_fish`, `last_fish`: fish are whole, so where no tag is in hand a limit within one fish
       of 0, or of a rate of 1, goes all the way.
     - `certain`: the part of a sum that hardly varies, and so takes no part in its skew.
+    - `in_hand`: the fish whose tags were found, below which no limit goes.
     """
 
     chance: Floats | float = 0.0
@@ -72,6 +73,7 @@ class Allowance:
     one_fish: Floats | float = 0.0
     certain: Floats | float = 0.0
     last_fish: Floats | float = 0.0
+    in_hand: Floats | float = 0.0
 
     @staticmethod
     def of_share(
@@ -90,7 +92,14 @@ class Allowance:
 
     def times(self, factor: Floats) -> "Allowance":
         """For an estimate that moves `factor` times as far."""
-        in_units = (self.above, self.below, self.one_fish, self.certain, self.last_fish)
+        in_units = (
+            self.above,
+            self.below,
+            self.one_fish,
+            self.certain,
+            self.last_fish,
+            self.in_hand,
+        )
         return Allowance(self.chance * factor**2, *(each * factor for each in in_units))
 
     def limits(
@@ -120,7 +129,7 @@ class Allowance:
         if np.any(self.last_fish):
             high = np.where(high > 1 - self.last_fish, 1.0, high)
         high = np.where((value == 0) & np.isnan(self.above), np.nan, high)
-        return np.where(low < self.one_fish, 0.0, low), high
+        return np.maximum(np.where(low < self.one_fish, 0.0, low), self.in_hand), high
 
 
 NO_ALLOWANCE = Allowance()

@@ -1,10 +1,11 @@
 """What a coast file holds: stocks, fisheries, and how each catch is sampled."""
 
+import re
 from math import isclose
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from wiretag.rmis.codes import GEARS, gear_of
 from wiretag.settings.fields import (
@@ -29,6 +30,16 @@ MOST_RECRUITS = 10**8  # a recovery is a row in memory
 
 ByAge = Annotated[tuple[Rate, ...], OneOrMore, Field(min_length=1, max_length=6)]
 Fish = Annotated[int, Field(ge=0, le=10**9)]
+AnyCaseSpecies = Annotated[Species, BeforeValidator(lambda name: str(name).lower())]
+
+
+def _like(pattern: str, remedy: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(remedy)
+        return text
+
+    return AfterValidator(check)
 
 
 class Sampling(Section):
@@ -49,10 +60,18 @@ class Sampling(Section):
 class Fishery(Sampling):
     """One species' fishery in one month. A list by age repeats its last rate for older fish."""
 
-    name: Annotated[str, Field(min_length=1)]
-    species: Species
+    name: Annotated[
+        str, _like(r"\w[^*?]*", "should start with a letter or digit, and have no * or ?")
+    ]
+    species: AnyCaseSpecies
     code: int
-    location: Annotated[str, Field(pattern=r"^[1-7][MF]([0-9A-Z -]{0,16}[0-9A-Z])?$")]
+    location: Annotated[
+        str,
+        _like(
+            r"[1-7][MF]([0-9A-Z -]{0,16}[0-9A-Z])?",
+            "should be an RMIS location code, such as 3M324",
+        ),
+    ]
     month: Month
     terminal: bool = False
     encounter_rate: ByAge
@@ -82,8 +101,8 @@ class Subgroup(Section):
 class Stock(Section):
     """A hatchery stock. Without `double_index`, its unmarked fish carry no tags."""
 
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9]+( [A-Za-z0-9]+)*$")]
-    species: Species
+    name: Annotated[str, _like(r"\w+([ -]\w+)*", "should be words of letters and digits")]
+    species: AnyCaseSpecies
     marked: Annotated[Fish, Field(ge=1)]
     unmarked: Fish = 0
     double_index: bool = True
