@@ -3,6 +3,8 @@
 import hashlib
 import json
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -183,3 +185,8 @@ def test_both_kinds_of_record_are_required(demo):
     )
     assert failed.returncode == 2
     assert "(synthetic-releases.csv) hold no recoveries" in failed.stderr
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, wiretag.cli.app; print({'httpx', 'polars'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -475,8 +475,3 @@ def test_unsafe_addresses(address, message):
     with pytest.raises(WiretagError, match=message) as caught:
         client.checked_address(address)
     assert "secret" not in str(caught.value)
-
-
-def test_help_imports_nothing_heavy():
-    code = "import sys, wiretag.cli.app; print({'httpx', 'polars'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

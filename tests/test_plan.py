@@ -111,3 +111,9 @@ def test_command_and_page(tmp_path, open_page):
     done = command(*line.split(), "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert open_page(tmp_path / "report.html").locator("svg.marks").count() >= 2
+
+
+def test_a_plan_passes_on_the_findings_of_its_analysis():
+    recoveries = [*tags(20, "troll", 3, 4), *tags(50, "hatchery", 3), *tags(2, "troll", 3, None)]
+    study = wiretag.plan([table([release()]), table(recoveries)], BARE)
+    assert one(study.tables["findings"], code="blank_estimate")["count"] == 2

@@ -10,9 +10,10 @@ from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.batches import Batch
 from wiretag.cohort.broods import cohort_table, group_table, step_table
 from wiretag.cohort.catch_years import CatchYears, calendar_year_table
+from wiretag.cohort.cells import ALL
 from wiretag.cohort.contribution import contribution_table
 from wiretag.cohort.distribution import distribution_table
-from wiretag.cohort.exploitation import ALL, exploitation_table
+from wiretag.cohort.exploitation import exploitation_table
 from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import assumption_cvs
 from wiretag.cohort.natural import natural_stock_tables

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.model import Solution
 from wiretag.sampling.variance import most_unseen_tags
 from wiretag.uncertainty.intervals import Allowance
@@ -14,8 +15,7 @@ from wiretag.uncertainty.quantity import Floats, Index, reciprocal
 AT_SEA = ("preterminal",)
 TERMINAL = ("terminal",)
 STRAYS = ("spawning_ground",)
-ESCAPED = ("hatchery", *STRAYS)
-RUN = (*TERMINAL, *ESCAPED)
+RUN = (*TERMINAL, *ESCAPEMENT)
 ANYWHERE = (*AT_SEA, *RUN)
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL
 from wiretag.uncertainty.intervals import logit_interval, z_value
 
 RATE_CLASSES = ((0.0, 0.01, "0-1%"), (0.01, 0.05, "1-5%"), (0.05, 1.0, ">5%"))

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.allowances import ANYWHERE, AT_SEA, ESCAPED, RUN, STRAYS, TERMINAL, Allowances
+from wiretag.cohort.allowances import ANYWHERE, AT_SEA, RUN, STRAYS, TERMINAL, Allowances
+from wiretag.cohort.cells import IS_CATCH, holds
 from wiretag.cohort.completeness import FIRST_AGE_SEEN
+from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.groups import STAND_IN
-from wiretag.cohort.incidental import IS_CATCH, holds
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
 from wiretag.settings.model import Cohort
@@ -41,7 +42,7 @@ def group_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
     released = groups["released"].fill_null(0).to_numpy()
     recruits, adults = solution.cohorts.recruits(), solution.removed_adults
     strays, escapement = (
-        solution.by_group(landed, KIND.is_in(kinds)) for kinds in (STRAYS, ESCAPED)
+        solution.by_group(landed, KIND.is_in(kinds)) for kinds in (STRAYS, ESCAPEMENT)
     )
     from_hatchery = escaped & holds(groups, ~pl.col("wild"))
     in_hand = solution.by_group(Quantity.of(solution.cells["floor"].to_numpy())).point
@@ -130,7 +131,7 @@ def cohort_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
     ) -> list[pl.Series]:
         return summary.amount(name, fish[0], known, fish[1])
 
-    preterminal, terminal, run, past_fisheries = map(fish, (AT_SEA, TERMINAL, RUN, ESCAPED))
+    preterminal, terminal, run, past_fisheries = map(fish, (AT_SEA, TERMINAL, RUN, ESCAPEMENT))
     prespawn = solution.by_age(solution.prespawn_deaths, ~IS_CATCH)[rows]
     escapement = past_fisheries[0] - prespawn
     spawned = 1 - prespawn.point * reciprocal(past_fisheries[0].point)

@@ -6,10 +6,8 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.allowances import AT_SEA, TERMINAL, Allowances
-from wiretag.cohort.cells import sums_by_key
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL, IS_CATCH, sums_by_key
 from wiretag.cohort.groups import STAND_IN
-from wiretag.cohort.incidental import IS_CATCH
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
 from wiretag.sampling.variance import most_unseen_tags

@@ -6,11 +6,23 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.hidden import HIDDEN
 from wiretag.errors import WiretagError
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Index, Matrix, Quantity, membership, reciprocal, stack
+from wiretag.uncertainty.quantity import (
+    Index,
+    Mask,
+    Matrix,
+    Quantity,
+    membership,
+    reciprocal,
+    stack,
+)
 
+ALL = "all"  # the age or fishery of a total
+IS_CATCH = ~pl.col("kind").is_in(ESCAPEMENT)
+IS_SELECTIVE = pl.col("regulation") != "non-selective"
 FISHERY_COLUMNS = [
     "fishery",
     "mapped_fishery",
@@ -165,3 +177,8 @@ def with_untagged(cells: pl.DataFrame, further: pl.DataFrame) -> pl.DataFrame:
         tags=0, unexpanded_tags=0, fish=0.0, variance=0.0, floor=0.0, whole_release=0.0
     )
     return pl.concat([cells, further], how="diagonal_relaxed", rechunk=True)
+
+
+def holds(cells: pl.DataFrame, condition: pl.Expr) -> Mask:
+    """Whether each cell meets a condition."""
+    return cells.select(condition.fill_null(False)).to_series().to_numpy()

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
+from wiretag.cohort.cells import IS_CATCH
 from wiretag.cohort.fisheries import UNMAPPED
-from wiretag.cohort.incidental import IS_CATCH
 from wiretag.cohort.ledger import Ledger
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings, Severity
@@ -47,8 +47,7 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "Broods are incomplete, and have no complete brood, maturation rates or mature fish to "
         "finish them from.",
         "Left unfinished: abundance is too low and rates too high. Give maturation under "
-        "[[stock]], "
-        "or set cohort.last_run_year if later years were downloaded and held no tags.",
+        "[[stock]], or set cohort.last_run_year if later years were downloaded and held no tags.",
     ),
     "late_start": (
         "brood_starts_late",
@@ -236,9 +235,8 @@ def report_implausible(tables: Mapping[str, pl.DataFrame], findings: Findings) -
         "warning",
         totals.filter(pl.col("sublegal") > pl.col("landed") + pl.col("imputed"))["group"],
         "Groups have more sublegal deaths than landed catch.",
-        "Shown as they are. Check the size limits and lengths: fish landed at an age that "
-        "they make "
-        "nearly all illegal each stand for a great many short ones.",
+        "Shown as they are. Check the size limits and lengths: fish landed at an age that they "
+        "make nearly all illegal each stand for a great many short ones.",
     )
     impossible = tables["groups"].filter(pl.col("survival") > 1)["group"] + " (survival)"
     if "contribution" in tables:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.incidental import holds
+from wiretag.cohort.cells import holds
 from wiretag.cohort.model import Solution
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import membership, reciprocal

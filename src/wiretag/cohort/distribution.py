@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.catch_years import YEAR, CatchYears
-from wiretag.cohort.cells import sums_by_key
-from wiretag.cohort.incidental import holds
+from wiretag.cohort.cells import holds, sums_by_key
 from wiretag.cohort.model import Solution
 from wiretag.uncertainty.quantity import Index, Quantity, membership
 from wiretag.uncertainty.summary import Summary

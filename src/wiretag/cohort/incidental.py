@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import Catch
-from wiretag.cohort.fisheries import ESCAPEMENT
+from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, Catch, holds
 from wiretag.settings.presets import MIXED_BAG_RETENTION
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity
@@ -35,8 +34,6 @@ RATES = (
     "legal_encounters",
     "sublegal_encounters",
 )
-IS_CATCH = ~pl.col("kind").is_in(ESCAPEMENT)
-IS_SELECTIVE = pl.col("regulation") != "non-selective"
 
 
 def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
@@ -61,11 +58,6 @@ def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
 def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Quantity:
     """An assumed rate of each cell, with its error. Where there is none it adds no deaths."""
     return noise.assumed(name, cells[name].fill_null(0).to_numpy(), most)
-
-
-def holds(cells: pl.DataFrame, condition: pl.Expr) -> Mask:
-    """Whether each cell meets a condition."""
-    return cells.select(condition.fill_null(False)).to_series().to_numpy()
 
 
 def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Quantity:

@@ -8,14 +8,9 @@ import polars as pl
 
 from wiretag.cohort import projection
 from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import Catch, with_untagged
+from wiretag.cohort.cells import Catch, holds, with_untagged
 from wiretag.cohort.completeness import WITHHELD
-from wiretag.cohort.incidental import (
-    Incidental,
-    has_inputs,
-    holds,
-    rate,
-)
+from wiretag.cohort.incidental import Incidental, has_inputs, rate
 from wiretag.cohort.projection import Projection
 from wiretag.cohort.reconstruction import (
     Cohorts,

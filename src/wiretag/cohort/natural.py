@@ -3,10 +3,8 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.cells import sums_by_key
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL, IS_CATCH, IS_SELECTIVE, holds, sums_by_key
 from wiretag.cohort.groups import STAND_IN
-from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds
 from wiretag.cohort.model import Solution
 from wiretag.cohort.reconstruction import Cohorts
 from wiretag.errors import WiretagError

@@ -3,8 +3,8 @@
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
+from wiretag.cohort.cells import IS_CATCH
 from wiretag.cohort.fisheries import UNMAPPED
-from wiretag.cohort.incidental import IS_CATCH
 from wiretag.findings import Findings
 from wiretag.rmis.codes import SPECIES
 from wiretag.sampling.neighbours import with_uplift
@@ -131,9 +131,8 @@ def report_unsampled(lots: pl.DataFrame, years: pl.DataFrame, findings: Findings
         gaps.height,
         f"Fisheries that caught these stocks were partly unsampled in some years: "
         f"{gaps['unsampled'].sum():,} of {met['caught'].sum():,} fish.",
-        "Unless imputed, the tagged fish in that catch are missing, so those fisheries' "
-        "rates run low and the "
-        "others' run high.",
+        "Unless imputed, the tagged fish in that catch are missing, so those fisheries' rates "
+        "run low and the others' run high.",
         sample=gaps.select(
             pl.format("{} {}: {} of {}", "fishery", "run_year", "unsampled", "caught")
         ).to_series(),

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from wiretag.cohort.incidental import IS_CATCH, has_short_fish
+from wiretag.cohort.cells import IS_CATCH
+from wiretag.cohort.incidental import has_short_fish
 from wiretag.cohort.model import ASSUMED_RATES, Solution
 from wiretag.uncertainty.noise import WhatIf
 from wiretag.uncertainty.summary import column

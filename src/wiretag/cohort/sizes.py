@@ -112,9 +112,8 @@ def _with_shares(
             f" in month {as_ranges(set(unknown['month']))}" * assumptions.lengths.selects_months
         )
         raise WiretagError(
-            f"length_at_age: has no length for {row['stock']} at age {ages}{months}, which "
-            "the size "
-            f"limit of {row['fishery']} needs. Add rows; one with no month covers every month."
+            f"length_at_age: has no length for {row['stock']} at age {ages}{months}, which the "
+            f"size limit of {row['fishery']} needs. Add rows; one with no month covers every month."
         )
     _check_units(lengths.filter(by_length, pl.col("size_limit") > 0), assumptions)
     legal, short = length_shares(

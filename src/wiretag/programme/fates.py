@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL
 from wiretag.results import Analysis
 
 # These stand beside the fisheries' names.

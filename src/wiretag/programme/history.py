@@ -7,8 +7,6 @@ import numpy as np
 import polars as pl
 
 from wiretag.analysis import analyze
-from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.sampled import fishery_years, prepare_strata
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.programme.fates import ESCAPEMENT, fates
@@ -84,6 +82,7 @@ def recent_history(
 ) -> History:
     """From the latest complete broods of the stock with the most recoveries, marked if any are."""
     analysis = analyze(records, settings)
+    findings.rows += analysis.findings.rows()
     groups = _latest_groups(analysis.groups, broods, findings)
     # An analysis gives only the whole variance. With totals taken as known, sampling's is left.
     known_totals = analyze(records, settings.override("expansion", known_totals=True))
@@ -97,7 +96,7 @@ def recent_history(
         per_tag=places["fish"].to_numpy() / released.sum(),
         sample_rate=places["sample_rate"].to_numpy(),
         total_cv=places["total_cv"].to_numpy(),
-        yearly_catch=_yearly_catch(records.catch_sample, groups, settings),
+        yearly_catch=_yearly_catch(analysis._counted.fishery_years, groups),
         paper=settings.expansion.ser_variance == "paper",
     )
 
@@ -138,12 +137,9 @@ def _places(estimated: pl.DataFrame, known_totals: pl.DataFrame) -> pl.DataFrame
     )
 
 
-def _yearly_catch(
-    catch_sample: pl.DataFrame, groups: pl.DataFrame, settings: Settings
-) -> dict[str, float]:
+def _yearly_catch(years: pl.DataFrame, groups: pl.DataFrame) -> dict[str, float]:
     """Each fishery's mean catch in the years that these groups were fished, or else in any."""
-    strata = prepare_strata(catch_sample, Assumptions.load(settings, Findings()))
-    years = fishery_years(strata).filter(species=groups["species"][0])
+    years = years.filter(species=groups["species"][0])
     first = groups["brood_year"][0] + groups["first_age"][0]
     last = groups["brood_year"][-1] + OLDEST_AGE_FISHED
     recent = years.filter(pl.col("run_year").is_between(first, last))

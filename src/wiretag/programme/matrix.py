@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import polars as pl
 from pydantic import field_validator
 
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.results import Analysis

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL
 from wiretag.programme.fates import ESCAPEMENT, STRAYS, fates
 from wiretag.results import Analysis
 from wiretag.sampling.bias import mean_squared_error

@@ -5,7 +5,7 @@ An assumption is referred to by its row number in the table of assumptions.
 
 import polars as pl
 
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL
 from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.reasons import SEEN
 from wiretag.results import Analysis

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from wiretag.cohort.cells import ALL
 from wiretag.cohort.checks import FEW_TAGS
-from wiretag.cohort.exploitation import ALL
 from wiretag.cohort.projection import PROJECTED
 from wiretag.report.pages import percent
 from wiretag.results import Analysis

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from wiretag.cohort.exploitation import ALL
+from wiretag.cohort.cells import ALL
 from wiretag.cohort.groups import STAND_IN
 
 RATES = r"^(er|cohort_er|aeq_er)(_se|_low|_high)?$"

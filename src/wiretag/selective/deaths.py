@@ -3,9 +3,7 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.cells import sums_by_key
-from wiretag.cohort.exploitation import ALL
-from wiretag.cohort.incidental import IS_SELECTIVE
+from wiretag.cohort.cells import ALL, IS_SELECTIVE, sums_by_key
 from wiretag.sampling.variance import most_unseen_tags
 from wiretag.selective.estimators import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, outcomes

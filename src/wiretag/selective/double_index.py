@@ -4,10 +4,8 @@ import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.batches import Batch, run_batches, stack_tables
-from wiretag.cohort.cells import gather_cells
+from wiretag.cohort.cells import ALL, IS_SELECTIVE, gather_cells
 from wiretag.cohort.completeness import judge_groups
-from wiretag.cohort.exploitation import ALL
-from wiretag.cohort.incidental import IS_SELECTIVE
 from wiretag.cohort.model import assumption_cvs
 from wiretag.findings import Findings
 from wiretag.selective.deaths import deaths_table
@@ -224,9 +222,8 @@ def _report(
         names(pl.col("marked_mixed_bag_catch") > 0),
         "Double index groups were caught in mixed-bag fisheries, where some unmarked fish "
         "are kept.",
-        "Unmarked fish not seen in the catch are taken as released. Where sampling was "
-        "visual, half "
-        "are taken as kept (unconfirmed) unless a rule gives unmarked_retention_rate.",
+        "Unmarked fish not seen in the catch are taken as released. Where sampling was visual, "
+        "half are taken as kept (unconfirmed) unless a rule gives unmarked_retention_rate.",
     )
     netted = assumptions.rules.look_up(lots.filter(IS_SELECTIVE), ["release_mortality"])
     findings.add_each(

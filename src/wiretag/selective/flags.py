@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE
+from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE
 from wiretag.findings import Findings
 
 # A flag is doubted when unmarked tags are both far fewer than the release ratio foretells, and

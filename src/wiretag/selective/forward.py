@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.incidental import IS_SELECTIVE, holds, rate
+from wiretag.cohort.cells import IS_SELECTIVE, holds
+from wiretag.cohort.incidental import rate
 from wiretag.cohort.model import Solution
 from wiretag.selective import equations
 from wiretag.uncertainty.noise import Noise

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, holds
 from wiretag.cohort.completeness import WITHHELD
-from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds, rate
+from wiretag.cohort.incidental import rate
 from wiretag.selective import equations
 from wiretag.selective.paired import Pairs
 from wiretag.settings.fields import matching

@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.cells import sums_by_key
-from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE
+from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, sums_by_key
 from wiretag.selective.paired import Pairs
 from wiretag.selective.returns import Returns, pooled_test
 from wiretag.uncertainty.intervals import Allowance

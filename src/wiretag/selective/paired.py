@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, holds
 from wiretag.cohort.completeness import WITHHELD
-from wiretag.cohort.incidental import IS_CATCH, IS_SELECTIVE, holds, rate
+from wiretag.cohort.incidental import rate
 from wiretag.selective.flags import SUSPECT_KEY
 from wiretag.selective.unseen import Forward
 from wiretag.settings.fields import matching

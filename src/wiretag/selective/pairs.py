@@ -122,9 +122,8 @@ def review_pairs(groups: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         "unmarked_without_partner",
         "warning",
         groups.filter(alone, pl.col("recoveries") > 0)["name"],
-        "Unmarked groups have no marked partner with recoveries. Their catch in visually "
-        "sampled fisheries and "
-        "their deaths in selective ones are never seen.",
+        "Unmarked groups have no marked partner with recoveries. Their catch in visually sampled "
+        "fisheries and their deaths in selective ones are never seen.",
         "Their rates are labelled as lower bounds.",
     )
     marked = groups.filter(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.incidental import IS_CATCH
+from wiretag.cohort.cells import IS_CATCH
 from wiretag.selective.estimators import detectable_multiple, p_value, return_rate_variance
 from wiretag.selective.paired import Pairs
 from wiretag.uncertainty.intervals import z_value

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import Catch, Recovered, with_untagged
+from wiretag.cohort.cells import IS_SELECTIVE, Catch, Recovered, holds, with_untagged
 from wiretag.cohort.completeness import WITHHELD
 from wiretag.cohort.groups import STAND_IN
-from wiretag.cohort.incidental import IS_SELECTIVE, holds, legal_encounters, with_rates
+from wiretag.cohort.incidental import legal_encounters, with_rates
 from wiretag.cohort.model import Model, Solution
 from wiretag.selective.forward import carried_ratio
 from wiretag.uncertainty.noise import Noise
