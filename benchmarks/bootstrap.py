@@ -98,7 +98,7 @@ def main() -> None:
     def ours() -> list[pl.DataFrame]:
         solution, summary = model.solve(make_noise(settings)).solution, Summary(0.95)
         steps = step_table(solution, settings.cohort, summary)
-        allowances = Allowances(solution, summary.confidence)
+        allowances = Allowances.of(solution, estimator.fishery_years, summary.confidence)
         return [steps, cohort_table(allowances, summary), group_table(allowances, summary)]
 
     agreement = (

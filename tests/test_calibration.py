@@ -64,7 +64,7 @@ def test_the_standard_errors_of_the_paper_cover_too_rarely():
     paper = replace(BASE, settings=lambda given: given["selective"].update(standard_errors="paper"))
     with mock.patch.dict(CASES, base=paper):
         bands = wiretag.calibrate("base", replicates=40).tables["by_band"]
-    assert pooled(bands.filter(estimate="forward")) < 0.8
+    assert one(bands, estimate="forward", band="50 or more")["verdict"] == "low"
 
 
 def test_broken_assumptions_give_the_bias_that_arithmetic_foretells():

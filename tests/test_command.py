@@ -190,3 +190,16 @@ def test_both_kinds_of_record_are_required(demo):
 def test_help_imports_nothing_heavy():
     code = "import sys, wiretag.cli.app; print({'httpx', 'polars'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_another_command_leaves_an_analysis_its_tables(tmp_path):
+    analyze([tag("hatchery", 3)]).write(tmp_path, report=False)
+    before = contents(tmp_path)
+    wiretag.plan(tags=1000, survival=0.1, exploitation_rate=0.1).write(tmp_path, report=False)
+    after = contents(tmp_path)
+    assert {name for name in before if before[name] != after[name]} == {"findings.csv", "run.json"}
+
+
+def test_settings_that_need_catch_sample_say_so():
+    analysis = analyze([tag("hatchery", 3)], expansion={"blank_estimates": "catch_sample"})
+    assert "catch_sample_missing" in analysis.findings["code"]

@@ -2,7 +2,8 @@
 
 from math import exp, log, sqrt
 
-from made_up import analyze, one, pair, rate, release, tag, tags
+import pytest
+from made_up import analyze, one, pair, rate, release, stratum, tag, tags
 from pytest import approx
 
 Z = 1.959964
@@ -84,3 +85,58 @@ def test_no_amount_is_below_the_fish_in_hand():
     assert rate(analysis, "WA Area 10E net")["landed_low"] == 1
     assert one(analysis.cohorts, age=3)["terminal_deaths_low"] == 1
     assert one(analysis.cohorts, age=3)["abundance_low"] == 2
+
+
+def test_a_thinly_sampled_stratum_widens_a_fishery_that_gave_one_tag():
+    strata = [stratum("troll", 2013, 5000, 3000), stratum("troll", 2013, 5000, 150)]
+    escaped = tags(50, "hatchery", 3)
+    none, one_tag = (
+        rate(analyze(escaped + tags(count, "troll", 3, 5 / 3), strata=strata), "SWVI troll", 3)
+        for count in (0, 1)
+    )
+    # Half of the catch leaves out 2/3 of a fish for each one sampled, and half 32 1/3.
+    missed = 16.5
+    assert none["landed_high"] == approx(log(0.025) / log(missed / (1 + missed)))
+    room, margin = Z**2 * missed, Z * sqrt(5 / 3 * 2 / 3)
+    assert one_tag["landed_high"] == approx(5 / 3 + room / 2 + sqrt(margin**2 + room**2 / 4))
+
+
+def test_a_total_goes_by_the_thinnest_fishery_that_nothing_rules_out():
+    strata = [stratum("troll", 2013, 5000, 100), stratum("sport", 2013, 5000, 3000)]
+    analysis = analyze(tags(50, "hatchery", 3), strata=strata)
+    troll, total = (rate(analysis, name, 3)["landed_high"] for name in ("SWVI troll", "all"))
+    assert total == approx(troll, rel=0.05)
+
+
+def test_a_pair_without_selective_tags_takes_its_upper_limit_from_catch_sample():
+    strata = [stratum("sport", 2013, 4000, 1000, adclip_selective_fishery="S")]
+    rules = [{"gear": "sport", "release_mortality": 0.2, "dropoff": 0.05}]
+    deaths = analyze(tags(20, "hatchery", 3), pair(), strata, fishery=rules).dit
+    row = one(deaths, method="forward", fishery="all")
+    assert row["unmarked_deaths_high"] == approx(log(0.025) / log(0.5))
+
+
+def mixed_bag(marked, unmarked, dropoff):
+    recoveries = [
+        *tags(marked, "sport", 3, 4, flag="M"),
+        *tags(unmarked, "sport", 3, 4, flag="M", code="630002"),
+        *tags(100, "hatchery", 3),
+        *tags(100, "hatchery", 3, code="630002"),
+    ]
+    rules = [{"gear": "sport", "release_mortality": 0.1, "dropoff": dropoff}]
+    return analyze(recoveries, pair(), fishery=rules)
+
+
+def test_unmarked_fish_that_were_landed_had_drop_offs_too():
+    analysis = mixed_bag(50, 25, 0.05)
+    # Of 200 unmarked fish handled, 100 were released: 100 x 0.1 + 200 x 0.05.
+    assert one(analysis.dit, method="forward", fishery="all")["unmarked_deaths"] == approx(20)
+    assert rate(analysis, mark="unmarked")["incidental"] == approx(20)
+
+
+@pytest.mark.parametrize("unmarked", [6, 7])
+def test_doubt_remains_when_as_many_unmarked_fish_are_landed_as_were_expected(unmarked):
+    row = one(mixed_bag(6, unmarked, 0).dit, method="pr_release", fishery="all")
+    assert row["unmarked_deaths"] == approx(0, abs=1e-9)
+    # Six tags of four fish each, on either side, have a standard error near 10 fish.
+    assert 2 < row["unmarked_deaths_high"] < 10

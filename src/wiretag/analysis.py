@@ -89,7 +89,13 @@ def _estimate(
     stage(0)
     with ThreadPoolExecutor(1) as pool:
         pairs = pool.submit(
-            double_index_tables, scope.sides, counted.groups, counted.lots, assumptions, findings
+            double_index_tables,
+            scope.sides,
+            counted.groups,
+            counted.lots,
+            counted.strata,
+            assumptions,
+            findings,
         )
         batches = run_batches(estimator, counted.groups, counted.recovered, memory_per_cell, stage)
         return stack_tables(batches) | pairs.result()

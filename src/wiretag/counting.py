@@ -18,6 +18,7 @@ from wiretag.rmis.reading import Records
 from wiretag.scope import Scope
 from wiretag.selective.flags import report_blank_flags
 from wiretag.selective.pairs import review_pairs
+from wiretag.settings.model import Expansion
 from wiretag.uncertainty.summary import Summary
 
 
@@ -29,6 +30,7 @@ class Counted:
     groups: pl.DataFrame
     lots: pl.DataFrame
     recovered: Recovered
+    strata: pl.DataFrame
     fishery_years: pl.DataFrame
 
 
@@ -38,6 +40,7 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     strata = prepare_strata(records.catch_sample, assumptions)
     if settings.expansion.impute_unsampled and strata.is_empty():
         raise WiretagError("Imputing unsampled catch needs catch/sample files. Add them.")
+    _report_idle_settings(strata, settings.expansion, findings)
     ledger = open_ledger(
         records.recoveries, strata, scope.codes, scope.groups, assumptions, findings
     )
@@ -58,4 +61,20 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     report_strata(strata, findings)
     report_unsampled(wanted, years, findings)
     report_blank_flags(wanted.filter(counted_as="used"), findings)
-    return Counted(ledger, groups, lots, recovered, years)
+    return Counted(ledger, groups, lots, recovered, strata, years)
+
+
+def _report_idle_settings(strata: pl.DataFrame, settings: Expansion, findings: Findings) -> None:
+    needing = {
+        "expansion.blank_estimates": settings.blank_estimates == "catch_sample",
+        "expansion.sport_cv_curve": bool(settings.sport_cv_curve),
+    }
+    idle = [key for key, asked in needing.items() if asked and strata.is_empty()]
+    findings.add(
+        "catch_sample_missing",
+        "warning",
+        len(idle),
+        "Settings need catch/sample records, and the files hold none.",
+        "They change nothing. Add the catch/sample files of these years.",
+        sample=idle,
+    )

@@ -17,7 +17,6 @@ from wiretag.cohort.exploitation import exploitation_table
 from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import assumption_cvs
 from wiretag.cohort.natural import natural_stock_tables
-from wiretag.cohort.sampled import sampled_fisheries
 from wiretag.cohort.sensitivity import rates_in_use, sensitivity_table
 from wiretag.findings import Findings
 from wiretag.selective.comparison import side_by_side
@@ -80,9 +79,11 @@ class Estimator:
         solution = model.solve(
             noise, chance_in_filled=settings.selective.standard_errors == "full"
         ).solution
-        groups, allowances = solution.groups, Allowances(solution, summary.confidence)
-        sampled = sampled_fisheries(groups, cells, self.fishery_years)
-        exploitation = exploitation_table(allowances, sampled, settings, summary)
+        groups, allowances = (
+            solution.groups,
+            Allowances.of(solution, self.fishery_years, summary.confidence),
+        )
+        exploitation = exploitation_table(allowances, settings, summary)
         cases = WhatIf(
             rates_in_use(model.everything.cells), settings.uncertainty.sensitivity_change
         )
@@ -97,7 +98,7 @@ class Estimator:
         tables = {name: _named(table, groups) for name, table in by_group.items()}
         dated = CatchYears.of(solution)
         tables["calendar_years"] = _of_wanted_series(
-            calendar_year_table(allowances, dated, sampled, summary), groups
+            calendar_year_table(allowances, dated, summary), groups
         )
         tables["distribution"] = _of_wanted_series(
             distribution_table(solution, dated, summary), groups

@@ -23,6 +23,7 @@ FEWEST_REPLICATES = 10
 BROODS_AT_ONCE = 125
 # Nine complete broods and three incomplete ones, for so many stocks of each size.
 INCOMPLETE_BROODS, INCOMPLETE_COPIES = 12, 5
+FEW_BROODS, FEW_COPIES = 2, 10
 # Broken assumptions move coverage by much more than Monte Carlo error, so fewer broods will do.
 BROKEN_SHARE = 0.25
 
@@ -53,8 +54,8 @@ def calibrate(
             # By name, so that a case gives the same figures whichever others are run with it.
             entropy = np.random.SeedSequence([seed, number, *case.name.encode()])
             found = _run(case, broods, copies, int(entropy.generate_state(1)[0]))
-            # The incomplete broods of a world all meet the same years of fishing to come.
-            brood = pl.col("brood_year") * (not case.incomplete)
+            # Copies of a stock meet the same few years, so their whole world is one replicate.
+            brood = pl.col("brood_year") * (copies == 1)
             tallies.append(scores.tally(found, brood * len(worlds) + number))
         by_size.append(scores.summarise(case, pl.concat(tallies), ["species", "size"]))
         by_band.append(scores.summarise(case, pl.concat(tallies), ["band"]))
@@ -76,6 +77,8 @@ def _worlds(case: Case, replicates: int) -> list[tuple[int, int]]:
         worlds = ceil(replicates / (3 * INCOMPLETE_COPIES))
         return [(INCOMPLETE_BROODS, INCOMPLETE_COPIES)] * worlds
     broods = replicates if case.met else max(FEWEST_REPLICATES, replicates * BROKEN_SHARE)
+    if case.few_records:
+        return [(FEW_BROODS, FEW_COPIES)] * ceil(broods / (FEW_BROODS * FEW_COPIES))
     worlds = ceil(broods / BROODS_AT_ONCE)
     return [(ceil(broods / worlds), 1)] * worlds
 
@@ -86,6 +89,7 @@ def _run(case: Case, broods: int, copies: int, seed: int) -> pl.DataFrame:
     case.settings(settings)
     with scratch_folder() as folder:
         for name, table in coast.records.items():
-            table.write_csv(folder / f"{name}.csv")
+            if not (case.few_records and name == "catch-sample"):
+                table.write_csv(folder / f"{name}.csv")
         analysis = analyze(folder, settings)
     return trials(case, analysis.tables, coast.truth)

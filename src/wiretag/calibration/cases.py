@@ -39,6 +39,7 @@ class Case:
     incomplete: bool = False
     untagged: bool = False
     imputed: bool = False
+    few_records: bool = False
 
     def build(self, broods: range, copies: int) -> Values:
         """The coast, with each stock `copies` times in each size. Names are `size species copy`."""
@@ -132,6 +133,27 @@ MET = (
             _set("stock", stray_rate=0.7),
         ),
     ),
+    replace(
+        BASE,
+        name="uneven_samples",
+        description="The odds of being sampled differ between weeks with a CV of 1.5, not 0.75.",
+        coast=_set("fishery", sample_rate_cv=1.5),
+    ),
+    replace(
+        BASE,
+        name="few_records",
+        description="Each stock has two broods, and there are no catch/sample records.",
+        few_records=True,
+    ),
+    replace(
+        BASE,
+        name="mixed_bag",
+        description="Selective fisheries keep 45% of unmarked fish; Area 9 is sampled visually.",
+        coast=_together(
+            _set("fishery", unmarked_retention_rate=0.45),
+            _set("fishery", _named("WA Area 9 sport"), visual=True),
+        ),
+    ),
     Case(
         "one_selective",
         "Coho meet a non-selective fishery, then one selective one with a test fishery.",
@@ -200,6 +222,12 @@ BROKEN = (
         "unsampled_strays",
         "The spawning grounds are never sampled.",
         _set("spawning_ground", unsampled=1.0),
+    ),
+    Case(
+        "thin_strays",
+        "As few_records, but a quarter of fish stray to grounds that are sampled at only 2%.",
+        _together(_set("stock", stray_rate=0.25), _set("spawning_ground", sample_rate=0.02)),
+        few_records=True,
     ),
     Case(
         "totals_taken_as_known",

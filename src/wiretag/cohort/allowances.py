@@ -8,23 +8,44 @@ import polars as pl
 
 from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.model import Solution
+from wiretag.cohort.thinness import thinness_tables
 from wiretag.sampling.variance import most_unseen_tags
-from wiretag.uncertainty.intervals import Allowance
-from wiretag.uncertainty.quantity import Floats, Index, reciprocal
+from wiretag.uncertainty.intervals import Allowance, z_value
+from wiretag.uncertainty.quantity import Floats, Index, Mask, reciprocal
 
 AT_SEA = ("preterminal",)
 TERMINAL = ("terminal",)
 STRAYS = ("spawning_ground",)
+CAUGHT = (*AT_SEA, *TERMINAL)
 RUN = (*TERMINAL, *ESCAPEMENT)
 ANYWHERE = (*AT_SEA, *RUN)
 
 
+def weighted_means(target: Index, values: Floats, weights: Floats, size: int) -> Floats:
+    """The mean of the values that go into each target; NaN where none has any weight."""
+    total, weighted = (np.bincount(target, each, size) for each in (weights, weights * values))
+    return np.where(total > 0, weighted * reciprocal(total), np.nan)
+
+
 @dataclass(frozen=True)
 class Allowances:
-    """For the groups of a solution. Variances are in fish squared."""
+    """For the groups of a solution. Variances are in fish squared.
+
+    `sampled` and `places` say how thinly each group's fisheries and each stock's were sampled.
+    """
 
     solution: Solution
     confidence: float
+    sampled: pl.DataFrame
+    places: pl.DataFrame
+
+    @staticmethod
+    def of(solution: Solution, fishery_years: pl.DataFrame, confidence: float) -> "Allowances":
+        """From the stocks' own tags, and from catch/sample records if there are any."""
+        sampled, places = thinness_tables(solution.groups, solution.cells, fishery_years)
+        stocks = pl.Enum(solution.groups["stock"].unique().sort())
+        numbered = places.with_columns(pl.col("stock").cast(stocks).to_physical())
+        return Allowances(solution, confidence, sampled, numbered)
 
     @cached_property
     def fish_per_tag(self) -> Floats:
@@ -36,37 +57,36 @@ class Allowances:
         """By group: a number for its stock."""
         return (self.solution.groups["stock"].rank("dense") - 1).to_numpy()
 
-    @cached_property
-    def _fisheries(self) -> pl.DataFrame:
-        """Each stock's fish in each fishery over all years, and the fish missed per tag."""
-        group, fish = self.solution.group, pl.col("fish")
-        return (
-            self.solution.cells.select(
-                "fishery", "kind", "floor", fish=pl.sum_horizontal(pl.col("^(fish|hidden)$"))
-            )
-            .with_columns(stock=self.stock[group])
-            .filter(fish > 0)
-            .group_by("stock", "fishery", "kind")
-            .agg(fish.sum(), missed=fish.sum() / pl.col("floor").sum() - 1)
-        )
+    def unseen(self, missed: Floats, group: Index, found: Mask) -> Floats:
+        """The room that samples leave for more fish of each `group`.
 
-    def room(self, kinds: tuple[str, ...]) -> Floats:
-        """By group: the most fish in these kinds of place that samples could wholly miss.
-
-        The sample rate is what the stock's fish met there; NaN if it was never recovered there.
+        Where none was `found`, that is the most they could wholly miss. Elsewhere it is Wilson's
+        term for the growth of variance with the fish.
         """
-        places = self._fisheries.filter(pl.col("kind").is_in(kinds))
-        stock, fish, missed = (places[name].to_numpy() for name in ("stock", "fish", "missed"))
-        total, weighted = (
-            np.bincount(stock, each, self.stock.max() + 1) for each in (fish, fish * missed)
-        )
-        typical = weighted * reciprocal(total)
-        most = most_unseen_tags(1 / (1 + typical), self.confidence) * (typical > 0)
-        return np.asarray(np.where(total > 0, most, np.nan)[self.stock] * self.fish_per_tag)
+        wilson = z_value(self.confidence) ** 2 * missed
+        most = most_unseen_tags(1 / (1 + missed), self.confidence)
+        return np.where(found, wilson, most) * self.fish_per_tag[group]
 
-    def fish(self, kinds: tuple[str, ...], group: Index, chance: Floats | float = 0.0) -> Allowance:
+    def _missed(self, kinds: tuple[str, ...], *, by_variance: bool = False) -> Floats:
+        places = self.places.filter(pl.col("kind").is_in(kinds))
+        stock, weight, missed = (places[name].to_numpy() for name in ("stock", "weight", "missed"))
+        weights = weight * missed if by_variance else weight
+        return weighted_means(stock, missed, weights, self.stock.max() + 1)[self.stock]
+
+    def room(self, kinds: tuple[str, ...], *, found: bool = False) -> Floats:
+        """By group: `unseen` in these kinds of place. NaN with no sample known, 0 for a census."""
+        missed, each = self._missed(kinds), np.arange(len(self.stock))
+        return np.asarray(self.unseen(missed, each, np.full(len(each), found)) * (missed != 0))
+
+    @cached_property
+    def room_in_brood(self) -> Floats:
+        """By group: the same for all its fish, whose error is mostly from the thinnest samples."""
+        missed, each = self._missed(ANYWHERE, by_variance=True), np.arange(len(self.stock))
+        return self.unseen(missed, each, np.full(len(each), True))
+
+    def fish(self, kinds: tuple[str, ...], group: Index) -> Allowance:
         """For a sum of fish in these kinds of place, in each `group`."""
-        return Allowance(chance, self.room(kinds)[group])
+        return Allowance(above=self.room(kinds)[group])
 
     def in_sum(self, kinds: tuple[str, ...], target: Index, group: Index) -> Allowance:
         """For sums of all that leaves the cohort in these kinds of place.

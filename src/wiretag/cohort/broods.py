@@ -46,10 +46,10 @@ def group_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
     )
     from_hatchery = escaped & holds(groups, ~pl.col("wild"))
     in_hand = solution.by_group(Quantity.of(solution.cells["floor"].to_numpy())).point
-    in_total = Allowance(above=allowances.room(ANYWHERE), in_hand=in_hand)
+    in_total = Allowance(above=allowances.room_in_brood, in_hand=in_hand)
     total = summary.amount("estimated_total", solution.by_group(landed), seen, in_total)
     from_the_start = solution.sound & holds(groups, pl.col("status") != "late_start")
-    in_recruits = allowances.fish(ANYWHERE, each, allowances.natural_chance["abundance"][each])
+    in_recruits = Allowance(allowances.natural_chance["abundance"][each], allowances.room_in_brood)
     return groups.select(
         "group",
         "status",
@@ -82,7 +82,7 @@ def group_table(allowances: Allowances, summary: Summary) -> pl.DataFrame:
             summary,
             "spawner_reduction_rate",
             (solution.by_group(adults, KIND == "preterminal"), allowances.fish(AT_SEA, each)),
-            (solution.by_group(adults), Allowance()),
+            (solution.by_group(adults), Allowance(above=allowances.room(RUN, found=True))),
             solution.finished,
         ),
     )

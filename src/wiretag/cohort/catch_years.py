@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.allowances import AT_SEA, TERMINAL, Allowances
+from wiretag.cohort.allowances import CAUGHT, Allowances
 from wiretag.cohort.cells import ALL, IS_CATCH, sums_by_key
+from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import Solution
 from wiretag.cohort.projection import PROJECTED
-from wiretag.sampling.variance import most_unseen_tags
 from wiretag.uncertainty.intervals import Allowance
 from wiretag.uncertainty.quantity import Index, Matrix, Quantity
 from wiretag.uncertainty.summary import Summary
@@ -109,19 +109,23 @@ def _entries(solution: Solution) -> pl.DataFrame:
 
 
 def calendar_year_table(
-    allowances: Allowances, dated: CatchYears, sampled: pl.DataFrame, summary: Summary
+    allowances: Allowances, dated: CatchYears, summary: Summary
 ) -> pl.DataFrame:
-    """A row for each year and each fishery that took fish or is among those `sampled`."""
-    solution, key = allowances.solution, [*YEAR, "fishery"]
+    """A row for each year and each fishery that took fish or is known to have been sampled."""
+    solution, sampled, key = allowances.solution, allowances.sampled, [*YEAR, "fishery"]
     caught = dated.entries.filter("caught").select("cell", *key)
     caught = pl.concat([caught, caught.with_columns(fishery=pl.lit(ALL))])
     about = solution.groups.select("series", "brood_year")[sampled["group"]]
     searched = sampled.hstack(about).with_columns(catch_year=pl.col("brood_year") + pl.col("age"))
-    totals = dated.years.select(*YEAR, fishery=pl.lit(ALL))
+    searched = searched.join(dated.years, on=YEAR, how="semi").select(*key, "missed", "weight")
+    totals = [
+        table.with_columns(fishery=pl.lit(ALL)) for table in (searched, dated.years.select(YEAR))
+    ]
+    weight = pl.col("weight")
     keys = (
-        pl.concat([caught, searched.join(dated.years, on=YEAR, how="semi"), totals], how="diagonal")
+        pl.concat([caught, searched, *totals], how="diagonal")
         .group_by(key)
-        .agg(pl.col("sample_rate").max())
+        .agg(missed=(pl.col("missed") * weight).sum() / weight.sum())
         .sort(*YEAR, pl.col("fishery") == ALL, "fishery")
     )
     table, year = dated.describe(keys.select(key))
@@ -129,16 +133,12 @@ def calendar_year_table(
     deaths = solution.removed_adults.combine(sums)
     members = dict(solution.groups.select("series", "group").rows())
     group = keys["series"].replace_strict(members, return_dtype=pl.Int64).to_numpy()
-    in_fishery = most_unseen_tags(keys["sample_rate"].to_numpy(), summary.confidence)
-    room = np.where(
-        keys["sample_rate"].is_null().to_numpy(),
-        allowances.room((*AT_SEA, *TERMINAL))[group],
-        in_fishery * allowances.fish_per_tag[group],
-    )
+    most = allowances.unseen(keys["missed"].to_numpy(), group, deaths.point > 0)
     in_deaths = Allowance(
         chance=sums @ allowances.incidental_chance,
-        above=np.where(deaths.point > 0, 0.0, room),
+        above=np.where(np.isnan(most), allowances.room(CAUGHT)[group], most),
         one_fish=(sums @ solution.cells["tags"].to_numpy() == 0) * allowances.fish_per_tag[group],
     )
-    allowance = Allowance.of_share(deaths.point, dated.total.point[year], in_deaths, Allowance())
+    in_rest = Allowance(above=allowances.room(ESCAPEMENT, found=True)[group])
+    allowance = Allowance.of_share(deaths.point, dated.total.point[year], in_deaths, in_rest)
     return table.with_columns(summary.share("cyer", deaths, dated.total, year, None, allowance))

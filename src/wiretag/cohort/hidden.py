@@ -29,7 +29,8 @@ def with_hidden(
         found = codes.filter(tag_code=entry.tag_code)
         if found.is_empty():
             raise WiretagError(
-                f"{key}.tag_code: no usable release has the tag code {entry.tag_code}."
+                f"{key}.tag_code: no usable release has the tag code {entry.tag_code}. "
+                "Check the code, or add its release record."
             )
         if (group := found["group"].item()) is None:
             continue  # filtered out

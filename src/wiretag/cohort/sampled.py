@@ -4,13 +4,14 @@ import polars as pl
 
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.cells import IS_CATCH
-from wiretag.cohort.fisheries import UNMAPPED
 from wiretag.findings import Findings
 from wiretag.rmis.codes import SPECIES
 from wiretag.sampling.neighbours import with_uplift
 from wiretag.sampling.strata import pool_periods
 
 YEAR = ["species", "run_year", "fishery"]
+# A sample of under 2% is as good as none, and must not set the limits of its whole fishery.
+MOST_MISSED_PER_TAG = 49
 
 
 def prepare_strata(catch_sample: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
@@ -51,62 +52,28 @@ def report_strata(strata: pl.DataFrame, findings: Findings) -> None:
         )
 
 
+def missed_per_tag() -> pl.Expr:
+    """A stratum's fish left out of the sample for each one in it; null if it had no sample."""
+    sampled = pl.col("pooled_number_sampled")
+    missed = pl.col("pooled_number_caught") / sampled - 1
+    return pl.when(sampled > 0).then(missed.clip(0, MOST_MISSED_PER_TAG))
+
+
 def fishery_years(strata: pl.DataFrame) -> pl.DataFrame:
-    """Catch, sample and unsampled catch by species, year and fishery."""
+    """Catch, unsampled catch and the mean `missed` per tag, by species, year and fishery."""
+    caught, missed = pl.col("number_caught"), missed_per_tag()
     return (
-        strata.filter(pl.col("gear") != "juvenile", pl.col("number_caught") > 0)
+        strata.filter(pl.col("gear") != "juvenile", caught > 0)
         .group_by(YEAR)
         .agg(
             pl.col("unsampled").sum(),
-            caught=pl.col("number_caught").sum(),
-            sampled=pl.min_horizontal("number_caught", pl.col("number_sampled").fill_null(0)).sum(),
+            caught=caught.sum(),
+            missed=((caught * missed).sum() / caught.filter(missed.is_not_null()).sum()).fill_nan(
+                None
+            ),
             at_sea=(pl.col("kind") == "preterminal").any(),
             is_catch=IS_CATCH.any(),
         )
-    )
-
-
-def sampled_fisheries(
-    groups: pl.DataFrame, cells: pl.DataFrame, years: pl.DataFrame
-) -> pl.DataFrame:
-    """The `sample_rate` of each fishery known to have been sampled while a group was of age.
-
-    The evidence is a recovery of any brood of the stock in that year, or catch/sample records:
-    those of any fishery at sea, and of terminal ones in which the stock has been recovered.
-    """
-    caught = cells.filter(IS_CATCH, pl.col("tags") > 0, pl.col("fishery") != UNMAPPED)
-    caught = caught.hstack(groups.select("stock")[caught["group"]])
-    from_tags = caught.group_by("stock", "run_year", "fishery").agg(
-        sample_rate=pl.col("floor").sum() / pl.col("fish").sum()
-    )
-    met = caught.select("stock", "fishery", met=True).unique()
-    from_strata = (
-        groups.select("stock", "species")
-        .unique()
-        .join(
-            years.filter("is_catch", pl.col("sampled") > 0, pl.col("fishery") != UNMAPPED),
-            on="species",
-        )
-        .join(met, on=["stock", "fishery"], how="left")
-        .filter(pl.col("at_sea") | pl.col("met"))
-        .select("stock", "run_year", "fishery", sample_rate=pl.col("sampled") / pl.col("caught"))
-    )
-    rates = pl.concat([from_strata, from_tags]).unique(
-        ["stock", "run_year", "fishery"], keep="first"
-    )
-    return (
-        groups.select(
-            "group",
-            "stock",
-            "brood_year",
-            age=pl.int_ranges(
-                "first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32
-            ),
-        )
-        .explode("age")
-        .with_columns(run_year=pl.col("brood_year") + pl.col("age"))
-        .join(rates, on=["stock", "run_year"])
-        .select("group", "age", "fishery", "sample_rate")
     )
 
 

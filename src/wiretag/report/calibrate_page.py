@@ -68,7 +68,7 @@ def answer(study: Study) -> list[str]:
             f"(case {row['case']}, tags {row['band']})"
             for row in weak.head(WEAK_SPOTS_NAMED).to_dicts()
         )
-        sentences.append(f"The lowest of those that did not: {spots}.")
+        sentences.append(f"Among those that did not: {spots}.")
     broken = study.tables["cases"].filter(~pl.col("met"))["case"]
     usual = _headlines(study).filter(pl.col("case").is_in(broken.implode()), size="usual")
     worst = usual.sort("coverage").unique("case", keep="first", maintain_order=True)

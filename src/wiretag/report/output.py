@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from wiretag.report.staging import staged
-from wiretag.rmis.sources import RUN_FILE
+from wiretag.rmis.sources import RUN_FILE, earlier_outputs
 from wiretag.version import __version__
 
 FORMULA_START = r"^[=+\-@\t\r]"
@@ -32,7 +32,7 @@ def write_results(
     texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Write all that is given, and run.json with `details`. Returns the paths."""
-    with staged(folder) as stage:
+    with staged(folder, earlier_outputs(folder, details["command"])) as stage:
         # Polars formats on every core but writes on one, so a second file fills the gaps.
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(write_csv, tables.values(), (stage / f"{name}.csv" for name in tables)))

@@ -17,6 +17,7 @@ from wiretag.report.document import (
     series,
 )
 from wiretag.sampling.precision import expected_cv
+from wiretag.settings.listing import as_ranges
 from wiretag.study import Study
 from wiretag.uncertainty.quantity import Floats
 
@@ -28,9 +29,10 @@ def answer(study: Study) -> list[str]:
     sentences = []
     if "stock" in study.given:
         broods = study.given["broods"]
+        plural = "s" * (len(broods) > 1)
         sentences.append(
-            f"From {len(broods)} complete broods of {study.given['stock']}, "
-            f"{broods[0]} to {broods[-1]}:"
+            f"From {len(broods)} complete brood{plural} of {study.given['stock']}, "
+            f"{as_ranges(broods)}:"
         )
     sentences += map(_precision_and_needs, study.tables["plan"].to_dicts())
     if "cheapest" in study.tables:

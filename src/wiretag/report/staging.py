@@ -2,19 +2,18 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from wiretag.errors import WiretagError
-from wiretag.rmis.sources import earlier_outputs
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """A place to write in. On success its files replace those of the run before.
+def staged(folder: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
+    """A place to write in. On success its files replace those of the same names.
 
-    Files in `folder` that no run of wiretag wrote, and that this one does not, are left alone.
+    The `outdated` files go too. Any others in `folder` are left alone.
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -25,7 +24,7 @@ def staged(folder: Path) -> Iterator[Path]:
             new.mkdir()
             old.mkdir()
             yield new
-            _swap(folder, new, old)
+            _swap(folder, new, old, outdated)
         finally:
             shutil.rmtree(workspace, ignore_errors=True)
     except OSError as error:
@@ -35,10 +34,10 @@ def staged(folder: Path) -> Iterator[Path]:
         ) from error
 
 
-def _swap(folder: Path, new: Path, old: Path) -> None:
+def _swap(folder: Path, new: Path, old: Path, outdated: Collection[str]) -> None:
     written = sorted(path.name for path in new.iterdir())
-    outdated = [name for name in {*written, *earlier_outputs(folder)} if (folder / name).is_file()]
-    moves = [(folder / name, old / name) for name in outdated]
+    leaving = [name for name in {*written, *outdated} if (folder / name).is_file()]
+    moves = [(folder / name, old / name) for name in leaving]
     moves += [(new / name, folder / name) for name in written]
     done = 0
     try:

@@ -62,10 +62,11 @@ def _walk(folder: Path) -> Iterator[Path]:
         yield from (here / name for name in files if looks_like_table(name) and name not in results)
 
 
-def earlier_outputs(folder: Path) -> set[str]:
-    """The files that a run of wiretag wrote in a folder, which are never input."""
+def earlier_outputs(folder: Path, command: object = None) -> set[str]:
+    """The files that wiretag, or one `command` of it, wrote in a folder. They are never input."""
     try:
-        listed = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["outputs"]
+        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))
+        listed = run["outputs"] if command is None or run["command"] == command else []
         return {name for name in listed if Path(name).name == name}
     except (OSError, ValueError, KeyError, TypeError):
         return set()

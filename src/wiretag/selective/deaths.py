@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.cells import ALL, IS_SELECTIVE, sums_by_key
-from wiretag.sampling.variance import most_unseen_tags
 from wiretag.selective.estimators import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, outcomes
+from wiretag.selective.no_tags import most_deaths
 from wiretag.selective.paired import Pairs
 from wiretag.uncertainty.intervals import log_interval, root_interval, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity
@@ -65,9 +65,9 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     table = pl.concat(map(rows_of, outcomes(pairs)))
     unfished = (pl.col("marked_catch") == 0) & ~pl.col("method").is_in(["ems", "eer"])
     most = pl.when(pl.col("unmarked_deaths").is_not_null()).then(
-        pl.lit(_most_deaths_without_tags(table, pairs)).gather("pair")
+        pl.lit(most_deaths(table, pairs)).gather("pair")
     )
-    unseen = "No selective fishery gave marked tags of this stock, so there is no upper limit."
+    unseen = "No selective fishery is known to have been sampled, so there is no upper limit."
     return (
         _with_bias(table, pairs)
         .with_columns(
@@ -91,26 +91,6 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
             "note",
         )
     )
-
-
-def _most_deaths_without_tags(table: pl.DataFrame, pairs: Pairs) -> pl.Series:
-    """For each pair, the upper limit if it gave no marked tag in a selective fishery.
-
-    If the stock's pairs show d deaths for each such tag, tags are a sample of 1 / (1 + d) of the
-    deaths and tags together.
-    """
-    totals = table.filter(method="pr_release", fishery=ALL).sort("pair")
-    tags = np.bincount(
-        pairs.selective["pair"].to_numpy(), pairs.selective["tags"].to_numpy(), len(pairs)
-    )
-    known = pairs.table.select("stock", "unmarked_ratio").with_columns(
-        totals["unmarked_deaths"], tags=tags
-    )
-    ratio = pl.col("unmarked_ratio")
-    pooled = (pl.col("unmarked_deaths") / ratio).sum() / pl.col("tags").sum()
-    per_tag = known.select(ratio * pooled.over("stock")).to_series().to_numpy()
-    most = most_unseen_tags(1 / (1 + per_tag), pairs.settings.uncertainty.confidence)
-    return column("most", most, per_tag > 0)
 
 
 def _landed_unmarked(pairs: Pairs) -> pl.DataFrame:

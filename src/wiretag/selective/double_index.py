@@ -12,6 +12,7 @@ from wiretag.selective.deaths import deaths_table
 from wiretag.selective.flags import suspect_fisheries
 from wiretag.selective.methods import METHODS
 from wiretag.selective.monitoring import pair_tables, ratio_path
+from wiretag.selective.no_tags import with_deaths_per_tag
 from wiretag.selective.paired import Pairs
 from wiretag.selective.pairs import link_partners
 from wiretag.selective.unseen import BothMarks
@@ -32,6 +33,7 @@ def double_index_tables(
     sides: pl.DataFrame,
     groups: pl.DataFrame,
     lots: pl.DataFrame,
+    strata: pl.DataFrame,
     assumptions: Assumptions,
     findings: Findings,
 ) -> dict[str, pl.DataFrame]:
@@ -41,7 +43,7 @@ def double_index_tables(
     """
     if sides.is_empty():
         return {}
-    sides = _prepare(sides, groups)
+    sides = with_deaths_per_tag(_prepare(sides, groups), strata, assumptions.rules)
     lots = lots.filter(pl.col("side").is_not_null())
     reach = sides.select("first_age", "end_age", "one_cohort")[lots["side"]]
     lots = lots.filter(
@@ -202,7 +204,7 @@ def _report(
     negative = deaths.filter(pl.col("unmarked_deaths") < 0)
     findings.add_each(
         "negative_total",
-        "warning",
+        "info",
         negative.select(pl.format("{} ({})", "dit_group", "method")).to_series(),
         "A total method gave negative unmarked deaths: more unmarked fish were accounted for than "
         "the marked cohort implies.",

@@ -134,7 +134,8 @@ class Pairs:
         mortality, dropoff = (
             rate(self.selective, name, self.noise) for name in ("release_mortality", "dropoff")
         )
-        return kept + (handled - kept) * mortality + handled * dropoff
+        landed = unseen.seen_in_cells(self.forward.observed)[rows]
+        return kept + (handled - kept) * mortality + (handled + landed) * dropoff
 
     def ratio(self, condition: pl.Expr) -> Quantity:
         """Each pair's unmarked over marked fish, in the cells that meet a condition."""

@@ -23,6 +23,8 @@ from wiretag.uncertainty.quantity import (
     stack,
 )
 
+NO_FISH = 1e-9  # what rounding leaves of a difference of equals
+
 
 def with_stand_ins(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
     """Add an untagged unmarked twin for each marked group that met a selective fishery alone."""
@@ -48,7 +50,9 @@ def net_of_observed(expected: Quantity, place: Index, observed: Quantity) -> Qua
     """Expected fish, scaled down in each place by those seen there, so that each counts once."""
     total = expected.sum_by(place, len(observed))
     overlap = np.flatnonzero(observed.point[place] > 0)
-    seen_share = (observed / total).clip(0, 1)[place[overlap]]
+    share = observed / total
+    # More may be seen than were expected. None are then missing, but the doubt about it remains.
+    seen_share = Quantity(share.values.clip(0, 1), share.slopes)[place[overlap]]
     return expected - (expected[overlap] * seen_share).sum_by(overlap, len(expected))
 
 
@@ -105,16 +109,30 @@ class Unseen:
             handled, self.place, observed
         )
 
-    def luck(self, kept: Quantity, handled: Quantity, noise: Noise) -> Quantity:
-        """Chance in how many marked fish were caught, and in how many tagged unmarked ones died."""
-        mortality = self.cells["release_mortality"].fill_null(0) + self.cells["dropoff"].fill_null(
-            0
-        )
-        deaths = kept.point + (handled.point - kept.point) * mortality.to_numpy()
+    def with_chance(
+        self, kept: Quantity, handled: Quantity, noise: Noise
+    ) -> tuple[Quantity, Quantity]:
+        """Add chance in the marked fish caught, and in the tagged unmarked ones kept and killed."""
+        cells, released = self.cells, handled - kept
+        mortality = cells.select(pl.sum_horizontal("release_mortality", "dropoff")).to_series()
         # Untagged fish are too many for chance to tell on them.
-        tagged = holds(self.cells, ~pl.col("stand_in"))
-        rarity = reciprocal(self.cells["fish"].to_numpy()) + reciprocal(deaths) * tagged
-        return noise.factors(rarity * self.cells["fish_per_tag"].to_numpy() * (deaths > 0))
+        tagged = holds(cells, ~pl.col("stand_in"))
+
+        def poisson(fish: Floats) -> Quantity:
+            rarity = reciprocal(fish * (fish > NO_FISH))
+            return noise.factors(rarity * cells["fish_per_tag"].to_numpy())
+
+        caught = poisson(cells["fish"].to_numpy())
+        kept = kept * caught * poisson(kept.point * tagged)
+        return kept, kept + released * caught * poisson(
+            released.point * mortality.to_numpy() * tagged
+        )
+
+    def seen_in_cells(self, catch: Catch) -> Quantity:
+        """The unmarked fish seen in each place, shared among its cells like the marked fish."""
+        marked = catch.encounters.point[self.source]
+        share = marked * reciprocal(np.bincount(self.place, marked)[self.place])
+        return (catch.landed + catch.imputed).combine(self.seen)[self.place] * share
 
 
 @dataclass(frozen=True)
@@ -213,12 +231,12 @@ class BothMarks:
         ratio = change[source] * (unseen.cells["unmarked_ratio"].to_numpy() / (1 - delayed))
         kept, handled = unseen.fish(catch, ratio)
         if chance_in_filled:
-            luck = unseen.luck(kept, handled, noise)
+            kept, handled = unseen.with_chance(kept, handled, noise)
             cv = self.everything.assumptions.settings.selective.survival_cv
             if cv:
                 tagged = holds(self.everything.groups, pl.col("series_mark") == "unmarked")
-                luck = luck * noise.factors(tagged * cv**2)[unseen.cells["group"].to_numpy()]
-            kept, handled = kept * luck, handled * luck
+                luck = noise.factors(tagged * cv**2)[unseen.cells["group"].to_numpy()]
+                kept, handled = kept * luck, handled * luck
         spared = (stranded[source] * ratio).combine(self.outliving)
         filled = Catch(
             self.observed,

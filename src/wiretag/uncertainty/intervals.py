@@ -43,7 +43,9 @@ def root_interval(value: Floats, se: Floats, z: float) -> Limits:
     """An interval for a count, symmetric on the square-root scale, so it can reach 0."""
     root = np.sqrt(value.clip(min=0))
     spread = z * se * reciprocal(2 * root)
-    return (root - spread).clip(min=0) ** 2, (root + spread) ** 2
+    # The skew adds spread^2, which would run away as a value that is a difference nears 0.
+    skew = np.where(root > 0, np.minimum(spread**2, z * se), z * se)
+    return (root - spread).clip(min=0) ** 2, root**2 + z * se + skew
 
 
 def score_margin(margin: Floats, room: Floats | float) -> Floats:
@@ -52,6 +54,15 @@ def score_margin(margin: Floats, room: Floats | float) -> Floats:
     This solves m^2 = margin^2 + room m, as Wilson's interval does. With no tags it is `room`.
     """
     return np.asarray(room / 2 + np.sqrt(margin**2 + np.square(room) / 4))
+
+
+def _with_room(margin: Floats, symmetric: Floats, room: Floats | float, most: Floats) -> Floats:
+    """A margin widened for missed fish, less and less as it nears the `most` that it can be."""
+    if not np.any(room):
+        return margin
+    # A skewed margin has made some of this allowance already.
+    extra = np.fmax(score_margin(np.minimum(margin, symmetric), room) - margin, 0)
+    return np.asarray(margin + extra * (1 - margin * reciprocal(most)).clip(min=0))
 
 
 @dataclass(frozen=True)
@@ -119,13 +130,9 @@ class Allowance:
                 for margin, limit in zip((below, above), drawn, strict=True)
             )
 
-        def with_room(margin: Floats, room: Floats | float) -> Floats:
-            if not np.any(room):
-                return margin
-            # A skewed limit has made some of this allowance already.
-            return np.asarray(np.fmax(margin, score_margin(np.minimum(margin, z * se), room)))
-
-        low, high = value - with_room(below, self.below), value + with_room(above, self.above)
+        to_one = 1 - value if form is logit_interval else np.full(len(value), np.inf)
+        low = value - _with_room(below, z * se, self.below, value)
+        high = value + _with_room(above, z * se, self.above, to_one)
         if np.any(self.last_fish):
             high = np.where(high > 1 - self.last_fish, 1.0, high)
         high = np.where((value == 0) & np.isnan(self.above), np.nan, high)

@@ -30,6 +30,7 @@ MOST_RECRUITS = 10**8  # a recovery is a row in memory
 
 ByAge = Annotated[tuple[Rate, ...], OneOrMore, Field(min_length=1, max_length=6)]
 Fish = Annotated[int, Field(ge=0, le=10**9)]
+WideCv = Annotated[float, Field(ge=0, le=3)]
 AnyCaseSpecies = Annotated[Species, BeforeValidator(lambda name: str(name).lower())]
 
 
@@ -46,9 +47,9 @@ class Sampling(Section):
     """How a catch or an escapement is sampled in each year. Each stratum is a week."""
 
     sample_rate: Rate = 1.0
-    sample_rate_cv: Rate = 0.0
+    sample_rate_cv: WideCv = 0.0
     strata: Annotated[int, Field(ge=1, le=WEEKS_IN_A_MONTH)] = 1
-    patchiness: Annotated[float, Field(ge=0, le=3)] = 0.0
+    patchiness: WideCv = 0.0
     visual: bool = False
     lost_heads: RateBelowOne = 0.0
     lost_tags: RateBelowOne = 0.0

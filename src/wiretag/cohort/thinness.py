@@ -1,0 +1,83 @@
+"""How thinly the places that a stock's fish met were sampled.
+
+`missed` is the fish left out of a sample for each one in it, averaged over the fish. Where strata
+are sampled unevenly, it is well above what their overall sample rate implies.
+"""
+
+import polars as pl
+
+from wiretag.cohort.cells import IS_CATCH
+from wiretag.cohort.fisheries import UNMAPPED
+from wiretag.cohort.sampled import MOST_MISSED_PER_TAG
+
+PLACE = ["stock", "fishery"]
+# A place counts for the stock's fish found there and for half a tag more, as in Jeffreys's prior.
+WEIGHT = pl.col("fish").fill_null(0) + (1 + pl.col("missed")) / 2
+
+
+def _tagged(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    fish, scale = pl.col("fish"), pl.col("fish_per_tag")
+    with_hidden = pl.sum_horizontal(pl.col("^(fish|hidden)$"))
+    # The variance holds the spread of the estimates, but is reduced where totals have an error.
+    missed = pl.max_horizontal(pl.col("variance") / fish / scale, fish / pl.col("floor") - 1)
+    found = cells.filter(fish > 0)
+    return found.with_columns(groups.select("stock", "fish_per_tag")[found["group"]]).select(
+        *PLACE,
+        "run_year",
+        "kind",
+        fish=with_hidden / scale,
+        missed=((1 + missed) * with_hidden / fish - 1).clip(0, MOST_MISSED_PER_TAG),
+    )
+
+
+def _pooled(tagged: pl.DataFrame, *key: str) -> pl.DataFrame:
+    fish = pl.col("fish")
+    return tagged.group_by(key).agg(fish.sum(), missed=pl.col("missed").dot(fish) / fish.sum())
+
+
+def _searched(groups: pl.DataFrame, tagged: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
+    """Each stock's fisheries and years, with the stock's `fish` there over all years."""
+    caught = tagged.filter(IS_CATCH, pl.col("fishery") != UNMAPPED)
+    history = _pooled(caught, *PLACE).rename({"missed": "by_tags"})
+    recorded = years.filter(
+        "is_catch", pl.col("missed").is_not_null(), pl.col("fishery") != UNMAPPED
+    )
+    by_strata = groups.select("stock", "species").unique().join(recorded, on="species")
+    year = [*PLACE, "run_year"]
+    return (
+        by_strata.join(caught.select(year).unique(), on=year, how="full", coalesce=True)
+        .join(history, on=PLACE, how="left")
+        .filter(pl.col("at_sea") | pl.col("fish").is_not_null())
+        # A terminal fishery's strata are of many rivers, so the stock's own tags say more.
+        .select(*year, "fish", missed=pl.when("at_sea").then("missed").otherwise("by_tags"))
+    )
+
+
+def thinness_tables(
+    groups: pl.DataFrame, cells: pl.DataFrame, years: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """`missed` and `weight`: by group, age and sampled fishery, and by stock and kind of place.
+
+    A fishery is known to have been sampled in a year from a tag of any brood of the stock, or
+    from catch/sample records if it is at sea or has ever given the stock's tags.
+    """
+    tagged = _tagged(groups, cells)
+    ages = pl.int_ranges("first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32)
+    sampled = (
+        groups.select("group", "stock", "brood_year", age=ages)
+        .explode("age")
+        .with_columns(run_year=pl.col("brood_year") + pl.col("age"))
+        .join(_searched(groups, tagged, years), on=["stock", "run_year"])
+    )
+    usual = sampled.group_by(PLACE).agg(usual=pl.col("missed").mean())
+    places = (
+        _pooled(tagged, *PLACE, "kind")
+        .join(usual, on=PLACE, how="full", coalesce=True)
+        .with_columns(
+            pl.col("kind").fill_null("preterminal"), missed=pl.coalesce("usual", "missed")
+        )
+    )
+    return (
+        sampled.select("group", "age", "fishery", "missed", weight=WEIGHT),
+        places.select("stock", "kind", "missed", weight=WEIGHT),
+    )
