@@ -55,7 +55,8 @@ def report_strata(strata: pl.DataFrame, findings: Findings) -> None:
 def missed_per_tag() -> pl.Expr:
     """A stratum's fish left out of the sample for each one in it; null if it had no sample."""
     sampled = pl.col("pooled_number_sampled")
-    missed = pl.col("pooled_number_caught") / sampled - 1
+    with_imputed = pl.sum_horizontal(pl.lit(1.0), pl.col("^uplift$"))
+    missed = pl.col("pooled_number_caught") / sampled * with_imputed - 1
     return pl.when(sampled > 0).then(missed.clip(0, MOST_MISSED_PER_TAG))
 
 

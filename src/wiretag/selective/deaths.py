@@ -6,7 +6,7 @@ import polars as pl
 from wiretag.cohort.cells import ALL, IS_SELECTIVE, sums_by_key
 from wiretag.selective.estimators import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, outcomes
-from wiretag.selective.no_tags import most_deaths
+from wiretag.selective.missed_tags import with_room
 from wiretag.selective.paired import Pairs
 from wiretag.uncertainty.intervals import log_interval, root_interval, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity
@@ -63,17 +63,9 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
         )
 
     table = pl.concat(map(rows_of, outcomes(pairs)))
-    unfished = (pl.col("marked_catch") == 0) & ~pl.col("method").is_in(["ems", "eer"])
-    most = pl.when(pl.col("unmarked_deaths").is_not_null()).then(
-        pl.lit(most_deaths(table, pairs)).gather("pair")
-    )
-    unseen = "No selective fishery is known to have been sampled, so there is no upper limit."
     return (
-        _with_bias(table, pairs)
+        _with_bias(with_room(table, pairs), pairs)
         .with_columns(
-            pl.when(~unfished).then("unmarked_deaths_high").otherwise(most),
-            pl.when(~unfished).then("mse_high").when(pl.col("mse_high").is_not_null()).then(most),
-            pl.col("note").fill_null(pl.when(unfished & most.is_null()).then(pl.lit(unseen))),
             pl.col("unmarked_landed").fill_null(0),
             dit_group=pl.lit(pairs.table["dit_group"]).gather("pair"),
         )
@@ -148,5 +140,5 @@ def _with_bias(table: pl.DataFrame, pairs: Pairs) -> pl.DataFrame:
     )
     if pairs.settings.selective.standard_errors != "paper":
         low = np.minimum(low.clip(min=0), table["unmarked_deaths_low"].to_numpy())
-        high = np.maximum(high, table["unmarked_deaths_high"].to_numpy())
+    high = np.maximum(high, table["unmarked_deaths_high"].to_numpy())
     return table.with_columns(column("mse_low", low), column("mse_high", high))

@@ -11,8 +11,8 @@ from wiretag.findings import Findings
 from wiretag.selective.deaths import deaths_table
 from wiretag.selective.flags import suspect_fisheries
 from wiretag.selective.methods import METHODS
+from wiretag.selective.missed_tags import with_deaths_per_tag
 from wiretag.selective.monitoring import pair_tables, ratio_path
-from wiretag.selective.no_tags import with_deaths_per_tag
 from wiretag.selective.paired import Pairs
 from wiretag.selective.pairs import link_partners
 from wiretag.selective.unseen import BothMarks

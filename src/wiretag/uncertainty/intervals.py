@@ -74,7 +74,7 @@ class Allowance:
       where no sample is known.
     - `one_fish`, `last_fish`: fish are whole, so where no tag is in hand a limit within one fish
       of 0, or of a rate of 1, goes all the way.
-    - `certain`: the part of a sum that hardly varies, and so takes no part in its skew.
+    - `certain`: the part of a sum that hardly varies, and so leaves its upper limit more skewed.
     - `in_hand`: the fish whose tags were found, below which no limit goes.
     """
 
@@ -121,8 +121,10 @@ class Allowance:
         A 0 with no known sample has no upper limit.
         """
         se = np.sqrt(se**2 + self.chance)
-        varying = value - self.certain
-        below, above = (np.abs(limit - varying) for limit in form(varying, se, z))
+        below, above = (np.abs(limit - value) for limit in form(value, se, z))
+        if np.any(self.certain):
+            varying = value - self.certain
+            above = form(varying, se, z)[1] - varying
         if drawn:
             # Percentiles alone fall short on the long side of a count of few tags.
             below, above = (

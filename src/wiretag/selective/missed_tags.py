@@ -1,6 +1,7 @@
-"""The upper limit on unmarked deaths for a pair that gave no marked tag in a selective fishery.
+"""Room in the upper limit on unmarked deaths for the marked tags that samples missed.
 
-If each such tag stands for d deaths, tags are a sample of 1 / (1 + d) of the two together.
+If each marked tag in a selective fishery stands for d deaths, tags are a sample of 1 / (1 + d) of
+the two together.
 """
 
 import numpy as np
@@ -11,7 +12,11 @@ from wiretag.cohort.sampled import missed_per_tag
 from wiretag.sampling.variance import most_unseen_tags
 from wiretag.selective.paired import Pairs
 from wiretag.settings.rulebook import Rulebook
+from wiretag.uncertainty.intervals import score_margin, z_value
+from wiretag.uncertainty.quantity import Floats
 from wiretag.uncertainty.summary import column
+
+NO_SAMPLE = "No selective fishery is known to have been sampled, so there is no upper limit."
 
 
 def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebook) -> pl.DataFrame:
@@ -42,8 +47,8 @@ def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebo
     return sides.join(found, on="group", how="left", maintain_order="left")
 
 
-def most_deaths(table: pl.DataFrame, pairs: Pairs) -> pl.Series:
-    """For each pair, with d from the stock's other pairs in `table`, or else from catch/sample."""
+def _deaths_per_tag(table: pl.DataFrame, pairs: Pairs) -> Floats:
+    """For each pair, d from the stock's other pairs in `table`, or else from catch/sample."""
     totals = table.filter(method="pr_release", fishery=ALL).sort("pair")
     pair, found = (pairs.selective[name].to_numpy() for name in ("pair", "tags"))
     ratio = pl.col("unmarked_ratio")
@@ -52,6 +57,21 @@ def most_deaths(table: pl.DataFrame, pairs: Pairs) -> pl.Series:
         totals["unmarked_deaths"], tags=np.bincount(pair, found, len(pairs))
     )
     per_tag = known.select(ratio * pooled.fill_nan(None).fill_null(pl.col("deaths_per_tag")))
-    deaths = per_tag.to_series().to_numpy()
-    most = most_unseen_tags(1 / (1 + deaths), pairs.settings.uncertainty.confidence)
-    return column("most", most, deaths > 0)
+    return per_tag.to_series().to_numpy()
+
+
+def with_room(table: pl.DataFrame, pairs: Pairs) -> pl.DataFrame:
+    """Raise the upper limits of the methods that scale from marked tags, or set them with none."""
+    confidence = pairs.settings.uncertainty.confidence
+    per_tag, z = _deaths_per_tag(table, pairs)[table["pair"].to_numpy()], z_value(confidence)
+    value, se, high = (table[f"unmarked_deaths{end}"].to_numpy() for end in ("", "_se", "_high"))
+    scaled = ~table["method"].is_in(["ems", "eer"]).to_numpy() & ~np.isnan(value)
+    if pairs.settings.selective.standard_errors != "paper":
+        high = np.where(scaled, np.fmax(high, value + score_margin(z * se, z**2 * per_tag)), high)
+    most = np.where(per_tag > 0, most_unseen_tags(1 / (1 + per_tag), confidence), np.nan)
+    untagged = scaled & (table["marked_catch"] == 0).to_numpy()
+    unlimited = pl.when(pl.Series(untagged & np.isnan(most))).then(pl.lit(NO_SAMPLE))
+    return table.with_columns(
+        column("unmarked_deaths_high", np.where(untagged, most, high)),
+        pl.col("note").fill_null(unlimited),
+    )
