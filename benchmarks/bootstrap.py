@@ -13,8 +13,9 @@ from scipy.special import ndtr
 from timing import ROOT, SHARED, fastest, require_shared, verdict
 
 import wiretag
+from wiretag.cohort.ages import cohort_table, step_table
 from wiretag.cohort.allowances import Allowances
-from wiretag.cohort.broods import cohort_table, group_table, step_table
+from wiretag.cohort.broods import group_table
 from wiretag.estimation import Estimator, make_noise
 from wiretag.selective.unseen import BothMarks
 from wiretag.uncertainty.summary import Summary

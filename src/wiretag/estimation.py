@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.ages import cohort_table, step_table
 from wiretag.cohort.allowances import Allowances
 from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.batches import Batch
-from wiretag.cohort.broods import cohort_table, group_table, step_table
+from wiretag.cohort.broods import group_table
 from wiretag.cohort.catch_years import CatchYears, calendar_year_table
 from wiretag.cohort.cells import ALL
 from wiretag.cohort.contribution import contribution_table

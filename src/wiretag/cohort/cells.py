@@ -21,7 +21,8 @@ from wiretag.uncertainty.quantity import (
 )
 
 ALL = "all"  # the age or fishery of a total
-IS_CATCH = ~pl.col("kind").is_in(ESCAPEMENT)
+KIND = pl.col("kind")
+IS_CATCH = ~KIND.is_in(ESCAPEMENT)
 IS_SELECTIVE = pl.col("regulation") != "non-selective"
 FISHERY_COLUMNS = [
     "fishery",

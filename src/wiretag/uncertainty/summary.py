@@ -16,6 +16,8 @@ from wiretag.uncertainty.intervals import (
 )
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, covariance, reciprocal
 
+Allowed = tuple[Quantity, Allowance]
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -77,6 +79,11 @@ class Summary:
         return self._rate(
             name, rate, variance, exists if known is None else exists & known, allowance
         )
+
+    def split(self, name: str, part: Allowed, whole: Allowed, known: Mask) -> list[pl.Series]:
+        """The share of some fish that met one fate. The whole's allowance is for the others."""
+        allowance = Allowance.of_share(part[0].point, whole[0].point, part[1], whole[1])
+        return self.share(name, part[0], whole[0], np.arange(len(known)), known, allowance)
 
     def _rate(
         self, name: str, rate: Quantity, variance: Floats, known: Mask | None, allowance: Allowance
