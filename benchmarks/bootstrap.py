@@ -109,7 +109,7 @@ def main() -> None:
     if not np.allclose(agreement, 1, atol=0.15):
         sys.exit(f"The standard errors of recruits disagree, by factors of {agreement}.")
     plain, drawn, whole = fastest(
-        lambda: baseline(*columns), ours, lambda: wiretag.analyze(records, settings), rounds=7
+        lambda: baseline(*columns), ours, lambda: wiretag.analyze(records, settings), rounds=25
     )
     print(f"Plain NumPy: {1000 * plain:.0f} ms")
     print(

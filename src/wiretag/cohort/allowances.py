@@ -68,9 +68,9 @@ class Allowances:
         return np.where(found, wilson, most) * self.fish_per_tag[group]
 
     def _missed(self, kinds: tuple[str, ...], *, by_variance: bool = False) -> Floats:
-        places = self.places.filter(pl.col("kind").is_in(kinds))
-        stock, weight, missed = (places[name].to_numpy() for name in ("stock", "weight", "missed"))
-        weights = weight * missed if by_variance else weight
+        stock, weight, missed = (self.places[n].to_numpy() for n in ("stock", "weight", "missed"))
+        there = np.any([(self.places["kind"] == kind).to_numpy() for kind in kinds], axis=0)
+        weights = weight * there * (missed if by_variance else 1)
         return weighted_means(stock, missed, weights, self.stock.max() + 1)[self.stock]
 
     def room(self, kinds: tuple[str, ...], *, found: bool = False) -> Floats:

@@ -57,7 +57,7 @@ def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
 
 def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Quantity:
     """An assumed rate of each cell, with its error. Where there is none it adds no deaths."""
-    return noise.assumed(name, cells[name].fill_null(0).to_numpy(), most)
+    return noise.assumed(name, np.nan_to_num(cells[name].to_numpy()), most)
 
 
 def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Quantity:
@@ -157,10 +157,11 @@ class Incidental:
                 wider = cells.select(key.hash().rank("dense") - 1).to_series().to_numpy()
                 overall = self._per_unit(encounters, legal, wider, pooled, cells.height)
                 shaken = shaken + _times(overall, wider, short * thin)
-            # Reported encounters go to the ages that are short, where lengths say which those are.
-            known = pooled & (short.sum_by(pool, size, pooled).point[pool] > 0)
-            per_short = self._per_unit(reported, short, pool, known, size)
-            reported = reported * ~known + _times(per_short, pool, short)
+            if reported.point.any():
+                # They go to the ages that are short, where lengths say which those are.
+                known = pooled & (short.sum_by(pool, size, pooled).point[pool] > 0)
+                per_short = self._per_unit(reported, short, pool, known, size)
+                reported = reported * ~known + _times(per_short, pool, short)
         mortality = rate(cells, "sublegal_release_mortality", self.noise) + rate(
             cells, "dropoff", self.noise
         )

@@ -1,6 +1,6 @@
 """The one reconstruction: from catch to every kind of death and the cohorts behind them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,7 @@ class Solution:
     removed: Quantity
     cohorts: Cohorts
     unseen_maturation: float
+    _masks: dict[bytes, Mask] = field(default_factory=dict, init=False)
 
     @property
     def cells(self) -> pl.DataFrame:
@@ -92,8 +93,12 @@ class Solution:
         return self.sound & holds(self.groups, pl.col("status") != "unfinished")
 
     def where(self, condition: pl.Expr) -> Mask:
-        """Whether each cell meets a condition."""
-        return holds(self.cells, condition)
+        """Whether each cell meets a condition. The same few are asked again and again."""
+        key = condition.meta.serialize()
+        if key not in self._masks:
+            self._masks[key] = holds(self.cells, condition)
+            self._masks[key].flags.writeable = False
+        return self._masks[key]
 
     def by_group(self, quantity: Quantity, condition: pl.Expr | None = None) -> Quantity:
         """Sums for each group, over the cells that meet a condition."""
@@ -117,9 +122,9 @@ class Solution:
     def as_adults(self, fish: Quantity) -> Quantity:
         """Fish in each cell as adult equivalents. Those in terminal areas are adults already."""
         at_sea = self.where(pl.col("kind") == "preterminal")
-        rows = np.flatnonzero(at_sea & self.finished[self.group] & (fish.point > 0))
-        converted = fish[rows] * self.equivalents[self.step_row[rows]]
-        return converted.sum_by(rows, len(fish)) + fish * ~at_sea
+        convertible = at_sea & self.finished[self.group] & (fish.point > 0)
+        factors = stack([self.equivalents, np.array([1.0, 0.0])])
+        return fish * factors[np.where(convertible, self.step_row, self.grid.by_step + at_sea)]
 
     @cached_property
     def removed_adults(self) -> Quantity:

@@ -15,27 +15,32 @@ PLACE = ["stock", "fishery"]
 WEIGHT = pl.col("fish").fill_null(0) + (1 + pl.col("missed")) / 2
 
 
-def _tagged(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+def _tagged(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.LazyFrame:
     fish, scale = pl.col("fish"), pl.col("fish_per_tag")
     with_hidden = pl.sum_horizontal(pl.col("^(fish|hidden)$"))
     # The variance holds the spread of the estimates, but is reduced where totals have an error.
     missed = pl.max_horizontal(pl.col("variance") / fish / scale, fish / pl.col("floor") - 1)
-    found = cells.filter(fish > 0)
-    return found.with_columns(groups.select("stock", "fish_per_tag")[found["group"]]).select(
-        *PLACE,
-        "run_year",
-        "kind",
-        fish=with_hidden / scale,
-        missed=((1 + missed) * with_hidden / fish - 1).clip(0, MOST_MISSED_PER_TAG),
+    about = (groups[name].gather(cells["group"]) for name in ("stock", "fish_per_tag"))
+    return (
+        cells.lazy()
+        .with_columns(about)
+        .filter(fish > 0)
+        .select(
+            *PLACE,
+            "run_year",
+            "kind",
+            fish=with_hidden / scale,
+            missed=((1 + missed) * with_hidden / fish - 1).clip(0, MOST_MISSED_PER_TAG),
+        )
     )
 
 
-def _pooled(tagged: pl.DataFrame, *key: str) -> pl.DataFrame:
+def _pooled(tagged: pl.LazyFrame, *key: str) -> pl.LazyFrame:
     fish = pl.col("fish")
     return tagged.group_by(key).agg(fish.sum(), missed=pl.col("missed").dot(fish) / fish.sum())
 
 
-def _searched(groups: pl.DataFrame, tagged: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
+def _searched(groups: pl.LazyFrame, tagged: pl.LazyFrame, years: pl.LazyFrame) -> pl.LazyFrame:
     """Each stock's fisheries and years, with the stock's `fish` there over all years."""
     caught = tagged.filter(IS_CATCH, pl.col("fishery") != UNMAPPED)
     history = _pooled(caught, *PLACE).rename({"missed": "by_tags"})
@@ -64,10 +69,11 @@ def thinness_tables(
     tagged = _tagged(groups, cells)
     ages = pl.int_ranges("first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32)
     sampled = (
-        groups.select("group", "stock", "brood_year", age=ages)
+        groups.lazy()
+        .select("group", "stock", "brood_year", age=ages)
         .explode("age")
         .with_columns(run_year=pl.col("brood_year") + pl.col("age"))
-        .join(_searched(groups, tagged, years), on=["stock", "run_year"])
+        .join(_searched(groups.lazy(), tagged, years.lazy()), on=["stock", "run_year"])
     )
     usual = sampled.group_by(PLACE).agg(usual=pl.col("missed").mean())
     places = (
@@ -77,7 +83,11 @@ def thinness_tables(
             pl.col("kind").fill_null("preterminal"), missed=pl.coalesce("usual", "missed")
         )
     )
-    return (
-        sampled.select("group", "age", "fishery", "missed", weight=WEIGHT),
-        places.select("stock", "kind", "missed", weight=WEIGHT),
+    by_group, by_stock = pl.collect_all(
+        [
+            sampled.select("group", "age", "fishery", "missed", weight=WEIGHT),
+            places.select("stock", "kind", "missed", weight=WEIGHT),
+        ],
+        engine="in-memory",
     )
+    return by_group, by_stock

@@ -69,7 +69,9 @@ class Draws(Noise):
         """
         excess = mean - floor
         varies = (variance > 0) & (excess > 0)
-        values = np.repeat(Quantity.of(mean).values, self._draws + 1, axis=1)
+        values = np.empty((len(mean), self._draws + 1))
+        values[~varies] = mean[~varies, None]
+        values[:, 0] = mean
         excess, scale = excess[varies, None], variance[varies, None] / excess[varies, None]
         gamma = self._generator.standard_gamma(excess / scale, (len(excess), self._draws))
         gamma *= scale

@@ -22,6 +22,7 @@ Index: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = "sparse.csr_array[Any]"
 Operand: TypeAlias = "Quantity | Floats | float"
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,10 @@ class Quantity:
             return row_sums(self.slopes, self.slopes.data**2)
         if self.values.shape[1] > 2:
             draws = self.values[:, 1:]
-            apart = draws - draws.mean(axis=1, keepdims=True)
-            return np.asarray(np.einsum("ij,ij->i", apart, apart) / (draws.shape[1] - 1))
+            count, squares = draws.shape[1], np.einsum("ij,ij->i", draws, draws)
+            spread = squares - np.einsum("ij->i", draws) ** 2 / count
+            # Draws that are all alike leave only the rounding of that difference.
+            return np.where(spread > ROUNDING * squares, spread, 0.0) / (count - 1)
         return np.zeros(len(self))
 
     def _is_just(self, number: float, size: int) -> bool:
