@@ -1,4 +1,6 @@
+import importlib
 import os
+import pkgutil
 import shutil
 from pathlib import Path
 
@@ -6,6 +8,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import wiretag
+
+# Hypothesis also tries the constants of whatever modules are loaded. With all of them loaded, its
+# examples do not depend on which tests ran earlier in the same worker.
+for module in pkgutil.walk_packages(wiretag.__path__, "wiretag."):
+    importlib.import_module(module.name)
 
 settings.register_profile(
     "seeded",

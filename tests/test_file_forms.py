@@ -10,7 +10,7 @@ from random import Random
 import polars as pl
 import pytest
 import xlsxwriter
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from made_up import BARE, analyze, counted, findings, one, pair, rate, release, stratum, table, tag
 
@@ -71,7 +71,8 @@ FORMS = {
     "csv": lambda rows: as_text(rows).encode(),
     "quoted": lambda rows: as_text(rows, end="\r\n", quoting=csv.QUOTE_ALL).encode(),
     "bars": lambda rows: as_text(rows, "|").encode(),
-    "old mac": lambda rows: as_text(rows, end="\r").encode(),
+    # Written with CR LF first, since the writer quotes only the line ends that it uses.
+    "old mac": lambda rows: as_text(rows, ",", "\r\n").replace("\r\n", "\r").encode(),
     "marked utf-8": lambda rows: as_text(rows).encode("utf-8-sig"),
     "utf-16 tabs": lambda rows: as_text(rows, "\t", "\r\n").encode("utf-16"),
     "unmarked utf-16": lambda rows: as_text(rows).encode("utf-16-be"),
@@ -163,6 +164,7 @@ any_fish = st.tuples(
     st.sampled_from(list(FORMS)),
     st.sampled_from([None, *LAYOUTS]),
 )
+@example([("0", "000000", 1973, "10", 20000101, "X\nX", None)], "write.table", None)
 def test_any_table_reads_back_the_same(saved, fish, form, layout):
     rows = [HEADER, *fish]
     if layout and form not in ("parquet", "write.table"):

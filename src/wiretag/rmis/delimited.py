@@ -55,7 +55,9 @@ def sniff(source: Source, known: Collection[str]) -> Dialect:
     separator = max(SEPARATORS, key=lambda separator: headers[separator][1])
     position = headers[separator][0]
     header = split[separator][position]
-    body = [row for row in split[separator][position + 1 :] if any(row)]
+    # Read together, since a quoted value may run over several lines.
+    below = csv.reader(lines[position + 1 :], delimiter=separator, skipinitialspace=True)
+    body = [row for row in below if any(row)]
     if (
         body
         and all(len(row) == len(header) + 1 and row[0].isdigit() and row[-1] for row in body[:3])
