@@ -62,7 +62,7 @@ class Quantity:
             count, squares = draws.shape[1], np.einsum("ij,ij->i", draws, draws)
             spread = squares - np.einsum("ij->i", draws) ** 2 / count
             # Draws that are all alike leave only the rounding of that difference.
-            return np.where(spread > ROUNDING * squares, spread, 0.0) / (count - 1)
+            return np.where(spread > ROUNDING * squares, spread / (count - 1), 0.0)
         return np.zeros(len(self))
 
     def _is_just(self, number: float, size: int) -> bool:
