@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from wiretag.virtual.coast import DEFAULT_COAST, Coast
@@ -123,36 +123,36 @@ def _named(name: str) -> Callable[[Values], bool]:
 BASE = Case("base", "Chinook and coho on the default coast.", met=True)
 MET = (
     BASE,
-    replace(
-        BASE,
-        name="thin_samples",
-        description="Fishing is 1.5 times as hard and half as well sampled; 70% of fish stray.",
+    Case(
+        "thin_samples",
+        "Fishing is 1.5 times as hard and half as well sampled; 70% of fish stray.",
         coast=_together(
             _scale("fishery", "encounter_rate", 1.5),
             _scale("fishery", "sample_rate", 0.5),
             _set("stock", stray_rate=0.7),
         ),
+        met=True,
     ),
-    replace(
-        BASE,
-        name="uneven_samples",
-        description="The odds of being sampled differ between weeks with a CV of 1.5, not 0.75.",
+    Case(
+        "uneven_samples",
+        "The odds of being sampled differ between weeks with a CV of 1.5, not 0.75.",
         coast=_set("fishery", sample_rate_cv=1.5),
+        met=True,
     ),
-    replace(
-        BASE,
-        name="few_records",
-        description="Each stock has two broods, and there are no catch/sample records.",
+    Case(
+        "few_records",
+        "Each stock has two broods, and there are no catch/sample records.",
         few_records=True,
+        met=True,
     ),
-    replace(
-        BASE,
-        name="mixed_bag",
-        description="Selective fisheries keep 45% of unmarked fish; Area 9 is sampled visually.",
+    Case(
+        "mixed_bag",
+        "Selective fisheries keep 45% of unmarked fish; Area 9 is sampled visually.",
         coast=_together(
             _set("fishery", unmarked_retention_rate=0.45),
             _set("fishery", _named("WA Area 9 sport"), visual=True),
         ),
+        met=True,
     ),
     Case(
         "one_selective",
@@ -174,27 +174,27 @@ MET = (
         met=True,
         methods=(*GENERAL_METHODS, "pr_release", "pr_nonselective", "sit", "terminal"),
     ),
-    replace(
-        BASE,
-        name="bootstrap",
-        description="As base, with intervals from 200 draws.",
+    Case(
+        "bootstrap",
+        "As base, with intervals from 200 draws.",
         settings=_set("uncertainty", bootstrap=200),
+        met=True,
     ),
-    replace(
-        BASE,
-        name="incomplete_broods",
-        description="Chinook broods with one to three years to come, after nine complete ones.",
+    Case(
+        "incomplete_broods",
+        "Chinook broods with one to three years to come, after nine complete ones.",
         coast=_keep("chinook"),
         incomplete=True,
+        met=True,
     ),
-    replace(
-        BASE,
-        name="no_partner",
-        description="Unmarked fish are many and untagged, so their rates rest on the marked group.",
+    Case(
+        "no_partner",
+        "Unmarked fish are many and untagged, so their rates rest on the marked group.",
         coast=_together(
             _set("stock", double_index=False), _scale("stock", "unmarked", UNTAGGED_PER_TAGGED)
         ),
         untagged=True,
+        met=True,
     ),
     Case(
         "known_marking_mortality",
@@ -203,13 +203,13 @@ MET = (
         met=True,
         methods=("forward",),
     ),
-    replace(
-        BASE,
-        name="imputed",
-        description="A fifth of the weeks of catch are unsampled and imputed; all are alike.",
+    Case(
+        "imputed",
+        "A fifth of the weeks of catch are unsampled and imputed; all are alike.",
         coast=_set("fishery", unsampled=UNSAMPLED_SHARE, patchiness=0),
         settings=_set("expansion", impute_unsampled=True),
         imputed=True,
+        met=True,
     ),
 )
 BROKEN = (

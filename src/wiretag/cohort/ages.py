@@ -7,7 +7,7 @@ import polars as pl
 
 from wiretag.cohort.allowances import ANYWHERE, AT_SEA, RUN, TERMINAL, Allowances
 from wiretag.cohort.cells import IS_CATCH, KIND, holds
-from wiretag.cohort.completeness import FIRST_AGE_SEEN
+from wiretag.cohort.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
 from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import Solution
@@ -29,7 +29,7 @@ def _ages_shown(solution: Solution) -> tuple[Index, pl.DataFrame]:
         age=pl.col("first_age") + age,
         alive=grid.at_step(solution.cohorts.abundance, 0).point[rows] > 0,
     )
-    usual = pl.col("age") <= pl.min_horizontal("last_age", "end_age")
+    usual = pl.col("age") <= LAST_AGE_SEEN
     shown = holds(keys, (pl.col("alive") | usual) & (pl.col("status") != "no_recoveries"))
     shown = shown & holds(keys, pl.col("age") >= pl.col("first_seen"))
     projected = (pl.col("status") == PROJECTED) & (pl.col("age") > pl.col("end_age"))

@@ -57,7 +57,7 @@ class Allowances:
         """By group: a number for its stock."""
         return (self.solution.groups["stock"].rank("dense") - 1).to_numpy()
 
-    def unseen(self, missed: Floats, group: Index, found: Mask) -> Floats:
+    def unseen(self, missed: Floats, group: Index, found: Mask | bool) -> Floats:
         """The room that samples leave for more fish of each `group`.
 
         Where none was `found`, that is the most they could wholly miss. Elsewhere it is Wilson's
@@ -76,13 +76,13 @@ class Allowances:
     def room(self, kinds: tuple[str, ...], *, found: bool = False) -> Floats:
         """By group: `unseen` in these kinds of place. NaN with no sample known, 0 for a census."""
         missed, each = self._missed(kinds), np.arange(len(self.stock))
-        return np.asarray(self.unseen(missed, each, np.full(len(each), found)) * (missed != 0))
+        return np.asarray(self.unseen(missed, each, found) * (missed != 0))
 
     @cached_property
     def room_in_brood(self) -> Floats:
         """By group: the same for all its fish, whose error is mostly from the thinnest samples."""
         missed, each = self._missed(ANYWHERE, by_variance=True), np.arange(len(self.stock))
-        return self.unseen(missed, each, np.full(len(each), True))
+        return self.unseen(missed, each, found=True)
 
     def fish(self, kinds: tuple[str, ...], group: Index) -> Allowance:
         """For a sum of fish in these kinds of place, in each `group`."""

@@ -7,6 +7,7 @@ import polars as pl
 
 from wiretag.cohort.allowances import CAUGHT, Allowances
 from wiretag.cohort.cells import ALL, IS_CATCH, sums_by_key
+from wiretag.cohort.completeness import LAST_AGE_SEEN
 from wiretag.cohort.fisheries import ESCAPEMENT
 from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import Solution
@@ -61,7 +62,7 @@ class CatchYears:
 def _years(solution: Solution) -> pl.DataFrame:
     """Each stock, mark and year, with the ages present."""
     groups = solution.groups.filter(solution.finished, pl.col("series_mark") != STAND_IN)
-    last = pl.max_horizontal(pl.min_horizontal("end_age", "last_age"), "oldest_seen")
+    last = pl.max_horizontal(LAST_AGE_SEEN, "oldest_seen")
     present = (
         groups.with_columns(age=pl.int_ranges("first_age", last + 1, dtype=pl.Int32))
         .explode("age")

@@ -14,11 +14,23 @@ from wiretag.settings.listing import as_ranges
 from wiretag.settings.model import Cohort
 
 WITHHELD = ("no_recoveries", "no_escapement", "unexpanded_escapement", "not_converged")
+LAST_AGE_SEEN = pl.min_horizontal("end_age", "last_age")
 FIRST_AGE_SEEN = (
     pl.when(pl.col("status") == "late_start")
     .then(pl.col("first_year") - pl.col("brood_year"))
     .otherwise("first_age")
 )
+
+
+def years_followed(groups: pl.DataFrame) -> pl.LazyFrame:
+    """A row for each group and usual `age` that the files cover, with its `run_year`."""
+    ages = pl.int_ranges("first_age", LAST_AGE_SEEN + 1, dtype=pl.Int32)
+    return (
+        groups.lazy()
+        .select("group", "stock", "species", "brood_year", age=ages)
+        .explode("age")
+        .with_columns(run_year=pl.col("brood_year") + pl.col("age"))
+    )
 
 
 def years_covered(recoveries: pl.DataFrame, settings: Cohort) -> pl.DataFrame:

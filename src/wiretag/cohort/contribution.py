@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.cells import holds
+from wiretag.cohort.completeness import LAST_AGE_SEEN
 from wiretag.cohort.model import Solution
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import membership, reciprocal
@@ -48,7 +49,7 @@ def contribution_table(
             "stock",
             year=pl.int_ranges(
                 pl.max_horizontal(pl.col("brood_year") + pl.col("first_age"), "first_year"),
-                pl.col("brood_year") + pl.min_horizontal("end_age", "last_age") + 1,
+                pl.col("brood_year") + LAST_AGE_SEEN + 1,
                 dtype=pl.Int32,
             ),
         )

@@ -7,16 +7,10 @@ import polars as pl
 
 from wiretag.cohort.allowances import weighted_means
 from wiretag.cohort.cells import ALL, IS_CATCH, holds
-from wiretag.cohort.completeness import FIRST_AGE_SEEN
+from wiretag.cohort.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
 from wiretag.cohort.groups import STAND_IN
 from wiretag.cohort.model import Solution
-from wiretag.uncertainty.quantity import (
-    Floats,
-    Index,
-    Mask,
-    Matrix,
-    membership,
-)
+from wiretag.uncertainty.quantity import Floats, Index, Matrix, membership
 
 ALL_AGES = 31  # stands for the total, being above any age
 
@@ -28,7 +22,6 @@ class Rows:
     keys: pl.DataFrame
     group: Index
     age_row: Index
-    all_ages: Mask
     sums: Matrix
     missed: Floats
 
@@ -52,9 +45,7 @@ def lay_out(solution: Solution, sampled: pl.DataFrame) -> Rows:
         groups.filter(pl.col("status") != "no_recoveries")
         .select(
             "group",
-            age=pl.int_ranges(
-                FIRST_AGE_SEEN, pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32
-            ),
+            age=pl.int_ranges(FIRST_AGE_SEEN, LAST_AGE_SEEN + 1, dtype=pl.Int32),
         )
         .explode("age")
         .drop_nulls()
@@ -109,7 +100,6 @@ def lay_out(solution: Solution, sampled: pl.DataFrame) -> Rows:
         keys=keys,
         group=row_group,
         age_row=solution.grid.age_row(row_group, np.where(all_ages, 0, row_age - first_age)),
-        all_ages=all_ages,
         sums=membership(row[cell >= 0], cell[cell >= 0], (len(distinct), cells.height)),
         missed=weighted_means(row, missed, weight, len(distinct)),
     )

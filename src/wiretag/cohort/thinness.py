@@ -7,6 +7,7 @@ are sampled unevenly, it is well above what their overall sample rate implies.
 import polars as pl
 
 from wiretag.cohort.cells import IS_CATCH
+from wiretag.cohort.completeness import years_followed
 from wiretag.cohort.fisheries import UNMAPPED
 from wiretag.cohort.sampled import MOST_MISSED_PER_TAG
 
@@ -67,14 +68,8 @@ def thinness_tables(
     from catch/sample records if it is at sea or has ever given the stock's tags.
     """
     tagged = _tagged(groups, cells)
-    ages = pl.int_ranges("first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32)
-    sampled = (
-        groups.lazy()
-        .select("group", "stock", "brood_year", age=ages)
-        .explode("age")
-        .with_columns(run_year=pl.col("brood_year") + pl.col("age"))
-        .join(_searched(groups.lazy(), tagged, years.lazy()), on=["stock", "run_year"])
-    )
+    searched = _searched(groups.lazy(), tagged, years.lazy())
+    sampled = years_followed(groups).join(searched, on=["stock", "run_year"])
     usual = sampled.group_by(PLACE).agg(usual=pl.col("missed").mean())
     places = (
         _pooled(tagged, *PLACE, "kind")

@@ -187,7 +187,6 @@ def analysis_page(analysis: Analysis) -> str:
             "fewTags": FEW_TAGS,
             "mostTraced": MOST_RECOVERIES_TRACED,
             "traced": "strata" in by_stock,
-            "rulesKnown": "applied" in by_stock,
             "change": analysis.settings.uncertainty.sensitivity_change,
         },
         synthetic=all("synthetic" in name.lower() for name in names),

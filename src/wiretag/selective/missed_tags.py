@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.cells import ALL, FISHERY_COLUMNS
+from wiretag.cohort.completeness import years_followed
 from wiretag.cohort.sampled import missed_per_tag
 from wiretag.sampling.variance import most_unseen_tags
 from wiretag.selective.paired import Pairs
@@ -31,13 +32,8 @@ def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebo
         .group_by(*year, *(name for name in FISHERY_COLUMNS if name != "category"))
         .agg(caught.sum(), per_tag=pl.col("per_tag").dot(caught) / caught.sum())
     )
-    ages = pl.int_ranges("first_age", pl.min_horizontal("end_age", "last_age") + 1, dtype=pl.Int32)
-    met = (
-        sides.select("group", "stock", "species", "brood_year", age=ages)
-        .explode("age")
-        .with_columns(run_year=pl.col("brood_year") + pl.col("age"), month=pl.lit(None, pl.Int32))
-        .join(searched, on=year)
-    )
+    met = years_followed(sides).collect().join(searched, on=year)
+    met = met.with_columns(month=pl.lit(None, pl.Int32))
     deaths = pl.col("per_tag") * pl.sum_horizontal("release_mortality", "dropoff")
     found = (
         rules.look_up(met, ["release_mortality", "dropoff"])

@@ -114,11 +114,17 @@ class Allowance:
         return Allowance(self.chance * factor**2, *(each * factor for each in in_units))
 
     def limits(
-        self, value: Floats, se: Floats, z: float, form: Form, drawn: Limits | None
+        self,
+        value: Floats,
+        se: Floats,
+        z: float,
+        form: Form,
+        drawn: Limits | None,
+        most: float = np.inf,
     ) -> Limits:
         """Limits of a `form`, or those `drawn` by a bootstrap if wider, that allow for all this.
 
-        A 0 with no known sample has no upper limit.
+        `most` is the largest possible value. A 0 with no known sample has no upper limit.
         """
         se = np.sqrt(se**2 + self.chance)
         below, above = (np.abs(limit - value) for limit in form(value, se, z))
@@ -132,9 +138,8 @@ class Allowance:
                 for margin, limit in zip((below, above), drawn, strict=True)
             )
 
-        to_one = 1 - value if form is logit_interval else np.full(len(value), np.inf)
         low = value - _with_room(below, z * se, self.below, value)
-        high = value + _with_room(above, z * se, self.above, to_one)
+        high = value + _with_room(above, z * se, self.above, most - value)
         if np.any(self.last_fish):
             high = np.where(high > 1 - self.last_fish, 1.0, high)
         high = np.where((value == 0) & np.isnan(self.above), np.nan, high)

@@ -93,7 +93,7 @@ class Summary:
         value = np.where(whole, 1.0, rate.point)
         se = np.sqrt(np.where(whole, 0.0, variance.clip(min=0)))
         z = z_value(self.confidence)
-        low, high = allowance.limits(value, se, z, logit_interval, self._percentiles(rate))
+        low, high = allowance.limits(value, se, z, logit_interval, self._percentiles(rate), most=1)
         limits = np.minimum(low, value).clip(0, 1), np.maximum(high, value).clip(0, 1)
         # An impossible rate, such as more strays than spawners, is reported and has no interval.
         limits = (np.where(value > 1, np.nan, limits[0]), np.where(value > 1, np.nan, limits[1]))

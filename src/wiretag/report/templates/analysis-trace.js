@@ -51,7 +51,7 @@ function showAssumptions(cells, row, group) {
   ]);
   // Deaths can be worked out from the recoveries of a group that a filter kept out of the report.
   const borrowed = (group.partner && !groupNamed(group.partner)) || (row.incidental > 0 && !cells.length);
-  byId("trace-more").textContent = PAGE.rulesKnown && !borrowed
+  byId("trace-more").textContent = PAGE.traced && !borrowed
     ? "Settings that hold for the whole run are under Assumptions."
     : "This report cannot pick out every rate that applied here. All of them are under Assumptions.";
 }
