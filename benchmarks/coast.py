@@ -14,6 +14,7 @@ BARE_LOAD = (
     "import pathlib, sys, polars; "
     "held = [polars.read_csv(p, infer_schema=False) for p in pathlib.Path(sys.argv[1]).iterdir()]"
 )
+AS_RMIS_QUOTES = "non_numeric"  # every value, since the columns are text: 1.1 GB in all
 SHARES = (12, 2, 1)  # one hatchery in 12 has just under a tenth of the recoveries
 
 
@@ -42,12 +43,12 @@ def write_share(folder: Path, one_in: int) -> int:
     coast = SHARED / "data/coast"
     site = pl.coalesce("hatchery_location_code", "release_location_code").fill_null("")
     releases = pl.read_parquet(coast / "releases.parquet").filter(site.rank("dense") % one_in == 0)
-    releases.write_csv(folder / "releases.csv")
+    releases.write_csv(folder / "releases.csv", quote_style=AS_RMIS_QUOTES)
     wanted = pl.col("tag_code").is_in(releases["tag_code_or_release_id"].implode()) | (one_in == 1)
     count = 0
     for path in sorted(coast.glob("recoveries*.parquet")):
         rows = pl.scan_parquet(path).filter(wanted)
-        rows.sink_csv(folder / f"{path.stem}.csv")
+        rows.sink_csv(folder / f"{path.stem}.csv", quote_style=AS_RMIS_QUOTES)
         count += rows.select(pl.len()).collect().item()
     return count
 
@@ -58,9 +59,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folders = [Path(scratch, str(share)) for share in SHARES]
         rows = list(map(write_share, folders, SHARES))
-        analyze = ("-m", "wiretag", "analyze", "--no-report", "--out", Path(scratch, "out"))
-        bare, one = Job("-c", BARE_LOAD, folders[-1]), Job(*analyze, folders[-1], "--stock", STOCK)
-        sizes = [Job(*analyze, folder) for folder in folders]
+        analyze = ("-m", "wiretag", "analyze", "--no-report", "--out")
+        bare = Job("-c", BARE_LOAD, folders[-1])
+        one = Job(*analyze, Path(scratch, "one"), folders[-1], "--stock", STOCK)
+        sizes = [Job(*analyze, f"{folder}-results", folder) for folder in folders]
         load, picking, *times = fastest(bare, one, *sizes, rounds=3)
     print(f"Bare load: {load:.1f} s, {bare.gibibytes:.1f} GiB")
     for name, seconds, job, most in [

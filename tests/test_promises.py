@@ -25,9 +25,9 @@ PUBLIC = {
         simulate_paper""",
 }
 # Each may import only those before it.
-FLOW = """version errors messages findings rmis settings virtual uncertainty sampling cohort
-    selective scope counting estimation results analysis study simulation programme calibration
-    fetching report cli __main__""".split()  # noqa: SIM905
+FLOW = """version errors messages findings compiling rmis settings virtual uncertainty sampling
+    cohort selective scope counting estimation results analysis study simulation programme
+    calibration fetching report cli __main__""".split()  # noqa: SIM905
 STORED = Path(__file__).parent / "stored"
 
 

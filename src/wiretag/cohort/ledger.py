@@ -16,7 +16,7 @@ from wiretag.cohort.reasons import first_reason, reason
 from wiretag.cohort.terminal import home_areas, terminal_places
 from wiretag.findings import Findings
 from wiretag.rmis import codes as rmis
-from wiretag.rmis.values import map_distinct
+from wiretag.rmis.values import distinct_values, map_distinct
 from wiretag.sampling.expansion import fill_estimates, recovery_variance, total_precision
 
 REGULATIONS = {"S": "selective", "M": "mixed"}
@@ -94,12 +94,8 @@ def _screen(recoveries: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
             positions["tag_code"], positions["position"], default=None, return_dtype=pl.UInt32
         ),
     )
-    juvenile = map_distinct(
-        recoveries["fishery"],
-        lambda found: pl.Series(
-            [rmis.gear_of(code) == "juvenile" for code in found], dtype=pl.Boolean
-        ),
-    )
+    fisheries = distinct_values(recoveries["fishery"])
+    juvenile = [code for code in fisheries if rmis.gear_of(code) == "juvenile"]
     status, overlap = pl.col("tag_status"), pl.col("overlap")
     return (
         recoveries.rename(
@@ -111,7 +107,9 @@ def _screen(recoveries: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
             }
         )
         .drop("species")
-        .with_columns(codes[name].gather(position) for name in ("group", "side", "production"))
+        .with_columns(
+            pl.lit(codes[name]).gather(position) for name in ("group", "side", "production")
+        )
         .with_columns(
             set_aside=first_reason(
                 duplicate=overlap == "duplicate",
@@ -121,7 +119,7 @@ def _screen(recoveries: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
                 filtered_out=pl.col("group").is_null(),
                 no_year_or_fishery=pl.col("run_year").is_null() | pl.col("fishery_code").is_null(),
                 sample_type_5=pl.col("sample_type") == rmis.SAMPLE_TYPE_COUNTED_ELSEWHERE,
-                juvenile_sampling=pl.lit(juvenile),
+                juvenile_sampling=pl.col("fishery_code").is_in(juvenile),
             )
         )
     )

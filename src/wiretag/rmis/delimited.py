@@ -79,11 +79,26 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def scan(
-    source: Source, dialect: Dialect, scratch: Path, findings: Findings, *, typed_by_hand: bool
+    source: Source,
+    dialect: Dialect,
+    scratch: Path,
+    findings: Findings,
+    *,
+    typed_by_hand: bool,
+    in_bulk: Collection[str],
 ) -> TextTable:
-    """The rows of a file. Only a table typed by hand may leave off trailing empty fields."""
+    """The rows of a file. Only a table typed by hand may leave off trailing empty fields.
+
+    The columns `in_bulk` are read at once by compiled code, which takes half a second to load.
+    """
     path, above = source.path, dialect.lines_above_header + 1
-    if not (dialect.plain and is_regular(path, dialect.separator, len(dialect.columns), above)):
+    runs = None
+    if in_bulk and dialect.plain:
+        from wiretag.rmis.bulk import find_runs
+
+        runs = find_runs(path, dialect.separator, dialect.columns, in_bulk, above)
+    width = len(dialect.columns)
+    if not (runs or (dialect.plain and is_regular(path, dialect.separator, width, above))):
         path, above = _regular_copy(source, dialect, scratch, findings, typed_by_hand), 1
     empty = _empty_lines_after(path, above)  # Polars takes the width from the first line it reads
     if not (typed_by_hand or _ends_a_line(source.path)):
@@ -97,7 +112,7 @@ def scan(
         raise_if_empty=False,
         glob=False,
     ).with_row_index("row", offset=dialect.lines_above_header + empty + 2)
-    return TextTable(source.name, rows, tuple(dialect.columns), dialect.separator)
+    return TextTable(source.name, rows, tuple(dialect.columns), dialect.separator, runs)
 
 
 def _empty_lines_after(path: Path, above: int) -> int:

@@ -87,6 +87,7 @@ def open_tables(
     findings: Findings,
     *,
     typed_by_hand: bool = False,
+    in_bulk: bool = False,
 ) -> Iterator[TextTable]:
     """The tables in a file whose name and columns `wanted` accepts."""
     for source in archives.unpack(file, scratch):
@@ -96,7 +97,12 @@ def open_tables(
                 dialect = delimited.sniff(source, known)
                 if wanted(source.name, dialect.columns):
                     yield delimited.scan(
-                        source, dialect, scratch, findings, typed_by_hand=typed_by_hand
+                        source,
+                        dialect,
+                        scratch,
+                        findings,
+                        typed_by_hand=typed_by_hand,
+                        in_bulk=known if in_bulk else (),
                     )
                 continue
             if container == "parquet":

@@ -1,6 +1,5 @@
 """Overlapping downloads: each fish and each stratum counts once, in its newest version."""
 
-import numpy as np
 import polars as pl
 
 from wiretag.findings import Findings
@@ -24,15 +23,16 @@ def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         "on such an id.",
         show="recovery_id",
     )
-    rows = recoveries.select(
+    index = _could_overlap(recoveries, damaged).arg_true()
+    rows = recoveries[index].select(
+        index.alias("index"),
         "file",
         *YEAR,
         "species",
         *CONTENT,
         pl.col("submission_date").fill_null(0),
-        id=pl.when(~damaged).then("recovery_id"),
-    ).with_row_index()
-    rows = rows.filter(_could_overlap(rows))
+        id=pl.when(~damaged.gather(index)).then("recovery_id"),
+    )
     overlap = pl.Series("overlap", dtype=OVERLAP).clear(recoveries.height)
     if not rows.is_empty():
         rows = rows.sort("submission_date", descending=True, maintain_order=True)
@@ -65,19 +65,23 @@ def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     return marked
 
 
-def _could_overlap(rows: pl.DataFrame) -> pl.Series:
-    """A quick screen: an agency's year is spread over files, or an id repeats."""
-    years = rows.select(pl.struct(YEAR).hash().alias("year"), "file")
-    # Downloads come in long runs of one year, so only the row that starts each run is compared.
-    starts = years.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift())))
-    shared = starts.unique().filter(pl.col("year").is_duplicated())["year"]
-    doubtful = years["year"].is_in(shared.implode())
-    keys = years["year"] ^ rows["id"].hash()
-    ordered = np.sort(keys.filter(rows["id"].is_not_null()).to_numpy())
+def _could_overlap(recoveries: pl.DataFrame, damaged: pl.Series) -> pl.Series:
+    """A quick screen: an agency's year is spread over files, or an id may repeat."""
+    year = pl.col("reporting_agency").to_physical().hash(1) ^ pl.col("run_year").hash(2)
+    # Short keys sort faster. The few that agree by chance only pass the screen.
+    key = (year ^ pl.col("recovery_id").hash()).cast(pl.UInt32, wrap_numerical=True)
+    rows = recoveries.lazy()
+    spread = rows.group_by("file", year.alias("year")).len().filter(pl.col("year").is_duplicated())
+    shared = spread.collect(engine="streaming")["year"]
+    keys, doubtful = rows.select(key=key, shared=year.is_in(shared.implode())).collect(
+        engine="streaming"
+    )
+    ordered = keys.filter(recoveries["recovery_id"].is_not_null() & ~damaged).to_numpy(
+        writable=True
+    )
+    ordered.sort()
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-    if len(repeated):
-        doubtful |= keys.is_in(pl.Series(repeated).implode())
-    return doubtful
+    return doubtful | keys.is_in(pl.Series(repeated).implode())
 
 
 def _repeats(rows: pl.DataFrame) -> pl.DataFrame:

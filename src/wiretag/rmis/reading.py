@@ -1,9 +1,10 @@
 """Any mix of files, folders and data frames to the four RMIS tables."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -17,7 +18,8 @@ from wiretag.rmis.parsing import no_records, parse_records
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import TextTable, from_frame
 
-TABLES_AT_ONCE = 2
+FILES_AT_ONCE = 2
+BULK_BYTES = 2**27  # from here on, the compiled reader repays its loading
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,9 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     for file in files:
         archives.container_of(file)  # refuses an oversized file before anything is read or hashed
     findings = Findings()
-    parts: dict[Kind, list[pl.DataFrame]] = {kind: [] for kind in columns.LAYOUTS}
-    with scratch_folder() as scratch:
-        for kind, records in _parse_meanwhile(_tables(files, frames, scratch, findings), findings):
-            parts[kind].append(records)
-    # Parsing keeps every core busy and combining does not, so the hashing waits until now.
     with ThreadPoolExecutor(1) as hasher:
         listing = hasher.submit(_listing, files)
-        tables = _combine({kind: _stack(kind, parts.pop(kind)) for kind in list(parts)}, findings)
+        tables = _combine(_parse_all(files, frames, findings), findings)
         return Records(**tables, files=listing.result(), findings=findings.table())
 
 
@@ -67,46 +64,54 @@ def _listing(files: list[Source]) -> pl.DataFrame:
     )
 
 
-def _parse_meanwhile(
-    tables: Iterable[TextTable], findings: Findings
-) -> list[tuple[Kind, pl.DataFrame]]:
-    """Parse each table while the next is being opened. Results and findings keep their order."""
+@dataclass
+class _Parsed:
+    """What one input held. `skipped` names its tables that are not RMIS records."""
 
-    def parse(table: TextTable) -> tuple[Kind, pl.DataFrame, Findings]:
-        kind, found = columns.recognise(table.columns), Findings()
-        if kind is None:
-            raise _not_rmis(table.name)
-        return kind, parse_records(table, kind, found), found
+    records: list[tuple[Kind, pl.DataFrame]] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    findings: Findings = field(default_factory=Findings)
 
-    pool = ThreadPoolExecutor(TABLES_AT_ONCE)
-    try:
-        parsed = list(pool.map(parse, tables))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    findings.rows += [row for _, _, found in parsed for row in found.rows]
-    return [(kind, records) for kind, records, _ in parsed]
-
-
-def _tables(
-    files: list[Source], frames: list[pl.DataFrame], scratch: Path, findings: Findings
-) -> Iterator[TextTable]:
-    skipped: list[str] = []
-
-    def is_rmis(name: str, names: Sequence[str]) -> bool:
+    def is_rmis(self, name: str, names: Sequence[str]) -> bool:
         if columns.recognise(names) is None:
-            skipped.append(name)
+            self.skipped.append(name)
             return False
         return True
 
-    for file in files:
-        found = False
-        for table in open_tables(file, columns.KNOWN, is_rmis, scratch, findings):
-            found = True
-            yield table
-        if file.named and not found:
-            raise _not_rmis(file.name)
+    def add(self, table: TextTable) -> None:
+        kind = columns.recognise(table.columns)
+        if kind is None:
+            raise _not_rmis(table.name)
+        self.records.append((kind, parse_records(table, kind, self.findings)))
+
+
+def _parse_file(file: Source, scratch: Path, in_bulk: bool) -> _Parsed:
+    parsed = _Parsed()
+    for table in open_tables(
+        file, columns.KNOWN, parsed.is_rmis, scratch, parsed.findings, in_bulk=in_bulk
+    ):
+        parsed.add(table)
+    if file.named and not parsed.records:
+        raise _not_rmis(file.name)
+    return parsed
+
+
+def _parse_all(
+    files: list[Source], frames: list[pl.DataFrame], findings: Findings
+) -> dict[Kind, list[pl.DataFrame]]:
+    """The records of each kind. Files are read side by side, but everything keeps their order."""
+    in_bulk = sum(file.path.stat().st_size for file in files) >= BULK_BYTES
+    with scratch_folder() as scratch:
+        pool = ThreadPoolExecutor(FILES_AT_ONCE)
+        try:
+            parsed = list(pool.map(partial(_parse_file, scratch=scratch, in_bulk=in_bulk), files))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    parsed.append(_Parsed())
     for number, frame in enumerate(frames, start=1):
-        yield from_frame(f"table {number}", frame.lazy(), columns.KNOWN)
+        parsed[-1].add(from_frame(f"table {number}", frame.lazy(), columns.KNOWN))
+    findings.rows += [row for each in parsed for row in each.findings.rows]
+    skipped = [name for each in parsed for name in each.skipped]
     findings.add(
         "file_skipped",
         "warning",
@@ -115,6 +120,10 @@ def _tables(
         "Not read.",
         sample=skipped,
     )
+    return {
+        kind: [records for each in parsed for found, records in each.records if found == kind]
+        for kind in columns.LAYOUTS
+    }
 
 
 def _not_rmis(name: str) -> WiretagError:
@@ -125,17 +134,23 @@ def _not_rmis(name: str) -> WiretagError:
     )
 
 
-def _stack(kind: Kind, parts: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(parts, how="diagonal", rechunk=True) if parts else no_records(kind)
+def _stack(kind: Kind, parts: dict[Kind, list[pl.DataFrame]]) -> pl.DataFrame:
+    """The parts of one kind, end to end. They leave `parts`, so a column is freed once copied."""
+    table = pl.concat(parts.pop(kind) or [no_records(kind)], how="diagonal")
+    return pl.DataFrame([table.drop_in_place(name).rechunk() for name in table.columns])
 
 
-def _combine(tables: dict[Kind, pl.DataFrame], findings: Findings) -> dict[str, pl.DataFrame]:
-    locations = tables["locations"].cast({pl.Categorical: pl.String})
-    released = repairs.restore_release_codes(releases.tidy_releases(tables["releases"]), findings)
-    released = repairs.drop_damaged_links(releases.newest_releases(released, findings), findings)
-    described = "brood_year" in tables["recoveries"].columns
+def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[str, pl.DataFrame]:
+    with ThreadPoolExecutor(1) as pool:
+        stacking = pool.submit(_stack, "recoveries", parts)
+        locations = _stack("locations", parts).cast({pl.Categorical: pl.String})
+        released = releases.tidy_releases(_stack("releases", parts))
+        released = repairs.restore_release_codes(released, findings)
+        released = releases.newest_releases(released, findings)
+        released = repairs.drop_damaged_links(released, findings)
+        described = "brood_year" in stacking.result().columns
     recoveries = repairs.restore_recovery_codes(
-        tables["recoveries"], released["tag_code"], findings, described=described
+        stacking.result(), released["tag_code"], findings, described=described
     )
     if described:
         released = releases.releases_from_recoveries(recoveries, released, findings)
@@ -145,6 +160,6 @@ def _combine(tables: dict[Kind, pl.DataFrame], findings: Findings) -> dict[str, 
     return {
         "releases": releases.name_places(released, locations),
         "recoveries": overlaps.mark_overlaps(recoveries, findings),
-        "catch_sample": overlaps.newest_strata(tables["catch_sample"], findings),
+        "catch_sample": overlaps.newest_strata(_stack("catch_sample", parts), findings),
         "locations": locations,
     }

@@ -3,7 +3,7 @@
 import polars as pl
 
 from wiretag.findings import Findings, Severity
-from wiretag.rmis.values import EXPONENT, evaluate, map_distinct
+from wiretag.rmis.values import EXPONENT, distinct_values, evaluate, map_distinct
 
 MONTHS = "(?i:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 DATE_LIKE = (
@@ -74,7 +74,9 @@ def restore_recovery_codes(
     code = pl.col("tag_code")
     releases = release_codes.to_frame("restored").with_columns(digits=_digits(pl.col("restored")))
     unknown = (
-        recoveries.select(code.unique().cast(pl.String))
+        distinct_values(recoveries["tag_code"])
+        .cast(pl.String)
+        .to_frame()
         .filter(~code.is_in(release_codes.implode()))
         .with_columns(digits=_digits(code))
     )
@@ -132,4 +134,6 @@ def is_whole_code(codes: pl.Series) -> pl.Series:
 
 def is_damaged(ids: pl.Series) -> pl.Series:
     """Whether each id reads like a date or an exponent."""
-    return ids.str.contains(DAMAGED).fill_null(False)
+    marked = ids.to_frame("id").lazy().select(pl.col("id").str.contains("[-+/]").fill_null(False))
+    damaged = marked.collect(engine="streaming").to_series()  # a quick screen, on every core
+    return damaged.scatter(damaged.arg_true(), ids.filter(damaged).str.contains(DAMAGED))

@@ -4,7 +4,9 @@ Polars fills short rows and, when it reads only some columns, cuts long ones, bo
 """
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import polars as pl
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 
 from wiretag.rmis import limits
 
-BLOCK_BYTES = 2**19  # small enough to stay in the processor's cache
+BLOCK_BYTES = 2**21  # small enough to stay in the processor's cache
 MOST_DOUBTFUL_LINES = 50_000
 
 
@@ -20,14 +22,13 @@ def is_regular(path: Path, separator: str, width: int, lines_above: int) -> bool
     """Whether the file is UTF-8, and each later line is empty or has `width` fields."""
     doubtful: list[bytes] = []
     with path.open("rb") as file:
-        if not all(_is_utf8(file.readline(BLOCK_BYTES)) for _ in range(lines_above)):
+        if not all(is_utf8(file.readline(BLOCK_BYTES)) for _ in range(lines_above)):
             return False
-        while block := file.read(BLOCK_BYTES) + file.readline(limits.FIELD_CHARACTERS + 1):
-            block += b"" if block.endswith(b"\n") else b"\n"
+        for block in blocks_of_lines(file):
             letters = np.frombuffer(block, np.uint8)
             ends = _positions(letters == ord("\n"))
             lengths = np.diff(ends, prepend=-1)
-            if lengths.max() > limits.FIELD_CHARACTERS or not _is_utf8(block):
+            if lengths.max() > limits.FIELD_CHARACTERS or not is_utf8(block):
                 return False
             odd = _count_by_line(letters == ord(separator), ends) != width - 1
             odd |= _count_by_line(letters == ord('"'), ends) % 2 == 1
@@ -43,9 +44,19 @@ def is_regular(path: Path, separator: str, width: int, lines_above: int) -> bool
     return _are_records(doubtful, separator, width)
 
 
-def _is_utf8(block: bytes) -> bool:
+def blocks_of_lines(file: BinaryIO, padding: bytes = b"") -> Iterator[bytes]:
+    """The rest of a file, cut at line ends. A line that is cut in two is over the limit."""
+    while start := file.read(BLOCK_BYTES):
+        rest = file.readline(limits.FIELD_CHARACTERS + 1)
+        end = b"" if (rest or start).endswith(b"\n") else b"\n"
+        yield b"".join((start, rest, end, padding))
+
+
+def is_utf8(block: bytes) -> bool:
+    """Whether the bytes can be decoded."""
     try:
-        return block.isascii() or bool(block.decode())
+        # Unlike `isascii`, NumPy lets other threads run meanwhile.
+        return bool(np.frombuffer(block, np.uint8).max(initial=0) < 128 or block.decode())
     except UnicodeDecodeError:
         return False
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import mmap
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from wiretag.errors import WiretagError
 
 TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".tab", ".xlsx", ".xls", ".zip", ".gz", ".parquet"}
 RUN_FILE = "run.json"
+HASHED_AT_ONCE = 2**27  # large, since each piece waits its turn for the interpreter's lock
 
 
 @dataclass(frozen=True)
@@ -91,5 +93,10 @@ def _short_names(files: list[Path]) -> list[str]:
 
 def checksum(path: Path) -> str:
     """SHA-256 of a file."""
+    digest, size = hashlib.sha256(), path.stat().st_size
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        for start in range(0, size, HASHED_AT_ONCE):
+            length = min(HASHED_AT_ONCE, size - start)
+            with mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ, offset=start) as part:
+                digest.update(part)
+    return digest.hexdigest()

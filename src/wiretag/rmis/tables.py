@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
@@ -16,13 +18,36 @@ HEADER_SEARCH_ROWS = 50
 
 
 @dataclass(frozen=True)
+class Runs:
+    """A column as the value and length of each run of like rows. No `lengths` means all are 1."""
+
+    values: pl.Series
+    lengths: NDArray[np.uint32] | None = None
+
+    def spread(self, by_run: pl.Series) -> pl.Series:
+        """From something for each run to the same for each row."""
+        if self.lengths is None or self.lengths.max() == 1:
+            return by_run
+        runs = np.arange(len(by_run), dtype=np.uint32)
+        return by_run.gather(pl.Series(np.repeat(runs, self.lengths)))
+
+    def whole(self) -> pl.Series:
+        """The column itself."""
+        return self.spread(self.values)
+
+
+@dataclass(frozen=True)
 class TextTable:
-    """Text columns, plus `row`: the row number that a spreadsheet would show."""
+    """Text columns, plus `row`: the row number that a spreadsheet would show.
+
+    `runs`, if there, is a quicker way to `row` or any known column.
+    """
 
     name: str
     rows: pl.LazyFrame
     columns: tuple[str, ...]
     separator: str | None = None
+    runs: Callable[[str], Runs] | None = None
 
 
 @lru_cache(maxsize=4096)

@@ -9,6 +9,8 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from wiretag.errors import WiretagError
+
 MISSING = ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "None", r"\N"]
 GROUPED_DIGITS = r"^[1-9]\d{0,2}(?:%s\d{3})+%s$"
 GUARDS = r"""^(?:="(.*)"|'(.*))$"""
@@ -23,11 +25,16 @@ CODES_AT_ONCE = 2**18
 
 
 class BadValue(Exception):
-    """A value that cannot be read. The caller adds the file, row and column."""
+    """A value that cannot be read."""
 
     def __init__(self, value: str, problem: str) -> None:
         super().__init__(problem)
         self.value = value
+
+    def located(self, file: str, rows: pl.Series, column: pl.Series) -> WiretagError:
+        """The error that says where the value first stands in a `column` of text."""
+        row = rows.filter(column.cast(pl.String) == self.value)[0]
+        return WiretagError(f"{file}, row {row}, column {column.name}: {self.value[:40]!r} {self}.")
 
 
 def distinct_values(column: pl.Series) -> pl.Series:
@@ -52,7 +59,7 @@ def map_distinct(column: pl.Series, convert: Callable[[pl.Series], pl.Series]) -
     codes = distinct.to_physical().to_numpy()
     positions = np.zeros(codes.max(initial=0) + 1, dtype=np.uint32)
     positions[codes] = np.arange(len(codes))
-    return converted.gather(positions).gather(column.to_physical()).alias(column.name)
+    return converted.gather(pl.Series(positions)).gather(column.to_physical()).alias(column.name)
 
 
 def clean_text(text: pl.Expr) -> pl.Expr:

@@ -12,9 +12,8 @@ from pydantic import model_validator
 
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
-from wiretag.rmis.parsing import located
 from wiretag.rmis.user_tables import read_user_table
-from wiretag.rmis.values import clean_code, evaluate, parse_numbers
+from wiretag.rmis.values import BadValue, clean_code, evaluate, parse_numbers
 from wiretag.settings.fields import Age, Month, NonNegative, Positive, Ranges, Rate, Section, Year
 from wiretag.settings.rules import StockRule
 
@@ -86,8 +85,10 @@ def read_rows(
     columns = {}
     for name, field in model.model_fields.items():
         if name in rows.columns:
-            with located(text.name, rows, name):
+            try:
                 columns[name] = _cleaned(rows[name], field.annotation, text.separator)
+            except BadValue as bad:
+                raise bad.located(text.name, rows["row"], rows[name]) from bad
     places = [f"{text.name}, row {row}" for row in rows["row"]]
     return [
         (place, model.parse({key: value for key, value in row.items() if value is not None}, place))

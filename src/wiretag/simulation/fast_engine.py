@@ -13,8 +13,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from wiretag.compiling import compiled, inlined
 from wiretag.simulation.fish_engine import open_shares
 from wiretag.simulation.plan import DROPOFF, LANDED, MARKED, RELEASE_DEATH, UNMARKED, Plan
 from wiretag.uncertainty.quantity import Floats, Index
@@ -50,7 +50,7 @@ class Pool(NamedTuple):
     weights: Floats  # fishery
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _empty_pool(fisheries: int, classes: int) -> Pool:
     return Pool(
         alive=np.zeros((2, classes), np.int64),
@@ -73,14 +73,14 @@ def _empty_pool(fisheries: int, classes: int) -> Pool:
     )
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _binomial(generator: np.random.Generator, fish: int, chance: float) -> int:
     if fish == 0 or chance <= 0:
         return 0
     return fish if chance >= 1 else generator.binomial(fish, chance)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _set_chances(plan: Plan, pool: Pool) -> None:
     for mark in range(2):
         pool.taken[mark] = 0.0
@@ -94,12 +94,12 @@ def _set_chances(plan: Plan, pool: Pool) -> None:
                 pool.lethal[mark, rank] += released * plan.release_mortality[fishery, rank]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _safe_mean(remaining: int) -> float:
     return max(math.sqrt(remaining) - MARGIN, 0.0) ** 2
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _safe_time(pool: Pool, guard_marked: bool) -> float:
     """The longest leap that is unlikely to fill a quota or, if that would close one, to kill the
     last marked fish."""
@@ -127,7 +127,7 @@ def _safe_time(pool: Pool, guard_marked: bool) -> float:
     return longest
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _set_onward(onward: Floats, time: float) -> None:
     """P(N > j) / P(N >= j) for a Poisson count, from a series that loses no digits."""
     rounds = 12 if time < 0.02 else MOST_ROUNDS
@@ -138,7 +138,7 @@ def _set_onward(onward: Floats, time: float) -> None:
         onward[count] = excess / (1 + excess)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _draw_leap(generator: np.random.Generator, pool: Pool, mark: int) -> None:
     """Draw what becomes of one mark's fish, into the `next_` arrays."""
     moving, settled, dead = pool.moving, pool.next_alive[mark], pool.next_died[mark]
@@ -183,7 +183,7 @@ def _draw_leap(generator: np.random.Generator, pool: Pool, mark: int) -> None:
     pool.next_dropped[mark] = taken
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _keep_leap(pool: Pool, mark: int) -> None:
     pool.totals[mark] = 0
     for rank in range(pool.alive.shape[1]):
@@ -196,7 +196,7 @@ def _keep_leap(pool: Pool, mark: int) -> None:
         pool.left[fishery] -= pool.next_landed[fishery, mark]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _leap(generator: np.random.Generator, pool: Pool, time: float, guard_marked: bool) -> None:
     """Advance both marks, unless that would pass a closure."""
     _set_onward(pool.onward, time)
@@ -212,7 +212,7 @@ def _leap(generator: np.random.Generator, pool: Pool, time: float, guard_marked:
     _keep_leap(pool, UNMARKED)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _single_encounters(generator: np.random.Generator, pool: Pool, bystanders: bool) -> None:
     """One encounter at a time, until a quota is met or a mark is gone.
 
@@ -260,7 +260,7 @@ def _single_encounters(generator: np.random.Generator, pool: Pool, bystanders: b
         elapsed -= LONGEST_LEAP
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _share_out(generator: np.random.Generator, fish: int, weights: Floats, deaths: Index) -> None:
     for fishery in range(len(weights)):
         if fish and weights[fishery] > 0:
@@ -269,7 +269,7 @@ def _share_out(generator: np.random.Generator, fish: int, weights: Floats, death
             fish -= some
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _settle_accounts(generator: np.random.Generator, plan: Plan, pool: Pool, deaths: Index) -> None:
     """Give each fishery its share of the deaths since the last closure."""
     weights = pool.weights
@@ -291,7 +291,7 @@ def _settle_accounts(generator: np.random.Generator, plan: Plan, pool: Pool, dea
                 pool.died[mark, rank] = 0
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _fish_until_a_closure(generator: np.random.Generator, plan: Plan, pool: Pool) -> None:
     guard_marked, bystanders = False, True
     for fishery, share in enumerate(pool.shares):
@@ -307,7 +307,7 @@ def _fish_until_a_closure(generator: np.random.Generator, plan: Plan, pool: Pool
         _leap(generator, pool, time, guard_marked)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def run_fast(generator: np.random.Generator, plan: Plan, deaths: Index, alive: Index) -> None:
     """Fill `deaths` by replicate, step, fishery, mark and fate, and `alive` after each step."""
     fisheries, classes = plan.release_mortality.shape

@@ -1,15 +1,15 @@
 """The model fish by fish, as in Table 2 of Yuen and Conrad."""
 
 import numpy as np
-from numba import njit
 
+from wiretag.compiling import compiled
 from wiretag.simulation.plan import DROPOFF, LANDED, MARKED, RELEASE_DEATH, SURVIVED, UNMARKED, Plan
 from wiretag.uncertainty.quantity import Floats, Index
 
 MOST_ENCOUNTERS_COUNTED = 64
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def open_shares(
     plan: Plan, step: int, left: Index, marked: int, unmarked: int, shares: Floats
 ) -> bool:
@@ -27,7 +27,7 @@ def open_shares(
     return total > 0
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _pick(shares: Floats, draw: float) -> int:
     picked = 0
     for fishery in range(len(shares)):
@@ -39,7 +39,7 @@ def _pick(shares: Floats, draw: float) -> int:
     return picked
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _fate(
     generator: np.random.Generator, plan: Plan, fishery: int, mark: int, releases: int
 ) -> int:
@@ -51,7 +51,7 @@ def _fate(
     return RELEASE_DEATH if generator.random() < rates[min(releases, len(rates) - 1)] else SURVIVED
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def run_fish(
     generator: np.random.Generator,
     plan: Plan,
