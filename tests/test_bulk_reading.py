@@ -40,12 +40,19 @@ def outcome(path, bulk_bytes):
     return records.recoveries.rows(), records.findings.rows()
 
 
-def test_a_column_is_held_as_its_runs(path):
+def test_a_column_is_held_as_its_runs(path, monkeypatch):
+    monkeypatch.setattr(bulk, "THREADS", 1)  # each part starts a run of its own
     column = runs_of(path, b'x,1,"p,""q"""\nx,2,\ny,3,\r\nx,4,""')
     assert column("a").values.to_list() == ["x", "y", "x"]
     assert column("a").lengths.tolist() == [2, 1, 1]
     assert column("c").whole().to_list() == ['p,"q"', None, None, None]
     assert column("row").whole().to_list() == [2, 3, 4, 5]
+
+
+def test_rows_in_no_order_are_left_to_the_usual_reader(path, monkeypatch):
+    monkeypatch.setattr(bulk, "SPARE_CHANGES", 10)
+    assert runs_of(path, b"1,1,1\n" * 200 + b"2,2,2\n" * 200) is not None
+    assert runs_of(path, b"1,1,1\n2,2,2\n" * 200) is None
 
 
 # Values that differ only at their end, on either side of the eight bytes compared at once.
@@ -121,6 +128,16 @@ def test_damaged_bytes_give_what_the_usual_reader_does(path, form, seed):
     content[start : start + random.choice([0, 1, 9, 9999])] = damage
     path.write_bytes(content)
     assert outcome(path, 0) == outcome(path, 2**30)
+
+
+def test_stacked_formats_give_the_estimate_under_either_name(path):
+    path.write_text(
+        "tag_code,run_year,fishery,estimated_number,number_cwt_estimated\n"
+        + "061234,2013,10,2.5,NA\n" * 2
+        + "061234,2021,10,NA,4\n" * 2
+    )
+    with patch.object(reading, "BULK_BYTES", 0):
+        assert wiretag.read(path).recoveries["number_cwt_estimated"].to_list() == [2.5, 2.5, 4, 4]
 
 
 def test_it_compiles_where_nothing_can_be_written(monkeypatch):

@@ -4,8 +4,13 @@ Downloads come in order of agency, year and place, so most fields repeat the one
 only be compared with it. The pass takes strictly regular text. Any other file goes the usual way.
 """
 
+import os
 from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import polars as pl
@@ -14,7 +19,7 @@ from numpy.typing import NDArray
 from wiretag.compiling import compiled
 from wiretag.rmis.limits import FIELD_CHARACTERS
 from wiretag.rmis.shape import blocks_of_lines, is_utf8
-from wiretag.rmis.tables import Runs
+from wiretag.rmis.tables import THREADS, Runs
 
 Bytes = NDArray[np.uint8]
 Counts = NDArray[np.uint32]
@@ -24,46 +29,87 @@ Positions = NDArray[np.uint64]
 QUOTE, RETURN, LINE_END = b'"\r\n'
 NONE, ONE, WORD = np.uint64(0), np.uint64(1), np.uint64(8)
 PADDING = bytes(int(WORD))
+# Polars does better once a third of fields differ from the one above. In downloads an eighth do.
+MOST_CHANGING = 1 / 3
+SPARE_CHANGES = 2**20
+
+
+@dataclass
+class _Piece:
+    """What a block of lines held, by column: its runs' values as lines, and their lengths."""
+
+    rows: int
+    texts: list[bytes]
+    lengths: list[Counts]
 
 
 def find_runs(
     path: Path, separator: str, columns: Sequence[str], wanted: Collection[str], lines_above: int
 ) -> Callable[[str], Runs] | None:
-    """The runs of `row` and each `wanted` column; None unless every line is one whole record."""
+    """The runs of `row` and each `wanted` column; None if the file is irregular or in no order."""
     names = [name for name in columns if name in wanted]
     slots = np.array([names.index(name) if name in names else -1 for name in columns])
-    texts: dict[str, list[bytes]] = {name: [] for name in names}
-    starts: dict[str, list[Counts]] = {name: [] for name in names}
-    text, first_rows = np.empty((0, 0), np.uint8), np.empty((0, 0), np.uint32)
-    rows = 0
     with path.open("rb") as file:
         if not all(is_utf8(file.readline(FIELD_CHARACTERS)) for _ in range(lines_above)):
             return None
-        for block in blocks_of_lines(file, PADDING):
-            if len(block) > text.shape[1]:
-                room = len(block) + FIELD_CHARACTERS
-                text = np.empty((len(names), room), np.uint8)
-                first_rows = np.empty((len(names), room // len(columns) + 1), np.uint32)
-            letters = np.frombuffer(block, np.uint8)
-            words = np.ndarray(len(block) - len(PADDING) + 1, np.uint64, block, strides=(1,))
-            written, runs = np.zeros((2, len(names)), np.uint64)
-            rows = _scan(
-                letters, words, ord(separator), slots, rows, text, written, first_rows, runs
-            )
-            if not (rows and is_utf8(block)):
-                return None
-            for slot, name in enumerate(names):
-                texts[name].append(text[slot, : written[slot] - ONE].tobytes())
-                starts[name].append(first_rows[slot, : runs[slot]].copy())
+        edges = _cut_at_lines(file, THREADS)
+    with ThreadPoolExecutor(THREADS) as pool:
+        parts = list(pool.map(partial(_read_part, path, separator, slots), edges, edges[1:]))
+    if not (parts and all(parts)):
+        return None
+    pieces = [piece for part in parts for piece in part]
 
     def column(name: str) -> Runs:
         if name == "row":
-            return Runs(pl.Series(name, np.arange(rows, dtype=np.uint32) + lines_above + 1))
-        values = pl.Series(name, texts[name], pl.Binary).cast(pl.String).str.split("\n").explode()
-        lengths = np.diff(np.concatenate([*starts[name], np.array([rows], np.uint32)]))
-        return Runs(values.replace("", None), lengths)
+            rows = np.arange(sum(piece.rows for piece in pieces), dtype=np.uint32)
+            return Runs(pl.Series(name, rows + lines_above + 1))
+        slot = names.index(name)
+        lines = pl.Series(name, [piece.texts[slot] for piece in pieces], pl.Binary)
+        values = lines.cast(pl.String).str.split("\n").explode().replace("", None)
+        return Runs(values, np.concatenate([piece.lengths[slot] for piece in pieces]))
 
-    return column if rows else None
+    return column
+
+
+def _cut_at_lines(file: BinaryIO, parts: int) -> list[int]:
+    """The edges of about equal parts of the rest of a file."""
+    start, end = file.tell(), file.seek(0, os.SEEK_END)
+    edges = {start, end}
+    for part in range(1, parts):
+        file.seek(start + (end - start) * part // parts)
+        if file.readline(FIELD_CHARACTERS).endswith(b"\n"):
+            edges.add(file.tell())
+    return sorted(edges)
+
+
+def _read_part(
+    path: Path, separator: str, slots: NDArray[np.int64], start: int, end: int
+) -> list[_Piece]:
+    """The pieces between two line starts; none at all if the file must go the usual way."""
+    kept, room = slots.max() + 1, 0
+    pieces, fields, changes = [], 0, 0
+    with path.open("rb") as file:
+        file.seek(start)
+        for block in blocks_of_lines(file, end, PADDING):
+            if len(block) > room:  # every field takes a byte, so these cannot overflow
+                room = len(block) + FIELD_CHARACTERS
+                text = np.empty((kept, room), np.uint8)
+                first_rows = np.empty((kept, room // len(slots) + 2), np.uint32)
+            letters = np.frombuffer(block, np.uint8)
+            words = np.ndarray(len(block) - len(PADDING) + 1, np.uint64, block, strides=(1,))
+            written, runs = np.zeros((2, kept), np.uint64)
+            rows = _scan(letters, words, ord(separator), slots, text, written, first_rows, runs)
+            fields, changes = fields + rows * kept, changes + int(runs.sum())
+            if not (rows and is_utf8(block)) or changes > MOST_CHANGING * fields + SPARE_CHANGES:
+                return []
+            first_rows[np.arange(kept), runs] = rows
+            texts = [line[: size - ONE].tobytes() for line, size in zip(text, written, strict=True)]
+            lengths = [
+                each[1 : count + ONE] - each[:count]
+                for each, count in zip(first_rows, runs, strict=True)
+            ]
+            pieces.append(_Piece(rows, texts, lengths))
+    return pieces
 
 
 @compiled
@@ -72,18 +118,17 @@ def _scan(
     words: Positions,
     separator: int,
     slots: NDArray[np.int64],
-    row: int,
     text: Bytes,
     written: Positions,
     first_rows: Counts,
     runs: Positions,
 ) -> int:
-    """Count on from `row` through padded lines; 0 if one is irregular.
+    """How many lines there are before the padding; 0 if one is irregular.
 
     Each run of a column that has a slot adds its value to `text`, as a line, and its start to
     `first_rows`. `words` are the eight bytes from each letter on.
     """
-    width = len(slots)
+    width, row = len(slots), 0
     above, spans = np.zeros(width, Position), np.zeros(width, Position)
     at, stop = NONE, Position(len(letters)) - WORD
     while at < stop:

@@ -1,6 +1,8 @@
 """A table of text to typed RMIS records."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import polars as pl
 
@@ -17,8 +19,10 @@ from wiretag.rmis.columns import (
 )
 from wiretag.rmis.conversion import DATA_TYPES, convert, text_type
 from wiretag.rmis.opening import blamed_on
-from wiretag.rmis.tables import Runs, TextTable, report_truncation, tidy_name
+from wiretag.rmis.tables import THREADS, Runs, TextTable, report_truncation, tidy_name
 from wiretag.rmis.values import BadValue, clean_text, map_distinct
+
+Result = TypeVar("Result")
 
 SPREADSHEET_ROWS = 2**20
 
@@ -43,8 +47,9 @@ def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFr
         whole = pl.DataFrame([rows, *(column.whole() for column in text.values())])
         _check_headers(table.name, whole.filter(headers))
         rows, text = _by_row(whole.filter(~headers))
-    parsed = _parse_columns(table, rows, text, types, findings)
-    records = pl.DataFrame({"row": rows, **parsed})
+    records = pl.DataFrame({"row": rows, **_parse_columns(table, rows, text, types)})
+    for column in _dates(text, types):
+        _report_lost_dates(table.name, column, findings)
     if all(records[name].has_nulls() for name in sources):
         records = records.filter(pl.any_horizontal(pl.col(*sources).is_not_null()))
     return records.with_columns(file=pl.lit(table.name, pl.Categorical))
@@ -55,12 +60,13 @@ def _collect(
 ) -> tuple[pl.Series, dict[str, Runs]]:
     """The row numbers, and each wanted column as text."""
     held_as = {name: text_type(types[name]) for name in sources}
-    if table.runs and all(len(present) == 1 for present in sources.values()):
-        found = ((name, table.runs(source)) for name, (source,) in sources.items())
-        return table.runs("row").values, {
-            name: Runs(runs.values.cast(held_as[name]).alias(name), runs.lengths)
-            for name, runs in found
-        }
+    if runs_of := table.runs:
+
+        def held(name: str) -> Runs:
+            runs = _merged([runs_of(source) for source in sources[name]])
+            return Runs(runs.values.cast(held_as[name]).alias(name), runs.lengths)
+
+        return runs_of("row").values, _each_column(held, sources)
     wanted = (
         (pl.coalesce(clean_text(pl.col(present))) if len(present) > 1 else pl.col(present))
         .cast(held_as[name])
@@ -68,6 +74,14 @@ def _collect(
         for name, present in sources.items()
     )
     return _by_row(table.rows.select("row", *wanted).collect(engine="streaming"))
+
+
+def _merged(columns: list[Runs]) -> Runs:
+    """In each row, the first of these columns that has a value."""
+    if len(columns) == 1:
+        return columns[0]
+    cleaned = (column.spread(values.evaluate(column.values, clean_text)) for column in columns)
+    return Runs(pl.select(pl.coalesce(cleaned)).to_series())
 
 
 def _by_row(text: pl.DataFrame) -> tuple[pl.Series, dict[str, Runs]]:
@@ -79,28 +93,31 @@ def _parse_columns(
     rows: pl.Series,
     text: Mapping[str, Runs],
     types: Mapping[str, ValueType],
-    findings: Findings,
 ) -> dict[str, pl.Series]:
     dates = [
-        values.distinct_values(column.values).cast(pl.String)
-        for name, column in text.items()
-        if types[name] == "date"
+        values.distinct_values(column.values).cast(pl.String) for column in _dates(text, types)
     ]
     day_first = values.day_comes_first(pl.concat(dates)) if dates else None
-    parsed = {}
-    for name, value_type in types.items():
+
+    def parse(name: str) -> pl.Series:
         if name not in text:
-            parsed[name] = pl.Series(dtype=DATA_TYPES[value_type]).clear(len(rows))
-            continue
+            return pl.Series(dtype=DATA_TYPES[types[name]]).clear(len(rows))
         column = text[name]
         try:
-            found = convert(column.values, value_type, table.separator, day_first)
+            return column.spread(convert(column.values, types[name], table.separator, day_first))
         except BadValue as bad:
             raise bad.located(table.name, rows, column.whole()) from bad
-        if value_type == "date" and found.null_count() > column.values.null_count():
-            _report_lost_dates(table.name, column.whole(), findings)
-        parsed[name] = column.spread(found)
-    return parsed
+
+    return _each_column(parse, types)
+
+
+def _dates(text: Mapping[str, Runs], types: Mapping[str, ValueType]) -> list[Runs]:
+    return [column for name, column in text.items() if types[name] == "date"]
+
+
+def _each_column(work: Callable[[str], Result], names: Collection[str]) -> dict[str, Result]:
+    with ThreadPoolExecutor(THREADS) as pool:
+        return dict(zip(names, pool.map(work, names), strict=True))
 
 
 def no_records(kind: Kind) -> pl.DataFrame:
@@ -158,13 +175,13 @@ def _check_headers(file: str, headers: pl.DataFrame) -> None:
             )
 
 
-def _report_lost_dates(file: str, dates: pl.Series, findings: Findings) -> None:
-    lost = map_distinct(dates, lambda value: value.str.contains(values.EXPONENT))
+def _report_lost_dates(file: str, dates: Runs, findings: Findings) -> None:
+    lost = map_distinct(dates.values, lambda value: value.str.contains(values.EXPONENT))
     findings.add(
         "date_damaged",
         "warning",
-        int(lost.sum()),
-        f"A spreadsheet turned values of {dates.name} into exponents.",
+        int(dates.spread(lost).sum()) if lost.any() else 0,
+        f"A spreadsheet turned values of {dates.values.name} into exponents.",
         "Treated as unknown dates. Download the file again to restore them.",
         file=file,
     )

@@ -24,7 +24,7 @@ def is_regular(path: Path, separator: str, width: int, lines_above: int) -> bool
     with path.open("rb") as file:
         if not all(is_utf8(file.readline(BLOCK_BYTES)) for _ in range(lines_above)):
             return False
-        for block in blocks_of_lines(file):
+        for block in blocks_of_lines(file, path.stat().st_size):
             letters = np.frombuffer(block, np.uint8)
             ends = _positions(letters == ord("\n"))
             lengths = np.diff(ends, prepend=-1)
@@ -44,10 +44,10 @@ def is_regular(path: Path, separator: str, width: int, lines_above: int) -> bool
     return _are_records(doubtful, separator, width)
 
 
-def blocks_of_lines(file: BinaryIO, padding: bytes = b"") -> Iterator[bytes]:
-    """The rest of a file, cut at line ends. A line that is cut in two is over the limit."""
-    while start := file.read(BLOCK_BYTES):
-        rest = file.readline(limits.FIELD_CHARACTERS + 1)
+def blocks_of_lines(file: BinaryIO, stop: int, padding: bytes = b"") -> Iterator[bytes]:
+    """A file up to `stop`, cut at line ends. A line that is cut in two is over the limit."""
+    while start := file.read(min(BLOCK_BYTES, max(stop - file.tell(), 0))):
+        rest = b"" if start.endswith(b"\n") else file.readline(limits.FIELD_CHARACTERS + 1)
         end = b"" if (rest or start).endswith(b"\n") else b"\n"
         yield b"".join((start, rest, end, padding))
 

@@ -1,5 +1,6 @@
 """A table of text with tidy column names, whatever kind of file it came from."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
@@ -15,6 +16,7 @@ from wiretag.findings import Findings
 from wiretag.rmis import limits
 
 HEADER_SEARCH_ROWS = 50
+THREADS = min(os.cpu_count() or 1, 4)  # that work on one table
 
 
 @dataclass(frozen=True)
