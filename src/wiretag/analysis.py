@@ -92,7 +92,7 @@ def _estimate(
             double_index_tables,
             scope.sides,
             counted.groups,
-            counted.lots,
+            counted.paired,
             counted.strata,
             assumptions,
             findings,

@@ -24,11 +24,11 @@ from wiretag.uncertainty.summary import Summary
 
 @dataclass(frozen=True)
 class Counted:
-    """`groups` have their status. `lots` are those of the `ledger` that go into the estimates."""
+    """`groups` have their status. `paired` holds the counted lots of double index groups."""
 
     ledger: Ledger
     groups: pl.DataFrame
-    lots: pl.DataFrame
+    paired: pl.DataFrame
     recovered: Recovered
     strata: pl.DataFrame
     fishery_years: pl.DataFrame
@@ -49,8 +49,9 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
         scope.groups, ledger.lots, records.recoveries, settings.cohort, findings
     )
     ledger = end_broods(ledger, groups)
-    lots = ledger.lots.filter(pl.col("counted_as").is_in(SEEN))
-    recovered = gather_cells(lots, whole_release=settings.expansion.basis == "release")
+    seen, whole_release = pl.col("counted_as").is_in(SEEN), settings.expansion.basis == "release"
+    recovered = gather_cells(ledger.lots.filter(seen), whole_release=whole_release)
+    paired = ledger.lots.filter(seen, pl.col("side").is_not_null())
     groups = judge_groups(groups, recovered.cells, settings.cohort)
     groups = with_jacks(groups, ledger.lots, Summary(settings.uncertainty.confidence))
     groups, years = review_pairs(groups, findings), fishery_years(strata)
@@ -61,7 +62,7 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     report_strata(strata, findings)
     report_unsampled(wanted, years, findings)
     report_blank_flags(wanted.filter(counted_as="used"), findings)
-    return Counted(ledger, groups, lots, recovered, strata, years)
+    return Counted(ledger, groups, paired, recovered, strata, years)
 
 
 def _report_idle_settings(strata: pl.DataFrame, settings: Expansion, findings: Findings) -> None:

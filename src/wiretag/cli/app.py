@@ -53,8 +53,8 @@ def _tune_memory() -> None:
     # Polars and NumPy hold the data, so collecting would only walk their modules again and again.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # Where Polars uses jemalloc: reuse freed pages, since fetching new ones costs a tenth of a run.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:-1,muzzy_decay_ms:-1,narenas:1")
+    # Where Polars uses jemalloc: keep freed pages a while, since new ones cost a tenth of a run.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1")
 
 
 def main() -> None:

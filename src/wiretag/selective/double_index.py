@@ -39,12 +39,11 @@ def double_index_tables(
 ) -> dict[str, pl.DataFrame]:
     """The four double index tables, or none where there are no such groups.
 
-    `lots` holds the recoveries that were counted.
+    `lots` holds the recoveries of the sides that were counted.
     """
     if sides.is_empty():
         return {}
     sides = with_deaths_per_tag(_prepare(sides, groups), strata, assumptions.rules)
-    lots = lots.filter(pl.col("side").is_not_null())
     reach = sides.select("first_age", "end_age", "one_cohort")[lots["side"]]
     lots = lots.filter(
         reach["one_cohort"] & lots["age"].is_between(reach["first_age"], reach["end_age"])
