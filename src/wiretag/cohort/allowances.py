@@ -67,9 +67,13 @@ class Allowances:
         most = most_unseen_tags(1 / (1 + missed), self.confidence)
         return np.where(found, wilson, most) * self.fish_per_tag[group]
 
+    @cached_property
+    def _of_kind(self) -> dict[str, Mask]:
+        return {kind: (self.places["kind"] == kind).to_numpy() for kind in ANYWHERE}
+
     def _missed(self, kinds: tuple[str, ...], *, by_variance: bool = False) -> Floats:
         stock, weight, missed = (self.places[n].to_numpy() for n in ("stock", "weight", "missed"))
-        there = np.any([(self.places["kind"] == kind).to_numpy() for kind in kinds], axis=0)
+        there = np.any([self._of_kind[kind] for kind in kinds], axis=0)
         weights = weight * there * (missed if by_variance else 1)
         return weighted_means(stock, missed, weights, self.stock.max() + 1)[self.stock]
 

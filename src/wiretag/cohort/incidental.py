@@ -9,7 +9,7 @@ from wiretag.cohort.assumptions import Assumptions
 from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, Catch, holds
 from wiretag.settings.presets import MIXED_BAG_RETENTION
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, membership
 
 KINDS = (
     "dropoff",
@@ -115,9 +115,10 @@ class Incidental:
                 pl.col("non_retention_ratio") * pl.col("legal_selectivity").fill_null(1),
             )
         )
-        released = (catch.encounters - catch.landed - catch.imputed) * holds(
-            catch.cells, IS_SELECTIVE
-        )
+        selective = holds(catch.cells, IS_SELECTIVE)
+        released = Quantity.of(np.zeros(len(selective)))
+        if selective.any():
+            released = (catch.encounters - catch.landed - catch.imputed) * selective
         when_closed = catch.encounters * per_fish_handled
         if per_fish_handled.any():
             when_closed = when_closed * (mortality + dropoff)
@@ -182,10 +183,10 @@ class Incidental:
         released = self.groups["released"].replace(0, None)
         scale = (1 / released).fill_null(strategy="mean").fill_null(1).to_numpy()
         weight = scale[self.catch.cells["group"].to_numpy()]
-        above, below = (
-            Quantity.of(each * weight).sum_by(pool, size, pooled) for each in (fish, whole)
-        )
-        return above / below
+        members = np.flatnonzero(pooled)
+        sums = membership(pool[members], members, (size, len(pool)))
+        sums.data = weight[sums.indices]
+        return fish.combine(sums) / whole.combine(sums)
 
 
 def _times(per_pool: Quantity, pool: Index, part: Quantity) -> Quantity:

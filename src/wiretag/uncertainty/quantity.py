@@ -67,8 +67,10 @@ class Quantity:
 
     def _is_just(self, number: float, size: int) -> bool:
         """Most kinds of death are absent from most runs, and adding nothing should cost nothing."""
-        constant = self.slopes is None and self.values.shape[1] == 1
-        return constant and len(self) in (1, size) and bool((self.values == number).all())
+        rows, columns = self.values.shape
+        if columns > 1 or self.slopes is not None or rows not in (1, size):
+            return False
+        return not np.count_nonzero(self.values != number)
 
     def __add__(self, operand: Operand) -> Quantity:
         other = Quantity.of(operand)
@@ -168,7 +170,9 @@ def stack(parts: Sequence[Operand]) -> Quantity:
     if len(filled := [part for part in quantities if len(part)]) == 1:
         return filled[0]
     draws = max(part.values.shape[1] for part in quantities)
-    values = np.concatenate([np.broadcast_to(q.values, (len(q), draws)) for q in quantities])
+    values = np.concatenate(
+        [q.values if q.values.shape[1] == draws else q.values.repeat(draws, 1) for q in quantities]
+    )
     sloped = [part.slopes for part in quantities if part.slopes is not None]
     if not sloped:
         return Quantity(values)
