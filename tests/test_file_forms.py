@@ -413,6 +413,31 @@ def test_a_newer_download_of_one_stock_does_not_withdraw_another():
     assert sorted(kept["tag_code"]) == ["630001", "630002"]
 
 
+def test_joined_downloads_overlap_as_separate_files_do(saved):
+    kept, withdrawn = (tag("troll", 3, submission_date="20150101") for _ in range(2))
+    newer = table([kept | {"submission_date": "20200101"}])
+    records = wiretag.read(saved(table([kept, withdrawn]).write_csv() + newer.write_csv()))
+    stands = one(records.recoveries.filter(pl.col("overlap").is_null()))
+    assert (stands["file"], stands["row"]) == ("data.txt (part 2)", 5)
+    assert findings(records) == {"recovery_duplicate": 1, "recovery_superseded": 1}
+
+
+@pytest.mark.parametrize(("month", "found"), [(7, {"submissions_mixed": 2}), (8, {})])
+def test_two_submissions_in_one_table_are_doubted_only_for_like_fish(month, found):
+    rows = [tag("troll", 3, submission_date="20150101"), tag("troll", 3, month=month)]
+    kept, reported = standing(rows)
+    assert (kept.height, reported) == (2, found)
+
+
+@pytest.mark.parametrize("other", ["1.2E+10", "12000000001"])
+def test_like_strata_with_damaged_ids_count_once_for_each_row_of_a_file(other):
+    damaged = [stratum("troll", 2013, 1000, 200, "1.2E+10")] * 2
+    copy = [stratum("troll", 2013, 1000, 200, other)]
+    records = wiretag.read([table(damaged), table(copy)])
+    assert records.catch_sample["number_caught"].sum() == 2000
+    assert findings(records) == {"stratum_id_damaged": 2 + (other == "1.2E+10")}
+
+
 def test_releases_that_disagree_on_one_date_are_refused():
     with pytest.raises(WiretagError, match="630001 has release records that disagree"):
         standing([release(tagged=100)], [release(tagged=200)])
@@ -443,7 +468,12 @@ def test_a_file_that_fills_a_spreadsheet_is_reported_as_cut(saved):
 
 @pytest.mark.parametrize(
     ("row", "fields"),
-    [("A,630001,2013,10,2013,MILL CR, UPPER,2", 8), ("A,630001,2013,10,2013,2", 6)],
+    [
+        ("A,630001,2013,10,2013,MILL CR, UPPER,2", 8),
+        ("A,630001,2013,10,2013,2", 6),
+        ('A,630001,2013,10,"MILL CR, UPPER",2', 6),
+        pytest.param(f'A,630001,2013,10,"{"MILL CR" * 30}, UPPER",2', 6, id="long quote"),
+    ],
 )
 def test_a_row_of_the_wrong_width_is_refused(saved, row, fields):
     with pytest.raises(WiretagError, match=f"row 2: has {fields} fields but the header has 7"):

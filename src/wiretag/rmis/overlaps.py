@@ -66,13 +66,13 @@ def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 
 
 def _could_overlap(recoveries: pl.DataFrame, damaged: pl.Series) -> pl.Series:
-    """A quick screen: an agency's year is spread over files, or an id may repeat."""
+    """A quick screen: an agency's year is spread over files or submissions, or an id may repeat."""
     year = pl.col("reporting_agency").to_physical().hash(1) ^ pl.col("run_year").hash(2)
     # Short keys sort faster. The few that agree by chance only pass the screen.
     key = (year ^ pl.col("recovery_id").hash()).cast(pl.UInt32, wrap_numerical=True)
     rows = recoveries.lazy()
-    spread = rows.group_by("file", year.alias("year")).len().filter(pl.col("year").is_duplicated())
-    shared = spread.collect(engine="streaming")["year"]
+    spread = rows.group_by("file", "submission_date", year=year).len()
+    shared = spread.collect(engine="streaming").filter(pl.col("year").is_duplicated())["year"]
     keys, doubtful = rows.select(key=key, shared=year.is_in(shared.implode())).collect(
         engine="streaming"
     )
@@ -178,8 +178,12 @@ def _report_doubts(
     )
     code_year = [*YEAR, "tag_code"]
     submissions = standing.filter(pl.col("tag_code").is_not_null(), pl.col("submission_date") > 0)
-    mixed = submissions.group_by(code_year).agg(pl.col("file", "submission_date").n_unique())
-    mixed = mixed.filter(pl.col("file") > 1, pl.col("submission_date") > 1)
+    dates = pl.col("submission_date").n_unique()
+    mixed = submissions.group_by(code_year).agg(dates, pl.col("file").n_unique())
+    mixed = mixed.filter(pl.col("submission_date") > 1)
+    # Agencies also add to a year, so within one file only fish that look alike raise a doubt.
+    alike = submissions.join(mixed, on=code_year, how="semi").filter(dates.over(*YEAR, *FISH) > 1)
+    mixed = pl.concat([mixed.filter(pl.col("file") > 1).select(code_year), alike.select(code_year)])
     findings.add_records(
         "submissions_mixed",
         "warning",
@@ -193,6 +197,16 @@ def _report_doubts(
 def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Catch/sample records without repeats, each in its newest version."""
     key = ["reporting_agency", "catch_year", "catch_sample_id"]
+    damaged = is_damaged(strata["catch_sample_id"])
+    findings.add_records(
+        "stratum_id_damaged",
+        "warning",
+        strata.filter(damaged),
+        "A spreadsheet turned catch/sample ids into dates or exponents.",
+        "The strata are kept, but no recovery can be sure of its own. Download the file again.",
+        show="catch_sample_id",
+    )
+    strata = _without_copies(strata, damaged | strata["catch_sample_id"].is_null())
     if not strata.select(pl.struct(key).is_duplicated().any()).item():
         return strata
     ordered = strata.with_row_index().sort(
@@ -213,3 +227,16 @@ def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         show="catch_sample_id",
     )
     return ordered.filter(~repeat).sort("index").drop("index")
+
+
+def _without_copies(strata: pl.DataFrame, no_id: pl.Series) -> pl.DataFrame:
+    """Drop each stratum with no usable id for which another file has a like row to spare."""
+    if not no_id.any():
+        return strata
+    about = pl.exclude("file", "row", "submission_date", "catch_sample_id")
+    rows = strata.select("file", content=pl.struct(about).hash(), no_id=no_id).with_row_index()
+    turn = pl.int_range(pl.len()).over("file", "content")
+    copies = rows.sort("no_id", maintain_order=True).filter(
+        "no_id", ~pl.struct("content", turn).is_first_distinct()
+    )
+    return strata.filter(~rows["index"].is_in(copies["index"].implode()))

@@ -43,16 +43,19 @@ def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFr
             f"The file ends at row {SPREADSHEET_ROWS:,}, as a full sheet does.",
             findings,
         )
+    file = pl.lit(table.name, pl.Categorical)
     if (headers := _repeated_headers(text, layout)) is not None:
         whole = pl.DataFrame([rows, *(column.whole() for column in text.values())])
         _check_headers(table.name, whole.filter(headers))
         rows, text = _by_row(whole.filter(~headers))
+        file = pl.lit(_part_names(table.name, headers))
     records = pl.DataFrame({"row": rows, **_parse_columns(table, rows, text, types)})
+    records = records.with_columns(file=file)
     for column in _dates(text, types):
         _report_lost_dates(table.name, column, findings)
     if all(records[name].has_nulls() for name in sources):
         records = records.filter(pl.any_horizontal(pl.col(*sources).is_not_null()))
-    return records.with_columns(file=pl.lit(table.name, pl.Categorical))
+    return records
 
 
 def _collect(
@@ -163,6 +166,12 @@ def _repeated_headers(text: Mapping[str, Runs], layout: Layout) -> pl.Series | N
     heading = "(?i)^[^a-z0-9]*{}[^a-z0-9]*$".format(first.replace("_", "[^a-z0-9]+"))
     is_header = map_distinct(text[first].values, lambda value: value.str.contains(heading))
     return text[first].spread(is_header.fill_null(False)) if is_header.any() else None
+
+
+def _part_names(file: str, headers: pl.Series) -> pl.Series:
+    """For each row but the headers, a name for its download, so that overlaps are seen as such."""
+    names = [file, *(f"{file} (part {part + 2})" for part in range(int(headers.sum())))]
+    return pl.Series(names, dtype=pl.Categorical).gather(headers.cum_sum().filter(~headers))
 
 
 def _check_headers(file: str, headers: pl.DataFrame) -> None:

@@ -1,7 +1,7 @@
 """Any mix of files, folders and data frames to the four RMIS tables."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -40,8 +40,9 @@ class Records:
 def read(inputs: Input | Iterable[Input]) -> Records:
     """Read RMIS releases, recoveries, catch/sample and locations, told apart by their columns.
 
-    `inputs` are files, folders, or Polars or pandas tables, in any order.
+    `inputs` are files, folders, or Polars or pandas tables, in any order or by any names.
     """
+    inputs = inputs.values() if isinstance(inputs, Mapping) else inputs
     single = isinstance(inputs, str | os.PathLike) or hasattr(inputs, "columns")
     given: list[Input] = [inputs] if single else list(inputs)  # type: ignore[list-item, arg-type]
     paths = [item for item in given if isinstance(item, str | os.PathLike)]

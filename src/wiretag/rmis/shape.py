@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from wiretag.rmis import limits
 
+Words = NDArray[np.uint64]
+
 BLOCK_BYTES = 2**21  # small enough to stay in the processor's cache
 MOST_DOUBTFUL_LINES = 50_000
 
@@ -30,8 +32,10 @@ def is_regular(path: Path, separator: str, width: int, lines_above: int) -> bool
             lengths = np.diff(ends, prepend=-1)
             if lengths.max() > limits.FIELD_CHARACTERS or not is_utf8(block):
                 return False
-            odd = _count_by_line(letters == ord(separator), ends) != width - 1
-            odd |= _count_by_line(letters == ord('"'), ends) % 2 == 1
+            separators, quotes = _packed(letters == ord(separator)), _packed(letters == ord('"'))
+            odd = _count_by_line(separators, ends) != width - 1
+            odd |= _count_by_line(quotes, ends) % 2 == 1
+            odd |= _count_by_line(separators & _within_pairs(quotes), ends) > 0
             odd |= letters[np.maximum(ends - 2, 0)] == ord("\r")
             doubtful += [
                 block[end - size + 1 : end]
@@ -69,10 +73,24 @@ def _positions(found: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.asarray(occupied[bits >> 3] * 8 + (bits & 7))
 
 
-def _count_by_line(found: NDArray[np.bool_], ends: NDArray[np.intp]) -> NDArray[np.int64]:
-    """How many are true between line ends, counted 64 at a time."""
+def _packed(found: NDArray[np.bool_]) -> Words:
+    """64 at a time, as the bits of words."""
     packed = np.packbits(found, bitorder="little")
-    words = np.concatenate([packed, np.zeros(8 - len(packed) % 8, np.uint8)]).view("<u8")
+    return np.concatenate([packed, np.zeros(8 - len(packed) % 8, np.uint8)]).view("<u8")
+
+
+def _within_pairs(quotes: Words) -> Words:
+    """The bits with an odd number of quotes up to them."""
+    within = quotes.copy()
+    for shift in (1, 2, 4, 8, 16, 32):
+        within ^= within << shift
+    carried = np.bitwise_xor.accumulate(within >> 63)
+    within[1:] ^= -carried[:-1]  # all ones where the words before leave a quote open
+    return within
+
+
+def _count_by_line(words: Words, ends: NDArray[np.intp]) -> NDArray[np.int64]:
+    """How many bits are set between line ends."""
     word, bit = ends >> 6, ends & 63
     through_word = np.bitwise_count(words).cumsum(dtype=np.int64)[word]
     past_end = np.bitwise_count(words[word] >> bit.astype(np.uint64))
