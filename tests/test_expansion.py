@@ -153,3 +153,20 @@ def test_averages_are_over_complete_broods_as_in_table_3_3():
     assert one(analysis.tables["precision"], ser_class=">5%")["ser_pse"] == approx(
         100 * 0.9 * sqrt(10) / 10
     )
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "name"),
+    [
+        ("expanded_tags", (10, 0), "sample_rate is 0"),
+        ("expansion_variance", (10, 20), "sample_rate is 20"),
+        ("expansion_variance", (10, 0.2, 30), "total_cv is 30"),
+        ("expected_cv", (100, np.array([0.2, np.nan, 20])), "sample_rate is 20"),
+        ("corrected_ser", (0.3, 20), "unsampled_share is 20"),
+        ("unsampled_bias", (1,), "1 - unsampled_share is 0"),
+        ("hidden_tags", (100, 0.5, 5), "tag_rate is 5"),
+    ],
+)
+def test_a_percentage_in_place_of_a_rate_is_refused(function, arguments, name):
+    with pytest.raises(wiretag.WiretagError, match=f"^{name}, but must be"):
+        getattr(sampling, function)(*arguments)

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import inspect
 import tomllib
 from pathlib import Path
 
@@ -44,6 +45,23 @@ def test_the_public_names_are_these_and_no_others():
     exported = {m.__name__: set(names) for m in modules if (names := getattr(m, "__all__", []))}
     assert exported == {name: set(names.split()) for name, names in PUBLIC.items()}
     assert all(hasattr(m, name) for m in modules for name in exported.get(m.__name__, ()))
+
+
+def signatures():
+    """Each public function with its arguments and their defaults."""
+    for package, names in PUBLIC.items():
+        for name in names.split():
+            found = getattr(importlib.import_module(package), name)
+            if inspect.isfunction(found):
+                arguments = inspect.signature(found).parameters.values()
+                bare = [each.replace(annotation=each.empty) for each in arguments]
+                yield f"{package}.{name}{inspect.Signature(bare)}"
+
+
+def test_the_public_functions_take_what_was_promised():
+    """A line of the list may gain an optional argument, and may never change otherwise."""
+    promised = (STORED / "signatures.txt").read_text(encoding="utf-8").splitlines()
+    assert list(signatures()) == promised
 
 
 def test_imports_run_with_the_flow():

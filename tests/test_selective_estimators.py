@@ -2,6 +2,7 @@
 
 from math import sqrt
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -123,3 +124,14 @@ def test_return_rates():
 def test_impossible_numbers_are_refused_by_name(arguments, message):
     with pytest.raises(WiretagError, match=message):
         selective.paired_ratio(*arguments)
+
+
+def test_a_confidence_in_percent_is_refused():
+    with pytest.raises(WiretagError, match="confidence is 95"):
+        selective.return_rate_test(10, 20, 1000, 1000, confidence=95)
+
+
+def test_the_fisheries_may_be_arrays():
+    # Table 4's first two fisheries: 1,000 fish of each mark, and a release mortality of 0.1.
+    deaths = selective.forward_ratio(np.array([150, 85]), np.array([True, True]), 765, 1.0, 0.1)
+    assert [each.value for each in deaths] == approx([15, 9.85])

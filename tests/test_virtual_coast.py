@@ -90,7 +90,7 @@ def test_maturation_strays_and_adult_equivalents():
 
 def test_a_census_is_analysed_to_the_truth():
     made = coast(TROLL, SPORT, stock=SMALL | {"stray_rate": 0.1}, hatchery={}, broods="2010-2012")
-    found = wiretag.analyze(made.records.values(), made.settings).exploitation
+    found = wiretag.analyze(made.records, made.settings).exploitation
     key = [*COHORT, "age", "fishery"]
     assert_frame_equal(
         found.select(*key, "landed", "ser"),
@@ -112,7 +112,7 @@ def test_visual_sampling_misses_unmarked_fish():
 def test_sampling_flaws_come_at_their_rates():
     flaws = {"strata": 4, "sample_rate": 0.5, "unsampled": 0.3, "lost_heads": 0.2, "lost_tags": 0.1}
     made = coast(TROLL | flaws | {"total_cv": 0.2}, stock=SMALL, broods="1900-2099")
-    strata, heads = (made.records[n].filter(fishery=10) for n in ("catch-sample", "recoveries"))
+    strata, heads = (made.records[n].filter(fishery=10) for n in ("catch_sample", "recoveries"))
     unsampled = strata.filter(number_sampled=0)
     assert unsampled.height / strata.height == approx(0.3, abs=0.05)
     assert heads.join(unsampled, on="catch_sample_id").is_empty()

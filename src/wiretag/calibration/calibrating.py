@@ -89,7 +89,7 @@ def _run(case: Case, broods: int, copies: int, seed: int) -> pl.DataFrame:
     case.settings(settings)
     with scratch_folder() as folder:
         for name, table in coast.records.items():
-            if not (case.few_records and name == "catch-sample"):
+            if not (case.few_records and name == "catch_sample"):
                 table.write_csv(folder / f"{name}.csv")
         analysis = analyze(folder, settings)
     return trials(case, analysis.tables, coast.truth)

@@ -92,7 +92,7 @@ def _summarise(analysis: "Analysis") -> None:
             .agg(pl.col("recoveries").sum())
             .sort("recoveries", "stock")["stock"][-1]
         )
-        level = f"{analysis.settings.uncertainty.confidence:.0%}"
+        level = f"{100 * analysis.settings.uncertainty.confidence:g}%"
         print(f"\n{printable(stock)}, latest complete broods ({level} intervals):")
         rows = [("Brood", "Mark", "Tags", "Simple rate", "Total rate, adult equivalents")]
         for row in complete.filter(stock=stock).tail(GROUPS_SHOWN).iter_rows(named=True):

@@ -23,7 +23,9 @@ def generate(
         tell("Following the fish", 0)
         made = wiretag.generate(coast, seed=seed)
         made.write(out)
-    counts = ", ".join(f"{table.height:,} {name}" for name, table in made.records.items())
+    counts = ", ".join(
+        f"{table.height:,} {name.replace('_', '/')}" for name, table in made.records.items()
+    )
     print(f"Wrote synthetic records ({counts}), and their truth, to {out}.")
     print(f"To analyse them: wiretag analyze {out / RECORDS_FOLDER} --config {out / SETTINGS_FILE}")
 

@@ -178,6 +178,8 @@ def reconstruct_cohort(
     except ValueError as error:
         raise WiretagError("Each argument must be one number, or one for every age.") from error
     at_sea, terminal, escaped, natural, prespawn = arrays
+    if at_sea.ndim != 1 or not at_sea.size:
+        raise WiretagError("Give one cohort, as a number for each of one or more ages.")
     if (
         not np.isfinite(arrays).all()
         or np.min(arrays) < 0

@@ -17,7 +17,7 @@ MAP_NAME = "synthetic-fishery-map"
 
 def write_records(records: Mapping[str, pl.DataFrame], folder: Path) -> list[Path]:
     """The RMIS files. They get no run.json, which would keep an analysis from reading them."""
-    paths = [folder / f"synthetic-{name}.csv" for name in records]
+    paths = [folder / f"synthetic-{name.replace('_', '-')}.csv" for name in records]
     with staged(folder) as stage:
         for path, table in zip(paths, records.values(), strict=True):
             table.write_csv(stage / path.name)

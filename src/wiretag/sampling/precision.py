@@ -6,6 +6,7 @@ A CV here is a fraction; the paper's PSE is 100 times it.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wiretag.sampling.arguments import checked
 from wiretag.uncertainty.quantity import Floats
 
 
@@ -17,8 +18,10 @@ def expected_cv(
     `total_cv` is that of the fishery's catch. With no `cohort_cv` this is the CV of the tagged
     catch itself. Eq 3-20 prints the cohort's PSE under the root, where its square belongs.
     """
-    rate = np.asarray(sample_rate, float)
-    sampling = (1 - rate) / (np.asarray(tagged_catch, float) * rate)
+    checked("total_cv", total_cv, most=1)
+    checked("cohort_cv", cohort_cv, most=1)
+    rate = np.asarray(checked("sample_rate", sample_rate, most=1, positive=True), float)
+    sampling = (1 - rate) / (np.asarray(checked("tagged_catch", tagged_catch), float) * rate)
     return np.asarray(np.sqrt(sampling * (1 - total_cv**2) + total_cv**2 + cohort_cv**2))
 
 

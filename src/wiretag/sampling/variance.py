@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from wiretag.sampling.arguments import checked
 from wiretag.uncertainty.quantity import Floats
 
 Number = TypeVar("Number", float, NDArray[np.float64])
@@ -15,7 +16,7 @@ Number = TypeVar("Number", float, NDArray[np.float64])
 
 def expanded_tags(tags: Number, sample_rate: Number) -> Number:
     """Tagged fish in a stratum, from those in its sample (Eq 3-6)."""
-    return tags / sample_rate
+    return checked("tags", tags) / checked("sample_rate", sample_rate, most=1, positive=True)
 
 
 def expansion_variance(tags: Number, sample_rate: Number, total_cv: Number | float = 0.0) -> Number:
@@ -24,12 +25,13 @@ def expansion_variance(tags: Number, sample_rate: Number, total_cv: Number | flo
     This is F^2 (Gp + GN - Gp GN), rearranged so that it holds with no tags. Eq 3-15 prints V(p)
     for what is really Gp = (1 - sample_rate) / tags.
     """
-    known_total = tags * (1 - sample_rate) / sample_rate**2
-    return known_total * (1 - total_cv**2) + (tags / sample_rate * total_cv) ** 2
+    fish, squared_cv = expanded_tags(tags, sample_rate), checked("total_cv", total_cv, most=1) ** 2
+    return fish * (1 - sample_rate) / sample_rate * (1 - squared_cv) + fish**2 * squared_cv
 
 
 def voluntary_expansion(tags: Number, sample_rate: Number, awareness: Number) -> Number:
     """Tagged catch from sampled and voluntarily returned tags together (Eq 3-11)."""
+    checked("sample_rate", sample_rate, most=1)
     return tags / (sample_rate + (1 - sample_rate) * awareness)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.cells import ALL, IS_SELECTIVE, sums_by_key
-from wiretag.selective.estimators import mse_limits
+from wiretag.selective.equations import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, outcomes
 from wiretag.selective.missed_tags import with_room
 from wiretag.selective.paired import Pairs

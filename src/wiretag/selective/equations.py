@@ -1,9 +1,16 @@
 """Unmarked deaths in mark-selective fisheries: Hoffmann and Alexandersdottir (2004), section 2.
 
-These take quantities, so each equation also gives the error of its result.
+Those that take quantities also give the error of their result.
 """
 
-from wiretag.uncertainty.quantity import Operand, Quantity
+from statistics import NormalDist
+
+import numpy as np
+
+from wiretag.uncertainty.intervals import z_value
+from wiretag.uncertainty.quantity import Floats, Operand, Quantity
+
+POWER = 0.8
 
 
 def paired_ratio(
@@ -43,3 +50,26 @@ def ratio_change(fish_spared: Quantity, marked_survivors: Quantity) -> Quantity:
     `fish_spared` is the marked deaths that would not have happened had those fish been unmarked.
     """
     return 1 + fish_spared / marked_survivors
+
+
+def mse_limits(
+    value: Floats, se: Floats, bias_low: Floats, bias_high: Floats, multiplier: float
+) -> tuple[Floats, Floats]:
+    """Limits widened by how far the estimate may run high, and by how far it may run low."""
+    return value - multiplier * np.hypot(se, bias_high), value + multiplier * np.hypot(se, bias_low)
+
+
+def return_rate_variance(escapement: Floats, variance: Floats, released: Floats) -> Floats:
+    """Binomial survival, plus the error of sampling the escapement."""
+    rate = escapement / released
+    return np.asarray((rate * (1 - rate) + variance / released) / released)
+
+
+def detectable_multiple(confidence: float) -> float:
+    """By how many standard errors rates must differ for the test to see it 4 times in 5."""
+    return z_value(confidence) + NormalDist().inv_cdf(POWER)
+
+
+def p_value(z: float) -> float:
+    """Two-sided."""
+    return 2 * NormalDist().cdf(-abs(z))

@@ -1,5 +1,7 @@
 """The estimators of unmarked deaths as plain functions of summary numbers.
 
+Sections and tables are those of Hoffmann and Alexandersdottir (2004), "the paper".
+
 A count may be a bare number, taken as free of sampling error, or a pair of the number and its
 variance. Standard errors include chance in how many fish of each group lived and died, unless
 `paper` is true; the paper has sampling error alone, and its intervals cover too rarely.
@@ -7,20 +9,18 @@ variance. Standard errors include chance in how many fish of each group lived an
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite, sqrt
-from statistics import NormalDist
+from math import sqrt
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from wiretag.errors import WiretagError
+from wiretag.sampling.arguments import checked
 from wiretag.selective import equations
-from wiretag.uncertainty.intervals import z_value
 from wiretag.uncertainty.noise import Slopes
-from wiretag.uncertainty.quantity import Floats, Quantity, stack
+from wiretag.uncertainty.quantity import Quantity, stack
 
 Count: TypeAlias = float | tuple[float, float]
-POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class _Inputs:
 
     def count(self, name: str, given: Count, *, positive: bool = False) -> Quantity:
         value, variance = given if isinstance(given, Sequence) else (given, 0.0)
-        _check(name, value, positive=positive)
-        _check(f"the variance of {name}", variance)
+        checked(name, value, positive=positive)
+        checked(f"the variance of {name}", variance)
         chance = 0.0 if self._paper else value
         return self._noise.vary(np.array([float(value)]), np.array([float(variance + chance)]))
 
@@ -59,20 +59,12 @@ class _Inputs:
         if isinstance(given, Sequence):
             unmarked, marked = given
             return self.count("unmarked", unmarked) / self.count("marked", marked, positive=True)
-        return Quantity.of(_check("unmarked_ratio", given))
+        return Quantity.of(checked("unmarked_ratio", given))
 
     def deaths(self, deaths: Quantity) -> list[Estimate]:
         chance = 0.0 if self._paper else deaths.point.clip(min=0)
         errors = np.sqrt(deaths.variance() + chance)
         return [Estimate(float(v), float(se)) for v, se in zip(deaths.point, errors, strict=True)]
-
-
-def _check(name: str, value: float, *, most: float = np.inf, positive: bool = False) -> float:
-    if not (isfinite(value) and 0 <= value <= most) or (positive and value == 0):
-        lowest = "above 0" if positive else "0 or more"
-        limit = f" and at most {most:g}" if isfinite(most) else ""
-        raise WiretagError(f"{name} is {value}, but must be {lowest}{limit}.")
-    return value
 
 
 def paired_ratio(
@@ -84,14 +76,15 @@ def paired_ratio(
 ) -> Estimate:
     """Marked catch times the unmarked ratio times release mortality (section 2.2.2).
 
-    The ratio is a number, for that at release, or the pair of counts (unmarked, marked) in a
-    non-selective fishery or in the escapement.
+    A count is a number, or a number and its variance. The ratio is a number, for that at release,
+    or the pair of counts (unmarked, marked) in a non-selective fishery or in the escapement. With
+    `paper`, the error is from sampling alone, as in Hoffmann and Alexandersdottir (2004).
     """
     inputs = _Inputs(paper)
     deaths = equations.paired_ratio(
         inputs.count("marked_catch", marked_catch),
         inputs.ratio(unmarked_ratio),
-        _check("release_mortality", release_mortality, most=1),
+        checked("release_mortality", release_mortality, most=1),
     )
     return inputs.deaths(deaths)[0]
 
@@ -171,7 +164,7 @@ def terminal_harvest(
     inputs = _Inputs(paper)
     caught = inputs.count("marked_catch", marked_catch)
     run = caught + inputs.count("marked_escapement", marked_escapement, positive=True)
-    death_rate = caught / run * _check("release_mortality", release_mortality, most=1)
+    death_rate = caught / run * checked("release_mortality", release_mortality, most=1)
     escaped = inputs.count("unmarked_escapement", unmarked_escapement)
     return inputs.deaths(equations.terminal_method(escaped, death_rate))[0]
 
@@ -193,13 +186,13 @@ def forward_ratio(
 
     It starts from the ratio at release. Natural deaths between fisheries are taken to be none.
     """
-    if len(marked_catches) != len(selective) or not selective:
+    if len(marked_catches) != len(selective) or len(selective) == 0:
         raise WiretagError("marked_catches and selective must have one entry for each fishery.")
-    mortality = Quantity.of(_check("release_mortality", release_mortality, most=1))
-    _check("dropoff", dropoff, most=1)
-    _check("unmarked_retention_rate", unmarked_retention_rate, most=1)
-    _check("marked_release_rate", marked_release_rate, most=0.99)
-    _check("delayed_marking_mortality", delayed_marking_mortality, most=0.99)
+    mortality = Quantity.of(checked("release_mortality", release_mortality, most=1))
+    checked("dropoff", dropoff, most=1)
+    checked("unmarked_retention_rate", unmarked_retention_rate, most=1)
+    checked("marked_release_rate", marked_release_rate, most=0.99)
+    checked("delayed_marking_mortality", delayed_marking_mortality, most=0.99)
     inputs, is_selective = _Inputs(paper), np.array(selective, dtype=bool)
     landed = stack([inputs.count("marked_catches", catch) for catch in marked_catches])
     encounters = landed / (1 - marked_release_rate * is_selective)
@@ -218,13 +211,6 @@ def forward_ratio(
     return inputs.deaths(stack(deaths))
 
 
-def mse_limits(
-    value: Floats, se: Floats, bias_low: Floats, bias_high: Floats, multiplier: float
-) -> tuple[Floats, Floats]:
-    """Limits widened by how far the estimate may run high, and by how far it may run low."""
-    return value - multiplier * np.hypot(se, bias_high), value + multiplier * np.hypot(se, bias_low)
-
-
 def mse_interval(
     estimate: Estimate,
     bias_bound: float,
@@ -239,24 +225,8 @@ def mse_interval(
         raise WiretagError(f"runs is {runs!r}, but must be low, high or either.")
     biases = bias_bound * (runs != "high"), bias_bound * (runs != "low")
     value, se, bias_low, bias_high = np.array([estimate.value, estimate.se, *biases])[:, None]
-    low, high = mse_limits(value, se, bias_low, bias_high, multiplier)
+    low, high = equations.mse_limits(value, se, bias_low, bias_high, multiplier)
     return float(low[0]), float(high[0])
-
-
-def return_rate_variance(escapement: Floats, variance: Floats, released: Floats) -> Floats:
-    """Binomial survival, plus the error of sampling the escapement."""
-    rate = escapement / released
-    return np.asarray((rate * (1 - rate) + variance / released) / released)
-
-
-def detectable_multiple(confidence: float) -> float:
-    """By how many standard errors rates must differ for the test to see it 4 times in 5."""
-    return z_value(confidence) + NormalDist().inv_cdf(POWER)
-
-
-def p_value(z: float) -> float:
-    """Two-sided."""
-    return 2 * NormalDist().cdf(-abs(z))
 
 
 def return_rate_test(
@@ -276,8 +246,8 @@ def return_rate_test(
     )
     released = np.array(
         [
-            _check("unmarked_released", unmarked_released, positive=True),
-            _check("marked_released", marked_released, positive=True),
+            checked("unmarked_released", unmarked_released, positive=True),
+            checked("marked_released", marked_released, positive=True),
         ],
         dtype=float,
     )
@@ -287,7 +257,8 @@ def return_rate_test(
         )
     rates = escaped.point / released
     difference = float(rates[0] - rates[1])
-    se = sqrt(return_rate_variance(escaped.point, escaped.variance(), released).sum())
+    se = sqrt(equations.return_rate_variance(escaped.point, escaped.variance(), released).sum())
+    multiple = equations.detectable_multiple(checked("confidence", confidence, most=0.9999))
     return ReturnTest(
-        difference, difference / se, p_value(difference / se), detectable_multiple(confidence) * se
+        difference, difference / se, equations.p_value(difference / se), multiple * se
     )

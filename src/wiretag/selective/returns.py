@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.cells import IS_CATCH
-from wiretag.selective.estimators import detectable_multiple, p_value, return_rate_variance
+from wiretag.selective.equations import detectable_multiple, p_value, return_rate_variance
 from wiretag.selective.paired import Pairs
 from wiretag.uncertainty.intervals import z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, membership, reciprocal

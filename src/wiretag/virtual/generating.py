@@ -55,7 +55,7 @@ def generate(
         records={
             "releases": records.release_records(groups),
             "recoveries": recoveries,
-            "catch-sample": strata,
+            "catch_sample": strata,
         },
         truth=true_tables(chosen, groups, lives),
         settings=matching.matching_settings(chosen)
