@@ -17,6 +17,7 @@ from made_up import BARE, analyze, counted, findings, one, pair, rate, release, 
 import wiretag
 from wiretag import WiretagError
 from wiretag.findings import Findings
+from wiretag.rmis.shape import is_regular
 from wiretag.settings.tables import NaturalReturn, read_rows
 
 HEADER = ["recovery_id", "tag_code", "run_year", "fishery", "recovery_date"]
@@ -478,6 +479,13 @@ def test_a_file_that_fills_a_spreadsheet_is_reported_as_cut(saved):
 def test_a_row_of_the_wrong_width_is_refused(saved, row, fields):
     with pytest.raises(WiretagError, match=f"row 2: has {fields} fields but the header has 7"):
         wiretag.read(saved(as_text([HEADER]) + row + "\n" + as_text(FISH)))
+
+
+@settings(max_examples=150)
+@given(st.lists(st.lists(st.text('x,"', max_size=70), min_size=2, max_size=4), min_size=1))
+def test_the_quick_check_passes_just_the_files_whose_rows_are_whole(saved, rows):
+    path = saved(as_text([["a", "b", "c"], *rows]))
+    assert is_regular(path, ",", 3, 1) == all(len(row) == 3 for row in rows)
 
 
 @pytest.mark.parametrize("form", FORMS)

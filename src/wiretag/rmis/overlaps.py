@@ -7,6 +7,8 @@ from wiretag.rmis.repairs import is_damaged
 
 OVERLAP = pl.Enum(["duplicate", "superseded"])
 YEAR = ["reporting_agency", "run_year"]
+# For screening: several times quicker than the hash of a struct.
+YEAR_HASH = pl.col("reporting_agency").to_physical().hash(1) ^ pl.col("run_year").hash(2)
 FISH = ["tag_code", "fishery", "recovery_date"]
 CONTENT = [*FISH, "recovery_location_code", "tag_status", "sample_type", "number_cwt_estimated"]
 
@@ -67,13 +69,12 @@ def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 
 def _could_overlap(recoveries: pl.DataFrame, damaged: pl.Series) -> pl.Series:
     """A quick screen: an agency's year is spread over files or submissions, or an id may repeat."""
-    year = pl.col("reporting_agency").to_physical().hash(1) ^ pl.col("run_year").hash(2)
     # Short keys sort faster. The few that agree by chance only pass the screen.
-    key = (year ^ pl.col("recovery_id").hash()).cast(pl.UInt32, wrap_numerical=True)
+    key = (YEAR_HASH ^ pl.col("recovery_id").hash()).cast(pl.UInt32, wrap_numerical=True)
     rows = recoveries.lazy()
-    spread = rows.group_by("file", "submission_date", year=year).len()
+    spread = rows.group_by("file", "submission_date", year=YEAR_HASH).len()
     shared = spread.collect(engine="streaming").filter(pl.col("year").is_duplicated())["year"]
-    keys, doubtful = rows.select(key=key, shared=year.is_in(shared.implode())).collect(
+    keys, doubtful = rows.select(key=key, shared=YEAR_HASH.is_in(shared.implode())).collect(
         engine="streaming"
     )
     ordered = keys.filter(recoveries["recovery_id"].is_not_null() & ~damaged).to_numpy(
@@ -107,22 +108,22 @@ def _repeats(rows: pl.DataFrame) -> pl.DataFrame:
         """A row's place among its likes in its own file, so that a file never repeats itself."""
         return pl.int_range(pl.len()).over("file", *key).alias("turn")
 
-    by_id = later_rows(rows.filter(pl.col("id").is_not_null()), [*YEAR, "id"]).filter(
+    number = pl.col("id").str.strip_chars_start("0")
+    twins = rows.filter(pl.col("id").is_not_null()).filter(
+        (YEAR_HASH ^ number.hash()).is_duplicated()
+    )
+    by_id = later_rows(twins, [*YEAR, "id"]).filter(
         # One id on two different tags of one submission is a damaged id, not one fish.
         (pl.col("submission_date") < pl.col("kept_date"))
         | pl.col("tag_code").eq_missing(pl.col("kept_code"))
         & (pl.col("same") | (pl.col("file") != pl.col("kept_file")))
     )
-    rest = rows.join(by_id, on="index", how="anti", maintain_order="left")
-    number = pl.col("id").str.strip_chars_start("0")
-    by_number = later_rows(
-        rest.filter(pl.col("id").is_not_null(), pl.struct(*YEAR, number).hash().is_duplicated()),
-        [*YEAR, *FISH, number, turn(*YEAR, *FISH, number)],
-    )
+    rest = twins.join(by_id, on="index", how="anti", maintain_order="left")
+    by_number = later_rows(rest, [*YEAR, *FISH, number, turn(*YEAR, *FISH, number)])
     # A row with no usable id can only be paired with a like row that another file has to spare.
     matched = pl.concat([by_id, by_number])
-    content = pl.struct(*YEAR, *CONTENT).hash()
-    without_id = rows.filter(content.is_in(content.filter(pl.col("id").is_null()).implode()))
+    code = pl.col("tag_code").hash()
+    without_id = rows.filter(code.is_in(code.filter(pl.col("id").is_null()).implode()))
     if without_id.is_empty():
         return matched
     by_content = later_rows(
@@ -160,7 +161,7 @@ def _report_doubts(
         "warning",
         records(
             standing.filter(
-                pl.col("id").is_not_null(), pl.struct(*YEAR, "id").hash().is_duplicated()
+                pl.col("id").is_not_null(), (YEAR_HASH ^ pl.col("id").hash()).is_duplicated()
             )
         ),
         "Different fish share one agency, run year and recovery id.",
