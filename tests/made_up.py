@@ -42,6 +42,8 @@ def release(code="630001", brood=2010, mark="5000", tagged=100_000, **others):
         "rearing_type": "H",
         "cwt_1st_mark": mark,
         "cwt_1st_mark_count": tagged,
+        "cwt_2nd_mark": None,
+        "cwt_2nd_mark_count": None,
     } | others
 
 

@@ -4,6 +4,7 @@ import csv
 import datetime
 import gzip
 import io
+import shutil
 import zipfile
 from random import Random
 
@@ -16,6 +17,7 @@ from made_up import BARE, analyze, counted, findings, one, pair, rate, release, 
 
 import wiretag
 from wiretag import WiretagError
+from wiretag.cohort.fisheries import UNMAPPED
 from wiretag.findings import Findings
 from wiretag.rmis.shape import is_regular
 from wiretag.settings.tables import NaturalReturn, read_rows
@@ -534,3 +536,86 @@ def test_a_parquet_reader_that_dies_is_an_error(tmp_path, monkeypatch):
     (tmp_path / "a.parquet").write_bytes(as_parquet([HEADER, *FISH]))
     with pytest.raises(WiretagError, match=r"a\.parquet: is truncated or damaged"):
         wiretag.read(tmp_path)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_no_data_file_of_a_folder_or_archive_goes_unmentioned(tmp_path, packed):
+    folder = tmp_path / "download"
+    folder.mkdir()
+    (folder / "a.xlsm").write_bytes(as_workbook([HEADER, FISH[0]]))
+    (folder / "b").write_text(as_text([HEADER, FISH[1]]), encoding="utf-8")
+    (folder / "c.rds").write_bytes(gzip.compress(b"X\n"))
+    (folder / "analysis.R").write_text("library(dplyr)\n", encoding="utf-8")
+    records = wiretag.read(shutil.make_archive(str(folder), "zip", folder) if packed else folder)
+    assert records.recoveries.select(HEADER).rows() == FISH[:2]
+    assert one(records.findings, code="file_skipped")["sample"].split("/")[-1] == "c.rds"
+
+
+def test_strata_count_once_beside_a_copy_that_lost_its_zeros():
+    rows = [stratum("troll", 2013, 1000, 200, name) for name in ("001234", "1234")]
+    records = wiretag.read([table([row]) for row in rows])
+    assert (one(records.catch_sample)["catch_sample_id"], findings(records)) == ("001234", {})
+
+
+def test_renumbered_strata_are_reported():
+    records = wiretag.read([table([stratum("troll", 2013, 1000, 200, name)]) for name in "AB"])
+    assert (records.catch_sample.height, findings(records)) == (2, {"strata_alike": 1})
+
+
+@pytest.mark.parametrize(
+    ("row", "change", "finding"),
+    [
+        (tag("sport", 3), {"adclip_selective_fishery": "S"}, "recovery_superseded"),
+        (release(), {"related_group_id": "PAIR"}, "release_superseded"),
+    ],
+)
+def test_a_corrected_copy_beside_its_original_is_reported(row, change, finding):
+    assert findings(wiretag.read([table([row]), table([row | change])])) == {finding: 1}
+
+
+@pytest.mark.parametrize(
+    ("row", "name"), [(tag("troll", 3), "submission_date"), (release(), "cwt_2nd_mark_count")]
+)
+def test_columns_that_guard_the_counts_are_missed(row, name):
+    assert name in one(wiretag.read(table([row]).drop(name)).findings)["message"]
+
+
+def test_merged_rows_and_error_cells_of_a_workbook_are_reported(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "rules.xlsx") as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.merge_range("A1:C1", "A title, merged across, loses nothing")
+        sheet.write_row("A2", ["fishery", "years", "selective"])
+        sheet.merge_range("A3:A4", "WA Area 9 sport")
+        sheet.write_formula("A5", "=1/0", None, "#DIV/0!")
+        for row in (3, 4, 5):
+            sheet.write_row(f"B{row}", [2010 + row, "S"])
+    analysis = analyze([tag("sport", 3), tag("hatchery", 3)], fishery_tables=[workbook.filename])
+    assert one(analysis.findings, code="cells_unread")["sample"] == "A5; A3:A4"
+
+
+@pytest.mark.parametrize(
+    ("key", "row", "problem"),
+    [
+        ("fishery_tables", {"fishery": "#N/A", "selective": "S"}, "row 2, column fishery: '#N/A'"),
+        ("fishery_tables", {"year": 2013, "run_year": 2013}, "year and run_year both give years"),
+        ("fishery_tables", {"colour": "red"}, "has none of the columns"),
+        ("fishery_map", {"fishery": "BC", "gear": "troll", "locatons": "2M"}, "unknown column"),
+    ],
+)
+def test_own_tables_that_would_match_too_much_are_refused(key, row, problem):
+    given = table([row]) if key == "fishery_map" else [table([row])]
+    with pytest.raises(WiretagError, match=problem):
+        analyze([tag("troll", 3)], **{key: given})
+
+
+def test_a_map_may_give_psc_codes_alone():
+    own = table([{"fishery": "BC troll", "gear": "troll", "psc_code": "2M"}])
+    rows = [tag("troll", 3, recovery_location_code=code) for code in ("2MN25", "3M321")]
+    assert analyze(rows, fishery_map=own).recoveries()["fishery"].to_list() == [
+        "BC troll",
+        UNMAPPED,
+    ]
+
+
+def test_a_lazy_table_is_read():
+    assert wiretag.read(table([tag("troll", 3)]).lazy()).recoveries.height == 1

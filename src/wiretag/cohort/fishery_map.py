@@ -27,6 +27,7 @@ MAP_COLUMNS = (
     "region",
     "category",
 )
+SELECTING_COLUMNS = {"gear", "locations", "location_code", "psc_code"}
 MAP_ALIASES = {
     "fisheryname": "fishery",
     "fishery_name": "fishery",
@@ -66,9 +67,7 @@ class FisheryMap:
     def read(cls, table: Path | pl.DataFrame, findings: Findings) -> Self:
         """A map laid out like the default one, or with a whole `location_code` in each row."""
         text, rows = read_user_table(table, MAP_COLUMNS, findings, MAP_ALIASES)
-        if "fishery" not in rows.columns or not {"gear", "locations", "location_code"} & set(
-            rows.columns
-        ):
+        if "fishery" not in rows.columns or not SELECTING_COLUMNS & set(rows.columns):
             raise WiretagError(
                 f"{text.name}: a fishery map needs a column called fishery, and gear, locations "
                 "or location_code. `wiretag init` writes one to start from."
@@ -84,6 +83,8 @@ class FisheryMap:
             gear=clean_code(pl.col("gear")).str.to_lowercase().fill_null(""),
             prefix=pl.when(whole.is_not_null())
             .then(pl.concat_list(whole + WHOLE_CODE, "psc_code").list.drop_nulls())
+            .when(pl.col("locations").is_null(), pl.col("psc_code").is_not_null())
+            .then(pl.concat_list("psc_code"))
             .otherwise(split_prefixes(pl.col("locations")))
             .fill_null([""]),
         )

@@ -1,23 +1,21 @@
 """What kind of container a file is, and what it holds, unpacked within the limits."""
 
-import fnmatch
 import gzip
 import lzma
-import re
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Literal
 
 from wiretag.errors import WiretagError
 from wiretag.rmis import limits
-from wiretag.rmis.sources import Source, looks_like_table
+from wiretag.rmis.sources import Source, could_hold_data
 
 Container = Literal["text", "parquet", "workbook", "zip", "gzip"]
-FILLED_CELL = rb'<c r="([A-Z]{1,3})(\d{1,10})"[^>/]*>'
 BLOCK_BYTES = 2**22
 ARCHIVE_ERRORS = (
     zipfile.BadZipFile,
@@ -52,7 +50,7 @@ def container_of(source: Source) -> Container:
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return "workbook"
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with _open_zip(source) as archive:
+        with open_zip(source) as archive:
             return "workbook" if "xl/workbook.xml" in archive.namelist() else "zip"
     return "text"
 
@@ -69,16 +67,14 @@ def unpack(
 ) -> Iterator[Source]:
     """The file itself, or what it holds if it is an archive."""
     container = container_of(source)
-    if container not in ("zip", "gzip"):
+    if container not in ("zip", "gzip") or not source.worth_opening:
         yield source
         return
     if depth >= limits.ARCHIVE_DEPTH:
         raise WiretagError(f"{source.name}: archives are nested too deeply. Unpack it first.")
     room = room or _Room(_unpacked_limit(source))
-    try:
+    with reading_archive(source):
         members = list(_unpack_once(source, container, scratch, room))
-    except (*ARCHIVE_ERRORS, RuntimeError, OSError, ValueError) as error:
-        raise _damaged(source, error) from error
     for member in members:
         yield from unpack(member, scratch, depth + 1, room)
 
@@ -90,45 +86,25 @@ def _unpack_once(
         with gzip.open(source.path) as stream:
             yield replace(source, path=_copy_out(stream, source, scratch, room))
         return
-    with _open_zip(source) as archive:
-        for name in sorted(filter(looks_like_table, archive.namelist())):
+    with open_zip(source) as archive:
+        members = (each.filename for each in archive.infolist() if not each.is_dir())
+        for name in sorted(filter(could_hold_data, members)):
             with archive.open(name) as member:
                 copy = _copy_out(member, source, scratch, room)
             yield Source(f"{source.name}/{name}", copy, False)
 
 
-def check_sheet_sizes(source: Source) -> None:
-    """Refuse an xlsx sheet too wide and long to load: it takes memory for its empty cells too."""
-    if not zipfile.is_zipfile(source.path):
-        return
+@contextmanager
+def reading_archive(source: Source) -> Iterator[None]:
+    """Turn a failure to unpack into an error that names the file."""
     try:
-        with _open_zip(source) as archive:
-            for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
-                with archive.open(name) as sheet:
-                    _check_sheet_size(source, sheet)
+        yield
     except (*ARCHIVE_ERRORS, RuntimeError, OSError, ValueError) as error:
         raise _damaged(source, error) from error
 
 
-def _check_sheet_size(source: Source, sheet: IO[bytes]) -> None:
-    rows = columns = 0
-    tail = b""
-    while block := sheet.read(BLOCK_BYTES):
-        cells = re.findall(FILLED_CELL, tail + block)
-        tail = block[-200:]
-        rows = max([rows, *map(int, {row for _, row in cells})])
-        for letters in {letters for letters, _ in cells}:
-            places = enumerate(reversed(letters))
-            columns = max(columns, sum((c - ord("A") + 1) * 26**place for place, c in places))
-        if rows * columns > limits.SHEET_CELLS:
-            raise WiretagError(
-                f"{source.name}: a sheet spans {rows:,} rows and {columns:,} columns, more than "
-                f"the limit of {limits.SHEET_CELLS:,} cells. Delete stray cells beyond the table, "
-                "or save it as CSV."
-            )
-
-
-def _open_zip(source: Source) -> zipfile.ZipFile:
+def open_zip(source: Source) -> zipfile.ZipFile:
+    """The archive, if it is whole and within the limits."""
     try:
         archive = zipfile.ZipFile(source.path)
     except (*ARCHIVE_ERRORS, NotImplementedError, OSError, ValueError) as error:

@@ -103,6 +103,11 @@ RELEASES = Layout(
         "last_release_date": "the first ocean age of yearling releases",
         "related_group_type": "finding double index groups",
         "related_group_id": "finding double index groups",
+        **{
+            f"{pair}_mark{part}": "counting marked and unmarked tagged fish"
+            for pair in MARK_PAIRS[:2]
+            for part in ("", "_count")
+        },
     },
 )
 
@@ -131,6 +136,7 @@ RECOVERIES = Layout(
     needed_for={
         "reporting_agency": "counting overlapping downloads once, and the link to catch/sample",
         "recovery_id": "counting overlapping downloads once",
+        "submission_date": "telling newer downloads from older, and noticing renumbered fish",
         "recovery_date": "monthly steps, and the order of fisheries in the forward method",
         "adclip_selective_fishery": "deaths in mark-selective fisheries",
         "recovery_location_code": "naming fisheries, and telling terminal from preterminal",

@@ -14,12 +14,10 @@ import polars as pl
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.rmis import archives, delimited, limits
+from wiretag.rmis.sheets import sheets
 from wiretag.rmis.sources import Source
 from wiretag.rmis.tables import (
-    HEADER_SEARCH_ROWS,
     TextTable,
-    column_names,
-    find_header,
     from_frame,
 )
 
@@ -50,9 +48,13 @@ def as_polars(frame: pl.DataFrame | PandasFrame) -> pl.DataFrame:
     """A Polars table as it is, or a pandas table as text, which needs no pyarrow."""
     if isinstance(frame, pl.DataFrame):
         return frame
+    if isinstance(frame, pl.LazyFrame):
+        return frame.collect()
     if not hasattr(frame, "columns"):
         raise WiretagError(f"Expected a path or a table, not {type(frame).__name__}.")
     table: Any = frame
+    if len(set(table.columns)) < len(table.columns):
+        raise WiretagError("A table has two columns of one name. Remove one of them.")
     text = {str(name): table[name].astype("string") for name in table.columns}
     return pl.DataFrame(
         pl.Series(name, column.to_numpy(object, na_value=None).tolist(), pl.String)
@@ -91,6 +93,9 @@ def open_tables(
 ) -> Iterator[TextTable]:
     """The tables in a file whose name and columns `wanted` accepts."""
     for source in archives.unpack(file, scratch):
+        if not source.worth_opening:
+            wanted(source.name, ())  # so that the caller knows of it
+            continue
         container = archives.container_of(source)
         with blamed_on(source.name):
             if container == "text":
@@ -108,7 +113,7 @@ def open_tables(
             if container == "parquet":
                 tables = [_parquet(source, known)]
             else:
-                tables = list(_sheets(source, known))
+                tables = list(sheets(source, known, findings))
             yield from (table for table in tables if wanted(table.name, table.columns))
 
 
@@ -124,29 +129,3 @@ def _parquet(source: Source, known: Collection[str]) -> TextTable:
             "Split it by year."
         )
     return from_frame(source.name, rows, known)
-
-
-def _sheets(source: Source, known: Collection[str]) -> Iterator[TextTable]:
-    import fastexcel
-
-    archives.check_sheet_sizes(source)
-    try:
-        workbook = fastexcel.read_excel(source.path.read_bytes())
-        sheets = {
-            name: workbook.load_sheet(
-                name, header_row=None, skip_rows=0, dtypes="string"
-            ).to_polars()
-            for name in workbook.sheet_names
-        }
-    except fastexcel.FastExcelError as error:
-        raise WiretagError(
-            f"{source.name}: the workbook is damaged or has a password. Save it again as xlsx."
-        ) from error
-    for sheet, cells in sheets.items():
-        if cells.is_empty():
-            continue
-        name = source.name if len(sheets) == 1 else f"{source.name}/{sheet}"
-        position, _ = find_header(cells.head(HEADER_SEARCH_ROWS).rows(), known)
-        cells.columns = column_names(name, cells.row(position), known)
-        rows = cells.lazy().slice(position + 1).with_row_index("row", offset=position + 2)
-        yield TextTable(name, rows, tuple(cells.columns))

@@ -1,4 +1,4 @@
-"""Overlapping downloads: each fish and each stratum counts once, in its newest version."""
+"""Overlapping downloads: each fish counts once, in its newest version."""
 
 import polars as pl
 
@@ -11,6 +11,7 @@ YEAR = ["reporting_agency", "run_year"]
 YEAR_HASH = pl.col("reporting_agency").to_physical().hash(1) ^ pl.col("run_year").hash(2)
 FISH = ["tag_code", "fishery", "recovery_date"]
 CONTENT = [*FISH, "recovery_location_code", "tag_status", "sample_type", "number_cwt_estimated"]
+FLAGS = ["adclip_selective_fishery", "detection_method"]
 
 
 def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
@@ -32,6 +33,7 @@ def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         *YEAR,
         "species",
         *CONTENT,
+        *FLAGS,
         pl.col("submission_date").fill_null(0),
         id=pl.when(~damaged.gather(index)).then("recovery_id"),
     )
@@ -92,7 +94,9 @@ def _repeats(rows: pl.DataFrame) -> pl.DataFrame:
     """
 
     def later_rows(table: pl.DataFrame, key: list[str | pl.Expr]) -> pl.DataFrame:
-        keyed = table.with_columns(key=pl.struct(key).hash(), content=pl.struct(CONTENT).hash())
+        keyed = table.with_columns(
+            key=pl.struct(key).hash(), content=pl.struct(*CONTENT, *FLAGS).hash()
+        )
         return (
             keyed.filter(pl.col("key").is_duplicated())
             .with_columns(
@@ -193,51 +197,3 @@ def _report_doubts(
         "share no ids. If the agency renumbered them, fish are counted twice.",
         "All are counted. Keep only the newer download of that year if in doubt.",
     )
-
-
-def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Catch/sample records without repeats, each in its newest version."""
-    key = ["reporting_agency", "catch_year", "catch_sample_id"]
-    damaged = is_damaged(strata["catch_sample_id"])
-    findings.add_records(
-        "stratum_id_damaged",
-        "warning",
-        strata.filter(damaged),
-        "A spreadsheet turned catch/sample ids into dates or exponents.",
-        "The strata are kept, but no recovery can be sure of its own. Download the file again.",
-        show="catch_sample_id",
-    )
-    strata = _without_copies(strata, damaged | strata["catch_sample_id"].is_null())
-    if not strata.select(pl.struct(key).is_duplicated().any()).item():
-        return strata
-    ordered = strata.with_row_index().sort(
-        "submission_date", descending=True, nulls_last=True, maintain_order=True
-    )
-    content = pl.struct(pl.exclude("index", "file", "row", "submission_date"))
-    usable = pl.col("catch_sample_id").is_not_null() & ~is_damaged(ordered["catch_sample_id"])
-    newest = pl.col("submission_date").eq_missing(pl.col("submission_date").first().over(key))
-    same_file = pl.col("file") == pl.col("file").first().over(key)
-    same = ~content.is_first_distinct()
-    repeat = usable & ~pl.struct(key).is_first_distinct() & (same | ~newest | ~same_file)
-    findings.add_records(
-        "stratum_superseded",
-        "warning",
-        ordered.filter(repeat & ~same),
-        "Files hold differing versions of the same catch/sample record.",
-        "The newest submission is used.",
-        show="catch_sample_id",
-    )
-    return ordered.filter(~repeat).sort("index").drop("index")
-
-
-def _without_copies(strata: pl.DataFrame, no_id: pl.Series) -> pl.DataFrame:
-    """Drop each stratum with no usable id for which another file has a like row to spare."""
-    if not no_id.any():
-        return strata
-    about = pl.exclude("file", "row", "submission_date", "catch_sample_id")
-    rows = strata.select("file", content=pl.struct(about).hash(), no_id=no_id).with_row_index()
-    turn = pl.int_range(pl.len()).over("file", "content")
-    copies = rows.sort("no_id", maintain_order=True).filter(
-        "no_id", ~pl.struct("content", turn).is_first_distinct()
-    )
-    return strata.filter(~rows["index"].is_in(copies["index"].implode()))

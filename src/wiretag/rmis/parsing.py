@@ -148,8 +148,10 @@ def _check_columns(
             f"{table.name}: holds {layout.label} but lacks the column {listed}, without which "
             "they cannot be counted. Download it again with all columns."
         )
+    summarised = "tagged_adclipped" in sources and "cwt_1st_mark_count" not in sources
     for name, purpose in layout.needed_for.items():
-        if name not in sources and f"{name}_year" not in sources:
+        replaced = f"{name}_year" in sources or (summarised and name.startswith("cwt_"))
+        if name not in sources and not replaced:
             findings.add(
                 "column_missing",
                 "warning",

@@ -16,6 +16,7 @@ from wiretag.rmis.columns import Kind
 from wiretag.rmis.opening import Input, as_polars, open_tables, scratch_folder
 from wiretag.rmis.parsing import no_records, parse_records
 from wiretag.rmis.sources import Source
+from wiretag.rmis.stratum_overlaps import newest_strata
 from wiretag.rmis.tables import TextTable, from_frame
 
 FILES_AT_ONCE = 2
@@ -43,7 +44,7 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     `inputs` are files, folders, or Polars or pandas tables, in any order or by any names.
     """
     inputs = inputs.values() if isinstance(inputs, Mapping) else inputs
-    single = isinstance(inputs, str | os.PathLike) or hasattr(inputs, "columns")
+    single = isinstance(inputs, str | os.PathLike | pl.LazyFrame) or hasattr(inputs, "columns")
     given: list[Input] = [inputs] if single else list(inputs)  # type: ignore[list-item, arg-type]
     paths = [item for item in given if isinstance(item, str | os.PathLike)]
     frames = [as_polars(item) for item in given if not isinstance(item, str | os.PathLike)]
@@ -117,7 +118,7 @@ def _parse_all(
         "file_skipped",
         "warning",
         len(skipped),
-        "Files or sheets are empty or do not have the columns of any RMIS record.",
+        "Files or sheets are empty, are of an unknown kind, or lack the columns of RMIS records.",
         "Not read.",
         sample=skipped,
     )
@@ -161,6 +162,6 @@ def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[
     return {
         "releases": releases.name_places(released, locations),
         "recoveries": overlaps.mark_overlaps(recoveries, findings),
-        "catch_sample": overlaps.newest_strata(_stack("catch_sample", parts), findings),
+        "catch_sample": newest_strata(_stack("catch_sample", parts), findings),
         "locations": locations,
     }

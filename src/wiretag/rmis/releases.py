@@ -8,6 +8,13 @@ from wiretag.rmis.columns import MARK_PAIRS, RELEASE_DETAILS, SUMMARY_COUNTS
 from wiretag.rmis.repairs import is_whole_code
 
 LOCATION_TYPES = {"hatchery": "3", "release": "4", "stock": "5"}
+GROUPING = [
+    "run",
+    "release_year",
+    "related_group_type",
+    "related_group_id",
+    *(f"{role}_location_code" for role in LOCATION_TYPES),
+]
 
 
 def tidy_releases(records: pl.DataFrame) -> pl.DataFrame:
@@ -57,7 +64,8 @@ def tidy_releases(records: pl.DataFrame) -> pl.DataFrame:
 def newest_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """One record per tag code: the newest submission where files disagree."""
     content = ["species", "brood_year", "tagged_marked", "tagged_unmarked", "total_released"]
-    ordered = releases.filter(pl.col("tag_code").is_not_null()).sort(
+    coded = releases.filter(pl.col("tag_code").is_not_null())
+    ordered = coded.filter(pl.col("tag_code").is_duplicated()).sort(
         "submission_date", "total_released", descending=True, nulls_last=True, maintain_order=True
     )
     versions = ordered.unique(["tag_code", *content], keep="first", maintain_order=True)
@@ -76,9 +84,11 @@ def newest_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     findings.add_records(
         "release_superseded",
         "warning",
-        versions.filter(~pl.col("tag_code").is_first_distinct()),
+        ordered.unique(["tag_code", *content, *GROUPING], keep="first", maintain_order=True).filter(
+            ~pl.col("tag_code").is_first_distinct()
+        ),
         "Files hold differing versions of the same release.",
-        "The newest submission is used.",
+        "The newest submission is used; between equal dates, the first in order of file name.",
         show="tag_code",
     )
     findings.add_records(
@@ -88,7 +98,8 @@ def newest_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         "Release records have no tag code.",
         "Left out.",
     )
-    return versions.unique("tag_code", keep="first").sort("tag_code")
+    single = coded.filter(pl.col("tag_code").is_unique())
+    return pl.concat([single, versions.unique("tag_code", keep="first")]).sort("tag_code")
 
 
 def releases_from_recoveries(

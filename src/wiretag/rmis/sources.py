@@ -4,13 +4,18 @@ import hashlib
 import json
 import mmap
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from wiretag.errors import WiretagError
 
-TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".tab", ".xlsx", ".xls", ".zip", ".gz", ".parquet"}
+TABLE_SUFFIXES = re.compile(r"|\.(csv|txt|tsv|tab|dat|xlsx|xlsm|xls|zip|gz|parquet)")
+# Documents, pictures, scripts and settings. Any other file that goes unread is reported.
+OTHER_SUFFIXES = re.compile(
+    r"\.(pdf|docx?|pptx?|md|html?|png|jpe?g|svg|r|rmd|qmd|rproj|py|ipynb|toml|json|ini|db|log)"
+)
 RUN_FILE = "run.json"
 HASHED_AT_ONCE = 2**27  # large, since each piece waits its turn for the interpreter's lock
 
@@ -23,6 +28,11 @@ class Source:
     path: Path
     named: bool
 
+    @property
+    def worth_opening(self) -> bool:
+        """Whether it was named, or else has the suffix of a table."""
+        return self.named or bool(TABLE_SUFFIXES.fullmatch(Path(self.name).suffix.lower()))
+
 
 def list_files(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
     """Every file given or found under a folder given, once each, in a fixed order."""
@@ -32,8 +42,8 @@ def list_files(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
             inside = list(_walk(path))
             if not inside:
                 raise WiretagError(
-                    f"{path}: this folder holds no data files "
-                    f"({', '.join(sorted(TABLE_SUFFIXES))}). Give the folder of your download."
+                    f"{path}: this folder holds no data files, such as .csv, .xlsx, .zip or "
+                    ".parquet. Give the folder of your download."
                 )
             found |= {file.resolve(): False for file in inside if file.resolve() not in found}
         elif path.is_file():
@@ -61,7 +71,7 @@ def _walk(folder: Path) -> Iterator[Path]:
         here = Path(parent)
         folders[:] = filter(_is_visible, folders)
         results = earlier_outputs(here)
-        yield from (here / name for name in files if looks_like_table(name) and name not in results)
+        yield from (here / name for name in files if could_hold_data(name) and name not in results)
 
 
 def earlier_outputs(folder: Path, command: object = None) -> set[str]:
@@ -78,9 +88,9 @@ def _is_visible(name: str) -> bool:
     return not name.startswith((".", "~$", "__MACOSX"))
 
 
-def looks_like_table(name: str) -> bool:
-    """Whether a file in a folder or an archive is worth opening."""
-    return _is_visible(Path(name).name) and Path(name).suffix.lower() in TABLE_SUFFIXES
+def could_hold_data(name: str) -> bool:
+    """Whether a file in a folder or an archive must be either read or reported."""
+    return _is_visible(Path(name).name) and not OTHER_SUFFIXES.fullmatch(Path(name).suffix.lower())
 
 
 def _short_names(files: list[Path]) -> list[str]:

@@ -1,7 +1,5 @@
 """The user's own tables, read row by row into checked settings."""
 
-import difflib
-import re
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +8,6 @@ from typing import Annotated, Self, TypeVar
 import polars as pl
 from pydantic import model_validator
 
-from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.rmis.user_tables import read_user_table
 from wiretag.rmis.values import BadValue, clean_code, evaluate, parse_numbers
@@ -28,10 +25,6 @@ RULE_ALIASES = {
     "regulation": "selective",
     "adclip_selective_fishery": "selective",
 }
-MISSPELLING_LIKENESS = 0.8
-IGNORED_COLUMNS = (
-    r"row|_\d+|x|v1|unnamed.*|(row_?)?(id|index|number|names)|notes?|comments?|remarks?"
-)
 
 
 class LengthAtAge(StockRule):
@@ -81,7 +74,6 @@ def read_rows(
 ) -> list[tuple[str, RowModel]]:
     """Each row as a `model`, beside where it came from."""
     text, rows = read_user_table(table, list(model.model_fields), findings, aliases)
-    _check_extra_columns(text.name, rows.columns, list(model.model_fields), findings)
     columns = {}
     for name, field in model.model_fields.items():
         if name in rows.columns:
@@ -102,29 +94,6 @@ def _cleaned(column: pl.Series, annotation: object, separator: str | None) -> pl
     if _mentions(annotation, float):
         return parse_numbers(column, separator)
     return evaluate(column, clean_code)
-
-
-def _check_extra_columns(
-    file: str, columns: list[str], fields: list[str], findings: Findings
-) -> None:
-    extra = [c for c in columns if c not in fields and not re.fullmatch(IGNORED_COLUMNS, c)]
-    absent = [field for field in fields if field not in columns]
-    for column in extra:
-        # A misspelt column would otherwise leave its assumption at the default.
-        if difflib.get_close_matches(column, absent, cutoff=MISSPELLING_LIKENESS):
-            raise WiretagError(
-                f"{file}: unknown column {column}. {describe_choices(column, absent)} "
-                "Keep remarks in a column called notes."
-            )
-    findings.add(
-        "column_ignored",
-        "warning",
-        len(extra),
-        "One of your tables has columns that wiretag does not know.",
-        "Not used, so each row applies whatever they hold. Rename any that should count.",
-        file=file,
-        sample=extra,
-    )
 
 
 def _mentions(annotation: object, wanted: type) -> bool:
