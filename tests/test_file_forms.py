@@ -557,6 +557,12 @@ def test_strata_count_once_beside_a_copy_that_lost_its_zeros():
     assert (one(records.catch_sample)["catch_sample_id"], findings(records)) == ("001234", {})
 
 
+def test_a_row_of_totals_is_not_a_stratum():
+    total = {"reporting_agency": "Total", "number_caught": 1000, "number_sampled": 200}
+    records = wiretag.read(table([stratum("troll", 2013, 1000, 200), total]))
+    assert (records.catch_sample.height, findings(records)) == (1, {"stratum_without_year": 1})
+
+
 def test_renumbered_strata_are_reported():
     records = wiretag.read([table([stratum("troll", 2013, 1000, 200, name)]) for name in "AB"])
     assert (records.catch_sample.height, findings(records)) == (2, {"strata_alike": 1})

@@ -9,7 +9,15 @@ KEY = ["reporting_agency", "catch_year", "number"]
 
 
 def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Catch/sample records without repeats."""
+    """Catch/sample records that have a year, without repeats."""
+    findings.add_records(
+        "stratum_without_year",
+        "warning",
+        strata.filter(pl.col("catch_year").is_null()),
+        "Catch/sample rows have no year, such as a spreadsheet's row of totals.",
+        "Left out.",
+    )
+    strata = strata.drop_nulls("catch_year")
     damaged = is_damaged(strata["catch_sample_id"])
     findings.add_records(
         "stratum_id_damaged",
