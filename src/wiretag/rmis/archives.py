@@ -66,8 +66,7 @@ def unpack(
     source: Source, scratch: Path, depth: int = 0, room: _Room | None = None
 ) -> Iterator[Source]:
     """The file itself, or what it holds if it is an archive."""
-    container = container_of(source)
-    if container not in ("zip", "gzip") or not source.worth_opening:
+    if not source.worth_opening or (container := container_of(source)) not in ("zip", "gzip"):
         yield source
         return
     if depth >= limits.ARCHIVE_DEPTH:

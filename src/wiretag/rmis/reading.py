@@ -49,11 +49,12 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     paths = [item for item in given if isinstance(item, str | os.PathLike)]
     frames = [as_polars(item) for item in given if not isinstance(item, str | os.PathLike)]
     files = sources.list_files(paths)
-    for file in files:
+    opened = [file for file in files if file.worth_opening]
+    for file in opened:
         archives.container_of(file)  # refuses an oversized file before anything is read or hashed
     findings = Findings()
     with ThreadPoolExecutor(1) as hasher:
-        listing = hasher.submit(_listing, files)
+        listing = hasher.submit(_listing, opened)
         tables = _combine(_parse_all(files, frames, findings), findings)
         return Records(**tables, files=listing.result(), findings=findings.table())
 

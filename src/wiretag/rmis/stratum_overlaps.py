@@ -37,7 +37,7 @@ def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 
 
 def _newest_by_id(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    if not rows.select(pl.struct(KEY).is_duplicated().any()).item():
+    if not rows.select(pl.struct(KEY).hash().is_duplicated().any()).item():
         return rows
     rows = rows.sort("submission_date", descending=True, nulls_last=True, maintain_order=True)
     newest = pl.col("submission_date").eq_missing(pl.col("submission_date").first().over(KEY))
