@@ -65,6 +65,10 @@ def test_the_tables_have_their_promised_columns(demo, tmp_path):
             assert set(columns.split()) <= set(pl.read_csv(folder / f"{name}.csv").columns)
 
 
+def test_the_demo_has_every_column_that_an_estimate_needs(demo):
+    assert "column_missing" not in pl.read_csv(demo / "findings.csv")["code"]
+
+
 def test_python_gives_the_same_tables_as_the_command(demo):
     assert_same_tables(wiretag.analyze(demo / "synthetic-data"), demo)
 

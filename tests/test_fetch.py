@@ -124,14 +124,14 @@ def test_field_report_14_an_error_on_page_2_shows_the_message(rmis, command, out
 
 
 def test_a_download_gives_the_rates_of_the_same_rows_as_csv(rmis, command, out, tmp_path):
-    releases = made_up.pair()
+    # The server leaves out empty keys, so the releases and one stratum fill every column.
+    releases = made_up.pair(cwt_2nd_mark="5001", cwt_2nd_mark_count=0)
     recoveries = [
         *tags(10, "troll", 3, 4.0),
         *tags(2, "sport", 3, None, flag="S", catch_sample_id="007"),
         *tags(50, "hatchery", 4),
         *tags(60, "hatchery", 4, code="630002"),
     ]
-    # The server leaves out empty keys, so one stratum has a value in every column.
     filled = dict.fromkeys(["period", "first_period", "last_period", *made_up.HEAD_COUNTS], 0)
     strata = [
         stratum("sport", 2013, 500, 100, "007", number_cwt_estimated=5.0, **filled),

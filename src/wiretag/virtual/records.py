@@ -78,6 +78,8 @@ def release_records(groups: pl.DataFrame) -> pl.DataFrame:
         rearing_type=pl.lit("H"),
         cwt_1st_mark=pl.when(mark="marked").then(pl.lit("5000")).otherwise(pl.lit("0000")),
         cwt_1st_mark_count="tagged",
+        cwt_2nd_mark=pl.lit(None, pl.String),
+        cwt_2nd_mark_count=pl.lit(None, pl.Int64),
         comments=pl.lit("Synthetic data: these fish never existed."),
         release_location_name=name + " CR",
         hatchery_location_name=name + " HATCHERY",
