@@ -17,27 +17,6 @@ from polars.testing import assert_frame_equal
 
 import wiretag
 
-PROMISED = {
-    "groups": (
-        "group stock brood_year mark tag_codes tagged_released recoveries estimated_total "
-        "estimated_total_se complete"
-    ),
-    "exploitation": (
-        "group age fishery recoveries landed landed_se incidental incidental_se ser ser_se "
-        "ser_low ser_high er er_low cohort_er cohort_er_high aeq_er aeq_er_se"
-    ),
-    "cohorts": (
-        "group age abundance abundance_se natural_deaths preterminal_deaths terminal_deaths "
-        "prespawn_deaths escapement maturation_rate maturation_rate_low aeq aeq_se"
-    ),
-    "dit_groups": "dit_group ratio_release ratio_escapement marked_selective_catch return_z",
-    "dit": (
-        "dit_group method fishery unmarked_deaths unmarked_deaths_se unmarked_deaths_low "
-        "unmarked_deaths_high"
-    ),
-    "findings": "code severity file count message",
-}
-
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
@@ -56,13 +35,6 @@ def assert_same_tables(analysis, folder):
     for name, expected in analysis.tables.items():
         written = pl.read_csv(folder / f"{name}.csv", schema=expected.schema)
         assert_frame_equal(written, expected, rel_tol=1e-9, abs_tol=1e-7)
-
-
-def test_the_tables_have_their_promised_columns(demo, tmp_path):
-    analyze([tag("hatchery", 3)]).write(tmp_path, report=False)
-    for folder in (demo, tmp_path):
-        for name, columns in PROMISED.items():
-            assert set(columns.split()) <= set(pl.read_csv(folder / f"{name}.csv").columns)
 
 
 def test_the_demo_has_every_column_that_an_estimate_needs(demo):

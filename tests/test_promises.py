@@ -2,10 +2,10 @@
 
 import ast
 import importlib
-import inspect
 import tomllib
 from pathlib import Path
 
+import interface
 import pytest
 
 import wiretag
@@ -47,21 +47,17 @@ def test_the_public_names_are_these_and_no_others():
     assert all(hasattr(m, name) for m in modules for name in exported.get(m.__name__, ()))
 
 
-def signatures():
-    """Each public function with its arguments and their defaults."""
-    for package, names in PUBLIC.items():
-        for name in names.split():
-            found = getattr(importlib.import_module(package), name)
-            if inspect.isfunction(found):
-                arguments = inspect.signature(found).parameters.values()
-                bare = [each.replace(annotation=each.empty) for each in arguments]
-                yield f"{package}.{name}{inspect.Signature(bare)}"
+@pytest.fixture(scope="module")
+def offered():
+    outputs = interface.outputs(interface.results())
+    return {*interface.python_api(), *interface.flags(), *outputs}
 
 
-def test_the_public_functions_take_what_was_promised():
-    """A line of the list may gain an optional argument, and may never change otherwise."""
-    promised = (STORED / "signatures.txt").read_text(encoding="utf-8").splitlines()
-    assert list(signatures()) == promised
+@pytest.mark.parametrize("release", sorted(STORED.glob("releases/*")), ids=lambda file: file.stem)
+def test_every_signature_flag_and_column_of_a_release_is_still_there(release, offered):
+    promised = release.read_text(encoding="utf-8").splitlines()
+    assert len(promised) > 1000
+    assert [line for line in promised if line not in offered] == []
 
 
 def test_imports_run_with_the_flow():
