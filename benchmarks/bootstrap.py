@@ -5,7 +5,6 @@ standard error and interval of abundance, deaths and maturation by month, and of
 """
 
 import sys
-from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -13,11 +12,10 @@ from scipy.special import ndtr
 from timing import ROOT, SHARED, fastest, require_shared, verdict
 
 import wiretag
-from wiretag.cohort.ages import cohort_table, step_table
-from wiretag.cohort.allowances import Allowances
-from wiretag.cohort.broods import group_table
-from wiretag.estimation import Estimator, make_noise
-from wiretag.selective.unseen import BothMarks
+from wiretag.analysis.solving import make_noise
+from wiretag.estimates.ages import cohort_table, step_table
+from wiretag.estimates.broods import group_table
+from wiretag.estimates.limits import GroupLimits
 from wiretag.uncertainty.summary import Summary
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -88,19 +86,15 @@ def main() -> None:
     records = wiretag.read(cwtcensus.as_rmis(given))
     mirrored = cwtcensus.mirror_settings(given, BIRTH_MONTH) | {"uncertainty": {"bootstrap": DRAWS}}
     settings = wiretag.Settings.parse(mirrored)
-    with mock.patch.object(
-        Estimator, "__call__", autospec=True, side_effect=Estimator.__call__
-    ) as spy:
-        wiretag.analyze(records, settings)
-    estimator, batch = spy.call_args.args
-    model = BothMarks.of(batch.recovered, batch.groups, estimator.assumptions)
+    analysis = wiretag.analyze(records, settings)
+    solved = analysis.solve(analysis.groups["stock"][0])
     columns = [column.to_numpy() for column in weigh(given).iter_columns()]
 
     def ours() -> list[pl.DataFrame]:
-        solution, summary = model.solve(make_noise(settings)).solution, Summary(0.95)
+        solution, summary = solved.model.solve(make_noise(settings)).solution, Summary(0.95)
         steps = step_table(solution, settings.cohort, summary)
-        allowances = Allowances.of(solution, estimator.fishery_years, summary.confidence)
-        return [steps, cohort_table(allowances, summary), group_table(allowances, summary)]
+        limits = GroupLimits.of(solution, solved.fishery_years, summary.confidence)
+        return [steps, cohort_table(limits, summary), group_table(limits, summary)]
 
     agreement = (
         ours()[0].filter(age=2, step=1)["abundance_se"].to_numpy()

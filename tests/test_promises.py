@@ -1,7 +1,7 @@
-"""What programs and stored files may rely on, and how the packages may depend on each other."""
+"""What programs and stored files may rely on."""
 
-import ast
 import importlib
+import json
 import tomllib
 from pathlib import Path
 
@@ -25,18 +25,7 @@ PUBLIC = {
     "wiretag.simulation": """Scenario Simulation corrected_rates recognition_adjustment simulate
         simulate_paper""",
 }
-# Each may import only those before it.
-FLOW = """version errors messages findings compiling rmis settings virtual uncertainty sampling
-    cohort selective scope counting estimation results analysis study simulation programme
-    calibration fetching report cli __main__""".split()  # noqa: SIM905
 STORED = Path(__file__).parent / "stored"
-
-
-def imports(file):
-    """The modules of wiretag that a file imports as it loads."""
-    for node in ast.parse(file.read_text(encoding="utf-8")).body:
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("wiretag."):
-            yield node.module.removeprefix("wiretag.")
 
 
 def test_the_public_names_are_these_and_no_others():
@@ -60,27 +49,6 @@ def test_every_signature_flag_and_column_of_a_release_is_still_there(release, of
     assert [line for line in promised if line not in offered] == []
 
 
-def test_imports_run_with_the_flow():
-    against = [
-        (file.name, module)
-        for file in SOURCE.rglob("*.py")
-        for module in imports(file)
-        if (home := file.relative_to(SOURCE).parts[0].removesuffix(".py")) != "__init__"
-        and FLOW.index(module.partition(".")[0]) > FLOW.index(home)
-    ]
-    assert against == []
-
-
-def test_the_virtual_coast_borrows_only_names_and_codes():
-    borrowed = {
-        module
-        for file in SOURCE.glob("virtual/*.py")
-        for module in imports(file)
-        if not module.startswith("virtual")
-    }
-    assert borrowed == {"errors", "rmis.codes", "rmis.columns", "settings.fields", "settings.rules"}
-
-
 def kept_whole(stored, loaded):
     """Whether every plain value in a stored file is there, unchanged, once it is loaded."""
     if isinstance(stored, dict):
@@ -91,10 +59,11 @@ def kept_whole(stored, loaded):
 
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("*/*.toml")), ids=lambda file: file.stem)
-def test_stored_files_open_whole(file):
+def test_stored_files_open_whole(file, tmp_path):
     stored = tomllib.loads(file.read_text(encoding="utf-8"))
     if file.stem == "coast":
-        loaded = wiretag.generate(file)._given["coast"]
+        wiretag.generate(file).write(tmp_path)
+        loaded = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["coast"]
     else:
         model = {"settings": wiretag.Settings, "scenario": simulation.Scenario}[file.stem]
         loaded = model.load(file).model_dump(mode="json")

@@ -7,16 +7,16 @@ from wiretag.errors import WiretagError
 from wiretag.version import __version__
 
 if TYPE_CHECKING:
-    from wiretag.analysis import analyze
-    from wiretag.calibration.calibrating import calibrate
+    from wiretag.analysis.pipeline import analyze
+    from wiretag.analysis.result import Analysis
+    from wiretag.analysis.study import Study
     from wiretag.programme.advising import advise
     from wiretag.programme.auditing import audit
     from wiretag.programme.planning import plan
-    from wiretag.results import Analysis
     from wiretag.rmis.reading import Records, read
     from wiretag.settings.model import Settings
-    from wiretag.study import Study
-    from wiretag.virtual.generating import VirtualCoast, generate
+    from wiretag.validation.calibrating import calibrate
+    from wiretag.validation.generating import VirtualCoast, generate
 
 __all__ = [
     "Analysis",
@@ -37,16 +37,16 @@ __all__ = [
 
 # Imported on first use, so that `wiretag --help` does not wait for Polars and SciPy.
 _HOMES = {
-    "Analysis": "results",
+    "Analysis": "analysis.result",
     "Records": "rmis.reading",
     "Settings": "settings.model",
-    "Study": "study",
-    "VirtualCoast": "virtual.generating",
+    "Study": "analysis.study",
+    "VirtualCoast": "validation.generating",
     "advise": "programme.advising",
-    "analyze": "analysis",
+    "analyze": "analysis.pipeline",
     "audit": "programme.auditing",
-    "calibrate": "calibration.calibrating",
-    "generate": "virtual.generating",
+    "calibrate": "validation.calibrating",
+    "generate": "validation.generating",
     "plan": "programme.planning",
     "read": "rmis.reading",
 }

@@ -6,18 +6,22 @@ from typing import Literal
 
 import polars as pl
 
+from wiretag.schema import COUNT, TEXT, Column, Table
+
 Severity = Literal["warning", "info"]
 
 SAMPLE_SIZE = 5
-SCHEMA = {
-    "code": pl.String,
-    "severity": pl.String,
-    "file": pl.String,
-    "count": pl.Int64,
-    "message": pl.String,
-    "action": pl.String,
-    "sample": pl.String,
-}
+FINDINGS = Table(
+    "findings",
+    "Problems in the data, and what was done about each.",
+    Column("code", TEXT, "The kind of finding"),
+    Column("severity", TEXT, "`warning` if it can change a result, otherwise `info`"),
+    Column("file", TEXT, "The files concerned"),
+    Column("count", COUNT, "How many rows, groups or other things it concerns"),
+    Column("message", TEXT, "What was found"),
+    Column("action", TEXT, "What was done"),
+    Column("sample", TEXT, "A few examples"),
+)
 
 
 @dataclass
@@ -81,5 +85,5 @@ class Findings:
 
     def table(self) -> pl.DataFrame:
         """One row per finding, warnings first."""
-        table = pl.DataFrame(self.rows, schema=SCHEMA, orient="row")
+        table = pl.DataFrame(self.rows, schema=FINDINGS.schema, orient="row")
         return table.sort(pl.col("severity") != "warning", "code", maintain_order=True)

@@ -1,3 +1,1 @@
 """The `wiretag` command. Heavy libraries are imported only once a command needs them."""
-
-__all__: list[str] = []

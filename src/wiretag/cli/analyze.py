@@ -15,13 +15,13 @@ from wiretag.cli.common import (
     Repeated,
     Stock,
     announce,
+    print_table,
     working,
 )
-from wiretag.cli.terminal import print_table
 from wiretag.messages import printable
 
 if TYPE_CHECKING:
-    from wiretag.results import Analysis
+    from wiretag.analysis.result import Analysis
 
 GROUPS_SHOWN = 8
 

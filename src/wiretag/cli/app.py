@@ -15,7 +15,7 @@ from wiretag.cli.fetch import fetch
 from wiretag.cli.programme import advise, audit, plan
 from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
-from wiretag.cli.virtual import calibrate, generate
+from wiretag.cli.validation import calibrate, generate
 from wiretag.errors import WiretagError
 from wiretag.version import __version__
 

@@ -1,18 +1,18 @@
-"""Options and steps that the commands share."""
+"""Options, progress and printing that the commands share."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from wiretag.cli.terminal import progress_bar
 from wiretag.errors import WiretagError
 from wiretag.messages import Progress, printable
 
 if TYPE_CHECKING:
-    from wiretag.study import Study
+    from wiretag.analysis.study import Study
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
@@ -57,3 +57,29 @@ def conclude(study: "Study", out: Path, no_report: bool) -> None:
     for sentence in study.summary():
         print(printable(sentence))
     announce(out, no_report)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A function to tell the stage and the share of it done. Silent unless a person is watching."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("Starting", total=1.001)
+        yield lambda stage, done: progress.update(task, description=stage, completed=done)
+
+
+def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    """Rows in columns: the first few to the left, numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.ljust(width) if at < text_columns else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print("  " + "  ".join(cells).rstrip())

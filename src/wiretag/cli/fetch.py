@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from wiretag.cli.common import Brood, Repeated, working
-from wiretag.cli.terminal import print_table
+from wiretag.cli.common import Brood, Repeated, print_table, working
 from wiretag.messages import printable
 
 if TYPE_CHECKING:
-    from wiretag.fetching.download import Download
+    from wiretag.rmis.api.download import Download
 
 RMIS_API = "https://phish.rmis.org"
 
@@ -49,8 +48,8 @@ def fetch(
     command resumes.
     """
     with working(out, no_report=True) as tell:
-        from wiretag.fetching.download import download
-        from wiretag.fetching.filters import release_queries
+        from wiretag.rmis.api.download import download
+        from wiretag.rmis.api.queries import release_queries
 
         queries = release_queries(
             tag_code=tag_code or (),
@@ -77,7 +76,7 @@ def fetch(
 
 
 def _conclude(done: "Download", out: Path) -> None:
-    from wiretag.fetching.folder import TABLES
+    from wiretag.rmis.api.folder import TABLES
 
     if done.resumed:
         print("Resumed an unfinished download.")

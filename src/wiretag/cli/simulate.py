@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
-from wiretag.cli.common import NoReport, Out, Repeated, Seed, announce, working
-from wiretag.cli.terminal import print_table
+from wiretag.cli.common import NoReport, Out, Repeated, Seed, announce, print_table, working
 from wiretag.errors import WiretagError
 from wiretag.messages import printable
 
@@ -61,7 +60,6 @@ def simulate(
         )
     with working(out, no_report) as tell:
         from wiretag import simulation
-        from wiretag.report.simulation_page import answer
         from wiretag.simulation.replicates import Engine
 
         chosen = scenario and _with_options(
@@ -83,7 +81,7 @@ def simulate(
                     replicates=replicates, seed=seed, executor=executor, progress=tell
                 )
         results.write(out, report=not no_report)
-    for sentence in answer(results):
+    for sentence in results.summary():
         print(printable(sentence))
     if chosen and not chosen.sweep:
         _print_deaths(results)

@@ -13,8 +13,8 @@ from wiretag.errors import WiretagError
 PACKAGE = Path(__file__).parent.parent
 TEMPLATE_FOLDERS = (
     PACKAGE / "settings" / "templates",
-    PACKAGE / "cohort" / "data",
-    PACKAGE / "virtual" / "data",
+    PACKAGE / "fisheries" / "data",
+    PACKAGE / "validation" / "data",
 )
 
 
@@ -24,8 +24,7 @@ def demo(
     no_report: NoReport = False,
 ) -> None:
     """Write a small synthetic data set and analyse it."""
-    from wiretag.report.coast_files import RECORDS_FOLDER, write_records
-    from wiretag.virtual.generating import generate
+    from wiretag.validation.generating import RECORDS_FOLDER, generate, write_records
 
     folder = out / RECORDS_FOLDER
     write_records(generate(seed=seed).records, folder)

@@ -1,4 +1,4 @@
-"""Groups, fisheries, incidental deaths, cohort reconstruction and its rates."""
+"""The model: reconstruction, incidental deaths and incomplete broods."""
 
 from wiretag.cohort.reconstruction import reconstruct_cohort
 

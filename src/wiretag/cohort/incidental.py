@@ -5,11 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, Catch, holds
+from wiretag.assumptions import Assumptions
+from wiretag.fisheries.maps import IS_CATCH
+from wiretag.groups.tag_codes import TAG_GROUPS
+from wiretag.recoveries.cells import CELLS, IS_SELECTIVE, holds
+from wiretag.schema import FLAG, NUMBER, ROW, Column
 from wiretag.settings.presets import MIXED_BAG_RETENTION
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, membership
+from wiretag.uncertainty.quantity import (
+    Floats,
+    Index,
+    Mask,
+    Operand,
+    Quantity,
+    assemble,
+    membership,
+)
 
 KINDS = (
     "dropoff",
@@ -34,12 +45,53 @@ RATES = (
     "legal_encounters",
     "sublegal_encounters",
 )
+OF_THE_GROUP = ("stock", "species", "series", "mark")
+RATED_CELLS = CELLS.extended(
+    "rated_cells",
+    "Cells with their assumed rates, and those that the model adds where no tag was recovered.",
+    TAG_GROUPS.pick(*OF_THE_GROUP),
+    [
+        Column(name, NUMBER, "The rules' value; null where there is none or it does not apply")
+        for name in (*RATES, "prespawn_mortality")
+    ],
+    Column("pool", ROW, "The catch that its shakers are worked out from, if it has size data"),
+    Column("pv", NUMBER, "The proportion vulnerable. Only the cells made for shakers have it."),
+    Column("pnv", NUMBER, "The proportion non-vulnerable: caught, but too sublegal to keep"),
+    Column("uninformative", FLAG, "Whether its pool has too few legal fish to give a rate", False),
+)
+
+
+def with_cells(cells: pl.DataFrame, further: pl.DataFrame) -> tuple[pl.DataFrame, Index]:
+    """`RATED_CELLS` with further ones in which no tag was recovered, and the numbers those get."""
+    if further.is_empty():
+        return cells, np.arange(0)
+    further = RATED_CELLS.complete(further).with_columns(pl.col("cell") + cells.height)
+    return pl.concat([cells, further], rechunk=True), further["cell"].to_numpy()
+
+
+@dataclass(frozen=True)
+class Catch:
+    """`RATED_CELLS`, with the fish seen in each, those imputed, and the legal fish handled."""
+
+    cells: pl.DataFrame
+    landed: Quantity
+    imputed: Quantity
+    encounters: Quantity
+
+    def __getitem__(self, rows: Index) -> "Catch":
+        fish = (self.landed[rows], self.imputed[rows], self.encounters[rows])
+        return Catch(RATED_CELLS.complete(self.cells[rows]), *fish)
+
+    def within(self, cells: pl.DataFrame) -> "Catch":
+        """The same fish in the cells of the same numbers, among others that are empty."""
+        rows, fish = self.cells["cell"].to_numpy(), (self.landed, self.imputed, self.encounters)
+        return Catch(cells, *(assemble(cells.height, (rows, each)) for each in fish))
 
 
 def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
-    """Add the assumed rates of each cell, null where there is none or it does not apply."""
-    about = groups.select("stock", "species", "series", "mark")[cells["group"]]
-    cells = cells.drop(*about.columns, *RATES, "prespawn_mortality", strict=False).hstack(about)
+    """`RATED_CELLS`, from cells or from just their keys."""
+    about = groups.select(OF_THE_GROUP)[cells["group"]]
+    cells = CELLS.complete(cells).hstack(about)
     cells = assumptions.rules.look_up(cells, [*RATES, "prespawn_mortality"])
     retention = pl.col("unmarked_retention_rate")
     mixed = pl.col("regulation") == "mixed"
@@ -49,10 +101,11 @@ def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
             cells.drop("unmarked_retention_rate"), ["unmarked_retention_rate"]
         )["unmarked_retention_rate"]
         retention = pl.when(mixed).then(own.fill_null(MIXED_BAG_RETENTION)).otherwise(retention)
-    return cells.with_columns(unmarked_retention_rate=retention).with_columns(
+    cells = cells.with_columns(unmarked_retention_rate=retention).with_columns(
         pl.when(IS_CATCH).then(pl.col(RATES)),
         pl.when(~IS_CATCH).then("prespawn_mortality"),
     )
+    return RATED_CELLS.complete(cells)
 
 
 def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Quantity:
@@ -60,16 +113,21 @@ def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Qua
     return noise.assumed(name, np.nan_to_num(cells[name].to_numpy()), most)
 
 
+def fish_handled(landed: Quantity, release_rate: Operand) -> Quantity:
+    """Legal-sized fish brought to the boat, when this share of them is let go."""
+    return landed / (1 - Quantity.of(release_rate))
+
+
 def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Quantity:
     """Legal-sized fish handled: those landed, and marked fish let go in selective fisheries."""
     released = rate(cells, "marked_release_rate", noise, 0.99)
     applies = holds(cells, IS_SELECTIVE & (pl.col("mark") == "marked"))
-    return landed / (1 - released * applies)
+    return fish_handled(landed, released * applies)
 
 
-def has_short_fish(cells: pl.DataFrame) -> bool:
+def has_shakers(cells: pl.DataFrame) -> bool:
     """Whether any cell has data on sublegal fish, from size limits or from reported encounters."""
-    return bool(cells["legal_share"].count() or cells["sublegal_encounters"].count())
+    return bool(cells["pv"].count() or cells["sublegal_encounters"].count())
 
 
 def has_inputs(cells: pl.DataFrame) -> dict[str, Mask]:
@@ -119,58 +177,58 @@ class Incidental:
         released = Quantity.of(np.zeros(len(selective)))
         if selective.any():
             released = (catch.encounters - catch.landed - catch.imputed) * selective
-        when_closed = catch.encounters * per_fish_handled
+        non_retention = catch.encounters * per_fish_handled
         if per_fish_handled.any():
-            when_closed = when_closed * (mortality + dropoff)
+            non_retention = non_retention * (mortality + dropoff)
         return {
             "dropoff": catch.encounters * dropoff,
             "selective_release": released * mortality,
-            "non_retention_legal": when_closed,
+            "non_retention_legal": non_retention,
         }
 
     @property
     def depends_on_cohort(self) -> bool:
         """Whether sublegal deaths change with abundance, and so must be iterated."""
         method = self.assumptions.settings.cohort.sublegal_method
-        return method != "own_age" and self.catch.cells["legal_share"].count() > 0
+        return method != "own_age" and self.catch.cells["pv"].count() > 0
 
     def sublegal(self, abundance: Quantity | None) -> dict[str, Quantity]:
-        """The kinds that befall short fish, given the fish exposed in each cell if known."""
+        """The kinds that befall shakers, given the fish exposed in each cell if known."""
         cells, encounters = self.catch.cells, self.catch.encounters
-        if not has_short_fish(cells):
+        if not has_shakers(cells):
             return dict.fromkeys(("sublegal", "non_retention_sublegal"), encounters * 0.0)
         reported = encounters * self._column(
             pl.col("sublegal_encounters") / pl.col("reported_catch")
         )
-        shaken = encounters * 0.0
-        if cells["legal_share"].count():
+        shakers = encounters * 0.0
+        if cells["pv"].count():
             pool = cells["pool"].fill_null(0).to_numpy()
             pooled, size = holds(cells, pl.col("pool").is_not_null()), int(pool.max()) + 1
             exposed = Quantity.of(np.ones(cells.height)) if abundance is None else abundance
-            short = exposed * self._column(pl.col("sublegal_share"))
-            legal = exposed * self._column(pl.col("legal_share"))
+            sublegal = exposed * self._column(pl.col("pnv"))
+            legal = exposed * self._column(pl.col("pv"))
             harvest_rate = self._per_unit(encounters, legal, pool, pooled, size)
-            thin = holds(cells, pl.col("thin"))
-            shaken = _times(harvest_rate, pool, short * ~thin)
-            if thin.any():
+            uninformative = holds(cells, pl.col("uninformative"))
+            shakers = _times(harvest_rate, pool, sublegal * ~uninformative)
+            if uninformative.any():
                 # Such a pool borrows the fishery's rate over all the years and broods of the stock.
                 key = pl.struct("series", "step", "month", "fishery", "kind", "gear")
                 wider = cells.select(key.hash().rank("dense") - 1).to_series().to_numpy()
                 overall = self._per_unit(encounters, legal, wider, pooled, cells.height)
-                shaken = shaken + _times(overall, wider, short * thin)
+                shakers = shakers + _times(overall, wider, sublegal * uninformative)
             if reported.point.any():
-                # They go to the ages that are short, where lengths say which those are.
-                known = pooled & (short.sum_by(pool, size, pooled).point[pool] > 0)
-                per_short = self._per_unit(reported, short, pool, known, size)
-                reported = reported * ~known + _times(per_short, pool, short)
+                # They go to the ages that are sublegal, where lengths say which those are.
+                known = pooled & (sublegal.sum_by(pool, size, pooled).point[pool] > 0)
+                per_sublegal = self._per_unit(reported, sublegal, pool, known, size)
+                reported = reported * ~known + _times(per_sublegal, pool, sublegal)
         mortality = rate(cells, "sublegal_release_mortality", self.noise) + rate(
             cells, "dropoff", self.noise
         )
         by_ratio = pl.col("non_retention_ratio") * pl.col("sublegal_selectivity").fill_null(1)
         unreported = self._column(pl.when(pl.col("sublegal_encounters").is_null()).then(by_ratio))
         return {
-            "sublegal": shaken * mortality,
-            "non_retention_sublegal": (shaken * unreported + reported) * mortality,
+            "sublegal": shakers * mortality,
+            "non_retention_sublegal": (shakers * unreported + reported) * mortality,
         }
 
     def _per_unit(

@@ -6,11 +6,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from wiretag.assumptions import Assumptions
 from wiretag.cohort import projection
-from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.cells import Catch, holds, with_untagged
-from wiretag.cohort.completeness import WITHHELD
-from wiretag.cohort.incidental import Incidental, has_inputs, rate
+from wiretag.cohort.incidental import Catch, Incidental, has_inputs, rate, with_cells
 from wiretag.cohort.projection import Projection
 from wiretag.cohort.reconstruction import (
     Cohorts,
@@ -19,10 +17,13 @@ from wiretag.cohort.reconstruction import (
     escapement_past_fisheries,
     reconstruct,
 )
-from wiretag.cohort.sizes import sublegal_cells
+from wiretag.cohort.sublegal import sublegal_cells
+from wiretag.recoveries.cells import holds
+from wiretag.recoveries.completeness import WITHHELD
 from wiretag.settings.model import Settings
+from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Index, Mask, Quantity, stack
+from wiretag.uncertainty.quantity import Index, Mask, Quantity, assemble, stack
 
 ASSUMED_RATES = (
     "natural_mortality",
@@ -35,13 +36,13 @@ ASSUMED_RATES = (
 SETTLED = 1e-8
 HOPELESS = 1e14
 # Pooled sublegal deaths link each brood to all the others, ever more faintly.
-NEGLIGIBLE_SLOPE = 1e-3
+NEGLIGIBLE_DERIVATIVE = 1e-3
 HIGHEST_MORTALITY = 0.99
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Reconstructed groups. `removed` is all that leaves the cohort in each cell."""
+    """Reconstructed `BROODS`. `removed` is all that leaves the cohort in each cell."""
 
     groups: pl.DataFrame
     catch: Catch
@@ -159,8 +160,9 @@ class Model:
     @staticmethod
     def of(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> "Model":
         """Given cells that have their rates, add those that sublegal deaths need."""
-        cells, short = sublegal_cells(cells, groups, assumptions)
-        return Model(with_untagged(cells, short), groups, _grid(groups, assumptions), assumptions)
+        cells, shakers = sublegal_cells(cells, groups, assumptions)
+        cells, _ = with_cells(cells, shakers)
+        return Model(cells, groups, _grid(groups, assumptions), assumptions)
 
     def solve(self, catch: Catch, noise: Noise) -> Solution:
         """Reconstruct every group, finishing incomplete broods where that can be done."""
@@ -175,9 +177,9 @@ class Model:
         if self._outlook is None:
             self._outlook = self._look_ahead(catch)
         ahead = Projection.of(self._outlook, groups, grid, noise)
-        status = pl.when(pl.Series(ahead.finished)).then(pl.lit(projection.PROJECTED))
+        status = pl.when(pl.Series(ahead.finished)).then(pl.lit(PROJECTED))
         groups = groups.with_columns(status=status.otherwise("status"))
-        catch = catch.within(with_untagged(self.cells, ahead.cells(groups, grid)))
+        catch = catch.within(with_cells(self.cells, ahead.cells(groups))[0])
         return _settle(catch, groups, grid, ahead, assumptions, noise)
 
     def _look_ahead(self, catch: Catch) -> pl.DataFrame:
@@ -224,6 +226,7 @@ def _settle(
     age_row = age_rows(cells, groups, grid)
     step_row = grid.step_row(age_row, cells["step"].to_numpy())
     at_sea = holds(cells, pl.col("kind") == "preterminal")
+    to_come = np.flatnonzero(holds(cells, pl.col("fishery") == PROJECTED))
     survival = _survival(groups, grid, assumptions, noise)
     model = Incidental(catch, groups, assumptions, noise)
     legal = model.legal()
@@ -236,8 +239,8 @@ def _settle(
         removed = sum(sublegal.values(), certain)
         run = removed.sum_by(age_row, grid.by_age, ~at_sea)
         if ahead is not None and ahead.finished.any():
-            future = ahead.fish(run, survival, grid)
-            removed = removed + stack([np.zeros(len(removed) - len(future)), future])
+            future = ahead.fish(cells[to_come], age_row[to_come], run, survival)
+            removed = removed + assemble(cells.height, (to_come, future))
             run = removed.sum_by(age_row, grid.by_age, ~at_sea)
         return removed, reconstruct(
             removed.sum_by(step_row, grid.by_step, at_sea), run, survival, grid
@@ -245,7 +248,7 @@ def _settle(
 
     sublegal = model.sublegal(None) if not model.depends_on_cohort else {}
     removed, cohorts = cohorts_with(sublegal)
-    members = np.flatnonzero(holds(cells, pl.col("legal_share").is_not_null()))
+    members = np.flatnonzero(holds(cells, pl.col("pv").is_not_null()))
     exposed_row = np.where(at_sea, step_row, grid.by_step + age_row)[members]
     settled = np.full(grid.groups, not model.depends_on_cohort)
     for _ in range(settings.most_iterations):
@@ -254,7 +257,7 @@ def _settle(
         before = cohorts.recruits().values
         # A cohort that runs away comes to rest at the cap, and leaves the others to settle.
         fish = stack([cohorts.available, cohorts.terminal_run]).clip(0, HOPELESS)
-        fish = fish.pruned(NEGLIGIBLE_SLOPE)
+        fish = fish.pruned(NEGLIGIBLE_DERIVATIVE)
         sublegal = model.sublegal(fish[exposed_row].sum_by(members, cells.height))
         removed, cohorts = cohorts_with(sublegal)
         change = np.abs(cohorts.recruits().values - before)

@@ -1,16 +1,19 @@
 """Incomplete broods, finished with the mean rates of the stock's complete ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
+from wiretag.fisheries.maps import IS_CATCH, KIND
+from wiretag.recoveries.cells import holds
 from wiretag.settings.model import Settings
+from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Floats, Mask, Quantity, stack
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, stack
 
-PROJECTED = "projected"
 RATES = ("maturation", "preterminal_rate", "terminal_rate")
 BY_STEP = r"^step_\d+$"
 WIDEST_CV = 1.0
@@ -95,10 +98,31 @@ def _odds_cv(rate: pl.Expr) -> pl.Expr:
     return rate.std() * (1 + 1 / rate.count()).sqrt() / (rate.mean() * (1 - rate.mean()))
 
 
+def step_forward(
+    cohort: Quantity,
+    survival: Sequence[tuple[Quantity, Quantity]],
+    fishing_rates: Sequence[Quantity],
+    maturation: Quantity,
+) -> tuple[list[Quantity], Quantity, Quantity]:
+    """One age of fish at sea: their deaths by fishing in each step, their run, and those that stay.
+
+    `survival` holds each step's natural survival before and after its fishing. This is the
+    reconstruction in reverse, with the deaths of the data matrix's Eq 8.
+    """
+    deaths = []
+    for (before, after), rate in zip(survival, fishing_rates, strict=True):
+        available = cohort * before
+        deaths.append(available * rate)
+        cohort = (available - deaths[-1]) * after
+    run = cohort * maturation
+    return deaths, run, cohort - run
+
+
 @dataclass(frozen=True)
 class Projection:
     """The rates, by age, that carry the groups in `finished` through their `future` ages."""
 
+    grid: Grid
     finished: Mask
     future: Mask
     still_at_sea: Quantity
@@ -129,6 +153,7 @@ class Projection:
 
         odds = at_edge * (1 - maturation) / np.where(at_edge, maturation, 1)
         return Projection(
+            grid,
             finished,
             future,
             still_at_sea=odds_factor("maturation", at_edge) * odds,
@@ -140,8 +165,9 @@ class Projection:
             terminal_rate=varied("terminal_rate", expected["terminal_rate"].to_numpy()),
         )
 
-    def cells(self, groups: pl.DataFrame, grid: Grid) -> pl.DataFrame:
-        """A cell for each fate at each age to come, in the order of `fish`."""
+    def cells(self, groups: pl.DataFrame) -> pl.DataFrame:
+        """The keys of a cell for each fate at each age to come."""
+        grid = self.grid
         age, group = np.divmod(np.flatnonzero(self.future), grid.groups)
         ages = groups.select("group", "first_age")[group].select(
             "group", age=(pl.col("first_age") + age).cast(pl.Int32)
@@ -149,31 +175,33 @@ class Projection:
         fates = [("preterminal", step) for step in range(grid.steps)]
         fates += [("terminal", grid.steps - 1), ("hatchery", grid.steps - 1)]
         return pl.concat(
-            ages.with_columns(
-                step=pl.lit(step, pl.Int32),
-                kind=pl.lit(kind),
-                fishery=pl.lit(PROJECTED),
-                regulation=pl.lit("non-selective"),
-                visual=False,
-            )
+            ages.with_columns(step=step, kind=pl.lit(kind), fishery=pl.lit(PROJECTED))
             for kind, step in fates
         )
 
-    def fish(self, terminal_run: Quantity, survival: Survival, grid: Grid) -> Quantity:
-        """Deaths at sea, terminal deaths and escapement at each age to come."""
+    def fish(
+        self, cells: pl.DataFrame, age_row: Index, terminal_run: Quantity, survival: Survival
+    ) -> Quantity:
+        """The fish in each of those `cells`, given their rows by age and the runs seen so far."""
+        grid = self.grid
         left_at_sea = terminal_run * self.still_at_sea
         cohort = Quantity.of(np.zeros(grid.groups))
-        caught: list[list[Quantity]] = [[] for _ in self.rates_by_step]
-        run = []
+        caught, run = [], []
         for age in range(grid.ages):
-            for step, rates in enumerate(self.rates_by_step):
-                now = grid.block(age * grid.steps + step)
-                available = cohort * survival.before[now]
-                caught[step].append(available * rates[grid.block(age)])
-                cohort = (available - caught[step][-1]) * survival.after[now]
-            run.append(cohort * self.maturation[grid.block(age)])
-            cohort = cohort - run[-1] + left_at_sea[grid.block(age)]
-        rows = np.flatnonzero(self.future)
-        returning = stack(run)[rows]
-        terminal = returning * self.terminal_rate[rows]
-        return stack([*(stack(by_age)[rows] for by_age in caught), terminal, returning - terminal])
+            now = grid.block(age)
+            steps = [grid.block(age * grid.steps + step) for step in range(grid.steps)]
+            deaths, maturing, cohort = step_forward(
+                cohort,
+                [(survival.before[step], survival.after[step]) for step in steps],
+                [rates[now] for rates in self.rates_by_step],
+                self.maturation[now],
+            )
+            caught += deaths
+            run.append(maturing)
+            cohort = cohort + left_at_sea[now]
+        returning = stack(run)
+        terminal = returning * self.terminal_rate
+        fates = stack([*caught, terminal, returning - terminal])
+        at_sea, escaped = holds(cells, KIND == "preterminal"), holds(cells, ~IS_CATCH)
+        step_row = grid.step_row(age_row, cells["step"].to_numpy())
+        return fates[np.where(at_sea, step_row, grid.by_step + escaped * grid.by_age + age_row)]

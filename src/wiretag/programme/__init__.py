@@ -1,3 +1,1 @@
 """Judging and designing a tag programme. The public functions are in `wiretag` itself."""
-
-__all__: list[str] = []

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
+from wiretag.analysis.study import Study
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.sampling.bias import mean_squared_error
 from wiretag.selective.choice import METHODS, Season, expected_errors, simulated_errors
-from wiretag.study import Study
 
 # A more demanding method is recommended only if it beats the simpler ones by more than this.
 NEAR_ENOUGH = 1.05

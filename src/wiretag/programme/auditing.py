@@ -5,21 +5,25 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from wiretag.analysis import analyze
-from wiretag.cohort.assumptions import Assumptions
-from wiretag.cohort.sampled import prepare_strata, report_strata
+from wiretag.analysis.pipeline import analyze
+from wiretag.analysis.result import Analysis
+from wiretag.analysis.study import Study
+from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.formats.opening import Input
 from wiretag.messages import Progress
-from wiretag.programme.coverage import coverage_tables, hidden_table, recoveries_without_stratum
-from wiretag.programme.factors import check_factors
+from wiretag.programme.coverage import (
+    check_factors,
+    coverage_tables,
+    hidden_table,
+    recoveries_without_stratum,
+)
 from wiretag.programme.matrix import data_matrix
 from wiretag.programme.what_if import what_if_table
-from wiretag.results import Analysis
-from wiretag.rmis.opening import Input
+from wiretag.recoveries.strata import prepare_strata, report_strata
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
-from wiretag.study import Study
 
 
 def audit(
@@ -50,7 +54,7 @@ def audit(
         findings.rows += [row for row in analysis.findings.rows() if row not in findings.rows]
         tables["what_if"] = what_if_table(analysis, _groups_to_try(analysis, findings))
         tables["data_matrix"] = data_matrix(analysis, findings)
-    given = {"settings": settings.model_dump(mode="json"), "inputs": records.files.to_dicts()}
+    given = {**assumptions.record(), "inputs": records.files.to_dicts()}
     return Study("audit", tables | {"findings": findings.table()}, given)
 
 

@@ -1,4 +1,4 @@
-"""How much catch was sampled, and what the catch/sample records leave out."""
+"""What catch/sample records show: how much was sampled, and whether the factors follow."""
 
 import polars as pl
 
@@ -7,6 +7,8 @@ from wiretag.rmis.codes import DECODED, SPECIES
 from wiretag.sampling.strata import join_strata
 
 FISHERY_YEAR = ["species", "catch_year", "fishery"]
+# Agencies round their factors to two places.
+TOLERANCE = 0.01
 
 
 def coverage_table(strata: pl.DataFrame, key: list[str], guideline: float) -> pl.DataFrame:
@@ -100,16 +102,21 @@ def hidden_table(strata: pl.DataFrame) -> pl.DataFrame:
         "recomputed_factor",
         0,
     )
-    per_tag, tags = pl.col("uplift") * factor, pl.col("number_recovered_decoded").fill_null(0)
+    per_tag, tags = (
+        pl.col("imputation_factor") * factor,
+        pl.col("number_recovered_decoded").fill_null(0),
+    )
     known = pl.col("caught_imputed") > 0
     return (
         strata.group_by(FISHERY_YEAR)
         .agg(
             caught_unsampled=pl.col("unsampled").sum(),
             caught_imputed=pl.col("covered").sum(),
-            neighbours_sampled=pl.col("number_sampled").filter(pl.col("uplift") > 0).sum(),
+            neighbours_sampled=pl.col("number_sampled")
+            .filter(pl.col("imputation_factor") > 0)
+            .sum(),
             hidden_tags=(tags * per_tag).sum(),
-            # Chance in the neighbours' tags, and in the unsampled catch itself.
+            # Process error in the neighbours' tags, and in the unsampled catch itself.
             hidden_tags_se=(tags * per_tag * (per_tag + 1)).sum().sqrt(),
         )
         .filter(pl.col("caught_unsampled") > 0)
@@ -120,3 +127,70 @@ def hidden_table(strata: pl.DataFrame) -> pl.DataFrame:
         )
         .sort(FISHERY_YEAR)
     )
+
+
+def check_factors(strata: pl.DataFrame, findings: Findings) -> dict[str, pl.DataFrame]:
+    """Agreement by agency, and the strata that disagree, among type 1 strata with decoded tags.
+
+    Where the counts allow no factor and the agency gives none, the two agree. `both_blank` says
+    how many of the agreeing strata are of that kind.
+    """
+    reported, recomputed = pl.col("reported_factor"), pl.col("recomputed_factor")
+    both_blank = reported.is_null() & recomputed.is_null()
+    checked = (
+        strata.filter(
+            pl.col("sample_type").eq("1").fill_null(True), pl.col("number_recovered_decoded") > 0
+        )
+        .with_columns(
+            pl.col("reporting_agency").cast(pl.String), reported_factor="number_cwt_estimated"
+        )
+        .with_columns(
+            agrees=(
+                (reported - recomputed).abs() <= TOLERANCE * reported.clip(lower_bound=1) + 1e-9
+            ).fill_null(False)
+            | both_blank
+        )
+    )
+    agreement = (
+        pl.concat([checked, checked.with_columns(reporting_agency=pl.lit("all"))])
+        .group_by("reporting_agency")
+        .agg(
+            strata=pl.len(),
+            agreeing=pl.col("agrees").sum(),
+            both_blank=both_blank.sum(),
+            share_agreeing=pl.col("agrees").mean(),
+        )
+        .sort("strata", "reporting_agency", descending=True)
+    )
+    differing = checked.filter(~pl.col("agrees"))
+    findings.add_records(
+        "factor_disagrees",
+        "warning",
+        differing,
+        "Agencies' expansion factors are missing, or do not follow from their strata's counts.",
+        "Listed in factor_disagreements. Analyses use the agency's own.",
+        show="catch_sample_id",
+    )
+    listed = differing.select(
+        "reporting_agency",
+        *FISHERY_YEAR,
+        "catch_sample_id",
+        "file",
+        "row",
+        reported,
+        recomputed,
+        caught="pooled_number_caught",
+        sampled="pooled_number_sampled",
+        decoded="number_recovered_decoded",
+        fish_at_stake=(reported - recomputed) * pl.col("number_recovered_decoded"),
+    ).sort(
+        pl.col("fish_at_stake").abs(),
+        "file",
+        "row",
+        descending=[True, False, False],
+        nulls_last=True,
+    )
+    return {
+        "factor_agreement": agreement,
+        "factor_disagreements": listed.cast({pl.Categorical: pl.String}),
+    }

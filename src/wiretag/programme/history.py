@@ -6,17 +6,34 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from wiretag.analysis import analyze
+from wiretag.analysis.pipeline import analyze
+from wiretag.analysis.solving import SolvedStock
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.programme.fates import ESCAPEMENT, fates
+from wiretag.fisheries.maps import KIND
+from wiretag.recoveries.cells import sums_by_key
 from wiretag.rmis.reading import Records
-from wiretag.sampling.variance import ser_variance
+from wiretag.sampling.precision import spare_squared_cv
+from wiretag.sampling.variance import sampling_variance, ser_variance, with_total_error
+from wiretag.schema import NUMBER, TEXT, Column, Table
 from wiretag.settings.model import Settings
+from wiretag.tables.analysis import EXPLOITATION
 from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
 
 # Few fish are caught older than this, so it ends the years whose catch is averaged.
 OLDEST_AGE_FISHED = 5
+# These stand beside the fisheries' names.
+HATCHERY, STRAYS = "(hatchery)", "(spawning ground)"
+ESCAPEMENT = (HATCHERY, STRAYS)
+FATES = Table(
+    "fates",
+    "Where each group's tagged fish ended up, over all ages.",
+    EXPLOITATION.pick("group", "recoveries"),
+    Column("fishery", TEXT, "A fishery, or one of `ESCAPEMENT`"),
+    Column("fish", NUMBER, "Tagged fish landed or escaped there, seen or imputed"),
+    Column("variance", NUMBER, "Its variance"),
+    key=["group", "fishery"],
+)
 
 
 @dataclass(frozen=True)
@@ -46,9 +63,8 @@ class History:
     def variance(self, tags: Floats | float) -> Floats:
         """Of the tagged fish in each place, for each number of tags."""
         fish = np.multiply.outer(tags, self.per_tag)
-        return np.asarray(
-            fish * (1 / self.sample_rate - 1) * (1 - self.total_cv**2) + (fish * self.total_cv) ** 2
-        )
+        sampling = sampling_variance(fish, self.sample_rate)
+        return with_total_error(sampling, fish, self.total_cv**2)
 
     def pse(self, members: Mask) -> float:
         """Of the simple rate of some fisheries together."""
@@ -62,7 +78,7 @@ class History:
         )
         return float(100 * np.sqrt(max(spread, 0)) * fish.sum() / fish[members].sum())
 
-    def room(self, place: int, tags: Floats, target_cv: float) -> Floats:
+    def spare(self, place: int, tags: Floats, target_cv: float) -> Floats:
         """The squared CV that sampling one fishery may add, with the others as they are."""
         variance, total = self.variance(tags), tags * self.per_tag.sum()
         others = (variance.sum(axis=1) - variance[:, place]) / total**2
@@ -70,7 +86,7 @@ class History:
         ser = self.per_tag[place] / self.per_tag.sum()
         weight = 1 + ser**2 if self.paper else (1 - ser) ** 2
         own = (target_cv**2 - others) * reciprocal(weight)
-        return np.asarray((own - self.total_cv[place] ** 2) / (1 - self.total_cv[place] ** 2))
+        return spare_squared_cv(own, self.total_cv[place])
 
     def with_sampling_doubled(self, members: Mask) -> Self:
         """As far as the whole catch."""
@@ -84,9 +100,8 @@ def recent_history(
     analysis = analyze(records, settings)
     findings.rows += analysis.findings.rows()
     groups = _latest_groups(analysis.groups, broods, findings)
-    # An analysis gives only the whole variance. With totals taken as known, sampling's is left.
-    known_totals = analyze(records, settings.override("expansion", known_totals=True))
-    places = _places(fates(analysis, groups), fates(known_totals, groups))
+    solved = analysis.solve(groups["stock"][0])
+    places = _places(fates(solved, groups), fates(solved.with_totals_known(), groups))
     released = groups["tagged_released"].to_numpy()
     return History(
         stock=f"{groups['stock'][0]}, {groups['mark'][0]}",
@@ -96,7 +111,7 @@ def recent_history(
         per_tag=places["fish"].to_numpy() / released.sum(),
         sample_rate=places["sample_rate"].to_numpy(),
         total_cv=places["total_cv"].to_numpy(),
-        yearly_catch=_yearly_catch(analysis._counted.fishery_years, groups),
+        yearly_catch=_yearly_catch(solved.fishery_years, groups),
         paper=settings.expansion.ser_variance == "paper",
     )
 
@@ -140,8 +155,35 @@ def _places(estimated: pl.DataFrame, known_totals: pl.DataFrame) -> pl.DataFrame
 def _yearly_catch(years: pl.DataFrame, groups: pl.DataFrame) -> dict[str, float]:
     """Each fishery's mean catch in the years that these groups were fished, or else in any."""
     years = years.filter(species=groups["species"][0])
-    first = groups["brood_year"][0] + groups["first_age"][0]
-    last = groups["brood_year"][-1] + OLDEST_AGE_FISHED
+    first = groups.select((pl.col("brood_year") + pl.col("first_age")).min()).item()
+    last = groups["brood_year"].to_numpy().max() + OLDEST_AGE_FISHED
     recent = years.filter(pl.col("run_year").is_between(first, last))
     catch = (recent if recent.height else years).group_by("fishery").agg(pl.col("caught").mean())
     return dict(catch.rows())
+
+
+def fates(solved: SolvedStock, groups: pl.DataFrame) -> pl.DataFrame:
+    """The `FATES` of some of a stock's groups."""
+    solution = solved.solution
+    escaped = KIND.replace_strict({"hatchery": HATCHERY, "spawning_ground": STRAYS}, default=None)
+    entries = solution.cells.select(
+        "cell",
+        group=solution.groups["name"].gather(solution.group),
+        fishery=pl.coalesce(escaped, "fishery"),
+    ).filter(solution.kept.point > 0)
+    each = groups.select("group")
+    keys = pl.concat(
+        [
+            each.join(
+                entries.drop("cell").unique().sort("fishery"),
+                on="group",
+                maintain_order="left_right",
+            ).filter(~pl.col("fishery").is_in(ESCAPEMENT)),
+            *(each.with_columns(fishery=pl.lit(label)) for label in ESCAPEMENT),
+        ]
+    )
+    sums = sums_by_key(keys, entries, solution.cells.height)
+    fish, observed = solution.kept.combine(sums), sums @ solution.cells["observed"].to_numpy()
+    return FATES.conform(
+        keys.with_columns(recoveries=observed, fish=fish.point, variance=fish.variance())
+    )

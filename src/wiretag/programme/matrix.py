@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 import polars as pl
 from pydantic import field_validator
 
-from wiretag.cohort.cells import ALL
+from wiretag.analysis.result import Analysis
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
-from wiretag.results import Analysis
 from wiretag.settings.fields import Section
-from wiretag.settings.tables import read_rows
+from wiretag.settings.rules import read_rows
+from wiretag.tables.analysis import ALL
 
 OWN = "coded-wire tags"
 BY_CELL = "group, age and fishery"

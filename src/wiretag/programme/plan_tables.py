@@ -5,15 +5,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.checks import FEW_TAGS
 from wiretag.errors import WiretagError
-from wiretag.programme.design import MOST_TAGS, Design
 from wiretag.programme.history import History
-from wiretag.programme.targets import Target
-from wiretag.settings.fields import (
-    matching,
-    require_matches,
-)
+from wiretag.programme.targets import MOST_TAGS, Design, Target
+from wiretag.sampling.precision import expected_cv
+from wiretag.settings.fields import matching, require_matches
+from wiretag.tables.analysis import FEW_TAGS
 
 TAGS_TRIED = np.unique(np.geomspace(100, MOST_TAGS, 16_000).round())
 USUAL_POOLS = {f"All {gear}": (f"* {gear}",) for gear in ("troll", "net", "sport")}
@@ -44,7 +41,7 @@ def needs_table(targets: list[Target], tags: int, target_pse: float) -> pl.DataF
 
 def _obstacle(target: Target, tags_needed: int | None, rate_needed: float) -> str | None:
     if tags_needed is None:
-        if target.room(np.array([float(MOST_TAGS)]))[0] > 0:
+        if target.spare(np.array([float(MOST_TAGS)]))[0] > 0:
             return f"At this sample rate the target takes more than {MOST_TAGS:,} tags."
         return "No number of tags reaches the target: error in the totals is too large by itself."
     if np.isnan(rate_needed):
@@ -120,3 +117,33 @@ def cheapest_table(targets: list[Target], tag_cost: float, sample_cost: float) -
     return table.with_columns(
         pl.when(possible).then(pl.exclude("fishery")), note=pl.lit(note, pl.String)
     )
+
+
+def precision_curves(target: Target, tags: int, asked: Design) -> pl.DataFrame:
+    """The PSE along each `line` of the technical review's Figures 3-2, 3-3, 3-10 and 3-11."""
+    rate, errors = target.sample_rate, (asked.total_cv, asked.cohort_cv)
+    cohort = tags * target.per_tag / target.ser
+    found, rates = np.arange(1.0, 101), np.linspace(0.005, 0.2, 79)
+    lines = [
+        *(("3-2", f"{s:.0%}", found, expected_cv(found / s, s)) for s in (0.1, 0.2, 0.3, 0.5)),
+        *(
+            ("3-3", f"{cv:.0%}", found, expected_cv(found / rate, rate, cv))
+            for cv in (0, 0.2, 0.3, 0.4)
+        ),
+        *(
+            ("3-10", name, rates, expected_cv(fish * rates, sampled, *errors))
+            for name, fish, sampled in (
+                ("as planned", cohort, rate),
+                ("twice the tags", 2 * cohort, rate),
+                ("twice the sample rate", cohort, min(1, 2 * rate)),
+            )
+        ),
+        *(
+            ("3-11", f"{size:,}", rates, expected_cv(size * rates, rate, *errors))
+            for size in (250, 500, 1000, 2500, 5000)
+        ),
+    ]
+    return pl.concat(
+        pl.DataFrame({"x": x, "pse": 100 * cv, "figure": figure, "line": line})
+        for figure, line, x, cv in lines
+    ).with_columns(sample_rate=rate, cohort=cohort)

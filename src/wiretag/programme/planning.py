@@ -4,16 +4,21 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from wiretag.analysis.study import Study
+from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.programme.design import Design
+from wiretag.formats.opening import Input
 from wiretag.programme.history import recent_history
-from wiretag.programme.plan_tables import cheapest_table, needs_table, options_table
-from wiretag.programme.targets import targets_from_history, targets_from_numbers
-from wiretag.rmis.opening import Input
+from wiretag.programme.plan_tables import (
+    cheapest_table,
+    needs_table,
+    options_table,
+    precision_curves,
+)
+from wiretag.programme.targets import Design, targets_from_history, targets_from_numbers
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Filter, Settings
-from wiretag.study import Study
 
 FROM_HISTORY = ("survival", "exploitation_rate", "sample_rate", "total_cv", "cohort_cv")
 
@@ -45,7 +50,9 @@ def plan(
                 f"plan: {', '.join(clash)} would come from the records. Give one or the other."
             )
         records = inputs if isinstance(inputs, Records) else read(inputs)
-        history = recent_history(records, Settings.of(settings), asked.broods, findings)
+        settings = Settings.of(settings)
+        given |= Assumptions.load(settings, Findings()).record()
+        history = recent_history(records, settings, asked.broods, findings)
         history = replace(history, tags=asked.tags or round(history.tags))
         tags, targets = int(history.tags), targets_from_history(history, asked)
         tables["options"] = options_table(history, asked)
@@ -57,4 +64,5 @@ def plan(
     tables["plan"] = needs_table(targets, tags, asked.target_pse)
     if asked.tag_cost is not None and asked.sample_cost is not None:
         tables["cheapest"] = cheapest_table(targets, asked.tag_cost, asked.sample_cost)
-    return Study("plan", tables | {"findings": findings.table()}, given)
+    figures = {"curves": precision_curves(targets[0], tags, asked)}
+    return Study("plan", tables | {"findings": findings.table()}, given, figures)

@@ -1,24 +1,57 @@
-"""The fisheries that a plan is for, and the tags or sampling that each one takes."""
+"""What a plan is asked, and the tags or sampling that each of its fisheries takes."""
 
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from wiretag.errors import WiretagError
-from wiretag.programme.design import MOST_TAGS, Design
 from wiretag.programme.history import History
-from wiretag.sampling.precision import expected_cv, room_for_sampling, sample_rate_needed
+from wiretag.sampling.precision import expected_cv, sample_rate_needed, spare_squared_cv
 from wiretag.settings.fields import (
+    Names,
+    NonNegative,
+    Positive,
+    RateBelowOne,
+    Section,
+    Share,
     require_matches,
 )
 from wiretag.uncertainty.quantity import Floats
 
+MOST_TAGS = 10**9
+
+
+class Design(Section):
+    """What `plan` is asked."""
+
+    tags: Annotated[int, Field(gt=0, le=MOST_TAGS)] | None = None
+    survival: Share | None = None
+    exploitation_rate: Share | None = None
+    sample_rate: Share = 0.2
+    total_cv: RateBelowOne = 0.0
+    cohort_cv: RateBelowOne = 0.0
+    target_pse: Annotated[float, Field(ge=1, le=1000)] = 30.0
+    fishery: Names = ()
+    pool: dict[str, Names] = Field(default_factory=dict)
+    broods: Annotated[int, Field(ge=1)] = 10
+    tag_cost: Positive | None = None
+    sample_cost: NonNegative | None = None
+    catch: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.tag_cost is None) != (self.sample_cost is None):
+            raise ValueError("give both tag_cost and sample_cost, or neither")
+        return self
+
 
 @dataclass(frozen=True)
 class Target:
-    """A fishery whose rate must be known well. `room` is what sampling may add, given the tags."""
+    """A fishery whose rate must be known well. `spare` is what sampling may add, given the tags."""
 
     name: str
     ser: float
@@ -26,11 +59,11 @@ class Target:
     sample_rate: float
     pse: float
     catch: float | None
-    room: Callable[[Floats], Floats]
+    spare: Callable[[Floats], Floats]
 
     def rates_needed(self, tags: Floats) -> Floats:
         """The lowest sample rate that meets the target; NaN where not even a census does."""
-        return sample_rate_needed(self.room(tags), tags * self.per_tag)
+        return sample_rate_needed(self.spare(tags), tags * self.per_tag)
 
     def rate_needed(self, tags: int) -> float:
         """The same, for one number of tags."""
@@ -58,7 +91,7 @@ def targets_from_numbers(asked: Design) -> tuple[int, list[Target]]:
         )
     per_tag = asked.survival * asked.exploitation_rate
     cv = expected_cv(asked.tags * per_tag, asked.sample_rate, asked.total_cv, asked.cohort_cv)
-    room = room_for_sampling(asked.target_pse / 100, asked.total_cv, asked.cohort_cv)
+    of_catch = (asked.target_pse / 100) ** 2 - asked.cohort_cv**2
     target = Target(
         name="the fishery",
         ser=asked.exploitation_rate,
@@ -66,7 +99,7 @@ def targets_from_numbers(asked: Design) -> tuple[int, list[Target]]:
         sample_rate=asked.sample_rate,
         pse=100 * float(cv),
         catch=asked.catch,
-        room=lambda tags: np.full(len(tags), room),
+        spare=lambda tags: spare_squared_cv(np.full(len(tags), of_catch), asked.total_cv),
     )
     return asked.tags, [target]
 
@@ -97,7 +130,7 @@ def targets_from_history(history: History, asked: Design) -> list[Target]:
             sample_rate=history.sample_rate[place],
             pse=history.pse(np.arange(len(history.places)) == place),
             catch=asked.catch or history.yearly_catch.get(name),
-            room=lambda tags: history.room(place, tags, asked.target_pse / 100),
+            spare=lambda tags: history.spare(place, tags, asked.target_pse / 100),
         )
 
     return [target(name) for name in names]

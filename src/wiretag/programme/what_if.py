@@ -3,16 +3,15 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.cells import ALL
-from wiretag.programme.fates import ESCAPEMENT, STRAYS, fates
-from wiretag.results import Analysis
-from wiretag.sampling.bias import mean_squared_error
+from wiretag.analysis.result import Analysis
+from wiretag.programme.history import ESCAPEMENT, FATES, STRAYS, fates
+from wiretag.sampling.bias import mean_squared_error, unsampled_bias
 from wiretag.sampling.expansion import cv_on_curve
 from wiretag.sampling.precision import expected_cv
 from wiretag.sampling.variance import ser_variance
 from wiretag.settings.fields import require_matches
-from wiretag.settings.model import Settings
-from wiretag.settings.what_if import Audit, WhatIf
+from wiretag.settings.model import Audit, Settings, WhatIf
+from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.quantity import Floats
 from wiretag.uncertainty.summary import column
 
@@ -31,7 +30,11 @@ def needed_pmse(ser: Floats, settings: Audit) -> Floats:
 
 def _usual_flaws(table: pl.DataFrame) -> list[WhatIf]:
     """An example of each flaw, in the largest fishery. The sizes are not measurements."""
-    caught = table.filter(pl.col("recoveries") > 0).group_by("fishery").agg(pl.col("fish").sum())
+    caught = (
+        table.filter(pl.col("recoveries") > 0, ~pl.col("fishery").is_in(ESCAPEMENT))
+        .group_by("fishery")
+        .agg(pl.col("fish").sum())
+    )
     if caught.is_empty():
         return []
     fishery = caught.sort("fish", "fishery")["fishery"][-1]
@@ -72,7 +75,7 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
             return lost(named)
         case "unsampled_fishery":
             return truly(
-                place == UNSEEN, fish.sum().over("group") * share / (1 - share) + (flaw.tags or 0)
+                place == UNSEEN, fish.sum().over("group") * unsampled_bias(share) + (flaw.tags or 0)
             )
         case "unreported_catch":
             return truly(named, fish / (1 - share))
@@ -81,7 +84,7 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
         case "unsampled_strays" if flaw.share is None:
             return lost(place == STRAYS)
         case "unsampled_strays":
-            return truly(place == STRAYS, fish + escapement * share / (1 - share))
+            return truly(place == STRAYS, fish + escapement * unsampled_bias(share))
         case "biased_escapement":
             return truly(escaped, fish / (1 + (flaw.bias or 0)))
         case "imprecise_escapement":
@@ -131,7 +134,8 @@ def what_if_table(analysis: Analysis, groups: pl.DataFrame) -> pl.DataFrame:
     """Rates as they stand and under each flaw, by group and fishery, over all ages."""
     settings = analysis.settings
     unseen = groups.select("group", fishery=pl.lit(UNSEEN), fish=0.0, variance=0.0)
-    table = pl.concat([fates(analysis, groups), unseen], how="diagonal")
+    found = [fates(analysis.solve(stock), groups) for stock in groups["stock"].unique()]
+    table = pl.concat([FATES.empty(), *found, unseen], how="diagonal")
     as_sampled = _rates(table.with_columns(true="fish"), settings)
     parts = [as_sampled.with_columns(what_if=pl.lit("as sampled"))]
     for number, flaw in enumerate(settings.what_if or _usual_flaws(table), start=1):

@@ -1,3 +1,1 @@
-"""Tables, workbooks and pages from results. No estimate is made here. Internal."""
-
-__all__: list[str] = []
+"""Pages and workbooks from finished tables. No estimate is made here."""

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from wiretag.report.document import (
+from wiretag.report.pages import (
     Chart,
+    Content,
     Section,
     Table,
     axis,
@@ -12,8 +13,6 @@ from wiretag.report.document import (
     line_chart,
     series,
 )
-from wiretag.selective.choice import METHODS
-from wiretag.study import Study
 
 NAMES = {
     "sit": "single index tags",
@@ -22,14 +21,15 @@ NAMES = {
     "dot": "double otolith tags and a test fishery",
     "dit": "double index tags",
 }
+METHODS = [name for name in NAMES if name != "dit"]
 
 
-def _changes(study: Study) -> pl.DataFrame:
+def _changes(study: Content) -> pl.DataFrame:
     chosen = study.tables["growth"].filter("recommended")
     return chosen.filter(pl.col("method").ne_missing(pl.col("method").shift()))
 
 
-def answer(study: Study) -> list[str]:
+def answer(study: Content) -> list[str]:
     """The recommendation, where it changes, and how it compares with the slides."""
     best = study.tables["advice"].filter("recommended").row(0, named=True)
     sentences = [
@@ -126,7 +126,7 @@ def _assumed(season: dict[str, object]) -> Section:
     return Section("What was assumed", [Table(rows, {"key": ("Key", ""), "value": ("Value", "")})])
 
 
-def page(study: Study) -> str:
+def page(study: Content) -> str:
     """The whole report."""
     sections = [
         _comparison(study.tables["advice"]),

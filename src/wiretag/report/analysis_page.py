@@ -10,16 +10,10 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from wiretag.cohort.checks import FEW_TAGS
-from wiretag.report.analysis_trace import (
-    MOST_RECOVERIES_TRACED,
-    natural_mortality_rows,
-    trace_tables,
-)
 from wiretag.report.headlines import headlines
-from wiretag.report.layouts import category_order
-from wiretag.report.pages import render
-from wiretag.results import Analysis
+from wiretag.report.pages import Content, render
+from wiretag.report.workbook import category_order
+from wiretag.tables.analysis import FEW_TAGS
 
 MOST_ROWS_PRINTED = 300
 MOST_FINDINGS_OF_A_KIND = 5
@@ -73,7 +67,7 @@ def _tables_by_stock(results: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFr
     tables = {
         name: results[name].select(pl.exclude([f"^{start}.*$" for start in left_out]))
         for name, left_out in LEFT_OUT.items()
-        if "stock" in results.get(name, pl.DataFrame()).columns
+        if name in results
     }
     # A fishery without tags is listed once for the brood, not at each age.
     listed = pl.col("kind").is_not_null() | (pl.col("age") == "all") | (pl.col("fishery") == "all")
@@ -137,7 +131,7 @@ def _stocks(groups: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _natural_broods(analysis: Analysis, groups: pl.DataFrame) -> list[dict[str, object]]:
+def _natural_broods(analysis: Content, groups: pl.DataFrame) -> list[dict[str, object]]:
     deaths = analysis.tables.get("natural_deaths", pl.DataFrame())
     if deaths.is_empty():
         return []
@@ -152,22 +146,25 @@ def _natural_broods(analysis: Analysis, groups: pl.DataFrame) -> list[dict[str, 
     )
 
 
-def _traced_assumptions(analysis: Analysis, numbers: set[int]) -> dict[int, dict[str, object]]:
+def _traced_assumptions(analysis: Content, numbers: set[int]) -> dict[int, dict[str, object]]:
     """Only the rows that a trace refers to, since users' tables can hold thousands."""
     return {n: analysis.tables["assumptions"].row(n, named=True) for n in sorted(numbers)}
 
 
-def analysis_page(analysis: Analysis) -> str:
+def analysis_page(analysis: Content) -> str:
     """The report as one HTML page."""
-    tables, findings = analysis.tables, analysis.findings
-    groups = analysis.groups.hstack(headlines(analysis))
+    tables, findings = analysis.tables, analysis.tables["findings"]
+    groups = tables["groups"].join(headlines(analysis), on="group", maintain_order="left")
     stocks = _stocks(groups)
     names = stocks["stock"].to_list()
-    by_stock = _tables_by_stock({**tables, "groups": groups}) | trace_tables(analysis)
-    mortality = natural_mortality_rows(analysis)
-    referred = set(mortality.values())
-    if "applied" in by_stock:
-        referred |= set(by_stock["applied"]["assumptions"].explode().drop_nulls().unique())
+    by_stock = _tables_by_stock({**tables, "groups": groups})
+    strata, applied = (analysis.figures[name] for name in ("strata", "applied"))
+    if traced := strata.height > 0:
+        by_stock |= {"strata": strata, "applied": applied}
+    mortality = dict(analysis.figures["natural_mortality"].rows())
+    referred = {*mortality.values(), *applied["assumptions"].explode().drop_nulls().unique()}
+    used = tables["accounting"].filter(reason="used")["recoveries"].item()
+    settings = analysis.given["settings"]
     listed = stocks.select(
         *STOCK_COLUMNS,
         pl.col("^aeq_er(_low|_high)?$").round_sig_figs(SIGNIFICANT_DIGITS),
@@ -175,8 +172,10 @@ def analysis_page(analysis: Analysis) -> str:
     )
     return render(
         "analysis.html",
-        analysis=analysis,
-        terminal_areas=analysis._assumptions.terminal_areas,
+        settings=settings,
+        accounting=tables["accounting"].to_dicts(),
+        files=[each["file"] for each in analysis.given["inputs"]],
+        terminal_areas=analysis.figures["terminal_areas"],
         stock_count=len(names),
         opening=stocks.row(0, named=True),
         packed=_packed(by_stock, names),
@@ -185,13 +184,13 @@ def analysis_page(analysis: Analysis) -> str:
             "assumptions": _traced_assumptions(analysis, referred),
             "categories": category_order(tables["distribution"]["category"].unique().to_list()),
             "fewTags": FEW_TAGS,
-            "mostTraced": MOST_RECOVERIES_TRACED,
-            "traced": "strata" in by_stock,
-            "change": analysis.settings.uncertainty.sensitivity_change,
+            "mostTraced": analysis.given["most_recoveries_traced"],
+            "traced": traced or not used,
+            "change": settings["uncertainty"]["sensitivity_change"],
         },
         synthetic=all("synthetic" in name.lower() for name in names),
-        used=analysis.accounting.filter(reason="used")["recoveries"].item(),
-        read=analysis.accounting["recoveries"].sum(),
+        used=used,
+        read=tables["accounting"]["recoveries"].sum(),
         codes=set(findings["code"]),
         warnings=findings.filter(severity="warning").height,
         findings=findings.filter(

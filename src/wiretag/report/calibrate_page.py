@@ -2,17 +2,7 @@
 
 import polars as pl
 
-from wiretag.calibration.cases import SIZES
-from wiretag.calibration.scores import (
-    BANDS,
-    FEWEST_TRIALS_JUDGED,
-    LEAST_COVERAGE,
-    MOST_COVERAGE,
-    SPARSE_BANDS,
-)
-from wiretag.report.document import Chart, Section, Table, axis, document, series
-from wiretag.study import Study
-from wiretag.virtual.coast import DEFAULT_COAST, Coast
+from wiretag.report.pages import Chart, Content, Section, Table, axis, document, series
 
 WEAK_SPOTS_NAMED = 3
 # A row for each of these shows what a broken assumption does.
@@ -33,15 +23,15 @@ SCORES = {
 NAMED = {"estimate": ("Estimate", ""), "mark": ("Mark", "")}
 
 
-def _judged(study: Study) -> pl.DataFrame:
+def _judged(study: Content) -> pl.DataFrame:
     return study.tables["by_band"].filter(pl.col("verdict").is_not_null())
 
 
-def _weak_spots(study: Study) -> pl.DataFrame:
+def _weak_spots(study: Content) -> pl.DataFrame:
     return _judged(study).filter(pl.col("verdict") != "ok").sort("coverage", maintain_order=True)
 
 
-def _headlines(study: Study) -> pl.DataFrame:
+def _headlines(study: Content) -> pl.DataFrame:
     named = pl.DataFrame(
         [(*key, label) for key, label in HEADLINES.items()],
         ["estimate", "mark", "label"],
@@ -50,10 +40,10 @@ def _headlines(study: Study) -> pl.DataFrame:
     return study.tables["by_size"].join(named, on=["estimate", "mark"], maintain_order="left")
 
 
-def answer(study: Study) -> list[str]:
+def answer(study: Content) -> list[str]:
     """How often intervals covered, where they fell short, and which assumptions matter."""
     judged, weak, sentences = _judged(study), _weak_spots(study), []
-    dense = judged.filter(~pl.col("band").is_in(SPARSE_BANDS))
+    dense = judged.filter(~pl.col("band").is_in(study.given["sparse_bands"]))
     if dense.height:
         mean = dense.select(pl.col("coverage").dot("trials") / pl.col("trials").sum()).item()
         sentences += [
@@ -84,13 +74,14 @@ def answer(study: Study) -> list[str]:
     return sentences or ["There were too few trials to judge. Ask for more replicates."]
 
 
-def _by_band(judged: pl.DataFrame) -> Chart:
-    band = {"field": "band", "type": "ordinal", "sort": BANDS, "title": "Expected tags in the cell"}
+def _by_band(study: Content) -> Chart:
+    judged, bands = _judged(study), study.given["bands"]
+    band = {"field": "band", "type": "ordinal", "sort": bands, "title": "Expected tags in the cell"}
     coverage = axis("coverage", "Coverage of 95% intervals", ".0%", scale={"zero": False})
     verdict = series("verdict", "Against the target", ["ok", "low", "high"])
     shown = ("case", "estimate", "mark", "band", "coverage", "verdict")
     target = {
-        "data": {"values": [{"coverage": LEAST_COVERAGE}, {"coverage": MOST_COVERAGE}]},
+        "data": {"values": [{"coverage": limit} for limit in study.given["target_coverage"]]},
         "mark": {"type": "rule", "strokeDash": [4, 3], "color": "#555"},
         "encoding": {"y": coverage},
     }
@@ -130,12 +121,13 @@ def _by_case(headlines: pl.DataFrame) -> Chart:
     )
 
 
-def page(study: Study) -> str:
+def page(study: Content) -> str:
     """The whole report."""
     sizes = "; ".join(
-        f"{', '.join(f'{stock.marked * times:,.0f}' for times in SIZES.values())} {stock.species}"
-        for stock in Coast.load(DEFAULT_COAST).stock
+        f"{', '.join(f'{fish:,.0f}' for fish in released)} {species}"
+        for species, released in study.given["marked_released"].items()
     )
+    fewest = study.given["fewest_trials_judged"]
     band = {"band": ("Expected tags", "")}
     by_size = (
         NAMED | {"species": ("Species", ""), "size": ("Size", ""), "met": ("Met", "")} | SCORES
@@ -146,8 +138,8 @@ def page(study: Study) -> str:
             [
                 "Each point is one case, estimate and band. The target lies between the dashed "
                 "lines. Under 5 tags, and for intervals that allow for bias, only the lower line "
-                f"applies. Bands of fewer than {FEWEST_TRIALS_JUDGED} trials are not judged.",
-                _by_band(_judged(study)),
+                f"applies. Bands of fewer than {fewest} trials are not judged.",
+                _by_band(study),
             ],
         ),
         Section(

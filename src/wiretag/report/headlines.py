@@ -5,11 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from wiretag.cohort.cells import ALL
-from wiretag.cohort.checks import FEW_TAGS
-from wiretag.cohort.projection import PROJECTED
-from wiretag.report.pages import percent
-from wiretag.results import Analysis
+from wiretag.report.pages import Content, percent
+from wiretag.tables.analysis import ALL, FEW_TAGS, PROJECTED
 
 Row = Mapping[str, Any]
 TOP_FISHERIES = 3
@@ -31,8 +28,8 @@ STATUS_CAUTIONS = {
 }
 
 
-def headlines(analysis: Analysis) -> pl.DataFrame:
-    """For each row of the groups: `answer`, `cautions`, `few_tags`, and whether it is `opening`.
+def headlines(analysis: Content) -> pl.DataFrame:
+    """For each `group`: `answer`, `cautions`, `few_tags`, and whether it is `opening`.
 
     A stock opens on its latest complete brood, marked if it has one, or else on the nearest thing.
     """
@@ -46,7 +43,7 @@ def headlines(analysis: Analysis) -> pl.DataFrame:
         tags,
         "group",
     ]
-    groups = analysis.groups.select(
+    groups = analysis.tables["groups"].select(
         "group",
         "brood_year",
         "mark",
@@ -62,7 +59,7 @@ def headlines(analysis: Analysis) -> pl.DataFrame:
         opening=pl.col("group") == pl.col("group").sort_by(merit).last().over("stock"),
     )
     twins, fisheries = _twins(analysis, groups), _main_fisheries(analysis)
-    level = f"{100 * analysis.settings.uncertainty.confidence:g}%"
+    level = f"{100 * analysis.given['settings']['uncertainty']['confidence']:g}%"
     rows = groups.to_dicts()
     answers = [
         _answer(row, twins.get(row["group"]), fisheries.get(row["group"], []), level)
@@ -70,6 +67,7 @@ def headlines(analysis: Analysis) -> pl.DataFrame:
     ]
     # Polars builds a column of lists far more slowly than it splits one of text.
     return groups.select(
+        "group",
         "few_tags",
         "opening",
         answer=pl.Series(["\x1f".join(each) for each in answers]).str.split("\x1f"),
@@ -77,7 +75,7 @@ def headlines(analysis: Analysis) -> pl.DataFrame:
     )
 
 
-def _twins(analysis: Analysis, groups: pl.DataFrame) -> dict[str, Row]:
+def _twins(analysis: Content, groups: pl.DataFrame) -> dict[str, Row]:
     """For each marked group, the rate of its unmarked counterpart."""
     few_tags = pl.col("unmarked_group").is_in(groups.filter("few_tags")["group"].implode())
     rows = (
@@ -88,9 +86,10 @@ def _twins(analysis: Analysis, groups: pl.DataFrame) -> dict[str, Row]:
     return {row["marked_group"]: row for row in rows.to_dicts()}
 
 
-def _main_fisheries(analysis: Analysis) -> dict[str, list[Row]]:
+def _main_fisheries(analysis: Content) -> dict[str, list[Row]]:
     rows = (
-        analysis.exploitation.select("group", "age", "fishery", "recoveries", "^aeq_er.*$")
+        analysis.tables["exploitation"]
+        .select("group", "age", "fishery", "recoveries", "^aeq_er.*$")
         .filter(~pl.col("fishery").is_in([ALL, PROJECTED]), pl.col("aeq_er") > 0, age=ALL)
         .sort("aeq_er", descending=True, maintain_order=True)
         .group_by("group", maintain_order=True)

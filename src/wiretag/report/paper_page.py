@@ -1,12 +1,8 @@
 """Figures 1 to 11 of Yuen and Conrad, drawn from wiretag's own run of their grid."""
 
-import numpy as np
 import polars as pl
 
-from wiretag.report.document import Chart, Section, Table, axis, document, line_chart, series
-from wiretag.simulation import grid
-from wiretag.simulation.equations import repeat_release_mortality
-from wiretag.simulation.simulating import Simulation
+from wiretag.report.pages import Chart, Content, Section, Table, axis, document, line_chart, series
 
 SOURCES = {
     1: "landings and release mortality",
@@ -14,43 +10,36 @@ SOURCES = {
     3: "landings, release mortality, drop-off and recognition errors",
     4: "all sources of death, with release mortality rising at each release",
 }
-FISHERIES = series("fishery", "Fishery", [grid.SPORT, grid.TROLL, grid.NON_SELECTIVE])
 MODES = series("mode", "Fishing", ["together", "alone"]) | {
     "legend": {"symbolType": "stroke", "symbolSize": 400, "symbolFillColor": "transparent"}
 }
 
 
+def _levels(rows: pl.DataFrame, name: str) -> list[str]:
+    return rows[name].unique(maintain_order=True).to_list()
+
+
 def _panel(rows: pl.DataFrame, bias: str = "bias") -> Chart:
     x, y = axis("target_rate", "The fishery's target rate", ".2~f"), axis(bias, "Bias", ".0%")
-    return line_chart(rows, x, y, FISHERIES, strokeDash=MODES)
+    fisheries = series("fishery", "Fishery", _levels(rows, "fishery"))
+    return line_chart(rows, x, y, fisheries, strokeDash=MODES)
 
 
 def _panels(rows: pl.DataFrame, bias: str = "bias") -> Chart:
     panel = _panel(rows, bias)
     facet = {
-        "column": {"field": "ratio", "title": "Unmarked to marked", "sort": list(grid.RATIOS)},
+        "column": {"field": "ratio", "title": "Unmarked to marked", "sort": _levels(rows, "ratio")},
         "row": {
             "field": "split",
             "title": "Selective to non-selective rate",
-            "sort": list(grid.SELECTIVE_SHARES),
+            "sort": _levels(rows, "split"),
         },
     }
     spec = {"facet": facet, "spec": panel.spec | {"width": 220, "height": 130}}
     return Chart(panel.rows.hstack(rows.select("ratio", "split")), spec)
 
 
-def _figure_1() -> Chart:
-    earlier = np.arange(10)
-    rows = pl.concat(
-        pl.DataFrame(
-            {
-                "release": earlier + 1,
-                "rate": repeat_release_mortality(0.14, b, earlier),
-                "b": str(b),
-            }
-        )
-        for b in (grid.REPEAT_EXPONENT, 1.0)
-    )
+def _figure_1(rows: pl.DataFrame) -> Chart:
     return line_chart(
         rows,
         axis("release", "Release", "d", scale={"zero": False}),
@@ -59,9 +48,9 @@ def _figure_1() -> Chart:
     )
 
 
-def paper_answer(simulation: Simulation) -> list[str]:
+def answer(simulation: Content) -> list[str]:
     """The result in a few sentences."""
-    totals = simulation.mortality.filter(mark="unmarked", fishery="all", together=True)
+    totals = simulation.tables["mortality"].filter(mark="unmarked", fishery="all", together=True)
     linear = totals["bias"].to_list()
     corrected = totals["bias_fram_corrected"].drop_nulls().to_list()
     compared = simulation.tables["paper"]
@@ -74,14 +63,19 @@ def paper_answer(simulation: Simulation) -> list[str]:
     ]
 
 
-def paper_page(simulation: Simulation) -> str:
+def page(simulation: Content) -> str:
     """The paper's figures and numbers."""
-    rows = simulation.mortality.filter(pl.col("fishery") != "all", mark="unmarked").with_columns(
-        mode=pl.when("together").then(pl.lit("together")).otherwise(pl.lit("alone"))
+    rows = (
+        simulation.tables["mortality"]
+        .filter(pl.col("fishery") != "all", mark="unmarked")
+        .with_columns(mode=pl.when("together").then(pl.lit("together")).otherwise(pl.lit("alone")))
     )
     full = rows.filter(level=4)
     figures = [
-        ("Release mortality with successive releases", _figure_1()),
+        (
+            "Release mortality with successive releases",
+            _figure_1(simulation.figures["repeat_releases"]),
+        ),
         *(
             (f"Each fishery alone: {SOURCES[n]}", _panels(rows.filter(level=n, together=False)))
             for n in (1, 3, 4)
@@ -132,13 +126,15 @@ def paper_page(simulation: Simulation) -> str:
         ),
     ]
     about = (
-        f"After Yuen and Conrad. {simulation.replicates:,} replicates of each scenario, "
-        f"seed {simulation.seed}. Bias is simulated unmarked deaths over those expected, less 1. "
+        "After Yuen and Conrad. "
+        f"{simulation.given['replicates']:,} replicates of each scenario, "
+        f"seed {simulation.given['seed']}. "
+        "Bias is simulated unmarked deaths over those expected, less 1. "
         "The figures are redrawn from their captions."
     )
     return document(
         "Bias of simultaneous selective and non-selective fisheries",
         about,
-        paper_answer(simulation),
+        answer(simulation),
         sections,
     )

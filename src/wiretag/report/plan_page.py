@@ -1,13 +1,13 @@
 """The report of `plan`, after the technical review's Figures 3-2, 3-3, 3-10 and 3-11."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from wiretag.report.document import (
+from wiretag.messages import as_ranges
+from wiretag.report.pages import (
     Chart,
+    Content,
     Section,
     Table,
     axis,
@@ -16,15 +16,11 @@ from wiretag.report.document import (
     line_chart,
     series,
 )
-from wiretag.sampling.precision import expected_cv
-from wiretag.settings.listing import as_ranges
-from wiretag.study import Study
-from wiretag.uncertainty.quantity import Floats
 
 PSE = axis("pse", "PSE (%)")
 
 
-def answer(study: Study) -> list[str]:
+def answer(study: Content) -> list[str]:
     """The precision to expect, what the target takes, and its least cost."""
     sentences = []
     if "stock" in study.given:
@@ -65,52 +61,23 @@ def _least_cost(rows: list[dict[str, Any]]) -> str:
     )
 
 
-def _curves(
-    x: Floats, title: str, form: str, legend: str | None, cvs: Mapping[str, Floats]
-) -> Chart:
-    rows = pl.concat(
-        pl.DataFrame({"x": x, "pse": 100 * cv, "line": name}) for name, cv in cvs.items()
-    )
-    return line_chart(
-        rows, axis("x", title, form), PSE, series("line", legend, list(cvs)), points=False
-    )
-
-
-def _paper_curves(study: Study) -> list[Section]:
-    row, design = study.tables["plan"].row(0, named=True), study.given["design"]
-    rate, errors = row["sample_rate"], (design["total_cv"], design["cohort_cv"])
-    cohort = row["expected_recoveries"] / rate / row["ser"]
-    tags, rates = np.arange(1.0, 101), np.linspace(0.005, 0.2, 79)
-    by_rate = {f"{s:.0%}": expected_cv(tags / s, s) for s in (0.1, 0.2, 0.3, 0.5)}
-    by_total = {f"{cv:.0%}": expected_cv(tags / rate, rate, cv) for cv in (0, 0.2, 0.3, 0.4)}
-    doubled = {
-        "as planned": expected_cv(cohort * rates, rate, *errors),
-        "twice the tags": expected_cv(2 * cohort * rates, rate, *errors),
-        "twice the sample rate": expected_cv(cohort * rates, min(1, 2 * rate), *errors),
+def _paper_curves(study: Content) -> list[Section]:
+    curves = study.figures["curves"]
+    rate, cohort = curves.select("sample_rate", "cohort").row(0)
+    tags, ser = axis("x", "Tags recovered", "d"), axis("x", "Simple exploitation rate", ".0%")
+    figures = {
+        "3-2": ("Precision of a known catch", tags, "Sample rate"),
+        "3-3": (f"Precision of an estimated catch, {rate:.0%} sampled", tags, "PSE of the total"),
+        "3-10": (f"Doubling tags or sampling, for a cohort of {cohort:,.0f}", ser, None),
+        "3-11": (f"Precision by size of cohort, {rate:.0%} sampled", ser, "Tagged cohort"),
     }
-    by_cohort = {
-        f"{size:,}": expected_cv(size * rates, rate, *errors)
-        for size in (250, 500, 1000, 2500, 5000)
-    }
-    ser = "Simple exploitation rate"
-    return [
-        Section(
-            "Precision of a known catch (Figure 3-2)",
-            [_curves(tags, "Tags recovered", "d", "Sample rate", by_rate)],
-        ),
-        Section(
-            f"Precision of an estimated catch, {rate:.0%} sampled (Figure 3-3)",
-            [_curves(tags, "Tags recovered", "d", "PSE of the total", by_total)],
-        ),
-        Section(
-            f"Doubling tags or sampling, for a cohort of {cohort:,.0f} (Figure 3-10)",
-            [_curves(rates, ser, ".0%", None, doubled)],
-        ),
-        Section(
-            f"Precision by size of cohort, {rate:.0%} sampled (Figure 3-11)",
-            [_curves(rates, ser, ".0%", "Tagged cohort", by_cohort)],
-        ),
-    ]
+    sections = []
+    for figure, (title, x, legend) in figures.items():
+        rows = curves.filter(figure=figure)
+        lines = series("line", legend, rows["line"].unique(maintain_order=True).to_list())
+        chart = line_chart(rows, x, PSE, lines, points=False)
+        sections.append(Section(f"{title} (Figure {figure})", [chart]))
+    return sections
 
 
 def _options(options: pl.DataFrame) -> Section:
@@ -170,7 +137,7 @@ def _cheapest(cheapest: pl.DataFrame) -> Section:
     return Section("The cheapest mix", [about, Table(cheapest, columns)])
 
 
-def page(study: Study) -> str:
+def page(study: Content) -> str:
     """The whole report."""
     sections = [_options(study.tables["options"])] if "options" in study.tables else []
     if "cheapest" in study.tables:

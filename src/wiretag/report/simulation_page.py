@@ -4,8 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from wiretag.report.document import (
+from wiretag.report.pages import (
     Chart,
+    Content,
     Section,
     Table,
     axis,
@@ -14,9 +15,6 @@ from wiretag.report.document import (
     line_chart,
     series,
 )
-from wiretag.report.paper_page import paper_answer, paper_page
-from wiretag.simulation.scenario import Scenario
-from wiretag.simulation.simulating import Simulation
 
 MODELS = {
     "bias": "Linear equations",
@@ -28,11 +26,9 @@ MOST_LINES = 7
 BIAS_TITLE = "Simulated deaths over expected, less 1"
 
 
-def answer(simulation: Simulation) -> list[str]:
+def answer(simulation: Content) -> list[str]:
     """The result in a few sentences."""
-    if simulation.scenario is None:
-        return paper_answer(simulation)
-    totals = simulation.mortality.filter(fishery="all", mark="unmarked")
+    totals = simulation.tables["mortality"].filter(fishery="all", mark="unmarked")
     if totals.height > 1:
         sentences = [_range_of_deaths(totals)]
     else:
@@ -40,7 +36,7 @@ def answer(simulation: Simulation) -> list[str]:
         if "limit" in simulation.tables:
             limit = simulation.tables["limit"].filter(model="expected").row(0, named=True)
             sentences.append(_largest_quota(limit))
-    unfilled = simulation.findings.filter(code="quota_unfilled")
+    unfilled = simulation.tables["findings"].filter(code="quota_unfilled")
     return sentences + [f"{row['message']} {row['sample']}." for row in unfilled.to_dicts()]
 
 
@@ -190,34 +186,29 @@ def _encounters(encounters: pl.DataFrame, keys: list[str]) -> Section:
     return Section("Repeat encounters", [Table(encounters, columns, "encounters.csv")])
 
 
-def _scenario(scenario: Scenario) -> Section:
-    fisheries = pl.DataFrame(
-        [each.model_dump(exclude={"steps"}) for each in scenario.fishery], infer_schema_length=None
-    )
-    picked_by = scenario.pick_by.replace("_", " ")
-    how = f"together, picked by {picked_by}" if scenario.together else "alone"
-    about = (
-        f"{scenario.marked:,} marked and {scenario.unmarked:,} unmarked fish. Fisheries fish {how}."
-    )
+def _scenario(scenario: dict[str, Any]) -> Section:
+    fisheries = pl.DataFrame(scenario["fishery"], infer_schema_length=None).drop("steps")
+    picked_by = scenario["pick_by"].replace("_", " ")
+    how = f"together, picked by {picked_by}" if scenario["together"] else "alone"
+    fish = f"{scenario['marked']:,} marked and {scenario['unmarked']:,} unmarked fish"
+    about = f"{fish}. Fisheries fish {how}."
     return Section("The scenario", [about, Table(fisheries, _as_text(fisheries.columns))])
 
 
-def page(simulation: Simulation) -> str:
+def page(simulation: Content) -> str:
     """The whole report."""
-    tables, scenario = simulation.tables, simulation.scenario
-    if scenario is None:
-        return paper_page(simulation)
-    keys = list(scenario.sweep)
-    sections = _mortality(simulation.mortality, keys)
-    if scenario.steps > 1 and not keys:
+    tables, scenario = simulation.tables, simulation.given["scenario"]
+    keys = list(scenario["sweep"])
+    sections = _mortality(simulation.tables["mortality"], keys)
+    if scenario["steps"] > 1 and not keys:
         sections.append(_steps(tables["steps"]))
     if "limit" in tables:
         sections.append(_limit(tables["limit"], keys))
     if "encounters" in tables:
         sections.append(_encounters(tables["encounters"], keys))
-    sections += [_scenario(scenario), *findings_section(simulation.findings)]
+    sections += [_scenario(scenario), *findings_section(simulation.tables["findings"])]
     about = (
-        f"{simulation.replicates:,} replicates, seed {simulation.seed}. "
+        f"{simulation.given['replicates']:,} replicates, seed {simulation.given['seed']}. "
         "± is Monte Carlo standard error; bars span two of them."
     )
     return document("Fisheries on one pool of fish", about, answer(simulation), sections)

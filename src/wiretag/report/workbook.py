@@ -11,13 +11,43 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 
-from wiretag.report.descriptions import DESCRIPTIONS
-from wiretag.report.layouts import distribution_by_year
+from wiretag.tables.analysis import ANALYSIS_TABLES
 
 MOST_CELLS_IN_A_SHEET = 2_000_000
 WIDEST_COLUMN = 60
 LONGEST_TEXT = 32_767
 NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
+CATEGORY_ORDER = ("AABM", "ISBM", "Terminal")
+NORTH_TO_SOUTH = (
+    "SEAK",
+    "Alaska",
+    "NBC",
+    "WCVI",
+    "Southern BC",
+    "Canada",
+    "North of",
+    "South of",
+    "WA coast",
+)
+LAST = ("Strays", "Escapement")
+# The distribution is laid out by year, a sheet for each of its measures.
+MEASURES = {
+    "total_mortality": (
+        "Distribution of all deaths and escapement by catch year. Intervals are in "
+        "distribution.csv."
+    ),
+    "reported_catch": "Distribution of landed catch and escapement by catch year.",
+}
+DESCRIPTIONS = {
+    sheet: about
+    for name, table in ANALYSIS_TABLES.items()
+    for sheet, about in (MEASURES if name == "distribution" else {name: table.about}).items()
+} | {
+    "exploitation": (
+        "Deaths and rates by group, age and fishery. The CSV also lists sampled fisheries "
+        "without tags."
+    )
+}
 
 
 def _sheets(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
@@ -30,7 +60,7 @@ def _sheets(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
         seen = (pl.col("cyer") > 0) | (pl.col("fishery") == "all")
         sheets["calendar_years"] = sheets["calendar_years"].filter(seen)
     if (distribution := sheets.pop("distribution", None)) is not None:
-        for measure in ("total_mortality", "reported_catch"):
+        for measure in MEASURES:
             sheets[measure] = distribution_by_year(distribution, measure)
     order = list(DESCRIPTIONS)
     return dict(sorted(sheets.items(), key=lambda sheet: order.index(sheet[0])))
@@ -121,3 +151,29 @@ def _rows_as_xml(table: pl.DataFrame, styles: list[Any]) -> str:
         pl.format('<row r="{}">', number), *cells, pl.lit("</row>"), ignore_nulls=True
     )
     return "".join(table.select(row).to_series().to_list()) if table.height else ""
+
+
+def category_order(categories: list[str]) -> list[str]:
+    """The Chinook Technical Committee's order: AABM, ISBM, terminal, strays, escapement."""
+
+    def place(name: str, parts: tuple[str, ...], absent: int) -> int:
+        return next((n for n, part in enumerate(parts) if part in name), absent)
+
+    return sorted(
+        categories,
+        key=lambda name: (
+            place(name, LAST, -1),
+            place(name, CATEGORY_ORDER, len(CATEGORY_ORDER)),
+            place(name, NORTH_TO_SOUTH, len(NORTH_TO_SOUTH)),
+            place(name, ("troll", "net", "sport"), 3),
+            name,
+        ),
+    )
+
+
+def distribution_by_year(distribution: pl.DataFrame, measure: str) -> pl.DataFrame:
+    """A row per catch year and a column per category of fishery, as the committee prints it."""
+    index = ["stock", "mark", "catch_year", "estimated_tags", "ages", "meets_criteria"]
+    categories = category_order(distribution["category"].unique().to_list())
+    wide = distribution.pivot("category", index=index, values=measure)
+    return wide.select(*index, pl.col(categories).fill_null(0))

@@ -1,3 +1,1 @@
-"""RMIS files to four typed tables. This is the only code that knows file formats."""
-
-__all__: list[str] = []
+"""Tables of text to the four RMIS tables, and what RMIS's codes mean."""

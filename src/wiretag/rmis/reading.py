@@ -11,13 +11,14 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.rmis import archives, columns, overlaps, releases, repairs, sources
+from wiretag.formats import archives, sources
+from wiretag.formats.opening import Input, as_polars, open_tables, scratch_folder
+from wiretag.formats.sources import Source
+from wiretag.formats.text import TextTable, from_frame
+from wiretag.rmis import columns, overlaps, releases, repairs
 from wiretag.rmis.columns import Kind
-from wiretag.rmis.opening import Input, as_polars, open_tables, scratch_folder
-from wiretag.rmis.parsing import no_records, parse_records
-from wiretag.rmis.sources import Source
-from wiretag.rmis.stratum_overlaps import newest_strata
-from wiretag.rmis.tables import TextTable, from_frame
+from wiretag.rmis.overlaps import newest_strata
+from wiretag.rmis.parsing import describes_releases, no_records, parse_records
 
 FILES_AT_ONCE = 2
 BULK_BYTES = 2**27  # from here on, the compiled reader repays its loading
@@ -54,17 +55,9 @@ def read(inputs: Input | Iterable[Input]) -> Records:
         archives.container_of(file)  # refuses an oversized file before anything is read or hashed
     findings = Findings()
     with ThreadPoolExecutor(1) as hasher:
-        listing = hasher.submit(_listing, opened)
-        tables = _combine(_parse_all(files, frames, findings), findings)
+        listing = hasher.submit(sources.listing, opened)
+        tables = _combine(*_parse_all(files, frames, findings), findings)
         return Records(**tables, files=listing.result(), findings=findings.table())
-
-
-def _listing(files: list[Source]) -> pl.DataFrame:
-    return pl.DataFrame(
-        [(file.name, file.path.stat().st_size, sources.checksum(file.path)) for file in files],
-        schema={"file": pl.String, "bytes": pl.Int64, "sha256": pl.String},
-        orient="row",
-    )
 
 
 @dataclass
@@ -74,6 +67,7 @@ class _Parsed:
     records: list[tuple[Kind, pl.DataFrame]] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
+    describes_releases: bool = False
 
     def is_rmis(self, name: str, names: Sequence[str]) -> bool:
         if columns.recognise(names) is None:
@@ -85,6 +79,7 @@ class _Parsed:
         kind = columns.recognise(table.columns)
         if kind is None:
             raise _not_rmis(table.name)
+        self.describes_releases |= describes_releases(table, kind)
         self.records.append((kind, parse_records(table, kind, self.findings)))
 
 
@@ -101,8 +96,11 @@ def _parse_file(file: Source, scratch: Path, in_bulk: bool) -> _Parsed:
 
 def _parse_all(
     files: list[Source], frames: list[pl.DataFrame], findings: Findings
-) -> dict[Kind, list[pl.DataFrame]]:
-    """The records of each kind. Files are read side by side, but everything keeps their order."""
+) -> tuple[dict[Kind, list[pl.DataFrame]], bool]:
+    """The records of each kind, and whether any recoveries carry the details of their releases.
+
+    Files are read side by side, but everything keeps their order.
+    """
     in_bulk = sum(file.path.stat().st_size for file in files) >= BULK_BYTES
     with scratch_folder() as scratch:
         pool = ThreadPoolExecutor(FILES_AT_ONCE)
@@ -123,10 +121,11 @@ def _parse_all(
         "Not read.",
         sample=skipped,
     )
-    return {
+    parts = {
         kind: [records for each in parsed for found, records in each.records if found == kind]
         for kind in columns.LAYOUTS
     }
+    return parts, any(each.describes_releases for each in parsed)
 
 
 def _not_rmis(name: str) -> WiretagError:
@@ -143,7 +142,9 @@ def _stack(kind: Kind, parts: dict[Kind, list[pl.DataFrame]]) -> pl.DataFrame:
     return pl.DataFrame([table.drop_in_place(name).rechunk() for name in table.columns])
 
 
-def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[str, pl.DataFrame]:
+def _combine(
+    parts: dict[Kind, list[pl.DataFrame]], described: bool, findings: Findings
+) -> dict[str, pl.DataFrame]:
     with ThreadPoolExecutor(1) as pool:
         stacking = pool.submit(_stack, "recoveries", parts)
         locations = _stack("locations", parts).cast({pl.Categorical: pl.String})
@@ -151,15 +152,12 @@ def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[
         released = repairs.restore_release_codes(released, findings)
         released = releases.newest_releases(released, findings)
         released = repairs.drop_damaged_links(released, findings)
-        described = "brood_year" in stacking.result().columns
     recoveries = repairs.restore_recovery_codes(
         stacking.result(), released["tag_code"], findings, described=described
     )
     if described:
         released = releases.releases_from_recoveries(recoveries, released, findings)
         recoveries = recoveries.drop(*columns.RELEASE_DETAILS, "recorded_mark")
-    else:
-        released = released.with_columns(recorded_unmarked=pl.lit(None, pl.Boolean))
     return {
         "releases": releases.name_places(released, locations),
         "recoveries": overlaps.mark_overlaps(recoveries, findings),

@@ -50,7 +50,10 @@ def tidy_releases(records: pl.DataFrame) -> pl.DataFrame:
                 pl.col("first_release_date") // 10_000,
             ),
         )
-        .with_columns(pl.col("tagged_marked", "tagged_unmarked").fill_null(0))
+        .with_columns(
+            pl.col("tagged_marked", "tagged_unmarked").fill_null(0),
+            recorded_unmarked=pl.lit(None, pl.Boolean),
+        )
         .drop(
             "tag_code_or_release_id",
             "last_release_date_year",

@@ -3,7 +3,7 @@
 import polars as pl
 
 from wiretag.findings import Findings, Severity
-from wiretag.rmis.values import EXPONENT, distinct_values, evaluate, map_distinct
+from wiretag.formats.values import EXPONENT, distinct_values, evaluate, map_distinct
 
 MONTHS = "(?i:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 DATE_LIKE = (

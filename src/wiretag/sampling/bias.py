@@ -1,7 +1,6 @@
 """Bias from fish that were never sampled: the technical review, sections 3.4 and 3.5."""
 
-from wiretag.sampling.arguments import checked
-from wiretag.sampling.variance import Number
+from wiretag.sampling.variance import Number, checked
 
 
 def unsampled_bias(unsampled_share: Number) -> Number:

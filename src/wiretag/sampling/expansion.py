@@ -6,14 +6,14 @@ import polars as pl
 from wiretag.findings import Findings
 from wiretag.rmis.codes import VOLUNTARY_SAMPLE_TYPES
 from wiretag.sampling.strata import join_strata
-from wiretag.sampling.variance import voluntary_expansion
+from wiretag.sampling.variance import sampling_variance, voluntary_expansion
 from wiretag.settings.model import Expansion
 from wiretag.uncertainty.quantity import Floats
 
 
 def recovery_variance(estimate: pl.Expr) -> pl.Expr:
-    """e (e - 1), one tag's part of Eq 3-13. An estimate below 1 would make it negative."""
-    return estimate * (estimate - 1).clip(lower_bound=0)
+    """One tag's part of Eq 3-13. An estimate below 1 is taken as from a complete count."""
+    return sampling_variance(estimate, 1 / estimate.clip(lower_bound=1))
 
 
 def fill_estimates(

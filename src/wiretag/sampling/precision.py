@@ -6,7 +6,7 @@ A CV here is a fraction; the paper's PSE is 100 times it.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wiretag.sampling.arguments import checked
+from wiretag.sampling.variance import checked, sampling_variance, with_total_error
 from wiretag.uncertainty.quantity import Floats
 
 
@@ -21,15 +21,17 @@ def expected_cv(
     checked("total_cv", total_cv, most=1)
     checked("cohort_cv", cohort_cv, most=1)
     rate = np.asarray(checked("sample_rate", sample_rate, most=1, positive=True), float)
-    sampling = (1 - rate) / (np.asarray(checked("tagged_catch", tagged_catch), float) * rate)
-    return np.asarray(np.sqrt(sampling * (1 - total_cv**2) + total_cv**2 + cohort_cv**2))
+    fish = np.asarray(checked("tagged_catch", tagged_catch), float)
+    variance = with_total_error(sampling_variance(fish, rate), fish, total_cv**2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.sqrt(np.where(fish == 0, np.inf, variance / fish**2) + cohort_cv**2))
 
 
-def room_for_sampling(target_cv: float, total_cv: float, cohort_cv: float) -> float:
-    """The squared CV that sampling may add. If it is not above 0, no design meets the target."""
-    return (target_cv**2 - total_cv**2 - cohort_cv**2) / (1 - total_cv**2)
+def spare_squared_cv(squared_cv: Floats, total_cv: float) -> Floats:
+    """How much of a catch's squared CV is left for sampling, by Eq 3-14. It may be below 0."""
+    return np.asarray((squared_cv - total_cv**2) / (1 - total_cv**2))
 
 
-def sample_rate_needed(room: Floats, tagged_catch: Floats) -> Floats:
-    """The sample rate at which sampling adds just `room`; NaN where there is none to add."""
-    return np.where(room >= 0, 1 / (1 + room.clip(min=0) * tagged_catch), np.nan)
+def sample_rate_needed(spare: Floats, tagged_catch: Floats) -> Floats:
+    """The sample rate at which sampling adds just that `spare`; NaN where there is none to add."""
+    return np.where(spare >= 0, 1 / (1 + spare.clip(min=0) * tagged_catch), np.nan)

@@ -3,17 +3,23 @@
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.cells import ALL, IS_SELECTIVE, sums_by_key
+from wiretag.fisheries.maps import FISHERY_KEY
+from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
+from wiretag.recoveries.completeness import years_followed
+from wiretag.recoveries.strata import unsampled_odds
+from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.selective.equations import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, outcomes
-from wiretag.selective.missed_tags import with_room
 from wiretag.selective.paired import Pairs
-from wiretag.uncertainty.intervals import log_interval, root_interval, z_value
+from wiretag.settings.rulebook import Rulebook
+from wiretag.tables.analysis import ALL
+from wiretag.uncertainty.intervals import log_interval, root_interval, score_margin, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity
 from wiretag.uncertainty.summary import column
 
 PAPER_MULTIPLIER = 2.0
 KEY = ["pair", "fishery"]
+NO_SAMPLE = "No selective fishery is known to have been sampled, so there is no upper limit."
 
 
 def _first_obstacle(obstacles: dict[str, Mask], size: int) -> pl.Series:
@@ -33,7 +39,7 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     )
     sums = sums_by_key(keys, entries, cells.height)
     pair, is_total = keys["pair"].to_numpy(), (keys["fishery"] == ALL).to_numpy()
-    keys = keys.with_columns(marked_catch=sums @ pairs.selective["fish"].to_numpy()).join(
+    keys = keys.with_columns(marked_catch=sums @ pairs.selective["estimated"].to_numpy()).join(
         _landed_unmarked(pairs), on=KEY, how="left", maintain_order="left"
     )
     blank = pairs.cells.filter(
@@ -64,7 +70,7 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
 
     table = pl.concat(map(rows_of, outcomes(pairs)))
     return (
-        _with_bias(with_room(table, pairs), pairs)
+        _with_bias(with_zero_bounds(table, pairs), pairs)
         .with_columns(
             pl.col("unmarked_landed").fill_null(0),
             dit_group=pl.lit(pairs.table["dit_group"]).gather("pair"),
@@ -86,11 +92,13 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
 
 
 def _landed_unmarked(pairs: Pairs) -> pl.DataFrame:
-    landed = pairs.cells.filter(IS_SELECTIVE, pl.col("mark") == "unmarked").select(*KEY, "fish")
+    landed = pairs.cells.filter(IS_SELECTIVE, pl.col("mark") == "unmarked").select(
+        *KEY, "estimated"
+    )
     return (
         pl.concat([landed, landed.with_columns(fishery=pl.lit(ALL))])
         .group_by(KEY)
-        .agg(unmarked_landed=pl.col("fish").sum())
+        .agg(unmarked_landed=pl.col("estimated").sum())
     )
 
 
@@ -104,7 +112,7 @@ def _estimate_columns(
 ) -> list[pl.Series]:
     paper, z = pairs.settings.selective.standard_errors == "paper", _multiplier(pairs)
     value = deaths.point
-    # However well their expected number is known, the deaths themselves vary by chance.
+    # However well their expected number is known, the deaths themselves have process error.
     se = np.sqrt(deaths.variance() + (0 if paper else value.clip(min=0)))
     if paper:
         low, high = value - z * se, value + z * se
@@ -142,3 +150,62 @@ def _with_bias(table: pl.DataFrame, pairs: Pairs) -> pl.DataFrame:
         low = np.minimum(low.clip(min=0), table["unmarked_deaths_low"].to_numpy())
     high = np.maximum(high, table["unmarked_deaths_high"].to_numpy())
     return table.with_columns(column("mse_low", low), column("mse_high", high))
+
+
+def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebook) -> pl.DataFrame:
+    """Add `deaths_per_tag`, d: the unmarked deaths that a marked tag stands for, at a ratio of 1.
+
+    It is a mean over the selective catch at sea that was sampled in a side's years. Tags are then
+    a sample of 1 / (1 + d) of tags and deaths together, which sets the zero-recovery bound.
+    """
+    caught, year = pl.col("number_caught"), ["species", "run_year"]
+    searched = (
+        strata.with_columns(per_tag=1 + unsampled_odds())
+        .filter(
+            pl.col("adclip_selective_fishery").is_in(["S", "M"]), caught > 0, kind="preterminal"
+        )
+        .drop_nulls("per_tag")
+        .group_by(*year, *(name for name in FISHERY_KEY if name != "category"))
+        .agg(caught.sum(), per_tag=pl.col("per_tag").dot(caught) / caught.sum())
+    )
+    met = years_followed(sides).collect().join(searched, on=year)
+    met = met.with_columns(month=pl.lit(None, pl.Int32))
+    deaths = pl.col("per_tag") * pl.sum_horizontal("release_mortality", "dropoff")
+    found = (
+        rules.look_up(met, ["release_mortality", "dropoff"])
+        .group_by("group")
+        .agg(deaths_per_tag=deaths.dot(caught) / caught.sum())
+    )
+    return sides.join(found, on="group", how="left", maintain_order="left")
+
+
+def _deaths_per_tag(table: pl.DataFrame, pairs: Pairs) -> Floats:
+    """For each pair, d from the stock's other pairs in `table`, or else from catch/sample."""
+    totals = table.filter(method="pr_release", fishery=ALL).select("pair", "unmarked_deaths")
+    pair, found = (pairs.selective[name].to_numpy() for name in ("pair", "observed"))
+    ratio = pl.col("unmarked_ratio")
+    pooled = ((pl.col("unmarked_deaths") / ratio).sum() / pl.col("observed").sum()).over("stock")
+    known = (
+        pairs.table.with_columns(
+            pair=np.arange(len(pairs)), observed=np.bincount(pair, found, len(pairs))
+        )
+    ).join(totals, on="pair", maintain_order="left")
+    per_tag = known.select(ratio * pooled.fill_nan(None).fill_null(pl.col("deaths_per_tag")))
+    return per_tag.to_series().to_numpy()
+
+
+def with_zero_bounds(table: pl.DataFrame, pairs: Pairs) -> pl.DataFrame:
+    """Raise the upper limits of the methods that scale from marked tags, or set them with none."""
+    confidence = pairs.settings.uncertainty.confidence
+    per_tag, z = _deaths_per_tag(table, pairs)[table["pair"].to_numpy()], z_value(confidence)
+    value, se, high = (table[f"unmarked_deaths{end}"].to_numpy() for end in ("", "_se", "_high"))
+    scaled = ~table["method"].is_in(["ems", "eer"]).to_numpy() & ~np.isnan(value)
+    if pairs.settings.selective.standard_errors != "paper":
+        high = np.where(scaled, np.fmax(high, value + score_margin(z * se, z**2 * per_tag)), high)
+    most = np.where(per_tag > 0, zero_recovery_bound(1 / (1 + per_tag), confidence), np.nan)
+    untagged = scaled & (table["marked_catch"] == 0).to_numpy()
+    unlimited = pl.when(pl.Series(untagged & np.isnan(most))).then(pl.lit(NO_SAMPLE))
+    return table.with_columns(
+        column("unmarked_deaths_high", np.where(untagged, most, high)),
+        pl.col("note").fill_null(unlimited),
+    )

@@ -8,16 +8,26 @@ from statistics import NormalDist
 import numpy as np
 
 from wiretag.uncertainty.intervals import z_value
-from wiretag.uncertainty.quantity import Floats, Operand, Quantity
+from wiretag.uncertainty.quantity import Floats, Operand, Quantity, reciprocal
 
 POWER = 0.8
+
+
+def unmarked_encounters(marked_encounters: Quantity, unmarked_ratio: Operand) -> Quantity:
+    """Both marks are met at the same rate, so in the ratio in which they are there."""
+    return marked_encounters * unmarked_ratio
+
+
+def release_deaths(released: Quantity, release_mortality: Operand) -> Quantity:
+    """Fish that die of being caught and let go."""
+    return released * release_mortality
 
 
 def paired_ratio(
     marked_encounters: Quantity, unmarked_ratio: Operand, mortality: Operand
 ) -> Quantity:
     """Section 2.2.2. With a ratio of 1 it is the single index estimate."""
-    return marked_encounters * unmarked_ratio * mortality
+    return release_deaths(unmarked_encounters(marked_encounters, unmarked_ratio), mortality)
 
 
 def total_method(
@@ -65,11 +75,8 @@ def return_rate_variance(escapement: Floats, variance: Floats, released: Floats)
     return np.asarray((rate * (1 - rate) + variance / released) / released)
 
 
-def detectable_multiple(confidence: float) -> float:
-    """By how many standard errors rates must differ for the test to see it 4 times in 5."""
-    return z_value(confidence) + NormalDist().inv_cdf(POWER)
-
-
-def p_value(z: float) -> float:
-    """Two-sided."""
-    return 2 * NormalDist().cdf(-abs(z))
+def return_test(difference: Floats, se: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
+    """Section 2.6: z, its two-sided p, and the difference that would be seen 4 times in 5."""
+    z = difference * reciprocal(se)
+    p = np.array([2 * NormalDist().cdf(-abs(each)) for each in z])
+    return z, p, (z_value(confidence) + NormalDist().inv_cdf(POWER)) * se

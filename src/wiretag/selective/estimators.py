@@ -3,21 +3,22 @@
 Sections and tables are those of Hoffmann and Alexandersdottir (2004), "the paper".
 
 A count may be a bare number, taken as free of sampling error, or a pair of the number and its
-variance. Standard errors include chance in how many fish of each group lived and died, unless
-`paper` is true; the paper has sampling error alone, and its intervals cover too rarely.
+variance. Standard errors include process error in how many fish of each group lived and died,
+unless `paper` is true; the paper has sampling error alone, and its intervals cover too
+rarely.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import sqrt
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from wiretag.cohort.incidental import fish_handled
 from wiretag.errors import WiretagError
-from wiretag.sampling.arguments import checked
+from wiretag.sampling.variance import checked
 from wiretag.selective import equations
-from wiretag.uncertainty.noise import Slopes
+from wiretag.uncertainty.noise import DeltaMethod
 from wiretag.uncertainty.quantity import Quantity, stack
 
 Count: TypeAlias = float | tuple[float, float]
@@ -45,15 +46,17 @@ class _Inputs:
     """Turns the counts of one calculation into quantities with independent errors."""
 
     def __init__(self, paper: bool) -> None:
-        self._noise = Slopes()
+        self._noise = DeltaMethod()
         self._paper = paper
 
     def count(self, name: str, given: Count, *, positive: bool = False) -> Quantity:
         value, variance = given if isinstance(given, Sequence) else (given, 0.0)
         checked(name, value, positive=positive)
         checked(f"the variance of {name}", variance)
-        chance = 0.0 if self._paper else value
-        return self._noise.vary(np.array([float(value)]), np.array([float(variance + chance)]))
+        process_variance = 0.0 if self._paper else value
+        return self._noise.vary(
+            np.array([float(value)]), np.array([float(variance + process_variance)])
+        )
 
     def ratio(self, given: float | tuple[Count, Count]) -> Quantity:
         if isinstance(given, Sequence):
@@ -62,8 +65,8 @@ class _Inputs:
         return Quantity.of(checked("unmarked_ratio", given))
 
     def deaths(self, deaths: Quantity) -> list[Estimate]:
-        chance = 0.0 if self._paper else deaths.point.clip(min=0)
-        errors = np.sqrt(deaths.variance() + chance)
+        process_variance = 0.0 if self._paper else deaths.point.clip(min=0)
+        errors = np.sqrt(deaths.variance() + process_variance)
         return [Estimate(float(v), float(se)) for v, se in zip(deaths.point, errors, strict=True)]
 
 
@@ -103,7 +106,7 @@ def double_otolith(
     paper: bool = False,
 ) -> Estimate:
     """The paired ratio from otolith marks in a test fishery (Ryding and others, option 3)."""
-    # The counts vary by chance in either form; the full form adds that variance by itself.
+    # The counts have process error in either form; the full form adds that variance by itself.
     counts = (unmarked_seen, unmarked_seen * paper), (marked_seen, marked_seen * paper)
     return paired_ratio(marked_catch, counts, release_mortality, paper=paper)
 
@@ -195,7 +198,7 @@ def forward_ratio(
     checked("delayed_marking_mortality", delayed_marking_mortality, most=0.99)
     inputs, is_selective = _Inputs(paper), np.array(selective, dtype=bool)
     landed = stack([inputs.count("marked_catches", catch) for catch in marked_catches])
-    encounters = landed / (1 - marked_release_rate * is_selective)
+    encounters = fish_handled(landed, marked_release_rate * is_selective)
     marked = landed + (encounters - landed) * mortality + encounters * dropoff
     retention = np.where(is_selective, unmarked_retention_rate, 1.0)
     if_unmarked = encounters * (equations.deaths_per_encounter(retention, mortality) + dropoff)
@@ -256,9 +259,7 @@ def return_rate_test(
             "An escapement is as large as its release. Check the order of arguments."
         )
     rates = escaped.point / released
-    difference = float(rates[0] - rates[1])
-    se = sqrt(equations.return_rate_variance(escaped.point, escaped.variance(), released).sum())
-    multiple = equations.detectable_multiple(checked("confidence", confidence, most=0.9999))
-    return ReturnTest(
-        difference, difference / se, equations.p_value(difference / se), multiple * se
-    )
+    variance = equations.return_rate_variance(escaped.point, escaped.variance(), released)
+    difference, se = rates[:1] - rates[1:], np.sqrt(variance.sum(keepdims=True))
+    test = equations.return_test(difference, se, checked("confidence", confidence, most=0.9999))
+    return ReturnTest(*(float(each[0]) for each in (difference, *test)))

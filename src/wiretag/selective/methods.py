@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, holds
-from wiretag.cohort.completeness import WITHHELD
 from wiretag.cohort.incidental import rate
+from wiretag.fisheries.maps import IS_CATCH
+from wiretag.recoveries.cells import IS_SELECTIVE, holds
+from wiretag.recoveries.completeness import WITHHELD
 from wiretag.selective import equations
 from wiretag.selective.paired import Pairs
 from wiretag.settings.fields import matching
@@ -96,7 +97,7 @@ def _lacks_ratio(pairs: Pairs, condition: pl.Expr, when: str) -> dict[str, Mask]
 def _at_selective_ages() -> pl.Expr:
     """The same ages, and at sea unless the selective catch of that age was all terminal."""
     selective, at_sea = (
-        IS_SELECTIVE & (pl.col("mark") == "marked") & (pl.col("fish") > 0),
+        IS_SELECTIVE & (pl.col("mark") == "marked") & (pl.col("estimated") > 0),
         pl.col("kind") == "preterminal",
     )
     age = ("pair", "age")
@@ -108,7 +109,7 @@ def _before_selective() -> pl.Expr:
     moment = pl.col("age") * 100 + (pl.col("kind") != "preterminal") * 50 + pl.col("time")
     first = pl.when(IS_SELECTIVE).then(moment).min().over("pair").fill_null(np.inf)
     place = ("pair", "age", "step", "fishery", "regulation", "visual")
-    mean_moment = (moment * pl.col("tags")).sum() / pl.col("tags").sum()
+    mean_moment = (moment * pl.col("observed")).sum() / pl.col("observed").sum()
     return mean_moment.over(place) < first
 
 
@@ -153,7 +154,7 @@ def _recruits_per_fish(pairs: Pairs) -> Floats:
     through = np.cumprod(
         (survival.before.point * survival.after.point).reshape(shape), axis=0
     ).ravel()
-    rows = solution.step_row[: pairs.cells.height]
+    rows = solution.step_row[pairs.cells["cell"].to_numpy()]
     at_sea = holds(pairs.cells, pl.col("kind") == "preterminal")
     return np.asarray(np.where(at_sea, survival.after.point[rows], 1.0) / through[rows])
 
@@ -175,9 +176,9 @@ def _total(
     typical = holds(
         pairs.cells,
         marked
-        & (IS_SELECTIVE | ~(marked & IS_SELECTIVE & (pl.col("fish") > 0)).any().over("pair")),
+        & (IS_SELECTIVE | ~(marked & IS_SELECTIVE & (pl.col("estimated") > 0)).any().over("pair")),
     )
-    fish, owner = (pairs.cells[name].to_numpy()[typical] for name in ("fish", "pair"))
+    fish, owner = (pairs.cells[name].to_numpy()[typical] for name in ("estimated", "pair"))
     survival = np.bincount(owner, fish, len(pairs)) * reciprocal(
         np.bincount(owner, fish * weight[typical], len(pairs))
     )

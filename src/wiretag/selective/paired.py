@@ -6,18 +6,102 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.cells import IS_CATCH, IS_SELECTIVE, holds
-from wiretag.cohort.completeness import WITHHELD
 from wiretag.cohort.incidental import rate
-from wiretag.selective.flags import SUSPECT_KEY
-from wiretag.selective.unseen import Forward
+from wiretag.findings import Findings
+from wiretag.fisheries.maps import IS_CATCH
+from wiretag.groups.pairs import partner_links
+from wiretag.groups.tag_codes import HAS_PARTNER
+from wiretag.recoveries.cells import IS_SELECTIVE, holds
+from wiretag.recoveries.completeness import WITHHELD
+from wiretag.selective import equations
+from wiretag.selective.forward import Forward
 from wiretag.settings.fields import matching
 from wiretag.settings.model import Settings
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Index, Mask, Quantity
 
+# A flag is doubted when unmarked tags are both far fewer than the release ratio foretells, and
+# too few for chance. Many fisheries are tested, so the chance must be small.
+SUSPECT_SHARE = 0.5
+SUSPECT_CHANCE = 0.001
+STATES = {
+    "1": "Alaska",
+    "2": "BC",
+    "3": "Washington",
+    "4": "Idaho",
+    "5": "Oregon",
+    "6": "California",
+}
+SUSPECT_KEY = ["stock", "run_year", "fishery"]
 # Beyond this share of unmarked escapement imputed, its ratio mostly repeats the assumptions.
 MOST_IMPUTED_ESCAPEMENT = 0.1
+
+
+def suspect_fisheries(
+    tallies: pl.DataFrame, sides: pl.DataFrame, findings: Findings
+) -> pl.DataFrame:
+    """Stock, year and fishery where catch said to be non-selective lacks its unmarked fish.
+
+    Small samples hide this, so a state's fisheries of one gear are also tested together.
+    """
+    from scipy.special import bdtr
+
+    partnered = partner_links(sides)
+    ratios = pl.concat(
+        partnered.select("unmarked_ratio", side=name) for name in ("group", "partner")
+    )
+    state = pl.col("location").cast(pl.String).str.head(1).replace_strict(STATES, default="Other")
+    tags = (
+        tallies.filter(IS_CATCH, ~IS_SELECTIVE, ~pl.col("visual"), pl.col("selective").is_null())
+        .join(ratios, on="side")
+        .with_columns(wider=state + " " + pl.col("gear"))
+    )
+    tags = tags.with_columns(
+        sides[name].gather(tags["side"]) for name in ("stock", "mark", "selected")
+    )
+    suspect, described = [], []
+    for level in ("fishery", "wider"):
+        key = ["stock", "run_year", level]
+        counts = (
+            tags.group_by(key)
+            .agg(
+                pl.col("selected").any(),
+                total=pl.col("observed").sum(),
+                unmarked=pl.col("observed").filter(pl.col("mark") == "unmarked").sum(),
+                ratio=(pl.col("unmarked_ratio") * pl.col("observed")).sum()
+                / pl.col("observed").sum(),
+            )
+            .with_columns(marked=pl.col("total") - pl.col("unmarked"))
+        )
+        share = counts["ratio"] / (1 + counts["ratio"])
+        chance = bdtr(counts["unmarked"].to_numpy(), counts["total"].to_numpy(), share.to_numpy())
+        found = counts.filter(
+            chance < SUSPECT_CHANCE,
+            pl.col("unmarked") < SUSPECT_SHARE * pl.col("ratio") * pl.col("marked"),
+        )
+        suspect.append(tags.join(found, on=key, how="semi").select(SUSPECT_KEY))
+        described.append(
+            found.filter("selected").select(
+                text=pl.format(
+                    "{} {}, {} marked to {} unmarked tags of {}",
+                    level,
+                    "run_year",
+                    "marked",
+                    "unmarked",
+                    "stock",
+                )
+            )
+        )
+    for text in pl.concat(described)["text"].sort():
+        findings.add(
+            "selective_flag_suspect",
+            "warning",
+            1,
+            f"Catch flagged non-selective and sampled electronically lacks unmarked fish: {text}.",
+            "It still counts as non-selective but supplies no ratio. If it was selective, say so "
+            "in a table of regulations; until then unmarked deaths run low.",
+        )
+    return pl.concat(suspect).unique()
 
 
 @dataclass(frozen=True)
@@ -35,12 +119,12 @@ class Pairs:
     @cached_property
     def table(self) -> pl.DataFrame:
         """The unmarked side of each pair."""
-        return self.forward.solution.groups.filter(pl.col("partner").is_not_null())
+        return self.forward.solution.groups.filter(HAS_PARTNER)
 
     @cached_property
     def marked(self) -> Index:
         """Each pair's marked side."""
-        return self.table["partner"].to_numpy()
+        return self.table["partners"].list.first().to_numpy()
 
     @cached_property
     def unmarked(self) -> Index:
@@ -68,6 +152,7 @@ class Pairs:
 
     @cached_property
     def selective_rows(self) -> Index:
+        """The unmarked cells in selective fisheries."""
         return np.flatnonzero(holds(self.forward.unseen.cells, IS_SELECTIVE))
 
     @cached_property
@@ -135,7 +220,8 @@ class Pairs:
             rate(self.selective, name, self.noise) for name in ("release_mortality", "dropoff")
         )
         landed = unseen.seen_in_cells(self.forward.observed)[rows]
-        return kept + (handled - kept) * mortality + (handled + landed) * dropoff
+        died = equations.release_deaths(handled - kept, mortality)
+        return kept + died + (handled + landed) * dropoff
 
     def ratio(self, condition: pl.Expr) -> Quantity:
         """Each pair's unmarked over marked fish, in the cells that meet a condition."""

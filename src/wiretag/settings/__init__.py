@@ -1,3 +1,1 @@
 """Every assumption, with its default and its source."""
-
-__all__: list[str] = []

@@ -22,10 +22,9 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from wiretag.errors import WiretagError, describe_choices
-from wiretag.rmis.encoding import STRAY_BYTES, declared_encoding, guess_code_page
-from wiretag.rmis.opening import as_polars
-
-LONGEST_RANGE = 300
+from wiretag.formats.encoding import STRAY_BYTES, declared_encoding, guess_code_page
+from wiretag.formats.opening import as_polars
+from wiretag.messages import expand_ranges
 
 
 def _as_list(value: Any) -> Any:
@@ -34,23 +33,8 @@ def _as_list(value: Any) -> Any:
 
 
 def _expand_ranges(value: Any) -> Any:
-    """2009, "2005-2010", "5 7-9" and lists of these, as a list of numbers."""
     items = _as_list(value)
-    if not isinstance(items, list | tuple | range):
-        return value
-    numbers: list[Any] = []
-    for item in items:
-        parts = (
-            re.split(r"[\s,;]+", re.sub(r"\s*-\s*", "-", item.strip()))
-            if isinstance(item, str)
-            else [item]
-        )
-        for part in parts:
-            span = re.fullmatch(r"(\d+)(?:-|\.\.|\u2013)(\d+)", str(part))
-            if span and not 0 <= int(span[2]) - int(span[1]) <= LONGEST_RANGE:
-                raise ValueError(f"{part} is not a range from low to high, such as 2005-2010")
-            numbers.extend(range(int(span[1]), int(span[2]) + 1) if span else [part])
-    return numbers
+    return expand_ranges(items) if isinstance(items, list | tuple | range) else value
 
 
 def _table(value: Any, info: ValidationInfo) -> Path | pl.DataFrame:

@@ -14,8 +14,14 @@ from wiretag.findings import Findings
 from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
 from wiretag.settings.presets import preset_rules
-from wiretag.settings.rules import SELECTORS, FisheryRule, PrespawnRule, StockRule
-from wiretag.settings.tables import RULE_ALIASES, read_rows
+from wiretag.settings.rules import (
+    RULE_ALIASES,
+    SELECTORS,
+    FisheryRule,
+    PrespawnRule,
+    StockRule,
+    read_rows,
+)
 
 # A fishery answers to its name in the results, before pooling, and in the default map.
 SELECTED_COLUMNS = {
@@ -92,9 +98,10 @@ class Rulebook:
 
     def unmatched(self, table: pl.DataFrame) -> list[str]:
         """Where each of the user's rules that applies to no row of the table came from."""
-        own = self.without_preset
-        applying = _applying(own._plain, _keys(table, own._plain)) if own.rules else []
-        return [place for (place, _), keys in zip(own.rules, applying, strict=True) if not keys]
+        own = [n for n, (place, _) in enumerate(self.rules) if place != "preset"]
+        rules = [self._plain[n] for n in own]
+        applying = _applying(rules, _keys(table, rules)) if own else []
+        return [self.rules[n][0] for n, keys in zip(own, applying, strict=True) if not keys]
 
     def look_up(self, table: pl.DataFrame, values: Sequence[str]) -> pl.DataFrame:
         """Add a column for each value, null where no rule gives it."""

@@ -7,8 +7,7 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from wiretag.simulation.expected import MODELS
-from wiretag.simulation.plan import LANDED, UNMARKED, make_plans
+from wiretag.simulation.plan import LANDED, MODELS, UNMARKED, make_plans
 from wiretag.simulation.replicates import Runner
 from wiretag.simulation.scenario import Limit, Scenario
 from wiretag.uncertainty.quantity import Floats

@@ -1,4 +1,4 @@
-"""Runs Yuen and Conrad's grid, and sets their printed numbers beside ours."""
+"""Yuen and Conrad's grid of scenarios, and their printed numbers beside ours."""
 
 import itertools
 import math
@@ -7,27 +7,55 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from wiretag.messages import Progress
 from wiretag.simulation.equations import recognition_adjustment, repeat_release_mortality
-from wiretag.simulation.grid import (
-    LEVELS,
-    NON_SELECTIVE,
-    RATES,
-    RATIOS,
-    REPEAT_EXPONENT,
-    SELECTIVE_SHARES,
-    SPORT,
-    TROLL,
-    paper_scenario,
-    target_rates,
-)
 from wiretag.simulation.replicates import Runner
+from wiretag.simulation.scenario import Scenario
 from wiretag.simulation.simulating import PAPER_REPLICATES, Simulation, run_cases
 
+POOL = 400_000
+RATIOS = {"1:3": 1 / 3, "1:1": 1.0, "3:1": 3.0}
+SELECTIVE_SHARES = {"1:2": 1 / 3, "1:1": 1 / 2, "2:1": 2 / 3}
+RATES = (0.1, 0.2, 0.3, 0.4)
+SPORT, TROLL, NON_SELECTIVE = "selective 0.14", "selective 0.26", "non-selective"
+REPEAT_EXPONENT = 0.843
+# Table 3, whose first drop-off of 1.0 is a misprint for 0. Each level adds to those before it.
+LEVELS: dict[int, dict[str, float]] = {
+    1: {},
+    2: {"dropoff": 0.05},
+    3: {"mark_recognition": 0.95, "unmarked_recognition": 0.98},
+    4: {"repeat_exponent": REPEAT_EXPONENT},
+}
 LABELS = ("ratio", "split", "total_rate", "level", "together")
 REPLICATES_FISH_BY_FISH = 25
+
+
+def target_rates(split: str, total_rate: float) -> dict[str, float]:
+    """Each fishery's part of the total. `split` is selective to non-selective."""
+    selective = total_rate * SELECTIVE_SHARES[split]
+    return {SPORT: selective * 2 / 3, TROLL: selective / 3, NON_SELECTIVE: total_rate - selective}
+
+
+def paper_scenario(
+    ratio: str, split: str, total_rate: float, level: int, together: bool, pick_by: str = "quota"
+) -> Scenario:
+    """One cell of the grid. `ratio` is unmarked to marked."""
+    details = {key: value for each in range(1, level + 1) for key, value in LEVELS[each].items()}
+    rules = {
+        SPORT: {"selective": True, "release_mortality": 0.14, **details},
+        TROLL: {"selective": True, "release_mortality": 0.26, **details},
+        NON_SELECTIVE: {"dropoff": details.get("dropoff", 0)},
+    }
+    fisheries = [
+        {"name": name, "target_rate": rate, **rules[name]}
+        for name, rate in target_rates(split, total_rate).items()
+    ]
+    marked = round(POOL / (1 + RATIOS[ratio]))
+    pool = {"marked": marked, "unmarked": POOL - marked}
+    return Scenario.parse(pool | {"together": together, "pick_by": pick_by, "fishery": fisheries})
 
 
 class Comparison(NamedTuple):
@@ -61,7 +89,22 @@ def simulate_paper(
         *_biases(tables["mortality"]),
     ]
     tables["paper"] = pl.DataFrame(rows).with_columns(agrees=_agrees())
-    return Simulation(tables, None, replicates, seed, "fast")
+    return Simulation(tables, None, replicates, seed, "fast", {"repeat_releases": _figure_1()})
+
+
+def _figure_1() -> pl.DataFrame:
+    """Release mortality at each successive release, with and without the rise."""
+    earlier = np.arange(10)
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "release": earlier + 1,
+                "rate": repeat_release_mortality(0.14, b, earlier),
+                "b": str(b),
+            }
+        )
+        for b in (REPEAT_EXPONENT, 1.0)
+    )
 
 
 def _with_target_rates(mortality: pl.DataFrame) -> pl.DataFrame:

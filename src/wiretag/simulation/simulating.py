@@ -4,14 +4,18 @@ import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import polars as pl
 
+from wiretag.analysis.folder import write_results
 from wiretag.findings import Findings
 from wiretag.messages import Progress
+from wiretag.report import paper_page, simulation_page
+from wiretag.report.pages import Content
 from wiretag.simulation.limits import largest_quota
 from wiretag.simulation.plan import make_plans
 from wiretag.simulation.replicates import Engine, Runner
@@ -33,6 +37,7 @@ class Simulation:
     replicates: int
     seed: int
     engine: Engine
+    _figures: Mapping[str, pl.DataFrame] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Simulation with tables {', '.join(self.tables)}>"
@@ -47,19 +52,28 @@ class Simulation:
         """Quotas that could not be filled, and equations that have no answer."""
         return self.tables["findings"]
 
+    def summary(self) -> list[str]:
+        """The answer in a few sentences."""
+        return list(self._page().answer(self._content()))
+
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the CSV tables and run.json, and with `report` the HTML page."""
-        from wiretag.report.output import write_results
-        from wiretag.report.simulation_page import page
+        content = self._content()
+        page = self._page().page(content) if report else None
+        return write_results(Path(folder), self.tables, content.given, page)
 
-        details = {
+    def _page(self) -> ModuleType:
+        return simulation_page if self.scenario else paper_page
+
+    def _content(self) -> Content:
+        given = {
             "command": "simulate",
             "seed": self.seed,
             "replicates": self.replicates,
             "engine": self.engine,
             "scenario": self.scenario.model_dump(mode="json") if self.scenario else "paper",
         }
-        return write_results(Path(folder), self.tables, details, page(self) if report else None)
+        return Content(self.tables, given, self._figures)
 
 
 def run_cases(

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from wiretag.simulation.expected import MODELS
-from wiretag.simulation.plan import FATES, LANDED, MARKED, MARKS, UNMARKED, Plan
+from wiretag.simulation.plan import FATES, LANDED, MARKED, MARKS, MODELS, UNMARKED, Plan
 from wiretag.simulation.replicates import Outcomes
 from wiretag.simulation.scenario import Scenario
 from wiretag.uncertainty.quantity import Floats, Index

@@ -1,3 +1,1 @@
-"""Numbers that carry their own error through a calculation. Internal."""
-
-__all__: list[str] = []
+"""Numbers that carry their own error through a calculation."""

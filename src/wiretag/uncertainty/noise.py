@@ -34,8 +34,8 @@ class Noise:
         return self.factors(np.array([cv**2])) if cv else Quantity.of(1.0)
 
 
-class Slopes(Noise):
-    """Derivatives, which give delta-method variances."""
+class DeltaMethod(Noise):
+    """Derivatives, from which variances and covariances follow."""
 
     _sources = 0
 
@@ -45,14 +45,14 @@ class Slopes(Noise):
         first, self._sources = self._sources, self._sources + int(varies.sum())
         columns = np.arange(first, self._sources, dtype=np.int32)
         starts = np.concatenate([[0], varies.cumsum()]).astype(np.int32)
-        slopes = sparse.csr_array(
+        jacobian = sparse.csr_array(
             (np.sqrt(variance[varies]), columns, starts), shape=(len(mean), max(self._sources, 1))
         )
-        return Quantity(Quantity.of(mean).values, slopes)
+        return Quantity(Quantity.of(mean).values, jacobian)
 
 
-class Draws(Noise):
-    """Parametric bootstrap draws."""
+class Bootstrap(Noise):
+    """Parametric draws."""
 
     def __init__(
         self, draws: int, generator: np.random.Generator, assumption_cvs: Mapping[str, float]
@@ -80,7 +80,7 @@ class Draws(Noise):
         return Quantity(values)
 
 
-class WhatIf(Noise):
+class Sensitivity(Noise):
     """Each assumption in turn lowered, then raised, by the same share."""
 
     def __init__(self, names: Sequence[str], change: float) -> None:

@@ -1,9 +1,9 @@
 """A vector of estimates that carries its error through arithmetic.
 
-One calculation written with these serves three purposes. Given plain values, it gives point
-estimates. Given slopes (derivatives with respect to independent sources of error, each of unit
-variance), it gives the delta method exactly. Given further columns of values, it gives bootstrap
-draws or what-if cases.
+One calculation written with these serves every purpose. Given plain values, it gives point
+estimates. Given a Jacobian (derivatives with respect to independent sources of error, each of unit
+variance), it gives the delta method exactly. Given further columns of values, it gives the
+bootstrap's draws or the cases of a sensitivity analysis.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ class Quantity:
     """`values` has a row per estimate: the point estimate first, then any draws."""
 
     values: Floats
-    slopes: Matrix | None = None
+    jacobian: Matrix | None = None
 
     __array_ufunc__ = None  # so that `array * quantity` comes here
 
@@ -50,25 +50,25 @@ class Quantity:
         return self.values[:, 0]
 
     def variance(self) -> Floats:
-        """From the slopes, or else from the draws."""
+        """From the Jacobian, or else from the draws."""
         return self._variance
 
     @cached_property
     def _variance(self) -> Floats:
-        if self.slopes is not None:
-            return row_sums(self.slopes, self.slopes.data**2)
+        if self.jacobian is not None:
+            return row_sums(self.jacobian, self.jacobian.data**2)
         if self.values.shape[1] > 2:
             draws = self.values[:, 1:]
             count, squares = draws.shape[1], np.einsum("ij,ij->i", draws, draws)
             spread = squares - np.einsum("ij->i", draws) ** 2 / count
-            # Draws that are all alike leave only the rounding of that difference.
+            # Bootstrap that are all alike leave only the rounding of that difference.
             return np.where(spread > ROUNDING * squares, spread / (count - 1), 0.0)
         return np.zeros(len(self))
 
     def _is_just(self, number: float, size: int) -> bool:
         """Most kinds of death are absent from most runs, and adding nothing should cost nothing."""
         rows, columns = self.values.shape
-        if columns > 1 or self.slopes is not None or rows not in (1, size):
+        if columns > 1 or self.jacobian is not None or rows not in (1, size):
             return False
         return not np.count_nonzero(self.values != number)
 
@@ -77,7 +77,7 @@ class Quantity:
         for first, second in ((self, other), (other, self)):
             if second._is_just(0, len(first)):
                 return first
-        return Quantity(self.values + other.values, _add(self.slopes, other.slopes))
+        return Quantity(self.values + other.values, _add(self.jacobian, other.jacobian))
 
     def __mul__(self, operand: Operand) -> Quantity:
         other = Quantity.of(operand)
@@ -86,8 +86,8 @@ class Quantity:
                 return first
             if second._is_just(0, len(second)):
                 return Quantity(first.values[:, :1] * second.values)
-        slopes = _add(_scale(self.slopes, other.point), _scale(other.slopes, self.point))
-        return Quantity(self.values * other.values, slopes)
+        jacobian = _add(_scale(self.jacobian, other.point), _scale(other.jacobian, self.point))
+        return Quantity(self.values * other.values, jacobian)
 
     def __truediv__(self, operand: Operand) -> Quantity:
         """Division in which anything over 0 is 0. Callers blank what that makes meaningless."""
@@ -96,11 +96,11 @@ class Quantity:
             return self
         inverse = reciprocal(other.values)
         values = self.values * inverse
-        slopes = _add(
-            _scale(self.slopes, inverse[:, 0]),
-            _scale(other.slopes, -values[:, 0] * inverse[:, 0]),
+        jacobian = _add(
+            _scale(self.jacobian, inverse[:, 0]),
+            _scale(other.jacobian, -values[:, 0] * inverse[:, 0]),
         )
-        return Quantity(values, slopes)
+        return Quantity(values, jacobian)
 
     def __neg__(self) -> Quantity:
         return self * -1.0
@@ -109,8 +109,8 @@ class Quantity:
         other = Quantity.of(operand)
         if other._is_just(0, len(self)):
             return self
-        slopes = _add(self.slopes, None if other.slopes is None else -other.slopes)
-        return Quantity(self.values - other.values, slopes)
+        jacobian = _add(self.jacobian, None if other.jacobian is None else -other.jacobian)
+        return Quantity(self.values - other.values, jacobian)
 
     def __rsub__(self, operand: Operand) -> Quantity:
         return -self + operand
@@ -124,28 +124,28 @@ class Quantity:
     def exp(self) -> Quantity:
         """e to the power of each value."""
         values = np.exp(self.values)
-        return Quantity(values, _scale(self.slopes, values[:, 0]))
+        return Quantity(values, _scale(self.jacobian, values[:, 0]))
 
     def log(self) -> Quantity:
         """Natural logarithm of positive values."""
-        return Quantity(np.log(self.values), _scale(self.slopes, 1 / self.point))
+        return Quantity(np.log(self.values), _scale(self.jacobian, 1 / self.point))
 
     def clip(self, low: float, high: float) -> Quantity:
         """Values held within limits."""
         if self.values.min(initial=low) >= low and self.values.max(initial=high) <= high:
             return self
         inside = (self.point >= low) & (self.point <= high)
-        return Quantity(self.values.clip(low, high), _scale(self.slopes, inside * 1.0))
+        return Quantity(self.values.clip(low, high), _scale(self.jacobian, inside * 1.0))
 
     def __getitem__(self, rows: Index | slice) -> Quantity:
-        slopes = self.slopes
-        return Quantity(self.values[rows], None if slopes is None else slopes[rows])
+        jacobian = self.jacobian
+        return Quantity(self.values[rows], None if jacobian is None else jacobian[rows])
 
     def combine(self, weights: Matrix) -> Quantity:
         """Weighted sums of the rows, one for each row of `weights`."""
         return Quantity(
             np.asarray(weights @ self.values),
-            None if self.slopes is None else weights @ self.slopes,
+            None if self.jacobian is None else weights @ self.jacobian,
         )
 
     def sum_by(self, target: Index, size: int, where: Mask | None = None) -> Quantity:
@@ -154,14 +154,14 @@ class Quantity:
         return self.combine(membership(target[rows], rows, (size, len(self))))
 
     def pruned(self, tolerance: float) -> Quantity:
-        """Without the slopes that are negligible beside the row's standard error."""
-        if self.slopes is None:
+        """Without the derivatives that are negligible beside the row's standard error."""
+        if self.jacobian is None:
             return self
-        slopes = self.slopes.copy()
-        floor = np.repeat(tolerance * np.sqrt(self.variance()), np.diff(slopes.indptr))
-        slopes.data[np.abs(slopes.data) < floor] = 0
-        slopes.eliminate_zeros()
-        return Quantity(self.values, slopes)
+        jacobian = self.jacobian.copy()
+        floor = np.repeat(tolerance * np.sqrt(self.variance()), np.diff(jacobian.indptr))
+        jacobian.data[np.abs(jacobian.data) < floor] = 0
+        jacobian.eliminate_zeros()
+        return Quantity(self.values, jacobian)
 
 
 def stack(parts: Sequence[Operand]) -> Quantity:
@@ -173,18 +173,29 @@ def stack(parts: Sequence[Operand]) -> Quantity:
     values = np.concatenate(
         [q.values if q.values.shape[1] == draws else q.values.repeat(draws, 1) for q in quantities]
     )
-    sloped = [part.slopes for part in quantities if part.slopes is not None]
-    if not sloped:
+    differentiated = [part.jacobian for part in quantities if part.jacobian is not None]
+    if not differentiated:
         return Quantity(values)
     counts = [
-        np.zeros(len(q), np.int32) if q.slopes is None else np.diff(q.slopes.indptr)
+        np.zeros(len(q), np.int32) if q.jacobian is None else np.diff(q.jacobian.indptr)
         for q in quantities
     ]
-    data = np.concatenate([slopes.data for slopes in sloped])
-    indices = np.concatenate([slopes.indices for slopes in sloped])
+    data = np.concatenate([jacobian.data for jacobian in differentiated])
+    indices = np.concatenate([jacobian.indices for jacobian in differentiated])
     starts = np.concatenate([[0], *counts]).cumsum().astype(indices.dtype)
-    shape = (len(values), max(slopes.shape[1] for slopes in sloped))
+    shape = (len(values), max(jacobian.shape[1] for jacobian in differentiated))
     return Quantity(values, sparse.csr_array((data, indices, starts), shape=shape))
+
+
+def assemble(size: int, *parts: tuple[Index, Quantity]) -> Quantity:
+    """Quantities put in their own rows among `size`, with 0 in the others."""
+    rows = np.concatenate([rows for rows, _ in parts])
+    whole = stack([*(part for _, part in parts), np.zeros(size - len(rows))])
+    if np.array_equal(rows, np.arange(len(rows))):
+        return whole
+    source = np.full(size, size - 1)  # a row of zeros, if any row is left for one
+    source[rows] = np.arange(len(rows))
+    return whole[source]
 
 
 def membership(sums: Index, members: Index, shape: tuple[int, int]) -> Matrix:
@@ -197,9 +208,9 @@ def membership(sums: Index, members: Index, shape: tuple[int, int]) -> Matrix:
 
 def covariance(first: Quantity, second: Quantity, rows: Index) -> Floats:
     """Delta-method covariance of each of `first` with its row of `second`."""
-    if first.slopes is None or second.slopes is None or first.slopes.nnz == 0:
+    if first.jacobian is None or second.jacobian is None or first.jacobian.nnz == 0:
         return np.zeros(len(first))
-    own, other = _same_width(first.slopes, second.slopes.sorted_indices())
+    own, other = _same_width(first.jacobian, second.jacobian.sorted_indices())
     matching = other[np.repeat(rows, np.diff(own.indptr)), own.indices]
     return row_sums(own, own.data * matching)
 
@@ -217,15 +228,17 @@ def row_sums(matrix: Matrix, data: Floats) -> Floats:
     return sums
 
 
-def _scale(slopes: Matrix | None, factors: Floats) -> Matrix | None:
-    if slopes is None or not factors.any():
+def _scale(jacobian: Matrix | None, factors: Floats) -> Matrix | None:
+    if jacobian is None or not factors.any():
         return None
-    if slopes.shape[0] == 1 and len(factors) != 1:
-        slopes = slopes[np.zeros(len(factors), dtype=np.int32)]
+    if jacobian.shape[0] == 1 and len(factors) != 1:
+        jacobian = jacobian[np.zeros(len(factors), dtype=np.int32)]
     if (factors == 1).all():
-        return slopes
-    spread = factors if len(factors) == 1 else np.repeat(factors, np.diff(slopes.indptr))
-    return sparse.csr_array((slopes.data * spread, slopes.indices, slopes.indptr), slopes.shape)
+        return jacobian
+    spread = factors if len(factors) == 1 else np.repeat(factors, np.diff(jacobian.indptr))
+    return sparse.csr_array(
+        (jacobian.data * spread, jacobian.indices, jacobian.indptr), jacobian.shape
+    )
 
 
 def _add(first: Matrix | None, second: Matrix | None) -> Matrix | None:

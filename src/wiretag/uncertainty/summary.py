@@ -6,17 +6,18 @@ import numpy as np
 import polars as pl
 
 from wiretag.uncertainty.intervals import (
-    NO_ALLOWANCE,
-    Allowance,
+    NO_TERMS,
     Form,
-    Limits,
+    Interval,
+    LimitTerms,
     log_interval,
     logit_interval,
+    ratio_variance,
     z_value,
 )
-from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, covariance, reciprocal
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, covariance
 
-Allowed = tuple[Quantity, Allowance]
+WithTerms = tuple[Quantity, LimitTerms]
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,12 @@ class Summary:
         name: str,
         quantity: Quantity,
         known: Mask | None = None,
-        allowance: Allowance = NO_ALLOWANCE,
+        terms: LimitTerms = NO_TERMS,
         form: Form = log_interval,
     ) -> list[pl.Series]:
         """A positive amount, with an interval too."""
         value, se, z = quantity.point, np.sqrt(quantity.variance()), z_value(self.confidence)
-        low, high = allowance.limits(value, se, z, form, self._percentiles(quantity))
+        low, high = terms.limits(value, se, z, form, self._percentiles(quantity))
         return _columns(name, [value, se, low, high], known)
 
     def rate(
@@ -47,10 +48,10 @@ class Summary:
         name: str,
         rate: Quantity,
         known: Mask | None = None,
-        allowance: Allowance = NO_ALLOWANCE,
+        terms: LimitTerms = NO_TERMS,
     ) -> list[pl.Series]:
         """A rate, with an interval within 0 and 1."""
-        return self._rate(name, rate, rate.variance(), known, allowance)
+        return self._rate(name, rate, rate.variance(), known, terms)
 
     def share(
         self,
@@ -59,47 +60,47 @@ class Summary:
         whole: Quantity,
         rows: Index,
         known: Mask | None = None,
-        allowance: Allowance = NO_ALLOWANCE,
+        terms: LimitTerms = NO_TERMS,
     ) -> list[pl.Series]:
         """The rate `part / whole[rows]`, empty where the whole is 0.
 
         Many parts share each whole, so this works out the variance without copying the whole's
-        slopes to every part.
+        derivatives to every part.
         """
         rate = Quantity(part.values) / Quantity(whole.values[rows])
+        exists = whole.point[rows] > 0
         if rate.values.shape[1] > 1:
             variance = rate.variance()
         else:
-            variance = reciprocal(whole.point[rows]) ** 2 * (
-                part.variance()
-                - 2 * rate.point * covariance(part, whole, rows)
-                + rate.point**2 * whole.variance()[rows]
+            variance = ratio_variance(
+                rate.point,
+                np.where(exists, whole.point[rows], np.inf),
+                part.variance(),
+                whole.variance()[rows],
+                covariance(part, whole, rows),
             )
-        exists = whole.point[rows] > 0
-        return self._rate(
-            name, rate, variance, exists if known is None else exists & known, allowance
-        )
+        return self._rate(name, rate, variance, exists if known is None else exists & known, terms)
 
-    def split(self, name: str, part: Allowed, whole: Allowed, known: Mask) -> list[pl.Series]:
-        """The share of some fish that met one fate. The whole's allowance is for the others."""
-        allowance = Allowance.of_share(part[0].point, whole[0].point, part[1], whole[1])
-        return self.share(name, part[0], whole[0], np.arange(len(known)), known, allowance)
+    def split(self, name: str, part: WithTerms, whole: WithTerms, known: Mask) -> list[pl.Series]:
+        """The share of some fish that met one fate. The whole's terms are for the others."""
+        terms = LimitTerms.of_share(part[0].point, whole[0].point, part[1], whole[1])
+        return self.share(name, part[0], whole[0], np.arange(len(known)), known, terms)
 
     def _rate(
-        self, name: str, rate: Quantity, variance: Floats, known: Mask | None, allowance: Allowance
+        self, name: str, rate: Quantity, variance: Floats, known: Mask | None, terms: LimitTerms
     ) -> list[pl.Series]:
         # A part that is the whole differs from it by rounding alone.
         whole = np.abs(rate.point - 1) < 1e-12
         value = np.where(whole, 1.0, rate.point)
         se = np.sqrt(np.where(whole, 0.0, variance.clip(min=0)))
         z = z_value(self.confidence)
-        low, high = allowance.limits(value, se, z, logit_interval, self._percentiles(rate), most=1)
+        low, high = terms.limits(value, se, z, logit_interval, self._percentiles(rate), most=1)
         limits = np.minimum(low, value).clip(0, 1), np.maximum(high, value).clip(0, 1)
         # An impossible rate, such as more strays than spawners, is reported and has no interval.
         limits = (np.where(value > 1, np.nan, limits[0]), np.where(value > 1, np.nan, limits[1]))
         return _columns(name, [value, se, *limits], known)
 
-    def _percentiles(self, quantity: Quantity) -> Limits | None:
+    def _percentiles(self, quantity: Quantity) -> Interval | None:
         draws = quantity.values.shape[1] - 1
         if not draws:
             return None

@@ -1,0 +1,1 @@
+"""The pipeline, its result, and results written and read back."""

@@ -1,0 +1,94 @@
+"""A results folder: written all together or not at all, and read back."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import polars as pl
+
+from wiretag.errors import WiretagError
+from wiretag.formats.sources import RUN_FILE, earlier_outputs
+from wiretag.version import __version__
+
+FORMULA_START = r"^[=+\-@\t\r]"
+
+
+def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """UTF-8 CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    text = [name for name, dtype in table.schema.items() if dtype == pl.String]
+    risky = table.select(pl.col(name).unique().str.contains(FORMULA_START).any() for name in text)
+    guarded = (pl.col(name).str.replace(FORMULA_START, "'$0") for name in text if risky[name][0])
+    table.with_columns(guarded).write_csv(path)
+
+
+def write_results(
+    folder: Path,
+    tables: Mapping[str, pl.DataFrame],
+    details: Mapping[str, object],
+    page: str | None,
+    workbook: Callable[[Path], None] | None = None,
+    texts: Mapping[str, str] | None = None,
+) -> list[Path]:
+    """Write all that is given, and run.json with `details`. Returns the paths."""
+    with staged(folder, earlier_outputs(folder, details["command"])) as stage:
+        # Polars formats on every core but writes on one, so a second file fills the gaps.
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(write_csv, tables.values(), (stage / f"{name}.csv" for name in tables)))
+        if page is not None:
+            (stage / "report.html").write_text(page, encoding="utf-8")
+        for name, text in (texts or {}).items():
+            (stage / name).write_text(text, encoding="utf-8")
+        if workbook:
+            workbook(stage / "results.xlsx")
+        outputs = sorted([*(path.name for path in stage.iterdir()), RUN_FILE])
+        created = datetime.now(UTC).isoformat(timespec="seconds")
+        run = {"version": __version__, "created": created, **details, "outputs": outputs}
+        (stage / RUN_FILE).write_text(json.dumps(run, indent=2, default=str), encoding="utf-8")
+    return [folder / name for name in outputs]
+
+
+@contextmanager
+def staged(folder: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
+    """A place to write in. On success its files replace those of the same names.
+
+    The `outdated` files go too. Any others in `folder` are left alone.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Inside the folder, so that moving a file is a rename.
+        workspace = Path(tempfile.mkdtemp(prefix=".wiretag-", dir=folder))
+        try:
+            new, old = workspace / "new", workspace / "old"
+            new.mkdir()
+            old.mkdir()
+            yield new
+            _swap(folder, new, old, outdated)
+        finally:
+            shutil.rmtree(workspace, ignore_errors=True)
+    except OSError as error:
+        raise WiretagError(
+            f"{folder}: results cannot be written ({error.strerror or error}). Close any of its "
+            "files that are open in Excel, or choose another folder. Earlier results are unchanged."
+        ) from error
+
+
+def _swap(folder: Path, new: Path, old: Path, outdated: Collection[str]) -> None:
+    written = sorted(path.name for path in new.iterdir())
+    leaving = [name for name in {*written, *outdated} if (folder / name).is_file()]
+    moves = [(folder / name, old / name) for name in leaving]
+    moves += [(new / name, folder / name) for name in written]
+    done = 0
+    try:
+        for source, target in moves:
+            done += 1
+            source.rename(target)
+    except BaseException:
+        for source, target in reversed(moves[:done]):
+            if not source.exists():
+                target.rename(source)
+        raise

@@ -1,0 +1,209 @@
+"""The main job: read, group, count, solve, and make the tables."""
+
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from wiretag.analysis.batches import Batch, run_batches, stack_tables
+from wiretag.analysis.double_index import double_index_tables
+from wiretag.analysis.result import Analysis
+from wiretag.analysis.solving import make_noise, model_of, solve
+from wiretag.assumptions import Assumptions, list_assumptions
+from wiretag.errors import WiretagError
+from wiretag.estimates.ages import cohort_table, step_table
+from wiretag.estimates.averages import average_rates, precision_by_rate
+from wiretag.estimates.broods import group_table, jack_table, side_by_side, with_brood_rates
+from wiretag.estimates.calendar_years import CalendarYears, calendar_year_table, distribution_table
+from wiretag.estimates.exploitation import exploitation_table
+from wiretag.estimates.limits import GroupLimits
+from wiretag.estimates.natural import contribution_table, natural_stock_tables
+from wiretag.estimates.sensitivity import rates_in_use, sensitivity_table
+from wiretag.findings import Findings
+from wiretag.formats.opening import Input
+from wiretag.groups.scope import Scope, find_scope
+from wiretag.messages import Progress
+from wiretag.recoveries import checks
+from wiretag.recoveries.accounting import accounting
+from wiretag.recoveries.counting import Counted, count
+from wiretag.rmis.reading import Records, read
+from wiretag.settings.model import Settings
+from wiretag.tables.analysis import ANALYSIS_TABLES, GROUP
+from wiretag.uncertainty.noise import Sensitivity
+from wiretag.uncertainty.summary import Summary
+
+DRAWS_PER_USUAL_CELL = 50
+
+
+def analyze(
+    inputs: Records | Input | Iterable[Input],
+    settings: Settings | Mapping[str, object] | str | os.PathLike[str] | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Estimate exploitation rates, cohorts and unmarked deaths, with intervals, from RMIS records.
+
+    Each recovery is expanded to the fish that it stands for, each brood's cohort is reconstructed
+    from its catch and escapement [2]_, and the variance of the expansion [1]_ is carried through
+    to every estimate. Unmarked fish follow [3]_.
+
+    Parameters
+    ----------
+    inputs : path, table, a list of these, or Records
+        RMIS releases and recoveries, and optionally catch/sample records and locations. They may
+        be files, folders, or Polars or pandas tables, in any order, or what `read` returned.
+    settings : path, mapping or Settings, optional
+        A settings file, or a mapping laid out like one. By default, wiretag's own assumptions.
+    progress : callable, optional
+        Called with the name of each stage and the fraction of it that is done, from 0 to 1.
+
+    Returns
+    -------
+    Analysis
+        Every table, with rates as fractions and amounts in tagged fish.
+
+    Raises
+    ------
+    WiretagError
+        If the input or the settings cannot be used. The message says what to change.
+
+    References
+    ----------
+    .. [1] Alexandersdottir, Hoffmann, Brown and Goodman (2004). Technical Review of the CWT System
+       and Its Use for Chinook and Coho Salmon Management. Eq 3-2 to 3-15.
+    .. [2] Morishima and Alexandersdottir (2004). Data Matrix: Requirements for assessment of
+       fishery impacts on salmon stocks. Eq 1 to 10.
+    .. [3] Hoffmann and Alexandersdottir (2004). Impact of Mass Marking and Mark-Selective
+       Fisheries on use of CWT Data for Chinook and Coho Management. Section 2.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> records = wiretag.generate().records  # synthetic; give the folder of your download
+    >>> analysis = wiretag.analyze(records, {"filter": {"species": "chinook", "brood": 2015}})
+    >>> analysis.groups.select("brood_year", "mark", "status").rows()
+    [(2015, 'marked', 'complete'), (2015, 'unmarked', 'complete')]
+    """
+    settings = Settings.of(settings)
+    tell = progress or (lambda stage, done: None)
+    findings = Findings()
+    assumptions = Assumptions.load(settings, findings)
+    tell("Reading", 0)
+    records = _usable_records(inputs, findings)
+    tell("Expanding recoveries", 0)
+    scope = find_scope(records.releases, assumptions, findings)
+    counted = count(records, scope, assumptions, findings)
+    tables = Estimator(assumptions, scope, counted, findings).tables(tell)
+    checks.report_groups(tables["groups"], findings)
+    checks.report_implausible(tables, findings)
+    species = set(tables["groups"]["species"])
+    tables |= {
+        "averages": average_rates(tables["exploitation"], settings.uncertainty.confidence),
+        "precision": precision_by_rate(tables["exploitation"]),
+        "accounting": accounting(counted),
+        "assumptions": list_assumptions(settings, assumptions.rules, species),
+        "findings": findings.table(),
+    }
+    declared = {
+        name: table.conform(tables[name])
+        for name, table in ANALYSIS_TABLES.items()
+        if name in tables
+    }
+    return Analysis(declared, settings, records.files, assumptions, counted)
+
+
+def _usable_records(inputs: Records | Input | Iterable[Input], findings: Findings) -> Records:
+    records = inputs if isinstance(inputs, Records) else read(inputs)
+    findings.rows += records.findings.rows()
+    for kind in ("releases", "recoveries"):
+        if getattr(records, kind).is_empty():
+            raise WiretagError(
+                f"The files ({', '.join(records.files['file'].head(6)) or 'none'}) hold no {kind}. "
+                "An analysis needs both the RMIS release file and the recovery files of its tag "
+                "codes."
+            )
+    return records
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Makes the tables that come from the reconstruction, for the groups that were asked for."""
+
+    assumptions: Assumptions
+    scope: Scope
+    counted: Counted
+    findings: Findings
+
+    def tables(self, tell: Progress) -> dict[str, pl.DataFrame]:
+        """The cohorts in batches, and meanwhile the double index groups."""
+        settings, counted = self.assumptions.settings, self.counted
+        stage = partial(tell, "Reconstructing cohorts")
+        draws = max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL)
+        memory_per_cell = draws * len(settings.cohort.step_months) ** 0.5
+        stage(0)
+        with ThreadPoolExecutor(1) as pool:
+            pairs = pool.submit(
+                double_index_tables, self.scope.sides, counted, self.assumptions, self.findings
+            )
+            batches = run_batches(self, counted.groups, counted.recovered, memory_per_cell, stage)
+            tables = stack_tables(batches) | pairs.result()
+        jacks = jack_table(
+            counted.groups, counted.tallies, Summary(settings.uncertainty.confidence)
+        )
+        return tables | {"groups": tables["groups"].join(jacks, on="group", maintain_order="left")}
+
+    def __call__(self, batch: Batch) -> dict[str, pl.DataFrame]:
+        """One batch's tables: one model, summarised in every way."""
+        settings = self.assumptions.settings
+        noise = make_noise(settings, batch.number)
+        summary = Summary(settings.uncertainty.confidence)
+        model = model_of(batch, self.assumptions)
+        solution = solve(model, noise)
+        groups = solution.groups
+        limits = GroupLimits.of(solution, self.counted.fishery_years, summary.confidence)
+        exploitation = exploitation_table(limits, settings, summary)
+        cases = Sensitivity(
+            rates_in_use(model.everything.cells), settings.uncertainty.sensitivity_change
+        )
+        by_group = {
+            "groups": with_brood_rates(group_table(limits, summary), exploitation),
+            "exploitation": exploitation,
+            "cohorts": cohort_table(limits, summary),
+            "sensitivity": sensitivity_table(model.solve(cases).solution, cases),
+        }
+        if solution.grid.steps > 1:
+            by_group["steps"] = step_table(solution, settings.cohort, summary)
+        years = CalendarYears.of(solution)
+        by_series = {
+            "calendar_years": calendar_year_table(limits, years, summary),
+            "distribution": distribution_table(solution, years, summary),
+        }
+        wanted = pl.col("series").is_in(groups.filter("selected")["series"].implode())
+        tables = {
+            **{name: _named(table, groups) for name, table in by_group.items()},
+            **{name: table.filter(wanted) for name, table in by_series.items()},
+            "unmarked": side_by_side(exploitation, groups),
+        }
+        if settings.total_spawners is not None:
+            spawners = self.scope.spawners
+            tables["contribution"] = contribution_table(solution, spawners, noise, summary)
+        natural = [
+            natural_stock_tables(solution, each, noise, summary, self.findings)
+            for each in self.scope.natural_stocks
+            if each.stock in groups["stock"]
+        ]
+        if natural:
+            by_age, by_fishery = map(pl.concat, zip(*natural, strict=True))
+            tables |= {"natural_cohorts": by_age, "natural_deaths": by_fishery}
+        return tables
+
+
+def _named(table: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+    """Put names in place of numbers, and keep the tagged groups that were asked for."""
+    wanted = groups["selected"] & ~groups["single_index"]
+    table = table.filter(wanted.gather(table["group"]))
+    about = groups.with_columns(group="name").select(column.name for column in GROUP)
+    return table.with_columns(about[table["group"]])

@@ -1,0 +1,208 @@
+"""Solving the model of some stocks, and one stock's solution with its covariances."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from wiretag.analysis.batches import Batch
+from wiretag.assumptions import Assumptions
+from wiretag.cohort.model import Solution, assumption_cvs
+from wiretag.errors import WiretagError
+from wiretag.fisheries.maps import IS_CATCH
+from wiretag.recoveries.cells import holds, sums_by_key
+from wiretag.recoveries.counting import Counted
+from wiretag.schema import NUMBER, ROW, TEXT, Column, Table
+from wiretag.selective.forward import BothMarks, with_single_index
+from wiretag.settings.model import Settings
+from wiretag.tables.analysis import ALL, EXPLOITATION, PROJECTED
+from wiretag.uncertainty.noise import Bootstrap, DeltaMethod, Noise
+from wiretag.uncertainty.quantity import Floats, Mask, Quantity, stack
+
+ESTIMATES = Table(
+    "estimates",
+    "One stock's estimates, a row for each.",
+    Column("estimate", ROW, "The estimate's number"),
+    EXPLOITATION.pick("group", "brood_year", "mark", "age", "fishery"),
+    Column("measure", TEXT, "The column of an analysis's tables that it stands for"),
+    Column("value", NUMBER, "The estimate"),
+    Column("se", NUMBER, "Its standard error"),
+    key=["estimate"],
+    numbered=True,
+)
+
+
+def make_noise(settings: Settings, batch: int = 0) -> Noise:
+    """The delta method, or a bootstrap whose draws do not depend on which thread runs it."""
+    uncertainty, cvs = settings.uncertainty, assumption_cvs(settings)
+    if not uncertainty.bootstrap:
+        return DeltaMethod(cvs)
+    return Bootstrap(uncertainty.bootstrap, np.random.default_rng([uncertainty.seed, batch]), cvs)
+
+
+def model_of(batch: Batch, assumptions: Assumptions) -> BothMarks:
+    """A batch's model, with an unmarked cohort for each single index group that needs one."""
+    groups = with_single_index(batch.groups, batch.recovered.cells)
+    return BothMarks.of(batch.recovered, groups, assumptions)
+
+
+def solve(model: BothMarks, noise: Noise) -> Solution:
+    """The solution that an analysis reports."""
+    full = model.everything.assumptions.settings.selective.standard_errors == "full"
+    return model.solve(noise, process_error_in_imputed=full).solution
+
+
+@dataclass(frozen=True, repr=False)
+class SolvedStock:
+    """One stock's cohorts, solved by the delta method. `Analysis.solve` returns this.
+
+    Estimates of different broods are not independent. Their tags come from the same samples of
+    spawners, they share any error in the assumed rates, and incomplete broods borrow from complete
+    ones. Sums and differences of them therefore need their covariances.
+
+    Attributes
+    ----------
+    stock : str
+        The stock's name.
+    estimates : polars.DataFrame
+        A row for each estimate, with its `group`, `brood_year`, `mark`, `age`, `fishery`,
+        `measure`, `value` and `se`. The measures `landed`, `deaths`, `escapement`, `abundance`,
+        `terminal_run` and `recruits` are in fish. `ser` and `aeq_er` are fractions. Groups whose
+        rates are withheld have only the first three.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> import wiretag
+    >>> solved = wiretag.analyze(wiretag.generate().records).solve("Chinook")
+    >>> rates = solved.estimates.filter(
+    ...     pl.col("brood_year").is_in([2014, 2015]), measure="aeq_er", mark="marked", fishery="all"
+    ... )
+    >>> covariance = solved.covariance(rates)
+    >>> covariance.shape
+    (2, 2)
+    >>> se_of_difference = (covariance.trace() - 2 * covariance[0, 1]) ** 0.5
+    """
+
+    stock: str
+    # For the jobs that wiretag builds on an analysis. These three are not part of the public API.
+    model: BothMarks
+    solution: Solution
+    fishery_years: pl.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<SolvedStock {self.stock}>"
+
+    @property
+    def estimates(self) -> pl.DataFrame:
+        """A row for each estimate."""
+        return self._listed[0]
+
+    def covariance(self, estimates: pl.DataFrame) -> Floats:
+        """Give the covariance matrix of some of the estimates.
+
+        Parameters
+        ----------
+        estimates : polars.DataFrame
+            Rows of `estimates`, such as a filter on it leaves.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row and a column for each of them, in their order. Its diagonal is `se` squared.
+        """
+        if "estimate" not in estimates.columns:
+            raise WiretagError("covariance takes rows of `estimates`, with their column estimate.")
+        jacobian = self._listed[1][estimates["estimate"].to_numpy()].jacobian
+        if jacobian is None:
+            return np.zeros((estimates.height, estimates.height))
+        return np.asarray((jacobian @ jacobian.T).toarray())
+
+    def with_totals_known(self) -> "SolvedStock":
+        """Solve again with no error on any catch or escapement total.
+
+        Returns
+        -------
+        SolvedStock
+            The same estimates, with the error that more tags would remove.
+        """
+        model = replace(self.model, recovered=self.model.recovered.with_totals_known())
+        return replace(self, model=model, solution=_by_delta_method(model))
+
+    @cached_property
+    def _listed(self) -> tuple[pl.DataFrame, Quantity]:
+        parts = [*_by_fishery(self.solution), *_by_age(self.solution)]
+        quantity = stack([values for _, values in parts])
+        rows = pl.concat([keys for keys, _ in parts], how="diagonal_relaxed")
+        about = self.solution.groups.select("stock", "brood_year", "mark", group="name")
+        rows = rows.with_columns(
+            *about[rows["group"]], value=quantity.point, se=np.sqrt(quantity.variance())
+        )
+        own = holds(rows, pl.col("stock") == self.stock)
+        return ESTIMATES.complete(rows.filter(own)), quantity[np.flatnonzero(own)]
+
+
+def solve_stock(stock: str, counted: Counted, assumptions: Assumptions) -> SolvedStock:
+    """Solve a stock beside any others that its double index groups tie it to."""
+    groups = counted.groups
+    family = groups["family"].is_in(groups.filter(stock=stock)["family"].implode())
+    model = model_of(Batch.of(0, groups, counted.recovered, family.to_numpy()), assumptions)
+    return SolvedStock(stock, model, _by_delta_method(model), counted.fishery_years)
+
+
+def _by_delta_method(model: BothMarks) -> Solution:
+    return solve(model, DeltaMethod(assumption_cvs(model.everything.assumptions.settings)))
+
+
+Listed = tuple[pl.DataFrame, Quantity]
+
+
+def _listed(keys: pl.DataFrame, measure: str, values: Quantity, known: Mask | bool) -> Listed:
+    rows = np.flatnonzero(np.broadcast_to(known, keys.height))
+    return keys[rows].with_columns(measure=pl.lit(measure)), values[rows]
+
+
+def _by_fishery(solution: Solution) -> list[Listed]:
+    """Catch by group, age and fishery, and the brood's rates in each fishery."""
+    caught = solution.cells.filter(IS_CATCH, solution.removed.point > 0)
+    entries = caught.select("cell", "group", pl.col("age").cast(pl.String), "fishery")
+    for name in ("age", "fishery"):
+        entries = pl.concat([entries, entries.with_columns(pl.lit(ALL).alias(name))])
+    keys = entries.drop("cell").unique().sort("group", "age", "fishery")
+    sums, group = sums_by_key(keys, entries, solution.cells.height), keys["group"].to_numpy()
+    seen, whole_brood = (
+        holds(keys, pl.col("fishery") != PROJECTED),
+        holds(keys, pl.col("age") == ALL),
+    )
+
+    def rate(measure: str, fish: Quantity, known: Mask) -> Listed:
+        rows, part = _listed(keys, measure, fish.combine(sums), whole_brood & known)
+        return rows, part / solution.by_group(fish)[rows["group"].to_numpy()]
+
+    return [
+        _listed(keys, "landed", solution.catch.landed.combine(sums), seen),
+        _listed(keys, "deaths", solution.removed.combine(sums), True),
+        rate("ser", solution.kept, solution.sound[group] & seen),
+        rate("aeq_er", solution.removed_adults, solution.finished[group]),
+    ]
+
+
+def _by_age(solution: Solution) -> list[Listed]:
+    """The cohort by group and age."""
+    grid, groups, cohorts = solution.grid, solution.groups, solution.cohorts
+    age, group = np.divmod(np.arange(grid.by_age), grid.groups)
+    keys = groups[group].select(
+        "group", age=(pl.col("first_age") + age).cast(pl.String), fishery=pl.lit(ALL)
+    )
+    abundance = grid.at_step(cohorts.abundance, 0)
+    alive, sound = abundance.point > 0, solution.sound[group]
+    escapement = solution.by_age(solution.removed - solution.prespawn_deaths, ~IS_CATCH)
+    whole = groups.select("group", age=pl.lit(ALL), fishery=pl.lit(ALL))
+    from_the_start = solution.sound & holds(groups, pl.col("status") != "late_start")
+    return [
+        _listed(keys, "escapement", escapement, alive),
+        _listed(keys, "abundance", abundance, alive & sound),
+        _listed(keys, "terminal_run", cohorts.terminal_run, alive & sound),
+        _listed(whole, "recruits", cohorts.recruits(), from_the_start),
+    ]

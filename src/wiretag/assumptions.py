@@ -1,0 +1,220 @@
+"""All that an analysis takes as given: the settings, the tables they name, and their sources."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.fisheries.maps import Fisheries
+from wiretag.fisheries.terminal import read_terminal_areas
+from wiretag.formats.sources import list_files, listing
+from wiretag.messages import as_ranges
+from wiretag.schema import NUMBER, TEXT, YEARS, Column, Table
+from wiretag.settings.fields import Section
+from wiretag.settings.model import NaturalStock, Settings, Stock
+from wiretag.settings.presets import LIFE_HISTORIES, MIXED_BAG_RETENTION, UNCONFIRMED
+from wiretag.settings.rulebook import Rulebook
+from wiretag.settings.rules import (
+    SELECTORS,
+    LengthAtAge,
+    NaturalReturn,
+    StockRule,
+    TotalSpawners,
+    read_rows,
+)
+from wiretag.tables.analysis import BROOD_YEAR
+
+SECTIONS = ("expansion", "cohort", "uncertainty", "selective")
+SOURCES = {"expansion.spawning_ground_cv": "Alexandersdottir and others (2004), section 3.1.1"}
+GIVEN, DEFAULT = "your settings", "wiretag's default"
+MIXED_BAG = "mixed-bag fisheries"
+# The assumption, what it applies to, its value and its source.
+Row = tuple[str, str, str, str]
+
+
+NATURAL_RETURNS = Table(
+    "natural_returns",
+    "A natural stock's returns by brood and age, as the user gave them.",
+    Column("place", TEXT, "The file and row"),
+    BROOD_YEAR,
+    Column("age", YEARS, "The age at return"),
+    Column("terminal_run", NUMBER, "The run, or null if the escapement is given"),
+    Column("escapement", NUMBER, "The escapement, or null if the run is given"),
+    Column("cv", NUMBER, "The CV of whichever is given"),
+    key=["brood_year", "age"],
+)
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """Everything that an analysis takes as given."""
+
+    settings: Settings
+    rules: Rulebook
+    fisheries: Fisheries
+    terminal_areas: pl.DataFrame
+    lengths: Rulebook
+    total_spawners: list[tuple[str, TotalSpawners]]
+    natural_returns: dict[str, pl.DataFrame]
+    files: list[dict[str, Any]]
+
+    @classmethod
+    def load(cls, settings: Settings, findings: Findings) -> Self:
+        """Read the tables. This comes before the records, so that a slip is reported at once."""
+        rules = Rulebook.of(settings, findings)
+        fisheries = Fisheries.of(settings, findings)
+        rules.check_names(fishery=fisheries.names(), region=fisheries.names("region"))
+        lengths = Rulebook(())
+        if settings.length_at_age is not None:
+            aliases = {"age": "ages", "month": "months"}
+            lengths = Rulebook(
+                tuple(read_rows(settings.length_at_age, LengthAtAge, findings, aliases))
+            )
+        if rules.gives("size_limit") and not lengths.rules:
+            raise WiretagError(
+                "size_limit needs length_at_age, a table of mean and sd by age. Add it, or give "
+                "vulnerable_share in place of the size limit."
+            )
+        spawners = settings.total_spawners
+        return cls(
+            settings=settings,
+            rules=rules,
+            fisheries=fisheries,
+            terminal_areas=read_terminal_areas(settings.terminal_areas, findings),
+            lengths=lengths,
+            total_spawners=[] if spawners is None else read_rows(spawners, TotalSpawners, findings),
+            natural_returns={
+                stock.name: _natural_returns(stock, findings) for stock in settings.natural_stock
+            },
+            files=list(_table_files("", settings)),
+        )
+
+    def record(self) -> dict[str, object]:
+        """What run.json keeps of these: the settings, and a checksum of each file they name."""
+        return {"settings": self.settings.model_dump(mode="json"), "settings_tables": self.files}
+
+    @property
+    def by_month(self) -> bool:
+        """Whether catch must be kept apart by month."""
+        cohort = self.settings.cohort
+        return (
+            cohort.step_months != (1,) or self.rules.selects_months or self.lengths.selects_months
+        )
+
+
+def _table_files(key: str, value: object) -> Iterator[dict[str, Any]]:
+    """Each file named anywhere under a setting. A table given as a frame is kept whole instead."""
+    if isinstance(value, Path):
+        for file in listing(list_files([value])).to_dicts():
+            yield {"setting": key.lstrip("."), **file}
+    elif isinstance(value, Section):
+        for name, inner in value:
+            yield from _table_files(f"{key}.{name}", inner)
+    elif isinstance(value, tuple):
+        for number, inner in enumerate(value, start=1):
+            yield from _table_files(f"{key}[{number}]", inner)
+
+
+def _natural_returns(stock: NaturalStock, findings: Findings) -> pl.DataFrame:
+    rows = [
+        row.model_dump()
+        | {"place": place, "brood_year": row.brood_year or (row.run_year or 0) - row.age}
+        for place, row in read_rows(stock.returns, NaturalReturn, findings, {"year": "run_year"})
+    ]
+    table = pl.DataFrame(rows, schema=NATURAL_RETURNS.schema)
+    if (repeats := table.filter(~pl.struct("brood_year", "age").is_first_distinct())).height:
+        raise WiretagError(f"{repeats['place'][0]}: repeats a year and age. Add the two together.")
+    return table
+
+
+def as_text(value: object) -> str:
+    """A setting's value as the table of assumptions shows it."""
+    if isinstance(value, tuple):
+        return ", ".join(map(as_text, value)) or "none"
+    return (
+        "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    )
+
+
+def _scope(rule: Section) -> str:
+    given = {name: values for name in SELECTORS if (values := getattr(rule, name, ()))}
+    parts = [
+        f"{name} {as_ranges(set(v))}" if isinstance(v[0], int) else as_text(v)
+        for name, v in given.items()
+    ]
+    return "; ".join(parts) or "all"
+
+
+def rule_values(rule: Section) -> dict[str, object]:
+    """What a rule assumes, without what it applies to."""
+    return rule.model_dump(exclude={*SELECTORS, "source"}, exclude_none=True)
+
+
+def rule_rows(place: str, rule: StockRule) -> list[Row]:
+    """A row for each value that a rule gives."""
+    source = rule.source or f"{GIVEN}: {place}"
+    return [(key, _scope(rule), as_text(value), source) for key, value in rule_values(rule).items()]
+
+
+def stock_rows(entry: Stock) -> list[Row]:
+    """A row for each value that a `[[stock]]` entry gives."""
+    values = entry.model_dump(exclude={"match"}, exclude_none=True)
+    return [(f"stock.{key}", as_text(entry.match), as_text(v), GIVEN) for key, v in values.items()]
+
+
+def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[str]) -> pl.DataFrame:
+    """Every value assumed, in rising order of authority."""
+    rows: list[Row] = []
+    schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
+    for name in sorted(species):
+        history = LIFE_HISTORIES[name]
+        schedule, source = (
+            (schedules[name], GIVEN)
+            if name in schedules
+            else (history.natural_mortality, history.source)
+        )
+        rows.append(
+            ("natural_mortality", f"{name}, from the first ocean age", as_text(schedule), source)
+        )
+    for entry in settings.stock:
+        rows += stock_rows(entry)
+    rows.append(
+        (
+            "unmarked_retention_rate",
+            MIXED_BAG,
+            as_text(MIXED_BAG_RETENTION),
+            UNCONFIRMED + DEFAULT,
+        )
+    )
+    for place, rule in rules.rules:
+        if not rule.species or set(rule.species) & set(species):
+            rows += rule_rows(place, rule)
+    rows += [
+        (
+            "unsampled catch",
+            f"{each.fishery}; {each.year}; tag code {each.tag_code}",
+            f"{each.catch:g} x {each.mark_rate:g} x {each.tag_rate:g}",
+            GIVEN,
+        )
+        for each in settings.unsampled
+    ]
+    for name in SECTIONS:
+        section = getattr(settings, name)
+        for key, value in dict(section).items():
+            if key != "natural_mortality":
+                changed = value != type(section).model_fields[key].default
+                shown = "yearly" if key == "steps" and not value else as_text(value)
+                rows.append(
+                    (
+                        f"{name}.{key}",
+                        "all",
+                        shown,
+                        GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT),
+                    )
+                )
+    table = pl.DataFrame(rows, schema=["assumption", "applies_to", "value", "source"], orient="row")
+    return table.with_columns(unconfirmed=pl.col("source").str.contains(UNCONFIRMED, literal=True))

@@ -1,0 +1,219 @@
+"""Calendar-year rates: a year's deaths over its deaths and escapement, in adult equivalents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from wiretag.cohort.model import Solution
+from wiretag.estimates.limits import CAUGHT, GroupLimits
+from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH
+from wiretag.recoveries.cells import holds, sums_by_key
+from wiretag.recoveries.completeness import LAST_AGE_SEEN
+from wiretag.tables.analysis import ALL, PROJECTED
+from wiretag.uncertainty.intervals import LimitTerms
+from wiretag.uncertainty.quantity import Index, Matrix, Quantity, membership
+from wiretag.uncertainty.summary import Summary
+
+FEWEST_AGES = 3
+FEWEST_ESTIMATED_TAGS = 105
+YEAR = ["series", "catch_year"]
+PERIODS = ((1979, 1984), (1985, 1995), (1996, 1998), (1999, 2008), (2009, 2018), (2019, 2028))
+
+
+@dataclass(frozen=True)
+class CalendarYears:
+    """The `years` of each stock and mark, and an entry for each cell that falls in one.
+
+    `sums` adds cells into years, and `total` is all that left the cohorts in each. Broods that
+    are unfinished or lack escapement are left out.
+    """
+
+    years: pl.DataFrame
+    entries: pl.DataFrame
+    sums: Matrix
+    total: Quantity
+
+    @staticmethod
+    def of(solution: Solution) -> "CalendarYears":
+        """Keep the years with more than one age, and give the committee's verdict on each."""
+        entries = _entries(solution)
+        tags = entries.group_by(YEAR).agg(estimated_tags=pl.col("estimated").sum().round(6))
+        enough_ages = pl.col("age_count") >= pl.col("ages_needed")
+        years = (
+            _years(solution)
+            .join(tags, on=YEAR, maintain_order="left")
+            .filter((pl.col("age_count") > 1) | (pl.col("ages_needed") == 1))
+            .with_columns(
+                meets_criteria=enough_ages & (pl.col("estimated_tags") >= FEWEST_ESTIMATED_TAGS)
+            )
+            .drop("age_count", "ages_needed")
+        )
+        entries = entries.join(years, on=YEAR, how="semi")
+        sums = sums_by_key(years.select(YEAR), entries, solution.cells.height)
+        return CalendarYears(years, entries, sums, solution.removed_adults.combine(sums))
+
+    def describe(self, keys: pl.DataFrame) -> tuple[pl.DataFrame, Index]:
+        """Rows that are keyed by year and one more column, with their year's columns and row."""
+        rows = keys.join(self.years.with_row_index("year"), on=YEAR, maintain_order="left")
+        return rows.select(*self.years.columns, keys.columns[-1]), rows["year"].to_numpy()
+
+
+def _years(solution: Solution) -> pl.DataFrame:
+    """Each stock, mark and year, with the ages present."""
+    groups = solution.groups.filter(solution.finished, ~pl.col("single_index"))
+    last = pl.max_horizontal(LAST_AGE_SEEN, "oldest_seen")
+    present = (
+        groups.with_columns(age=pl.int_ranges("first_age", last + 1, dtype=pl.Int32))
+        .explode("age")
+        .with_columns(catch_year=pl.col("brood_year") + pl.col("age"))
+        .filter(pl.col("catch_year") >= pl.col("first_year"))
+    )
+    usual = pl.col("age") <= pl.col("last_age")
+    return (
+        present.group_by(YEAR)
+        .agg(
+            pl.col("stock", "mark").first(),
+            ages=pl.col("age").filter(usual).unique().sort().cast(pl.String).str.join(" "),
+            age_count=pl.col("age").filter(usual).n_unique(),
+            # Coho return at one age, so they cannot be held to three.
+            ages_needed=(pl.col("last_age") - pl.col("first_age") + 1)
+            .max()
+            .clip(upper_bound=FEWEST_AGES),
+            lower_bound=pl.col("lower_bound").any(),
+        )
+        .sort(YEAR)
+    )
+
+
+def _entries(solution: Solution) -> pl.DataFrame:
+    about = solution.groups.select("brood_year", "wild", "fish_per_tag")[solution.group]
+    strayed = (pl.col("kind") == "spawning_ground") & ~pl.col("wild")
+    escapement = pl.when(strayed).then(pl.lit("Strays")).otherwise(pl.lit("Escapement"))
+    return (
+        solution.cells.hstack(about)
+        .filter(
+            solution.finished[solution.group] & (solution.removed.point > 0),
+            pl.col("fishery") != PROJECTED,
+        )
+        .select(
+            "cell",
+            "series",
+            "fishery",
+            estimated=pl.col("estimated") / pl.col("fish_per_tag"),
+            caught=IS_CATCH,
+            catch_year=pl.col("brood_year") + pl.col("age"),
+            category=pl.when(IS_CATCH).then("category").otherwise(escapement),
+        )
+    )
+
+
+def calendar_year_table(
+    limits: GroupLimits, dated: CalendarYears, summary: Summary
+) -> pl.DataFrame:
+    """A row for each year and each fishery that took fish or is known to have been sampled."""
+    solution, sampled, key = limits.solution, limits.sampled, [*YEAR, "fishery"]
+    caught = dated.entries.filter("caught").select("cell", *key)
+    caught = pl.concat([caught, caught.with_columns(fishery=pl.lit(ALL))])
+    about = solution.groups.select("series", "brood_year")[sampled["group"]]
+    searched = sampled.hstack(about).with_columns(catch_year=pl.col("brood_year") + pl.col("age"))
+    searched = searched.join(dated.years, on=YEAR, how="semi").select(
+        *key, "unsampled_odds", "weight"
+    )
+    totals = [
+        table.with_columns(fishery=pl.lit(ALL)) for table in (searched, dated.years.select(YEAR))
+    ]
+    weight = pl.col("weight")
+    keys = (
+        pl.concat([caught, searched, *totals], how="diagonal")
+        .group_by(key)
+        .agg(unsampled_odds=(pl.col("unsampled_odds") * weight).sum() / weight.sum())
+        .sort(*YEAR, pl.col("fishery") == ALL, "fishery")
+    )
+    table, year = dated.describe(keys.select(key))
+    sums = sums_by_key(keys.select(key), caught, solution.cells.height)
+    deaths = solution.removed_adults.combine(sums)
+    members = dict(solution.groups.select("series", "group").rows())
+    group = keys["series"].replace_strict(members, return_dtype=pl.Int64).to_numpy()
+    most = limits.bound(keys["unsampled_odds"].to_numpy(), group, deaths.point > 0)
+    in_deaths = LimitTerms(
+        process_variance=sums @ limits.incidental_variance,
+        above=np.where(np.isnan(most), limits.zero_bound(CAUGHT)[group], most),
+        one_fish=(sums @ solution.cells["observed"].to_numpy() == 0) * limits.fish_per_tag[group],
+    )
+    in_rest = LimitTerms(above=limits.zero_bound(ESCAPEMENT, found=True)[group])
+    terms = LimitTerms.of_share(deaths.point, dated.total.point[year], in_deaths, in_rest)
+    return table.with_columns(summary.share("cyer", deaths, dated.total, year, None, terms))
+
+
+def distribution_table(solution: Solution, dated: CalendarYears, summary: Summary) -> pl.DataFrame:
+    """Each category's share of a year and of a period. Escapement includes pre-spawning loss."""
+    keys = dated.entries.select(*YEAR, "category").unique().sort(*YEAR, "category")
+    table, year = dated.describe(keys)
+    sums = sums_by_key(keys, dated.entries, solution.cells.height)
+    reported = solution.as_adults(solution.kept + solution.prespawn_deaths)
+    measures = {
+        "total_mortality": (solution.removed_adults.combine(sums), dated.total),
+        "reported_catch": (reported.combine(sums), reported.combine(dated.sums)),
+    }
+    by_year = table.with_columns(
+        series
+        for name, (part, whole) in measures.items()
+        for series in summary.share(name, part, whole, year)
+    )
+    means = _period_means(table, dated.years, measures, year, summary)
+    both = pl.concat([by_year.cast({"catch_year": pl.String}), means], how="diagonal_relaxed")
+    return both.sort("series", maintain_order=True)
+
+
+def _period() -> pl.Expr:
+    year = pl.col("catch_year")
+    return pl.coalesce(pl.when(year.is_between(a, b)).then(pl.lit(f"{a}-{b}")) for a, b in PERIODS)
+
+
+def _period_means(
+    table: pl.DataFrame,
+    years: pl.DataFrame,
+    measures: dict[str, tuple[Quantity, Quantity]],
+    year: Index,
+    summary: Summary,
+) -> pl.DataFrame:
+    """Means over each period's years that meet the criteria; a year without a category adds 0."""
+    period = ["series", "period"]
+    periods = (
+        years.with_columns(period=_period())
+        .filter("meets_criteria")
+        .group_by(period)
+        .agg(
+            pl.col("stock", "mark").first(),
+            pl.col("estimated_tags").mean(),
+            pl.col("lower_bound").any(),
+            years=pl.len(),
+        )
+    )
+    members = (
+        table.with_row_index("cell")
+        .with_columns(period=_period(), year=year)
+        .filter("meets_criteria", pl.col("period").is_not_null())
+    )
+    keys = members.select(*period, "category").unique().sort(*period, "category")
+    described = keys.join(periods, on=period, maintain_order="left")
+    sums = sums_by_key(keys, members, table.height)
+    # The mean of part / whole has the derivatives of: the parts over a fixed whole, less the wholes
+    # times a fixed share. Both are sums, so a year's are not copied to each of its categories.
+    columns = []
+    included = holds(table, pl.col("meets_criteria") & _period().is_not_null())
+    for name, (part, whole) in measures.items():
+        share = Quantity(part.values) / Quantity(whole.values[year])
+        mean = share.combine(sums)
+        if part.jacobian is not None:
+            inverse = 1 / whole.point[year].clip(min=1e-300)
+            to_years = membership(
+                np.flatnonzero(included), year[included], (table.height, len(whole))
+            )
+            weights = sums.multiply((share.point * inverse)[None, :]).tocsr() @ to_years
+            mean = Quantity(
+                mean.values, ((part * inverse).combine(sums) - whole.combine(weights)).jacobian
+            )
+        columns += summary.rate(name, mean / described["years"].to_numpy())
+    return described.rename({"period": "catch_year"}).with_columns(*columns, meets_criteria=True)

@@ -1,0 +1,1 @@
+"""Where a fish was caught: named fisheries, terminal areas and home basins."""

@@ -1,0 +1,282 @@
+"""From RMIS fishery code and location code to a named fishery, by a fishery map."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from wiretag.errors import WiretagError, describe_choices
+from wiretag.findings import Findings
+from wiretag.formats.user_tables import read_user_table
+from wiretag.formats.values import clean_code
+from wiretag.rmis.codes import GEARS, gear_of
+from wiretag.schema import CODE, ROW, TEXT, Column, Table
+from wiretag.settings.fields import require_matches
+from wiretag.settings.model import Settings
+
+DEFAULT_MAP = Path(__file__).parent / "data" / "fishery-map.csv"
+KINDS = ("preterminal", "terminal", "hatchery", "spawning_ground")
+RESERVED_NAMES = ("all", "projected")
+MAP_COLUMNS = (
+    "fishery",
+    "kind",
+    "gear",
+    "locations",
+    "location_code",
+    "psc_code",
+    "region",
+    "category",
+)
+SELECTING_COLUMNS = {"gear", "locations", "location_code", "psc_code"}
+MAP_ALIASES = {
+    "fisheryname": "fishery",
+    "fishery_name": "fishery",
+    "location": "locations",
+    "fishery_codes": "gear",
+    "recovery_location_code": "location_code",
+}
+ALL_CODES = [str(code) for code in (*range(10, 100), *range(800, 900))]
+WHOLE_CODE = "$"
+ESCAPEMENT = KINDS[2:]
+UNMAPPED = "unmapped"
+KIND = pl.col("kind")
+IS_CATCH = ~KIND.is_in(ESCAPEMENT)
+
+FISHERY_COLUMNS = [
+    Column("fishery", TEXT, "Its name in the results, after any pooling"),
+    Column("mapped_fishery", TEXT, "Its name in the map in use"),
+    Column("default_fishery", TEXT, "Its name in the default map"),
+    Column("kind", TEXT, "One of `KINDS`"),
+    Column("gear", TEXT, "One of RMIS's gears, `escapement` or `juvenile`"),
+    Column("water", TEXT, "`marine` or `fresh`"),
+    Column("region", TEXT, "What presets and rules select on"),
+    Column("category", TEXT, "Its column in the mortality distribution"),
+]
+FISHERY_KEY = [column.name for column in FISHERY_COLUMNS]
+PLACES = Table(
+    "places",
+    "What the fishery maps make of each pair of an RMIS fishery code and a location code.",
+    Column("place", ROW, "The pair's number"),
+    Column("fishery_code", CODE, "RMIS's `fishery`"),
+    Column("location", CODE, "The recovery or catch location code"),
+    FISHERY_COLUMNS,
+    key=["place"],
+    numbered=True,
+)
+
+
+def split_prefixes(text: pl.Expr) -> pl.Expr:
+    """A list of the starts of location codes, written with spaces between and ^ for a blank."""
+    return text.str.extract_all(r"\S+").list.eval(
+        pl.element().str.replace_all("^", " ", literal=True)
+    )
+
+
+def with_prefixes(table: pl.DataFrame, column: str, prefixes: pl.Series) -> pl.DataFrame:
+    """A row for each start of `column` that could be among `prefixes`. `$` ends a whole code."""
+    lengths = prefixes.str.len_chars().unique().drop_nulls().to_frame("length")
+    ended = pl.col(column).cast(pl.String).fill_null("") + WHOLE_CODE
+    return (
+        table.join(lengths, how="cross")
+        .filter(ended.str.len_chars() >= pl.col("length"))
+        .with_columns(prefix=ended.str.head(pl.col("length")))
+    )
+
+
+@dataclass(frozen=True)
+class FisheryMap:
+    """Rows of a map: `gear` as written, one location `prefix` each, and what they are called."""
+
+    rows: pl.DataFrame
+
+    @classmethod
+    def read(cls, table: Path | pl.DataFrame, findings: Findings) -> Self:
+        """A map laid out like the default one, or with a whole `location_code` in each row."""
+        text, rows = read_user_table(table, MAP_COLUMNS, findings, MAP_ALIASES)
+        if "fishery" not in rows.columns or not SELECTING_COLUMNS & set(rows.columns):
+            raise WiretagError(
+                f"{text.name}: a fishery map needs a column called fishery, and gear, locations "
+                "or location_code. `wiretag init` writes one to start from."
+            )
+        absent = [pl.lit(None, pl.String).alias(c) for c in MAP_COLUMNS if c not in rows.columns]
+        whole = pl.col("location_code").str.replace_all("^", " ", literal=True).str.strip_chars()
+        rows = rows.with_columns(absent).select(
+            "row",
+            "fishery",
+            "region",
+            "category",
+            kind=pl.col("kind").str.to_lowercase().str.replace_all("[ -]", "_"),
+            gear=clean_code(pl.col("gear")).str.to_lowercase().fill_null(""),
+            prefix=pl.when(whole.is_not_null())
+            .then(pl.concat_list(whole + WHOLE_CODE, "psc_code").list.drop_nulls())
+            .when(pl.col("locations").is_null(), pl.col("psc_code").is_not_null())
+            .then(pl.concat_list("psc_code"))
+            .otherwise(split_prefixes(pl.col("locations")))
+            .fill_null([""]),
+        )
+        _check_map(text.name, rows)
+        # FRAM's maps repeat each shorter code on thousands of rows.
+        distinct = rows.explode("prefix").unique(
+            pl.exclude("row"), keep="last", maintain_order=True
+        )
+        return cls(distinct)
+
+    def match(self, places: pl.DataFrame) -> pl.DataFrame:
+        """Each `place`'s best row: the longest location, then a listed code, then the last."""
+        codes = pl.DataFrame(
+            [
+                (gear, *pair)
+                for gear in self.rows["gear"].unique()
+                for pair in codes_of(gear).items()
+            ],
+            schema={"gear": pl.String, "fishery_code": pl.String, "listed": pl.Boolean},
+            orient="row",
+        )
+        keys = places.select("place", pl.col("fishery_code", "location").cast(pl.String))
+        return (
+            with_prefixes(keys, "location", self.rows["prefix"])
+            .join(self.rows, on="prefix")
+            .join(codes, on=["gear", "fishery_code"])
+            .sort("length", "listed", "row")
+            .unique("place", keep="last")
+            .select("place", "fishery", "kind", "region", "category")
+        )
+
+
+def codes_of(gear: str) -> dict[str, bool]:
+    """The RMIS fishery codes that a map's `gear` covers, and whether each was listed itself.
+
+    Escapement is covered only by its own codes, so a location alone never turns it into catch.
+    """
+    words = re.findall(r"[^\s,;]+", gear)
+    catch = [code for code in ALL_CODES if gear_of(code) in GEARS]
+    covered = [c for c in catch if not words or gear_of(c) in words or c[0] in words]
+    return dict.fromkeys(covered, False) | {word: True for word in words if word in ALL_CODES}
+
+
+def _check_map(name: str, rows: pl.DataFrame) -> None:
+    def refuse(bad: pl.Expr, problem: str) -> None:
+        if (found := rows.filter(bad)).height:
+            raise WiretagError(f"{name}, row {found['row'][0]}: {problem}")
+
+    refuse(pl.col("fishery").is_null(), "the fishery has no name. Give it one.")
+    refuse(
+        (pl.col("gear") == "") & (pl.col("prefix").list.first() == ""),
+        "has neither gear nor location, so it would take all catch. Give one, or remove the row.",
+    )
+    refuse(
+        pl.col("fishery").str.to_lowercase().is_in(RESERVED_NAMES),
+        f"the names {' and '.join(RESERVED_NAMES)} are kept for totals. Choose another.",
+    )
+    for kind in sorted(set(rows["kind"].drop_nulls()) - set(KINDS)):
+        refuse(pl.col("kind") == kind, f"unknown kind {kind!r}. {describe_choices(kind, KINDS)}")
+    for gear in rows["gear"].unique().sort():
+        for word in re.findall(r"[^\s,;]+", gear):
+            if word not in (*GEARS, *ALL_CODES, *"123456789"):
+                refuse(
+                    pl.col("gear") == gear,
+                    f"unknown gear {word!r}. Use RMIS fishery codes, their first digit, or "
+                    f"{', '.join(GEARS)}.",
+                )
+
+
+@cache
+def default_map() -> FisheryMap:
+    """The map that ships with wiretag."""
+    return FisheryMap.read(DEFAULT_MAP, Findings())
+
+
+@dataclass(frozen=True)
+class Fisheries:
+    """The user's map if any, the default map, and the pools that rename their fisheries."""
+
+    user_map: FisheryMap | None
+    pooled_names: dict[str, str]
+
+    @classmethod
+    def of(cls, settings: Settings, findings: Findings) -> Self:
+        """Read the map and check the pools."""
+        user_map = (
+            None
+            if settings.fishery_map is None
+            else FisheryMap.read(settings.fishery_map, findings)
+        )
+        rows = (user_map or default_map()).rows
+        names = {*rows["fishery"], UNMAPPED}
+        pooled: dict[str, str] = {}
+        for pool, patterns in settings.pool.items():
+            if pool.lower() in RESERVED_NAMES:
+                raise WiretagError(f"pool.{pool}: this name is kept for totals. Choose another.")
+            for name in require_matches(f"pool.{pool}", patterns, names):
+                if pooled.setdefault(name, pool) != pool:
+                    raise WiretagError(
+                        f"pool.{pool}: {name!r} is already in {pooled[name]!r}. Keep it in one."
+                    )
+        if user_map:
+            clashes = rows.filter(pl.col("fishery").n_unique().over("gear", "prefix") > 1)
+            findings.add(
+                "fishery_map_conflict",
+                "warning",
+                clashes.height,
+                "Rows of the fishery map give the same gear and location different names.",
+                "The last such row is used.",
+                sample=(f"row {row}" for row in clashes["row"]),
+            )
+        return cls(user_map, pooled)
+
+    def names(self, column: str = "fishery") -> set[str]:
+        """Every fishery, or region, that a setting may refer to."""
+        maps = [default_map(), *filter(None, [self.user_map])]
+        named = {name for each in maps for name in each.rows[column].drop_nulls()}
+        return named | {UNMAPPED, *self.pooled_names.values()} if column == "fishery" else named
+
+    def examples(self) -> dict[str, tuple[str, str]]:
+        """For each fishery of the map in use, a fishery code and a location that belong to it."""
+        rows = (self.user_map or default_map()).rows.unique("fishery", keep="first")
+        return {
+            name: (next(iter(codes)), prefix.removesuffix(WHOLE_CODE))
+            for name, gear, prefix in rows.select("fishery", "gear", "prefix").rows()
+            if (codes := codes_of(gear))
+        }
+
+    def classify(self, records: pl.DataFrame) -> pl.DataFrame:
+        """The `PLACES` of records that have a `fishery_code` and a `location`."""
+        places = records.select("fishery_code", "location").unique().with_row_index("place")
+        code = pl.col("fishery_code").cast(pl.String)
+        gears = {code: gear_of(code) for code in places["fishery_code"].drop_nulls().unique()}
+        fresh = pl.col("location").cast(pl.String).str.slice(1, 1) == "F"
+        default = default_map().match(places).rename(lambda name: f"default_{name}")
+        table = places.join(default, left_on="place", right_on="default_place", how="left")
+        table = table.join(
+            (self.user_map or default_map()).match(places), on="place", how="left"
+        ).with_columns(
+            gear=code.replace_strict(gears, default="other", return_dtype=pl.String),
+            water=pl.when(fresh.fill_null(code.is_in(["21", "24", "27", "44", "46", "47"])))
+            .then(pl.lit("fresh"))
+            .otherwise(pl.lit("marine")),
+        )
+        escaped = pl.col("gear") == "escapement"
+        by_water = pl.when(pl.col("water") == "fresh").then(pl.lit("terminal"))
+        name = pl.coalesce("fishery", pl.when(escaped).then("default_fishery"), pl.lit(UNMAPPED))
+        kind = pl.coalesce(
+            "kind",
+            "default_kind",
+            pl.when(escaped).then(pl.lit("spawning_ground")),
+            by_water,
+            pl.lit("preterminal"),
+        )
+        named = table.select(
+            *places.columns,
+            "gear",
+            "water",
+            "default_fishery",
+            mapped_fishery=name,
+            fishery=name.replace(self.pooled_names),
+            kind=kind,
+            region=pl.coalesce("region", "default_region"),
+            category=pl.coalesce("category", "default_category"),
+        )
+        return PLACES.conform(named.sort("place"))

@@ -1,0 +1,1 @@
+"""Any file to a table of text. Nothing here knows about salmon."""

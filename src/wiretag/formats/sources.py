@@ -1,0 +1,123 @@
+"""From the paths that a user gives to a list of files."""
+
+import hashlib
+import json
+import mmap
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from wiretag.errors import WiretagError
+
+TABLE_SUFFIXES = re.compile(r"|\.(csv|txt|tsv|tab|dat|xlsx|xlsm|xls|zip|gz|parquet)")
+# Documents, pictures, scripts and settings. Any other file that goes unread is reported.
+OTHER_SUFFIXES = re.compile(
+    r"\.(pdf|docx?|pptx?|md|html?|png|jpe?g|svg|r|rmd|qmd|rproj|py|ipynb|toml|json|ini|db|log)"
+)
+RUN_FILE = "run.json"
+HASHED_AT_ONCE = 2**27  # large, since each piece waits its turn for the interpreter's lock
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. `named` is true when the user gave it, so it must turn out to be usable."""
+
+    name: str
+    path: Path
+    named: bool
+
+    @property
+    def worth_opening(self) -> bool:
+        """Whether it was named, or else has the suffix of a table."""
+        return self.named or bool(TABLE_SUFFIXES.fullmatch(Path(self.name).suffix.lower()))
+
+
+def list_files(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
+    """Every file given or found under a folder given, once each, in a fixed order."""
+    found: dict[Path, bool] = {}
+    for path in map(Path, paths):
+        if path.is_dir():
+            inside = list(_walk(path))
+            if not inside:
+                raise WiretagError(
+                    f"{path}: this folder holds no data files, such as .csv, .xlsx, .zip or "
+                    ".parquet. Give the folder of your download."
+                )
+            found |= {file.resolve(): False for file in inside if file.resolve() not in found}
+        elif path.is_file():
+            found[path.resolve()] = True
+        elif matches := _expand_wildcard(path):
+            found |= {file.resolve(): True for file in matches}
+        else:
+            raise WiretagError(f"{path}: no such file or folder. Check the path.")
+    files = sorted(found)
+    return [
+        Source(name, file, found[file])
+        for name, file in zip(_short_names(files), files, strict=True)
+    ]
+
+
+def _expand_wildcard(path: Path) -> list[Path]:
+    """Windows shells pass `*.csv` on as typed."""
+    if "*" not in path.name or not path.parent.is_dir():
+        return []
+    return [file for file in path.parent.glob(path.name) if file.is_file()]
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for parent, folders, files in os.walk(folder):
+        here = Path(parent)
+        folders[:] = filter(_is_visible, folders)
+        results = earlier_outputs(here)
+        yield from (here / name for name in files if could_hold_data(name) and name not in results)
+
+
+def earlier_outputs(folder: Path, command: object = None) -> set[str]:
+    """The files that wiretag, or one `command` of it, wrote in a folder. They are never input."""
+    try:
+        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))
+        listed = run["outputs"] if command is None or run["command"] == command else []
+        return {name for name in listed if Path(name).name == name}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def _is_visible(name: str) -> bool:
+    return not name.startswith((".", "~$", "__MACOSX"))
+
+
+def could_hold_data(name: str) -> bool:
+    """Whether a file in a folder or an archive must be either read or reported."""
+    return _is_visible(Path(name).name) and not OTHER_SUFFIXES.fullmatch(Path(name).suffix.lower())
+
+
+def _short_names(files: list[Path]) -> list[str]:
+    """File names, with as many parent folders as it takes to tell them apart."""
+    depth = 1
+    while len({file.parts[-depth:] for file in files}) < len(files):
+        depth += 1
+    return ["/".join(file.parts[-depth:]) for file in files]
+
+
+def listing(files: Iterable[Source]) -> pl.DataFrame:
+    """Each `file` with its size in `bytes` and its `sha256`."""
+    return pl.DataFrame(
+        [(file.name, file.path.stat().st_size, checksum(file.path)) for file in files],
+        schema={"file": pl.String, "bytes": pl.Int64, "sha256": pl.String},
+        orient="row",
+    )
+
+
+def checksum(path: Path) -> str:
+    """SHA-256 of a file."""
+    digest, size = hashlib.sha256(), path.stat().st_size
+    with path.open("rb") as file:
+        for start in range(0, size, HASHED_AT_ONCE):
+            length = min(HASHED_AT_ONCE, size - start)
+            with mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ, offset=start) as part:
+                digest.update(part)
+    return digest.hexdigest()

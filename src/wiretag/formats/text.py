@@ -1,0 +1,103 @@
+"""A table of text with tidy column names, whatever kind of file it came from."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.formats import limits
+
+HEADER_SEARCH_ROWS = 50
+THREADS = min(os.cpu_count() or 1, 4)  # that work on one table
+
+
+@dataclass(frozen=True)
+class Runs:
+    """A column as the value and length of each run of like rows. No `lengths` means all are 1."""
+
+    values: pl.Series
+    lengths: NDArray[np.uint32] | None = None
+
+    def spread(self, by_run: pl.Series) -> pl.Series:
+        """From something for each run to the same for each row."""
+        if self.lengths is None or self.lengths.max() == 1:
+            return by_run
+        runs = np.arange(len(by_run), dtype=np.uint32)
+        return by_run.gather(pl.Series(np.repeat(runs, self.lengths)))
+
+    def whole(self) -> pl.Series:
+        """The column itself."""
+        return self.spread(self.values)
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Text columns, plus `row`: the row number that a spreadsheet would show.
+
+    `runs`, if there, is a quicker way to `row` or any known column.
+    """
+
+    name: str
+    rows: pl.LazyFrame
+    columns: tuple[str, ...]
+    separator: str | None = None
+    runs: Callable[[str], Runs] | None = None
+
+
+@lru_cache(maxsize=4096)
+def tidy_name(heading: object) -> str:
+    """`Tag Code`, `tag.code` and `TAG_CODE` all become `tag_code`."""
+    return re.sub(r"[^a-z0-9]+", "_", str(heading or "").lower()).strip("_")
+
+
+def find_header(rows: Sequence[Sequence[object]], known: Collection[str]) -> tuple[int, int]:
+    """The position of the row with the most known column names, and how many it has."""
+    scores = [len({tidy_name(cell) for cell in row} & set(known)) for row in rows] or [0]
+    return scores.index(max(scores)), max(scores)
+
+
+def column_names(name: str, header: Sequence[object], known: Collection[str]) -> list[str]:
+    """Tidy, distinct names. Only a column that we would read may not appear twice."""
+    if len(header) > limits.COLUMNS:
+        raise WiretagError(f"{name}: has more than the limit of {limits.COLUMNS:,} columns.")
+    names = [tidy_name(cell) for cell in header]
+    counts = Counter(names)
+    for column in known:
+        if counts[column] > 1:
+            raise WiretagError(f"{name}: column {column} appears twice. Remove one of them.")
+    return [
+        column if column not in ("", "row", "file") and counts[column] == 1 else f"_{position}"
+        for position, column in enumerate(names)
+    ]
+
+
+def report_truncation(name: str, sign: str, findings: Findings) -> None:
+    """Report a file whose rows are all readable but which shows a `sign` of being cut short."""
+    findings.add(
+        "file_truncated",
+        "warning",
+        1,
+        f"{sign} It may have been cut short.",
+        "Read as it is. Compare its last row and its number of rows with the source.",
+        file=name,
+    )
+
+
+def from_frame(name: str, frame: pl.LazyFrame, known: Collection[str]) -> TextTable:
+    """A typed table, such as Parquet or a data frame, as text."""
+    schema = frame.collect_schema()
+    names = column_names(name, schema.names(), known)
+    flat = {
+        new: pl.nth(position).cast(pl.String)
+        for position, (new, dtype) in enumerate(zip(names, schema.dtypes(), strict=True))
+        if not dtype.is_nested() and dtype not in (pl.Object, pl.Binary)
+    }
+    return TextTable(name, frame.select(**flat).with_row_index("row", offset=2), tuple(flat))

@@ -1,0 +1,101 @@
+"""A user's own tables, opened with the same tolerance as RMIS files."""
+
+import difflib
+import os
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import polars as pl
+
+from wiretag.errors import WiretagError, describe_choices
+from wiretag.findings import Findings
+from wiretag.formats import sources
+from wiretag.formats.opening import Input, as_polars, blamed_on, open_tables, scratch_folder
+from wiretag.formats.text import TextTable, from_frame
+from wiretag.formats.values import BadValue, clean_text
+
+MISSPELLING_LIKENESS = 0.8
+IGNORED_COLUMNS = (
+    r"row|_\d+|x|v1|unnamed.*|fishery_?id|(row_?)?(id|index|number|names)|notes?|comments?|remarks?"
+)
+# Read as blank, one of these would make its rule apply to everything.
+SPREADSHEET_ERROR = r"^\s*#(N/A|NAME\?|[A-Z/0]+!)\s*$"
+
+
+def read_user_table(
+    table: Input,
+    columns: Collection[str],
+    findings: Findings,
+    aliases: Mapping[str, str] | None = None,
+) -> tuple[TextTable, pl.DataFrame]:
+    """One of the user's own tables, as trimmed text without its empty rows."""
+    aliases = aliases or {}
+    known = {*columns, *aliases}
+    with scratch_folder() as scratch:
+        if isinstance(table, str | os.PathLike):
+            found = [
+                opened
+                for file in sources.list_files([table])
+                for opened in open_tables(
+                    file,
+                    known,
+                    lambda _, names: bool(known & set(names)),
+                    scratch,
+                    findings,
+                    typed_by_hand=True,
+                )
+            ]
+            if len(found) != 1:
+                raise WiretagError(
+                    f"{Path(table).name}: expected one table with columns among "
+                    f"{', '.join(columns)}, but found {len(found)}. Check the header row."
+                )
+            text = found[0]
+        else:
+            text = from_frame("table", as_polars(table).lazy(), known)
+        with blamed_on(text.name):
+            rows = text.rows.collect()
+    rows = _renamed(text.name, rows, aliases)
+    if not (present := [name for name in columns if name in rows.columns]):
+        raise WiretagError(f"{text.name}: has none of the columns {', '.join(columns)}.")
+    _check_extra_columns(text.name, rows.columns, list(columns), findings)
+    for name in present:
+        if (errors := rows[name].filter(rows[name].str.contains(SPREADSHEET_ERROR))).len():
+            bad = BadValue(errors[0], "is a spreadsheet's error. Correct it or leave it empty")
+            raise bad.located(text.name, rows["row"], rows[name])
+    rows = rows.with_columns(clean_text(pl.exclude("row")))
+    return text, rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))
+
+
+def _renamed(file: str, rows: pl.DataFrame, aliases: Mapping[str, str]) -> pl.DataFrame:
+    renames: dict[str, str] = {}
+    for old, new in aliases.items():
+        if old in rows.columns and new not in rows.columns:
+            if new in renames:
+                raise WiretagError(f"{file}: {renames[new]} and {old} both give {new}. Keep one.")
+            renames[new] = old
+    return rows.rename({old: new for new, old in renames.items()})
+
+
+def _check_extra_columns(
+    file: str, columns: list[str], fields: list[str], findings: Findings
+) -> None:
+    extra = [c for c in columns if c not in fields and not re.fullmatch(IGNORED_COLUMNS, c)]
+    absent = [field for field in fields if field not in columns]
+    for column in extra:
+        # A misspelt column would otherwise leave its assumption at the default.
+        if difflib.get_close_matches(column, absent, cutoff=MISSPELLING_LIKENESS):
+            raise WiretagError(
+                f"{file}: unknown column {column}. {describe_choices(column, absent)} "
+                "Keep remarks in a column called notes."
+            )
+    findings.add(
+        "column_ignored",
+        "warning",
+        len(extra),
+        "One of your tables has columns that wiretag does not know.",
+        "Not used, so each row applies whatever they hold. Rename any that should count.",
+        file=file,
+        sample=extra,
+    )

@@ -1,0 +1,1 @@
+"""Which fish belong together: stocks, groups and double index pairs."""

@@ -1,0 +1,1 @@
+"""From rows to estimated recoveries by group, age and fishery."""

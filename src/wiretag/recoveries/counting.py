@@ -1,0 +1,74 @@
+"""From records to what is counted: which recoveries, in which cells of which groups."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from wiretag.assumptions import Assumptions
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.groups.pairs import review_pairs
+from wiretag.groups.scope import Scope
+from wiretag.recoveries import checks
+from wiretag.recoveries.cells import Recovered, gather_cells
+from wiretag.recoveries.completeness import BROODS, find_brood_ends, judge_groups
+from wiretag.recoveries.strata import fishery_years, prepare_strata, report_strata, report_unsampled
+from wiretag.recoveries.tallies import SEEN, end_broods, screen, tally
+from wiretag.rmis.reading import Records
+from wiretag.settings.model import Expansion
+
+
+@dataclass(frozen=True)
+class Counted:
+    """The `RECOVERIES`, `TALLIES`, `BROODS`, cells, `STRATA` and `FISHERY_YEARS` of a run."""
+
+    recoveries: pl.DataFrame
+    tallies: pl.DataFrame
+    groups: pl.DataFrame
+    recovered: Recovered
+    strata: pl.DataFrame
+    fishery_years: pl.DataFrame
+
+
+def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Findings) -> Counted:
+    """Expand the recoveries, end each brood at its last sound year, and report what is amiss."""
+    settings = assumptions.settings
+    strata = prepare_strata(records.catch_sample, assumptions)
+    if settings.expansion.impute_unsampled and strata.is_empty():
+        raise WiretagError("Imputing unsampled catch needs catch/sample files. Add them.")
+    _report_idle_settings(strata, settings.expansion, findings)
+    recoveries = screen(records.recoveries, strata, scope, assumptions, findings)
+    checks.refuse_unmatched(recoveries)
+    tallies = tally(recoveries, strata, scope, assumptions)
+    groups = find_brood_ends(scope.groups, tallies, records.recoveries, settings.cohort, findings)
+    tallies = end_broods(tallies, groups)
+    recovered = gather_cells(
+        tallies.filter(pl.col("counted_as").is_in(SEEN)),
+        whole_release=settings.expansion.basis == "release",
+    )
+    groups = review_pairs(judge_groups(groups, recovered.cells, settings.cohort), findings)
+    years = fishery_years(strata)
+
+    wanted = tallies.filter(groups["selected"].gather(tallies["group"]))
+    checks.report_recoveries(recoveries, wanted, records.locations, findings)
+    checks.report_missing_inputs(wanted, assumptions, findings)
+    report_strata(strata, findings)
+    report_unsampled(wanted, years, findings)
+    checks.report_blank_flags(wanted.filter(counted_as="used"), findings)
+    return Counted(recoveries, tallies, BROODS.conform(groups), recovered, strata, years)
+
+
+def _report_idle_settings(strata: pl.DataFrame, settings: Expansion, findings: Findings) -> None:
+    needing = {
+        "expansion.blank_estimates": settings.blank_estimates == "catch_sample",
+        "expansion.sport_cv_curve": bool(settings.sport_cv_curve),
+    }
+    idle = [key for key, asked in needing.items() if asked and strata.is_empty()]
+    findings.add(
+        "catch_sample_missing",
+        "warning",
+        len(idle),
+        "Settings need catch/sample records, and the files hold none.",
+        "They change nothing. Add the catch/sample files of these years.",
+        sample=idle,
+    )

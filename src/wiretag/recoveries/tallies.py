@@ -1,0 +1,370 @@
+"""From observed recoveries to estimated ones, each used or set aside for a named reason.
+
+Recoveries that are alike in every way that matters are tallied at once, so that millions of rows
+pass through only a few operations.
+"""
+
+import polars as pl
+
+from wiretag.assumptions import Assumptions
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.fisheries.maps import FISHERY_COLUMNS, IS_CATCH, KIND, PLACES
+from wiretag.fisheries.terminal import home_areas, terminal_places
+from wiretag.formats.values import distinct_values, map_distinct
+from wiretag.groups.scope import Scope
+from wiretag.groups.tag_codes import TAG_CODES, TAG_GROUPS
+from wiretag.rmis.codes import DECODED, SAMPLE_TYPE_COUNTED_ELSEWHERE, gear_of
+from wiretag.sampling.bias import hidden_tags
+from wiretag.sampling.expansion import fill_estimates, recovery_variance, total_precision
+from wiretag.sampling.strata import join_strata
+from wiretag.schema import CODE, COUNT, FLAG, NUMBER, TEXT, YEARS, Column, Table
+from wiretag.settings.fields import require_matches
+
+# In the order that they are tried.
+REASONS = {
+    "used": "Counted in the results.",
+    "duplicate": "The same fish was given more than once.",
+    "superseded": "A newer submission changed or withdrew the record.",
+    "not_decoded": "No tag was read and matched (tag status other than 1).",
+    "no_release": "The tag code has no usable release among the files.",
+    "filtered_out": "The group was not asked for.",
+    "no_year_or_fishery": "The run year or the fishery code is blank.",
+    "sample_type_5": "Handed in from a sampled fishery, whose sample already stands for it.",
+    "juvenile_sampling": "Caught in juvenile sampling.",
+    "jack": "A coho jack, shown apart from the adults.",
+    "below_first_age": "Younger than the first ocean age.",
+    "impossible_age": "Older than fish of its kind become.",
+    "after_brood_end": "From a year whose escapement is not reported, or later.",
+    "no_estimate": "The agency gave no estimate, or 0. Counted apart as an unexpanded tag.",
+}
+REASON = pl.Enum(list(REASONS))
+SEEN = ("used", "no_estimate")
+REGULATIONS = {"S": "selective", "M": "mixed"}
+MID_YEAR = 6.5  # in months
+MID_YEAR_MONTH = 7
+
+RECOVERIES = Table(
+    "recoveries",
+    "Every recovery read, linked to its release.",
+    [
+        Column(name, dtype, "As read")
+        for name, dtype in {
+            "file": CODE,
+            "row": pl.UInt32(),
+            "reporting_agency": CODE,
+            "recovery_id": TEXT,
+            "tag_code": CODE,
+            "run_year": YEARS,
+            "recovery_date": pl.Int32(),
+            "recovery_location_name": CODE,
+            "detection_method": CODE,
+            "catch_sample_id": TEXT,
+            "sample_type": CODE,
+        }.items()
+    ],
+    PLACES.pick("fishery_code", "location"),
+    Column("flag", CODE, "RMIS's `adclip_selective_fishery`"),
+    Column(
+        "estimate", NUMBER, "The fish that it stands for: the agency's figure, or one filled in"
+    ),
+    TAG_CODES.pick("group", "side", "production"),
+    Column("set_aside", REASON, "Why it fails on its face; null if it is tallied"),
+)
+
+AMOUNTS = [
+    Column("estimated", NUMBER, "Estimated recoveries: the sum of their estimates", 0.0),
+    Column("sampling_variance", NUMBER, "Its variance, were the totals known (Eq 3-13)", 0.0),
+    Column("in_hand", NUMBER, "The least that it can be, since those fish were seen", 0.0),
+    Column("whole_release", NUMBER, "`estimated` with untagged fish; NaN without a count", 0.0),
+    Column("imputed", NUMBER, "Fish imputed from these to neighbouring unsampled catch", 0.0),
+    Column("auxiliary", NUMBER, "Fish in unsampled catch, from the user's auxiliary data", 0.0),
+    Column("auxiliary_variance", NUMBER, "Their variance", 0.0),
+]
+TALLY_KEY = [
+    "group",
+    "side",
+    "run_year",
+    "fishery_code",
+    "location",
+    "flag",
+    "visual",
+    "run_month",
+    "has_estimate",
+    "reporting_agency",
+    "catch_sample_id",
+    "sample_type",
+]
+SUMS = Table(
+    "sums",
+    "Like recoveries added up. The month and the stratum are null where they cannot matter.",
+    RECOVERIES.pick(*TALLY_KEY),
+    Column("visual", FLAG, "Whether samplers looked only at clipped fish", False),
+    Column("run_month", YEARS, "The month counted from January of the run year"),
+    Column("has_estimate", FLAG, "Whether their estimates are above 0", True),
+    Column("month", YEARS, "The calendar month"),
+    Column("observed", COUNT, "Observed recoveries", 0),
+    AMOUNTS,
+    Column("release_variance", NUMBER, "`sampling_variance` for the whole release", 0.0),
+    Column("release_in_hand", NUMBER, "`in_hand` for the whole release", 0.0),
+    Column("time_sum", NUMBER, "The sum of their dates, in months", 0.0),
+    key=TALLY_KEY,
+)
+TALLIES = SUMS.extended(
+    "tallies",
+    "The same, with their fishery, age and reason. Dates count from the start of the age.",
+    TAG_GROUPS.pick("stock", "species", "brood_year", "first_age"),
+    FISHERY_COLUMNS,
+    Column("age", YEARS, "The age at which they count"),
+    Column("step", YEARS, "The time step within that age, from 0"),
+    Column("selective", TEXT, "The regulation that the user's rules give, if any"),
+    Column("regulation", TEXT, "`selective`, `mixed` or `non-selective`", "non-selective"),
+    Column("total_cv", NUMBER, "The CV of the stratum's total; null if none is known"),
+    Column("total_error", NUMBER, "The squared CV that the stratum's recoveries share"),
+    Column("counted_as", REASON, "`used`, or why not"),
+)
+
+
+def reason(name: str) -> pl.Expr:
+    """One of the reasons, as a literal."""
+    return pl.lit(name, REASON)
+
+
+def _first_reason(**conditions: pl.Expr) -> pl.Expr:
+    return pl.coalesce(pl.when(holds).then(reason(name)) for name, holds in conditions.items())
+
+
+def screen(
+    records: pl.DataFrame,
+    strata: pl.DataFrame,
+    scope: Scope,
+    assumptions: Assumptions,
+    findings: Findings,
+) -> pl.DataFrame:
+    """The `RECOVERIES`, with blank estimates filled as far as the settings ask."""
+    rows = _linked(records, scope.codes)
+    settings = assumptions.settings.expansion
+    if settings.blank_estimates == "apart" and not assumptions.rules.gives("awareness"):
+        return rows
+    blank = (rows["set_aside"].is_null() & rows["estimate"].is_null()).arg_true()
+    described = _describe(rows[blank].with_columns(month=_month()), scope.groups, assumptions)
+    blanks = assumptions.rules.look_up(described, ["awareness"])
+    filled = fill_estimates(blanks, strata, settings, findings)
+    return rows.with_columns(rows["estimate"].clone().scatter(blank, filled))
+
+
+def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
+    positions = codes.select("tag_code").with_row_index("position")
+    position = map_distinct(
+        records["tag_code"],
+        lambda found: found.replace_strict(
+            positions["tag_code"], positions["position"], default=None, return_dtype=pl.UInt32
+        ),
+    )
+    juvenile = [code for code in distinct_values(records["fishery"]) if gear_of(code) == "juvenile"]
+    status, overlap = pl.col("tag_status"), pl.col("overlap")
+    rows = records.with_columns(
+        *(pl.lit(codes[name]).gather(position) for name in ("group", "side", "production")),
+        fishery_code="fishery",
+        location="recovery_location_code",
+        flag="adclip_selective_fishery",
+        estimate="number_cwt_estimated",
+    ).with_columns(
+        set_aside=_first_reason(
+            duplicate=overlap == "duplicate",
+            superseded=overlap == "superseded",
+            not_decoded=(status != DECODED) | pl.col("tag_code").is_null(),
+            no_release=pl.lit(position).is_null(),
+            filtered_out=pl.col("group").is_null(),
+            no_year_or_fishery=pl.col("run_year").is_null() | pl.col("fishery_code").is_null(),
+            sample_type_5=pl.col("sample_type") == SAMPLE_TYPE_COUNTED_ELSEWHERE,
+            juvenile_sampling=pl.col("fishery_code").is_in(juvenile),
+        )
+    )
+    return RECOVERIES.conform(rows)
+
+
+def tally(
+    recoveries: pl.DataFrame, strata: pl.DataFrame, scope: Scope, assumptions: Assumptions
+) -> pl.DataFrame:
+    """The `TALLIES` of the recoveries that were not set aside, and of the user's auxiliary data."""
+    sums = _add_up(recoveries, assumptions)
+    if assumptions.settings.expansion.impute_unsampled:
+        factor = join_strata(sums, strata, factor=pl.col("imputation_factor"))["factor"]
+        sums = sums.with_columns(imputed=pl.col("estimated") * factor.fill_null(0))
+    sums = pl.concat([sums, _auxiliary(scope, assumptions)], rechunk=True)
+    tallies = _describe(sums, scope.groups, assumptions)
+    tallies = assumptions.rules.look_up(tallies, ["selective", "total_cv"])
+    tallies = total_precision(tallies, strata, assumptions.settings.expansion)
+    age, first = pl.col("age"), pl.col("first_age")
+    flagged = pl.col("flag").replace_strict(REGULATIONS, default=None, return_dtype=pl.String)
+    tallies = _place_in_time(tallies, assumptions).with_columns(
+        # The flag also stands on escapement records, where it means nothing.
+        regulation=pl.when(IS_CATCH)
+        .then(pl.coalesce("selective", flagged))
+        .fill_null("non-selective"),
+        counted_as=_first_reason(
+            jack=(pl.col("species") == "coho") & (age == first - 1),
+            below_first_age=age < first,
+            impossible_age=age > pl.col("oldest_age"),
+            no_estimate=~pl.col("has_estimate"),
+        ).fill_null(reason("used")),
+    )
+    return TALLIES.conform(tallies)
+
+
+def _month() -> pl.Expr:
+    month = pl.col("recovery_date") // 100 % 100
+    return pl.when(month > 0).then(month)
+
+
+def _run_month() -> pl.Expr:
+    """A season may spill over either end of its run year."""
+    return _month() + 12 * (pl.col("recovery_date") // 10_000 - pl.col("run_year")).clip(-1, 1)
+
+
+def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
+    """What sets tallies apart. Months and strata do so only where they can change a result."""
+    settings = assumptions.settings
+    strata_matter = bool(
+        assumptions.rules.gives("total_cv")
+        or settings.expansion.sport_cv_curve
+        or settings.expansion.awareness_cv
+        or settings.expansion.impute_unsampled
+        or settings.fishery_map is not None
+    )
+    natural = pl.col("fishery_code").is_in(["54", "58", "59", "65"])
+    by_stratum = pl.lit(True) if strata_matter else natural
+    return [
+        pl.when(assumptions.by_month).then(_run_month()).alias("run_month"),
+        pl.col("detection_method").eq_missing("V").alias("visual"),
+        (pl.col("estimate") > 0).fill_null(False).alias("has_estimate"),
+        pl.when(by_stratum).then(pl.col("reporting_agency", "catch_sample_id", "sample_type")),
+    ]
+
+
+def _add_up(recoveries: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+    estimate, production = pl.col("estimate").fill_null(0), pl.col("production")
+    variance, in_hand = recovery_variance(estimate), estimate.clip(upper_bound=1)
+    day = pl.col("recovery_date") % 100
+    time = _run_month() - 1 + pl.when(day > 0).then((day - 0.5) / 31).otherwise(0.5)
+    amounts = {
+        "estimated": estimate,
+        "sampling_variance": variance,
+        "in_hand": in_hand,
+        "whole_release": estimate * production.fill_null(float("nan")),
+        "release_variance": variance * production**2,
+        "release_in_hand": in_hand * production,
+        "time_sum": time.fill_null(MID_YEAR),
+    }
+    return SUMS.complete(
+        recoveries.lazy()
+        .filter(pl.col("set_aside").is_null())
+        .with_columns(*tally_keys(assumptions), **amounts)
+        .group_by(TALLY_KEY)
+        .agg(pl.col(*amounts).sum(), observed=pl.len())
+        .with_columns(month=(pl.col("run_month") - 1) % 12 + 1)
+        .collect(engine="streaming")
+    )
+
+
+def _auxiliary(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
+    """`SUMS` for the tagged fish in the unsampled catches that the settings describe."""
+    rows = []
+    month = MID_YEAR_MONTH if assumptions.by_month else None
+    for number, entry in enumerate(assumptions.settings.unsampled, start=1):
+        key = f"unsampled[{number}]"
+        found = scope.codes.filter(tag_code=entry.tag_code)
+        if found.is_empty():
+            raise WiretagError(
+                f"{key}.tag_code: no usable release has the tag code {entry.tag_code}. "
+                "Check the code, or add its release record."
+            )
+        code = found.row(0, named=True)
+        if code["group"] is None:
+            continue  # filtered out
+        first, oldest = (code["brood_year"] + code[age] for age in ("first_age", "oldest_age"))
+        if not first <= entry.year <= oldest:
+            raise WiretagError(
+                f"{key}.year: fish of {entry.tag_code} count only from {first} to {oldest}."
+            )
+        places = assumptions.fisheries.examples()
+        fishery = require_matches(f"{key}.fishery", [entry.fishery], sorted(places))[0]
+        fish = hidden_tags(entry.catch, entry.mark_rate, entry.tag_rate)
+        rows.append(
+            {
+                "group": code["group"],
+                "run_year": entry.year,
+                "fishery_code": places[fishery][0],
+                "location": places[fishery][1],
+                "flag": "N",
+                "run_month": month,
+                "month": month,
+                "catch_sample_id": key,
+                "auxiliary": fish,
+                # The fish caught have process error, however well the rates are known.
+                "auxiliary_variance": fish + (fish * entry.cv) ** 2,
+            }
+        )
+    return SUMS.complete(pl.DataFrame(rows)) if rows else SUMS.empty()
+
+
+def _describe(table: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+    """Add what is known of each row's group and fishery, and whether it is terminal for it."""
+    places, areas = assumptions.fisheries.classify(table), assumptions.terminal_areas
+    about = groups.join(
+        home_areas(areas, groups["release_location_code"]),
+        on="release_location_code",
+        how="left",
+        maintain_order="left",
+    ).select("stock", "species", "brood_year", "first_age", "oldest_age", "area")
+    table = (
+        table.hstack(about[table["group"]])
+        .join(
+            places,
+            on=["fishery_code", "location"],
+            how="left",
+            nulls_equal=True,
+            maintain_order="left",
+        )
+        .join(
+            terminal_places(areas, places).with_columns(at_home=True),
+            on=["area", "place"],
+            how="left",
+            maintain_order="left",
+        )
+        .with_columns(age=pl.col("run_year") - pl.col("brood_year"))
+    )
+    terminal = pl.coalesce("terminal", "at_home", KIND == "terminal")
+    return assumptions.rules.look_up(table, ["terminal"]).with_columns(
+        kind=pl.when(~IS_CATCH)
+        .then(KIND)
+        .when(terminal)
+        .then(pl.lit("terminal"))
+        .otherwise(pl.lit("preterminal"))
+    )
+
+
+def _place_in_time(tallies: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+    """Add `step`, and count time from the start of the age. Fish at sea age in the birth month."""
+    cohort = assumptions.settings.cohort
+    at_sea = KIND == "preterminal"
+    month = pl.col("run_month").fill_null(MID_YEAR_MONTH)
+    # The age that ends in the run year begins in the birth month of the year before.
+    start = 1 if cohort.birth_month == 1 else cohort.birth_month - 12
+    elapsed = month.clip(1, 12) - 1 if cohort.birth_month == 1 else month - start
+    birthdays = pl.when(at_sea).then(elapsed // 12).otherwise(0)
+    later_steps = [(first - cohort.birth_month) % 12 for first in cohort.step_months[1:]]
+    step = pl.sum_horizontal(pl.lit(0), *(elapsed % 12 >= first for first in later_steps))
+    return tallies.with_columns(
+        age=(pl.col("age") + birthdays).cast(pl.Int32),
+        step=pl.when(at_sea).then(step).otherwise(len(later_steps)),
+        time_sum=pl.col("time_sum") - pl.col("observed") * (start - 1 + 12 * birthdays),
+    )
+
+
+def end_broods(tallies: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+    """Set aside what was recovered after each group's `end_age`."""
+    late = pl.col("age") > groups["end_age"].gather(tallies["group"])
+    outcome = pl.when(pl.col("counted_as").is_in(SEEN), late).then(reason("after_brood_end"))
+    return tallies.with_columns(counted_as=outcome.otherwise("counted_as"))

@@ -1,0 +1,1 @@
+"""The virtual coast, whose truth is known, and the study of coverage made on it."""

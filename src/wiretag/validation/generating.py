@@ -1,0 +1,175 @@
+"""From a coast to its RMIS records, its truth, and the settings that match it."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from wiretag.analysis.folder import staged, write_results
+from wiretag.errors import WiretagError
+from wiretag.validation import records
+from wiretag.validation.coast import DEFAULT_COAST, FIRST_AGES, HATCHERY, SPAWNING_GROUND, Coast
+from wiretag.validation.life import follow
+from wiretag.validation.truth import true_tables
+
+RULE_KEYS = {
+    "species",
+    "terminal",
+    "total_cv",
+    "dropoff",
+    "release_mortality",
+    "marked_release_rate",
+    "unmarked_retention_rate",
+}
+RECORDS_FOLDER = "synthetic-data"
+SETTINGS_FILE = "synthetic-settings.toml"
+MAP_NAME = "synthetic-fishery-map"
+
+
+@dataclass(frozen=True, repr=False)
+class VirtualCoast:
+    """RMIS `records` and the `truth`, each by name, and the `settings` that assume that truth."""
+
+    records: Mapping[str, pl.DataFrame]
+    truth: Mapping[str, pl.DataFrame]
+    settings: Mapping[str, Any]
+    _given: Mapping[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<VirtualCoast with {self.records['recoveries'].height:,} recoveries>"
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the records in `synthetic-data`, and the truth and the settings beside it."""
+
+        tables = {f"true_{name}": table for name, table in self.truth.items()}
+        tables[MAP_NAME] = self.settings["fishery_map"]
+        settings = as_toml({**self.settings, "fishery_map": f"{MAP_NAME}.csv"})
+        details = {"command": "generate", **self._given}
+        return write_records(self.records, Path(folder) / RECORDS_FOLDER) + write_results(
+            Path(folder), tables, details, None, texts={SETTINGS_FILE: settings}
+        )
+
+
+def generate(
+    coast: Mapping[str, object] | str | os.PathLike[str] | None = None, *, seed: int = 1
+) -> VirtualCoast:
+    """Release, fish and sample every brood of a coast: a coast file, or a mapping like one.
+
+    The default has a Chinook and a coho stock. The same seed gives the same records.
+    """
+    chosen = Coast.of(DEFAULT_COAST if coast is None else coast)
+    if seed < 0:
+        raise WiretagError(f"seed is {seed}, but must be 0 or more.")
+    first_year = min(chosen.broods) + min(FIRST_AGES[stock.species] for stock in chosen.stock)
+    if (chosen.last_run_year or first_year) < first_year:
+        raise WiretagError(f"last_run_year: no fish is old enough to count before {first_year}.")
+    generator = np.random.default_rng(seed)
+    groups, lives = records.tag_groups(chosen), follow(chosen, generator)
+    recoveries, strata = records.sample_records(chosen, groups, lives.fates, generator)
+    return VirtualCoast(
+        records={
+            "releases": records.release_records(groups),
+            "recoveries": recoveries,
+            "catch_sample": strata,
+        },
+        truth=true_tables(chosen, groups, lives),
+        settings=matching_settings(chosen)
+        | {"otolith": otolith_counts(chosen, groups, lives.fates, generator)},
+        _given={"seed": seed, "coast": chosen.model_dump(mode="json")},
+    )
+
+
+def _fishery_map(coast: Coast) -> pl.DataFrame:
+    """A map that gives the coast's own names to its fisheries."""
+    rows = [(each.name, str(each.code), each.location) for each in coast.fishery]
+    rows += [(HATCHERY, "50", ""), (SPAWNING_GROUND, "54", "")]
+    return pl.DataFrame(rows, ["fishery", "gear", "location_code"], orient="row").unique(
+        maintain_order=True
+    )
+
+
+def matching_settings(coast: Coast) -> dict[str, Any]:
+    """Laid out like a settings file."""
+    return {
+        "version": 1,
+        "preset": "none",
+        "fishery_map": _fishery_map(coast),
+        "cohort": {"last_run_year": coast.last_run_year or coast.years[-1]},
+        "expansion": {"spawning_ground_cv": coast.spawning_ground.total_cv},
+        "selective": {"delayed_marking_mortality": coast.delayed_marking_mortality},
+        "stock": [
+            {
+                "match": f"{stock.title} Hatchery * ({stock.title} Cr stock)",
+                "name": stock.title,
+                "natural_mortality": list(stock.natural_mortality),
+                "last_age": FIRST_AGES[stock.species] + len(stock.maturation) - 1,
+            }
+            for stock in coast.stock
+        ],
+        "fishery": [
+            *(
+                {"fishery": each.name} | each.model_dump(include=RULE_KEYS)
+                for each in coast.fishery
+            ),
+            {"fishery": HATCHERY, "total_cv": coast.hatchery.total_cv},
+        ],
+    }
+
+
+def otolith_counts(
+    coast: Coast, groups: pl.DataFrame, fates: pl.DataFrame, generator: np.random.Generator
+) -> list[dict[str, object]]:
+    """Entries for `[[otolith]]`: each brood's otolith-marked fish in every test fishery.
+
+    Those fish are many and were released in the tagged fish's ratio, so they follow the average.
+    """
+    entries = []
+    for fishery in (each for each in coast.fishery if each.test_fishery):
+        met = (
+            fates.filter(fishery=fishery.name, species=fishery.species)
+            .join(groups.drop_nulls("dit_group"), on=["stock", "brood_year", "mark"])
+            .group_by("dit_group")
+            .agg(
+                pl.col("expected").filter(pl.col("mark") == mark).sum().alias(mark)
+                for mark in ("marked", "unmarked")
+            )
+            .filter(pl.col("marked") > 0)
+            .sort("dit_group")
+        )
+        for name, marked, unmarked in met.rows():
+            seen = generator.poisson(fishery.test_fishery * np.array([1, unmarked / marked]))
+            if seen[0]:
+                counts = {"marked": int(seen[0]), "unmarked": int(seen[1])}
+                entries.append({"dit_group": name, "fishery": fishery.name, **counts})
+    return entries
+
+
+def as_toml(settings: Mapping[str, Any]) -> str:
+    """Plain values, tables and lists of tables. JSON spells the values as TOML does."""
+
+    def lines(values: Mapping[str, Any]) -> str:
+        return "".join(
+            f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items()
+        )
+
+    text = lines({key: v for key, v in settings.items() if not isinstance(v, dict | list)})
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            text += f"\n[{key}]\n{lines(value)}"
+        elif isinstance(value, list):
+            text += "".join(f"\n[[{key}]]\n{lines(entry)}" for entry in value)
+    return text
+
+
+def write_records(records: Mapping[str, pl.DataFrame], folder: Path) -> list[Path]:
+    """The RMIS files. They get no run.json, which would keep an analysis from reading them."""
+    paths = [folder / f"synthetic-{name.replace('_', '-')}.csv" for name in records]
+    with staged(folder) as stage:
+        for path, table in zip(paths, records.values(), strict=True):
+            table.write_csv(stage / path.name)
+    return paths

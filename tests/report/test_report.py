@@ -1,0 +1,438 @@
+"""The report, in a browser with no network. `open_page` fails on any request or console error."""
+
+import csv
+import itertools
+import re
+import shlex
+from math import exp, log, sqrt
+
+import numpy as np
+import openpyxl
+import polars as pl
+import pytest
+from made_up import SITE, analyze, one, pair, release, tag, tags
+from pytest import approx
+
+from wiretag.analysis import trace
+
+STOCKS = 40
+# The narrower of A4 and Letter less the margins, in CSS pixels.
+PAPER_WIDTHS = {"upright": 688, "sideways": 950}
+# Colour blindness at full severity, and luminance, as matrices on linear RGB.
+VISION = {
+    "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deuteranopia": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    "tritanopia": [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+    "grey print": [[0.2126, 0.7152, 0.0722]] * 3,
+}
+
+
+def ready(page):
+    page.wait_for_selector("body[data-ready=true]")
+
+
+def pick(page, **labels):
+    for control, label in labels.items():
+        page.select_option(f"#{control}", label=label)
+        ready(page)
+
+
+def find(page, text):
+    page.fill("#find", text)
+    ready(page)
+
+
+def rows(page, table):
+    """A table on the page, as its cells' text by heading."""
+    heading, *body = page.eval_on_selector_all(
+        f"#{table} tr", "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+    return [dict(zip(heading, row, strict=True)) for row in body]
+
+
+def applied(page):
+    found = [
+        (row["Assumption"].split()[-1], row["Value"]) for row in rows(page, "trace-assumptions")
+    ]
+    return sorted(found)
+
+
+def written(analysis, folder):
+    analysis.write(folder)
+    return folder / "report.html"
+
+
+def many_stocks(**settings):
+    """Hatchery n's brood 2010 has n troll tags that stand for 2 fish each, and 60 that escaped."""
+    releases, recoveries = [], []
+    for n in range(1, STOCKS + 1):
+        site = {
+            "hatchery_location_name": f"CREEK {n:02d} HATCHERY",
+            "hatchery_location_code": f"{SITE} H{n}",
+        }
+        for brood, code, caught in ((2009, f"62{n:04d}", 20), (2010, f"63{n:04d}", n)):
+            releases.append(release(code, brood, **site))
+            recoveries += tags(caught, "troll", 3, 2, code, brood)
+            recoveries += tags(60, "hatchery", 3, 1, code, brood)
+    return analyze(recoveries, releases, **settings)
+
+
+@pytest.fixture(scope="module")
+def many_report(tmp_path_factory):
+    return written(many_stocks(), tmp_path_factory.mktemp("many"))
+
+
+@pytest.fixture(scope="module")
+def grovers_report(grovers, tmp_path_factory):
+    return written(grovers, tmp_path_factory.mktemp("grovers"))
+
+
+@pytest.fixture(params=["grovers_report", "many_report"])
+def either_page(request, open_page):
+    return open_page(request.getfixturevalue(request.param))
+
+
+def test_it_opens_with_the_answer_in_plain_words(either_page):
+    answer = either_page.locator("#summary")
+    text = answer.inner_text()
+    assert re.match(r"Fishing killed \d+% \(95% interval: \d+% to \d+%\) of the fin-clipped", text)
+    assert not re.search(r"AEQ|SER|PSE|equivalent|double index|cohort|delta|_", text)
+    box = answer.bounding_box()
+    assert box["y"] + box["height"] < either_page.viewport_size["height"]
+
+
+def test_the_answer_is_there_without_scripts(many_report):
+    # The stock with the most tags: 80 fish caught, and 60 escaped.
+    assert "<p>Fishing killed 57% (95% interval" in many_report.read_text(encoding="utf-8")
+
+
+def test_the_answer_follows_the_pick(many_report, open_page):
+    page = open_page(many_report)
+    pick(page, stock="Creek 10 Hatchery fall Chinook (Test Cr stock), 2009\N{EN DASH}2010")
+    assert re.search(
+        r"killed 25% .* brood 2010 .* rests on 70 tags, 10 of", page.inner_text("#summary"), re.S
+    )
+    pick(page, group="2009")
+    assert re.search(r"killed 40% .* brood 2009", page.inner_text("#summary"))
+    assert "620010" in page.inner_text("#group-about")
+
+
+def test_a_stock_is_found_by_name_or_tag_code(many_report, open_page):
+    page = open_page(many_report)
+    find(page, "hatchery CREEK 07")
+    assert page.inner_text("#stock-name").startswith("Creek 07")
+    find(page, "620023")
+    assert page.inner_text("#stock-name").startswith("Creek 23")
+    assert page.inner_text("#group-name") == "2009, marked"
+    find(page, "no such place")
+    assert page.inner_text("#found") == "No stock matches"
+    find(page, "")
+    assert page.locator("#stock option").count() == STOCKS
+    assert page.inner_text("#stock-name").startswith("Creek 23")
+
+
+def test_the_list_of_stocks_gives_each_rate(many_report, open_page):
+    page = open_page(many_report)
+    page.click("#stocks-title")
+    page.click("#stocks-table >> text=Creek 15")
+    ready(page)
+    listed = [row["Rate in adult equivalents"].split("%")[0] for row in rows(page, "stocks-table")]
+    expected = [200 * n / (2 * n + 60) for n in range(STOCKS, 0, -1)]
+    assert list(map(float, listed)) == approx(expected, abs=0.051)
+    assert "killed 33%" in page.inner_text("#summary")
+
+
+def test_the_address_keeps_the_pick(grovers_report, open_page):
+    page = open_page(grovers_report)
+    pick(page, mark="unmarked", group="2009")
+    page.click("nav >> text=Terms")
+    page.reload()
+    ready(page)
+    assert page.inner_text("#group-name") == "2009, unmarked"
+    assert "unclipped (unmarked) fish of brood 2009" in page.inner_text("#summary")
+    assert page.is_hidden("#stale-link")
+    page.goto(page.url.replace("brood=2009", "brood=1900"))
+    page.wait_for_selector("#stale-link")
+    assert page.inner_text("#group-name") == "2019, marked"
+
+
+@pytest.mark.parametrize(
+    ("table", "headings"),
+    [
+        ("broods-table", ["Catch and escapement (fish)", "Simple rate", "Survival"]),
+        ("exploitation-table", ["Landed (fish)", "Simple rate", "In adult equivalents"]),
+        ("cohort-table", ["Abundance", "Natural deaths", "Preterminal deaths"]),
+        ("averages-table", ["Mean rate, all broods", "Mean rate"]),
+    ],
+)
+def test_estimates_lie_within_their_intervals(grovers_report, open_page, table, headings):
+    page = open_page(grovers_report)
+    # One tag from a fully sampled catch is an exact count.
+    sampled = [row for row in rows(page, table) if not row.get("Tags", "").startswith("▲")]
+    cells = [row[heading] for row in sampled for heading in headings]
+    shown = [cell for cell in cells if cell and not cell.startswith("at most")]
+    assert len(shown) >= 3 * len(headings)
+    for cell in shown:
+        value, low, high = map(float, re.findall(r"[\d.]+", cell.replace(",", "")))
+        assert low <= value <= high, cell
+
+
+def test_no_rate_lacks_an_interval(either_page):
+    estimates = either_page.eval_on_selector_all(
+        "table .estimate",
+        "all => all.map(each => [each.firstChild.data, each.lastChild.textContent])",
+    )
+    rates = [(value, spread) for value, spread in estimates if value.endswith("%")]
+    assert len(rates) > 15
+    assert {value for value, spread in rates if "(" not in spread} <= {"0%", "100%"}
+
+
+def test_shares_by_catch_year_show_their_intervals(grovers_report, open_page):
+    spreads = open_page(grovers_report).locator("#distribution-table small").all_inner_texts()
+    assert len(spreads) > 300
+    assert all(re.fullmatch(r"[\d.]+\N{EN DASH}[\d.]+", spread) for spread in spreads)
+
+
+def test_the_interval_of_a_mean_rate():
+    # Each brood: 40 fish caught, with variance 20 x 2 x 1, and 60 escaped.
+    analysis = many_stocks(filter={"stock": "Creek 20"})
+    mean = one(analysis.tables["averages"], fishery="all")
+    se = 60 / 100**2 * sqrt(40) / sqrt(2)
+    limits = [1 / (1 + exp(-log(0.4 / 0.6) - sign * 1.959964 * se / 0.24)) for sign in (-1, 1)]
+    assert [mean["ser_low"], mean["ser_high"]] == approx(limits)
+    assert mean["total_recoveries"] == 40
+
+
+def test_natural_stocks_have_intervals_and_warnings(tmp_path, open_page):
+    returns = pl.DataFrame({"brood_year": [2010], "age": [3], "escapement": [600]})
+    analysis = analyze(
+        [*tags(5, "troll", 3, 4), *tags(60, "hatchery", 3)],
+        natural_stock=[{"name": "Wild", "indicator": "Test", "returns": returns}],
+    )
+    (row,) = rows(open_page(written(analysis, tmp_path)), "natural-table")
+    assert re.fullmatch(r"200 \(.+\)", row["Fishing deaths"])
+    assert row["Indicator"].endswith("too few tags")
+
+
+@pytest.mark.parametrize(("caught", "warned"), [(9, True), (10, False)])
+def test_too_few_tags_from_fisheries_are_warned_of(many_report, open_page, caught, warned):
+    page = open_page(many_report)
+    find(page, f"63{caught:04d}")
+    count = "▲ " * warned + str(caught)
+    assert ("Too few tags to rely on" in page.inner_text("#answer")) is warned
+    assert rows(page, "broods-table")[0]["Fishery tags"] == count
+    assert rows(page, "exploitation-table")[1]["Tags"] == count
+    assert page.locator('#trend-chart [role=graphics-symbol][fill="white"]').count() == warned
+    page.click("#exploitation-table >> text=SWVI troll")
+    assert ("Too few tags to rely on" in page.inner_text("#trace")) is warned
+
+
+def test_a_trace_lists_the_very_records_of_the_files(grovers_report, shared, open_page):
+    page = open_page(grovers_report)
+    pick(page, group="2009")
+    assert "Quote forward" in page.inner_text("#dit-answer")
+    assert "10E" in page.inner_text("#terminal-about")
+    landed = next(r for r in rows(page, "exploitation-table") if r["Fishery"] == "SWVI troll")
+    page.click("#exploitation-table >> text=SWVI troll")
+    records = pl.read_csv(shared / "data/grovers/recoveries-2002-2019.csv", infer_schema=False)
+    numbers = [
+        int(number)
+        for row in rows(page, "trace-table")
+        for number in re.findall(r"\d+", re.sub(r" and \d+ more", " ", row["Rows"]))
+    ]
+    # Rows are counted as a spreadsheet does, from the heading.
+    traced = records[[number - 2 for number in numbers]]
+    assert set(traced["tag_code"]) == {"210912"}
+    assert traced.height == int(landed["Tags"])
+    total = traced["estimated_number"].cast(pl.Float64).sum()
+    assert float(landed["Landed (fish)"].split()[0]) == approx(total, abs=0.5)
+
+
+def test_a_trace_gives_the_preset_rates_of_that_fishery(grovers_report, open_page):
+    page = open_page(grovers_report)
+    natural = ("natural_mortality", "0.4, 0.3, 0.2, 0.1")
+    page.click("#exploitation-table >> text=WA Area 10E net")
+    assert applied(page) == [("dropoff", "0.02"), natural]
+    page.keyboard.press("Escape")
+    page.click("#exploitation-table >> text=WA Area 9 sport")
+    # FRAM's values for Chinook in Puget Sound, not the coastwide 0.06 and 0.14.
+    selective = [("dropoff", "0.05"), ("marked_release_rate", "0.08"), ("release_mortality", "0.1")]
+    assert applied(page) == sorted([*selective, natural])
+    assert "FRAM documentation" in page.inner_text("#trace-assumptions")
+
+
+def test_a_trace_gives_the_rule_that_won_in_that_year(tmp_path, open_page):
+    analysis = analyze(
+        [*tags(5, "troll", 3, 4), *tags(2, "troll", 4, 3), *tags(74, "hatchery", 4)],
+        fishery=[
+            {"gear": "troll", "dropoff": 0.01},
+            {"fishery": "SWVI troll", "years": 2014, "dropoff": 0.5, "source": "Logbooks"},
+            {"gear": "net", "dropoff": 0.03},
+        ],
+        stock=[{"match": "Test", "natural_mortality": 0.25}],
+    )
+    page = open_page(written(analysis, tmp_path))
+    for age, dropoff, deaths in (("3", "0.01", "0.2"), ("4", "0.5", "3.0")):
+        pick(page, age=age)
+        page.click("#exploitation-table >> text=SWVI troll")
+        assert applied(page) == [("dropoff", dropoff), ("stock.natural_mortality", "0.25")]
+        assert f"from drop-off {deaths}" in page.inner_text("#trace-sums")
+        page.keyboard.press("Escape")
+    page.click("#trace-answer")
+    assert "26.0 kept here ÷ 100 in" in page.inner_text("#trace-sums")
+    page.click("#trace-sums >> text=escapement")
+    assert "74 tags stand for 74.0 tagged fish" in page.inner_text("#trace-about")
+
+
+def test_unmarked_deaths_trace_to_the_marked_tags(tmp_path, open_page):
+    recoveries = [
+        *tags(4, "sport", 3, 5, flag="S"),
+        *tags(60, "hatchery", 3),
+        *tags(75, "hatchery", 3, code="630002"),
+    ]
+    analysis = analyze(recoveries, pair(), fishery=[{"release_mortality": 0.2}])
+    page = open_page(written(analysis, tmp_path))
+    assert "Too few tags to rely on: 4 from selective" in page.inner_text("#dit-caution")
+    pick(page, mark="unmarked")
+    page.click("#exploitation-table >> text=WA Area 9 sport")
+    assert ("release_mortality", "0.2") in applied(page)
+    page.click("#trace-sums >> text=partner's 4 tags")
+    assert "4 tags stand for 20.0" in page.inner_text("#trace-about")
+    page.keyboard.press("Escape")
+    page.click("#dit-answer button")
+    assert [row["Tag code"] for row in rows(page, "trace-table")] == ["630001"] * 4
+
+
+def test_a_cell_of_the_chart_opens_its_trace(many_report, open_page):
+    page = open_page(many_report)
+    page.click('#fishery-chart .mark-rect path[aria-label^="Brood year: 2009"]')
+    assert page.inner_text("#trace-title") == "SWVI troll: brood 2009, marked, all ages"
+    assert "20 tags stand for 40.0" in page.inner_text("#trace-about")
+
+
+def test_a_table_changed_since_the_analysis_is_quoted_as_it_was(tmp_path, open_page):
+    table = tmp_path / "rates.csv"
+    table.write_text("fishery,dropoff\nSWVI troll,0.1\n")
+    analysis = analyze([*tags(5, "troll", 3), *tags(9, "hatchery", 3)], fishery_tables=[table])
+    table.write_text("fishery,dropoff\nSWVI troll,0.9\n")
+    page = open_page(written(analysis, tmp_path / "results"))
+    page.click("#trace-answer")
+    assert ("dropoff", "0.1") in map(tuple, applied(page))
+
+
+def test_a_run_too_large_to_trace_gives_options_that_work(tmp_path, monkeypatch, open_page):
+    monkeypatch.setattr(trace, "MOST_RECOVERIES_TRACED", 500)
+    page = open_page(written(many_stocks(), tmp_path / "all"))
+    page.click("#trace-answer")
+    assert page.is_hidden("#trace-table")
+    option, name, *_ = shlex.split(page.inner_text("#trace-command"))
+    assert option == "--stock"
+    page = open_page(written(many_stocks(filter={"stock": name}), tmp_path / "one"))
+    page.click("#trace-answer")
+    assert "40 tags stand for 80.0" in page.inner_text("#trace-about")
+
+
+def test_every_axis_has_a_title_and_every_amount_a_unit(either_page):
+    charts = either_page.locator(".chart:visible")
+    assert charts.count() >= 5
+    for chart in charts.all():
+        titles = chart.locator(".role-axis-title text").all_text_contents()
+        assert len(titles) == 2
+        for title in titles:
+            assert re.search(r"%|fish|year|[Tt]ags|^Fishery$|^Method$", title)
+
+
+def linear(colour):
+    values = np.array([int(colour[at : at + 2], 16) for at in (1, 3, 5)]) / 255
+    return np.where(values > 0.04045, ((values + 0.055) / 1.055) ** 2.4, values / 12.92)
+
+
+def test_series_differ_in_shape_and_for_every_eye(grovers_report, open_page):
+    page = open_page(grovers_report)
+    symbols = page.eval_on_selector_all(
+        "#trend-chart .role-legend-symbol path",
+        "all => all.map(each => [each.getAttribute('d'), each.getAttribute('fill')])",
+    )
+    assert len({shape for shape, _ in symbols}) == len(symbols) == 2
+    colours = {*(fill for _, fill in symbols), *page.evaluate("MARK_COLOURS"), "#ffffff"}
+    for vision, matrix in VISION.items():
+        seen = [(matrix @ linear(colour)).clip(0, 1) ** (1 / 2.2) for colour in colours]
+        assert min(np.abs(a - b).max() for a, b in itertools.combinations(seen, 2)) > 0.2, vision
+
+
+def test_nothing_is_cut_off_in_print(either_page):
+    page = either_page
+    page.emulate_media(media="print")
+    for side, selector in (
+        ("upright", ":not(.wide) > .scroll, .chart"),
+        ("sideways", ".wide .scroll"),
+    ):
+        page.set_viewport_size({"width": PAPER_WIDTHS[side], "height": 900})
+        clipped = page.eval_on_selector_all(
+            selector,
+            """all => all.filter(each => each.scrollWidth > each.clientWidth + 1
+                || each.scrollHeight > each.clientHeight + 1).map(each => each.id)""",
+        )
+        assert clipped == []
+    breaks = page.eval_on_selector_all(
+        ".chart", "all => all.map(c => getComputedStyle(c).breakInside)"
+    )
+    assert set(breaks) == {"avoid"}
+    assert page.is_hidden(".bar")
+    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 16
+
+
+def test_an_open_trace_prints_alone_and_from_its_top(grovers_report, open_page):
+    page = open_page(grovers_report)
+    page.click("#trace-answer")
+    page.emulate_media(media="print")
+    assert page.locator("#trace-title").bounding_box()["y"] >= 0
+    assert page.is_visible("#trace-table")
+    assert page.is_hidden("#answer")
+
+
+def test_a_narrow_window_does_not_scroll_sideways(either_page):
+    either_page.set_viewport_size({"width": 380, "height": 700})
+    assert either_page.evaluate("document.documentElement.scrollWidth") == 380
+
+
+def test_every_stock_and_brood_of_george_adams_draws(george_adams, tmp_path, open_page):
+    george_adams.write(tmp_path)
+    page = open_page(tmp_path / "report.html")
+    shown = page.evaluate(
+        """async () => {
+          const each = async (id, show, then) => {
+            for (const option of [...byId(id).options]) {
+              option.selected = true;
+              await show();
+              await then();
+            }
+          };
+          const names = [];
+          const groups = () => each("group", showGroup, () => names.push(chosenGroup().group));
+          await each("stock", showStock, () => each("mark", showMark, groups));
+          return names;
+        }"""
+    )
+    assert sorted(shown) == sorted(george_adams.groups["group"])
+
+
+def test_users_text_stays_text(tmp_path, open_page):
+    name = "=1+1</script><img src=x onerror=\"document.title='ran'\">&_x0041_"
+    analysis = analyze(
+        [tag("hatchery", 3, recovery_location_name=name)], [release(hatchery_location_name=name)]
+    )
+    analysis.write(tmp_path)
+    page = open_page(tmp_path / "report.html")
+    pick(page, mark="marked")
+    page.reload()
+    ready(page)
+    assert page.is_hidden("#stale-link")
+    page.click("#cohort-table button")
+    assert name in page.inner_text("#stock-name")
+    assert name in page.inner_text("#trace-table")
+    assert page.locator("img").count() == 0
+    cell = openpyxl.load_workbook(tmp_path / "results.xlsx")["groups"]["A2"]
+    assert (cell.data_type, cell.value[:13]) == ("s", name[:13])
+    with (tmp_path / "groups.csv").open(encoding="utf-8") as file:
+        assert next(csv.DictReader(file))["stock"].startswith("'" + name)
