@@ -303,6 +303,30 @@ def test_unmarked_deaths_trace_to_the_marked_tags(tmp_path, open_page):
     assert [row["Tag code"] for row in rows(page, "trace-table")] == ["630001"] * 4
 
 
+@pytest.mark.parametrize(("escaped", "warned"), [(9, True), (10, False)])
+def test_too_few_tags_from_escapement_are_warned_of(tmp_path, open_page, escaped, warned):
+    recoveries = [*tags(20, "troll", 3), *tags(escaped, "hatchery", 3, 2)]
+    page = open_page(written(analyze(recoveries), tmp_path))
+    assert rows(page, "broods-table")[0]["Escapement tags"] == "▲ " * warned + str(escaped)
+    page.click("#cohort-table button")
+    assert ("Too few tags to rely on" in page.inner_text("#trace")) is warned
+    assert f"{escaped} tags stand for {2 * escaped}.0" in page.inner_text("#trace-about")
+
+
+@pytest.mark.parametrize(("unmarked", "overstated"), [((200, 400), True), ((200, 202), False)])
+def test_the_pooled_test_says_when_broods_disagree(tmp_path, open_page, unmarked, overstated):
+    releases, recoveries = [], []
+    for brood, escaped in zip((2009, 2010), unmarked, strict=True):
+        linked = {"related_group_type": "D", "related_group_id": f"PAIR{brood}"}
+        for code, mark, count in ((f"61{brood}", "5000", 100), (f"62{brood}", "0000", escaped)):
+            releases.append(release(code, brood, mark, **linked))
+            recoveries += tags(count, "hatchery", 3, 1, code, brood)
+    text = open_page(written(analyze(recoveries, releases), tmp_path)).inner_text("#pooled")
+    assert ("overstates" in text) is overstated
+    # Differences of 100 and 300 fish have a mean of 200, with a standard error of 100.
+    assert text.endswith("against their spread it is 2.0.") is overstated
+
+
 def test_a_cell_of_the_chart_opens_its_trace(many_report, open_page):
     page = open_page(many_report)
     page.click('#fishery-chart .mark-rect path[aria-label^="Brood year: 2009"]')

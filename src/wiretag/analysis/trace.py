@@ -1,5 +1,6 @@
 """What stands behind each number of the report: its recoveries, and the assumptions it met.
 
+The page computes nothing, so the sums that it quotes and its warnings of few tags are made here.
 An assumption is referred to by its row number in the table of assumptions.
 """
 
@@ -14,9 +15,21 @@ from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, TEXT, Column, Table
 from wiretag.settings.rulebook import Rulebook
-from wiretag.tables.analysis import ALL, COUNTED_RECOVERIES, STOCK
+from wiretag.tables.analysis import (
+    ALL,
+    AVERAGES,
+    CONTRIBUTION,
+    COUNTED_RECOVERIES,
+    DIT_GROUPS,
+    DIT_RATIOS,
+    EXPLOITATION,
+    FEW_TAGS,
+    GROUPS,
+    STOCK,
+)
 
 MOST_RECOVERIES_TRACED = 500_000
+FEWEST_TAGS_FOR_A_RATIO = 5
 # Ids can hold commas and spaces.
 SEPARATOR = "\x1f"
 PLACE = ["fishery_code", "location"]
@@ -45,10 +58,116 @@ APPLIED = Table(
     Column("assumptions", pl.List(pl.Int32), "Rows of the table of assumptions"),
     key=[*CELL, "escaped", "selective"],
 )
+FEW = Column("few_tags", FLAG, "Whether the tags are too few to rely on")
+TOTALS = Table(
+    "totals",
+    "The sums of `strata` by group, age and fishery, and over all ages and all fisheries.",
+    [STOCK, *EXPLOITATION.pick(*CELL), *STRATA.pick("escaped", "tags")],
+    Column("estimate", NUMBER, "The sum of the estimates that they have"),
+    FEW,
+    key=[*CELL, "escaped"],
+)
+# Output tables, each with the further columns that the page shows.
+SHOWN = [
+    table.extended(table.name, table.about, *columns)
+    for table, *columns in (
+        (
+            GROUPS,
+            Column("escapement_recoveries", COUNT, "Observed recoveries in the escapement"),
+            Column("few_fishery_tags", FLAG, "Whether those from fisheries are too few"),
+            Column("few_escapement_tags", FLAG, "Whether those in the escapement are too few"),
+            Column("few_tags", FLAG, "Whether it has tags, but too few of either kind"),
+            Column("kept_and_escaped", NUMBER, "The denominator of `ser`"),
+        ),
+        (
+            EXPLOITATION,
+            FEW,
+            Column("kept", NUMBER, "`landed` plus `imputed`: the numerator of `ser`"),
+            Column("deaths", NUMBER, "`kept` plus `incidental`"),
+        ),
+        (AVERAGES, FEW),
+        (CONTRIBUTION, FEW),
+        (DIT_RATIOS, FEW, Column("charted", FLAG, "Whether both marks have the tags for a ratio")),
+        (
+            DIT_GROUPS,
+            Column("few_marked_tags", FLAG, "Whether the marked side has too few tags"),
+            Column("few_unmarked_tags", FLAG, "Whether the unmarked side has too few tags"),
+            Column("selective_tags", COUNT, "Marked tags traced to selective fisheries, if any"),
+            Column("selective_estimate", NUMBER, "The sum of their estimates"),
+            Column("few_selective_tags", FLAG, "Whether they are too few"),
+        ),
+    )
+]
 
 
 def trace_tables(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, pl.DataFrame]:
     """The figures of an analysis's page. A run that is too large has no `strata` or `applied`."""
+    figures = _traces(tables, counted, given)
+    return figures | {"totals": _totals(figures["strata"])} | _shown(tables, figures["strata"])
+
+
+def _few(tags: str | pl.Expr) -> pl.Expr:
+    return (pl.col(tags) if isinstance(tags, str) else tags) < FEW_TAGS
+
+
+def _shown(tables: Tables, strata: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    escaped = pl.col("recoveries") - pl.col("fishery_recoveries")
+    scarcer_mark = pl.min_horizontal("marked_tags", "unmarked_tags")
+    columns = {
+        "groups": {
+            "escapement_recoveries": escaped,
+            "few_fishery_tags": _few("fishery_recoveries"),
+            "few_escapement_tags": _few(escaped),
+            "few_tags": (pl.col("recoveries") > 0) & (_few("fishery_recoveries") | _few(escaped)),
+            "kept_and_escaped": pl.sum_horizontal("estimated_total", "imputed"),
+        },
+        "exploitation": {
+            "few_tags": _few("recoveries"),
+            "kept": pl.sum_horizontal("landed", "imputed"),
+            "deaths": pl.sum_horizontal("landed", "imputed", "incidental"),
+        },
+        "averages": {"few_tags": _few("total_recoveries")},
+        "contribution": {"few_tags": _few("recoveries")},
+        "dit_ratios": {
+            "few_tags": _few(scarcer_mark),
+            "charted": scarcer_mark >= FEWEST_TAGS_FOR_A_RATIO,
+        },
+        "dit_groups": {
+            "few_marked_tags": _few("marked_recoveries"),
+            "few_unmarked_tags": _few("unmarked_recoveries"),
+            "few_selective_tags": _few("selective_tags"),
+        },
+    }
+    if "dit_groups" in tables:
+        tables = {**tables, "dit_groups": _with_selective_tags(tables["dit_groups"], strata)}
+    return {
+        table.name: table.conform(tables[table.name].with_columns(**columns[table.name]))
+        for table in SHOWN
+        if table.name in tables
+    }
+
+
+def _with_selective_tags(pairs: pl.DataFrame, strata: pl.DataFrame) -> pl.DataFrame:
+    selective = strata.filter(pl.col("regulation").ne_missing("non-selective"))
+    sums = (
+        pairs.select("dit_group", tag_code=pl.col("marked_codes").str.split(" "))
+        .explode("tag_code")
+        .join(selective.cast({"tag_code": TEXT}), on="tag_code")
+        .group_by("dit_group")
+        .agg(selective_tags=pl.col("tags").sum(), selective_estimate=pl.col("estimate").sum())
+    )
+    return pairs.join(sums, on="dit_group", how="left", maintain_order="left")
+
+
+def _totals(strata: pl.DataFrame) -> pl.DataFrame:
+    rows = strata.select("stock", "escaped", "tags", "estimate", pl.col(CELL).cast(TEXT))
+    for name in ("age", "fishery"):
+        rows = pl.concat([rows, rows.with_columns(pl.lit(ALL).alias(name))])
+    sums = rows.group_by("stock", *TOTALS.key, maintain_order=True).sum()
+    return TOTALS.conform(sums.with_columns(few_tags=_few("tags")))
+
+
+def _traces(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, pl.DataFrame]:
     numbers = _row_numbers(tables["assumptions"])
     figures = {
         "strata": STRATA.empty(),

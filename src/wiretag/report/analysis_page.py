@@ -60,6 +60,9 @@ STOCK_COLUMNS = [
     "lower_bound",
     "recoveries",
     "fishery_recoveries",
+    "escapement_recoveries",
+    "few_fishery_tags",
+    "few_escapement_tags",
 ]
 
 
@@ -153,14 +156,15 @@ def _traced_assumptions(analysis: Content, numbers: set[int]) -> dict[int, dict[
 
 def analysis_page(analysis: Content) -> str:
     """The report as one HTML page."""
-    tables, findings = analysis.tables, analysis.tables["findings"]
+    # A figure with a table's name is that table with further columns.
+    tables, findings = {**analysis.tables, **analysis.figures}, analysis.tables["findings"]
     groups = tables["groups"].join(headlines(analysis), on="group", maintain_order="left")
     stocks = _stocks(groups)
     names = stocks["stock"].to_list()
     by_stock = _tables_by_stock({**tables, "groups": groups})
     strata, applied = (analysis.figures[name] for name in ("strata", "applied"))
     if traced := strata.height > 0:
-        by_stock |= {"strata": strata, "applied": applied}
+        by_stock |= {"strata": strata, "applied": applied, "totals": tables["totals"]}
     mortality = dict(analysis.figures["natural_mortality"].rows())
     referred = {*mortality.values(), *applied["assumptions"].explode().drop_nulls().unique()}
     used = tables["accounting"].filter(reason="used")["recoveries"].item()

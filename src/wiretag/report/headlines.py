@@ -29,11 +29,11 @@ STATUS_CAUTIONS = {
 
 
 def headlines(analysis: Content) -> pl.DataFrame:
-    """For each `group`: `answer`, `cautions`, `few_tags`, and whether it is `opening`.
+    """For each `group`: `answer`, `cautions`, and whether it is `opening`.
 
     A stock opens on its latest complete brood, marked if it has one, or else on the nearest thing.
     """
-    tags, in_fisheries = pl.col("recoveries"), pl.col("fishery_recoveries")
+    tags = pl.col("recoveries")
     merit = [
         pl.col("status") == "complete",
         pl.col("aeq_er").is_not_null(),
@@ -43,7 +43,7 @@ def headlines(analysis: Content) -> pl.DataFrame:
         tags,
         "group",
     ]
-    groups = analysis.tables["groups"].select(
+    groups = analysis.figures["groups"].select(
         "group",
         "brood_year",
         "mark",
@@ -54,8 +54,9 @@ def headlines(analysis: Content) -> pl.DataFrame:
         "ser_bound",
         "^aeq_er.*$",
         tags,
-        in_fisheries,
-        few_tags=(tags > 0) & (pl.min_horizontal(in_fisheries, tags - in_fisheries) < FEW_TAGS),
+        "fishery_recoveries",
+        "escapement_recoveries",
+        "few_tags",
         opening=pl.col("group") == pl.col("group").sort_by(merit).last().over("stock"),
     )
     twins, fisheries = _twins(analysis, groups), _main_fisheries(analysis)
@@ -68,7 +69,6 @@ def headlines(analysis: Content) -> pl.DataFrame:
     # Polars builds a column of lists far more slowly than it splits one of text.
     return groups.select(
         "group",
-        "few_tags",
         "opening",
         answer=pl.Series(["\x1f".join(each) for each in answers]).str.split("\x1f"),
         cautions=pl.Series([" ".join(_cautions(row)) for row in rows]),
@@ -88,8 +88,8 @@ def _twins(analysis: Content, groups: pl.DataFrame) -> dict[str, Row]:
 
 def _main_fisheries(analysis: Content) -> dict[str, list[Row]]:
     rows = (
-        analysis.tables["exploitation"]
-        .select("group", "age", "fishery", "recoveries", "^aeq_er.*$")
+        analysis.figures["exploitation"]
+        .select("group", "age", "fishery", "recoveries", "few_tags", "^aeq_er.*$")
         .filter(~pl.col("fishery").is_in([ALL, PROJECTED]), pl.col("aeq_er") > 0, age=ALL)
         .sort("aeq_er", descending=True, maintain_order=True)
         .group_by("group", maintain_order=True)
@@ -115,7 +115,7 @@ def _with_interval(row: Row, name: str, before: str = "", after: str = "") -> st
 def _share(row: Row) -> str:
     count = row["recoveries"]
     few = (
-        f"; {'only ' + _tags(count) if count else 'no tags of its own'}" if count < FEW_TAGS else ""
+        f"; {'only ' + _tags(count) if count else 'no tags of its own'}" if row["few_tags"] else ""
     )
     name = "unmapped fisheries" if row["fishery"] == "unmapped" else row["fishery"]
     return f"{name} took {_with_interval(row, 'aeq_er', after=few)}"
@@ -163,11 +163,10 @@ def _answer(group: Row, twin: Row | None, fisheries: list[Row], level: str) -> l
 
 
 def _cautions(group: Row) -> list[str]:
-    caught = group["fishery_recoveries"]
     cautions = {
-        f"▲ Too few tags to rely on: {caught:,} from fisheries and "
-        f"{group['recoveries'] - caught:,} from hatcheries and spawning grounds, where each needs "
-        f"{FEW_TAGS}.": group["few_tags"],
+        f"▲ Too few tags to rely on: {group['fishery_recoveries']:,} from fisheries and "
+        f"{group['escapement_recoveries']:,} from hatcheries and spawning grounds, where each "
+        f"needs {FEW_TAGS}.": group["few_tags"],
         STATUS_CAUTIONS.get(group["status"], ""): group["status"] in STATUS_CAUTIONS,
         "Its jacks are shown apart.": group["jack_recoveries"] and not group["recoveries"],
         "These unclipped fish have no clipped partner group. Their catch where samplers looked "

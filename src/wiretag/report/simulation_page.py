@@ -80,9 +80,7 @@ def _by_model(table: pl.DataFrame, index: list[str], prefix: str = "") -> pl.Dat
 
 
 def _bias_chart(mortality: pl.DataFrame) -> Chart:
-    rows = _by_model(mortality.filter(mark="unmarked"), ["fishery"]).with_columns(
-        low=pl.col("value") - 2 * pl.col("error"), high=pl.col("value") + 2 * pl.col("error")
-    )
+    rows = _by_model(mortality.filter(mark="unmarked"), ["fishery"])
     model = series("model", order=list(MODELS.values()))
     return Chart(
         rows,
@@ -91,8 +89,11 @@ def _bias_chart(mortality: pl.DataFrame) -> Chart:
             "encoding": {"y": series("fishery") | {"sort": None}, "yOffset": model, "color": model},
             "layer": [
                 {
-                    "mark": "rule",
-                    "encoding": {"x": axis("low", BIAS_TITLE, ".1%"), "x2": {"field": "high"}},
+                    "mark": "errorbar",
+                    "encoding": {
+                        "x": axis("value", BIAS_TITLE, ".1%"),
+                        "xError": {"field": "error"},
+                    },
                 },
                 {
                     "mark": {"type": "point", "filled": True, "size": 70, "opacity": 1},
@@ -209,6 +210,6 @@ def page(simulation: Content) -> str:
     sections += [_scenario(scenario), *findings_section(simulation.tables["findings"])]
     about = (
         f"{simulation.given['replicates']:,} replicates, seed {simulation.given['seed']}. "
-        "± is Monte Carlo standard error; bars span two of them."
+        "± is one Monte Carlo standard error, and bars reach that far on each side."
     )
     return document("Fisheries on one pool of fish", about, answer(simulation), sections)

@@ -58,7 +58,7 @@ async function fisheryChart(rows, order, choose) {
         encoding: { color: { ...rate, scale: { type: "sqrt", range: LIGHT_TO_DARK, zero: true }, legend: { format: ".2~%", gradientLength: narrow ? 120 : 220, tickCount: 3, titleLimit: 300 } } },
       },
       {
-        transform: [{ filter: `datum.recoveries < ${PAGE.fewTags}` }],
+        transform: [{ filter: "datum.few_tags" }],
         mark: { type: "point", shape: "triangle-up", size: 30, fill: "white", stroke: null, opacity: 1, cursor: "pointer" },
       },
     ],
@@ -111,8 +111,7 @@ function methodsChart(rows, recommended) {
 }
 
 function ratioChart(group, path) {
-  const seen = path.filter((row) => Math.min(row.marked_tags, row.unmarked_tags) >= 5);
-  const few = `min(datum.marked_tags, datum.unmarked_tags) < ${PAGE.fewTags} && datum.label !== "Release"`;
+  const seen = path.filter((row) => row.charted);
   const release = { label: "Release", ratio: group.ratio_release, ratio_low: group.ratio_release, ratio_high: group.ratio_release, ratio_forward: group.ratio_release };
   const rows = group.ratio_release === null ? [] : [release, ...seen.map((row) => ({ ...row, label: `Age ${row.age} ${row.stage}` }))];
   const y = (field) => ({ field, type: "quantitative", title: "Unmarked fish per marked fish", scale: { zero: false } });
@@ -122,7 +121,7 @@ function ratioChart(group, path) {
     layer: [
       { mark: { type: "line", strokeDash: [5, 3], color: MARK_COLOURS[2], strokeWidth: 1.2 }, encoding: { y: y("ratio_forward") } },
       { mark: { type: "rule", color: COLOURS[0] }, encoding: { y: y("ratio_low"), y2: { field: "ratio_high" } } },
-      { mark: { type: "point", size: 60, opacity: 1, stroke: COLOURS[0] }, encoding: { y: y("ratio"), fill: { condition: { test: few, value: "white" }, value: COLOURS[0] }, tooltip: [tip("ratio", "Ratio", ".3f"), tip("marked_tags", "Marked tags"), tip("unmarked_tags", "Unmarked tags")] } },
+      { mark: { type: "point", size: 60, opacity: 1, stroke: COLOURS[0] }, encoding: { y: y("ratio"), fill: { condition: { test: "datum.few_tags", value: "white" }, value: COLOURS[0] }, tooltip: [tip("ratio", "Ratio", ".3f"), tip("marked_tags", "Marked tags"), tip("unmarked_tags", "Unmarked tags")] } },
     ],
   });
 }

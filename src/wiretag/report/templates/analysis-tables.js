@@ -29,7 +29,8 @@ const ratio = (value) => (value === null ? "" : value.toFixed(3));
 const chance = (p) => (p === null ? "" : p < 0.001 ? "< 0.001" : p.toFixed(3));
 const flagged = (text) => element("span", text, "flag");
 const warned = (text, few) => (few ? [flagged("▲ "), text] : text);
-const tags = (count) => warned(whole(count), count < PAGE.fewTags);
+const tags = (count, few) => warned(whole(count), few);
+const tagsOf = (row) => (row ? tags(row.recoveries, row.few_tags) : tags(0, true));
 const plural = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
 const simpleRate = (row) => (row.ser_bound ? `at most ${percent(row.ser_bound)}` : estimate(row, "ser", percent));
 const pse = (row) => (row.ser_pse === null ? "" : `${row.ser_pse.toFixed(0)}%`);
@@ -38,8 +39,8 @@ const fisheryName = (row) => ({ all: "All fisheries", projected: "Projected at l
 
 // A rate needs enough tags on both sides.
 const TAG_COLUMNS = [
-  ["Fishery tags", (group) => (group.recoveries ? tags(group.fishery_recoveries) : "")],
-  ["Escapement tags", (group) => (group.recoveries ? tags(group.recoveries - group.fishery_recoveries) : "")],
+  ["Fishery tags", (group) => (group.recoveries ? tags(group.fishery_recoveries, group.few_fishery_tags) : "")],
+  ["Escapement tags", (group) => (group.recoveries ? tags(group.escapement_recoveries, group.few_escapement_tags) : "")],
 ];
 
 function button(text, action) {
@@ -82,7 +83,7 @@ function broodsTable(groups, pick) {
 function averagesTables(averages, precision) {
   showTable("averages-table", averages, [
     ["Fishery", fisheryName, "text"],
-    ["Tags", (row) => tags(row.total_recoveries)],
+    ["Tags", (row) => tags(row.total_recoveries, row.few_tags)],
     ["Mean rate, all broods", rate("ser_all_broods")],
     ["Broods caught", (row) => `${row.broods} of ${row.complete_broods}`],
     ["Mean rate", rate("ser")],
@@ -120,11 +121,11 @@ function distributionTable(rows, measure) {
   ], (year) => (year.years ? "total" : year.meets_criteria ? "" : "shaded"));
 }
 
-function cohortTable(rows, fisheryTags, trace) {
+function cohortTable(rows, allFisheries, trace) {
   const escapement = (row) => (row.projected || !row.escapement ? fish("escapement")(row) : button(fish("escapement")(row), () => trace(row)));
   showTable("cohort-table", rows, [
     ["Age", (row) => (row.projected ? [String(row.age), flagged(" projected")] : String(row.age)), "text"],
-    ["Fishery tags", (row) => (row.projected ? "" : tags(fisheryTags(row)))],
+    ["Fishery tags", (row) => (row.projected ? "" : tagsOf(allFisheries(row)))],
     ["Abundance", fish("abundance")],
     ["Natural deaths", fish("natural_deaths")],
     ["Preterminal deaths", fish("preterminal_deaths")],
@@ -140,7 +141,7 @@ function exploitationTable(rows, trace) {
   const name = (row) => (row.kind !== null ? button(fisheryName(row), () => trace(row)) : fisheryName(row));
   showTable("exploitation-table", rows, [
     ["Fishery", (row) => [name(row), row.kind === "terminal" && row.fishery !== "all" ? element("small", " terminal") : ""], "text"],
-    ["Tags", (row) => (row.fishery === "projected" ? "" : tags(row.recoveries))],
+    ["Tags", (row) => (row.fishery === "projected" ? "" : tagsOf(row))],
     ["Tags with no estimate", (row) => (row.unexpanded_tags ? whole(row.unexpanded_tags) : "")],
     ["Landed (fish)", fish("landed")],
     ["Imputed (fish)", someFish("imputed")],
@@ -170,7 +171,7 @@ function unmarkedTable(rows, side, trace) {
     const own = (row) => side(row[`${mark}_group`], row.fishery);
     const shown = (row) => rate(`${mark}_aeq_er`)(row);
     return [
-      [`${heading} tags`, (row) => (row[`${mark}_group`] && row.fishery !== "projected" ? tags(own(row)?.recoveries ?? 0) : "")],
+      [`${heading} tags`, (row) => (row[`${mark}_group`] && row.fishery !== "projected" ? tagsOf(own(row)) : "")],
       [`${heading} rate`, (row) => (shown(row) && own(row)?.kind ? button(shown(row), () => trace(own(row))) : shown(row))],
     ];
   };
@@ -190,8 +191,8 @@ function returnsTable(groups) {
   showTable("returns-table", groups, [
     ["Brood", (row) => [String(row.brood_year), row.complete ? "" : flagged("\u00a0incomplete")], "text"],
     ["Group", (row) => row.dit_group, "text"],
-    ["Tags, marked", (row) => tags(row.marked_recoveries)],
-    ["Tags, unmarked", (row) => tags(row.unmarked_recoveries)],
+    ["Tags, marked", (row) => tags(row.marked_recoveries, row.few_marked_tags)],
+    ["Tags, unmarked", (row) => tags(row.unmarked_recoveries, row.few_unmarked_tags)],
     ["Ratio at release", (row) => ratio(row.ratio_release)],
     ["Ratio in escapement", (row) => estimate(row, "ratio_escapement", ratio)],
     ["Marked selective catch", fish("marked_selective_catch")],

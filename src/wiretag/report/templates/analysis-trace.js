@@ -25,7 +25,8 @@ const OF_ESCAPEMENT = ["prespawn_mortality", "total_cv", "awareness"];
 
 const fits = (own, wanted) => wanted === "all" || String(own) === String(wanted);
 const within = (row, escaped) => (each) => each.group === row.group && each.escaped === escaped && fits(each.age, row.age) && fits(each.fishery, row.fishery);
-const sum = (rows, name) => rows.reduce((total, row) => total + (row[name] ?? 0), 0);
+const NO_TAGS = { tags: 0, few_tags: true };
+const totalOf = (row, escaped) => rowsOf("totals", (each) => each.group === row.group && each.escaped === escaped && each.age === String(row.age) && each.fishery === row.fishery)[0] ?? NO_TAGS;
 const sentence = (...parts) => element("p", parts.flat());
 
 // A rule can give a fishery a rate that its fish never meet, such as release mortality where none is released.
@@ -87,30 +88,30 @@ function commandToTrace() {
   return `--stock "${name}" --out traced`;
 }
 
-function showRecoveries(rows) {
+function showRecoveries(rows, total) {
   byId("trace-command").hidden = PAGE.traced;
   byId("trace-command").textContent = commandToTrace();
   byId("trace-table").hidden = !rows.length;
   byId("trace-about").textContent = !PAGE.traced
     ? `A report of more than ${whole(PAGE.mostTraced)} recoveries does not carry them. For the same estimates with their recoveries and assumptions, run wiretag analyze again on the same files and settings, with:`
     : rows.length
-      ? `By the agencies' estimates, ${plural(sum(rows, "tags"), "tag")} stand${sum(rows, "tags") === 1 ? "s" : ""} for ${number(sum(rows, "estimate"))} tagged fish.`
+      ? `By the agencies' estimates, ${plural(total.tags, "tag")} stand${total.tags === 1 ? "s" : ""} for ${number(total.estimate)} tagged fish.`
       : "No tag of this group was recovered here. Its deaths are worked out from the tags of other fish.";
   recoveriesTable(rows);
 }
 
-function openTrace(title, row, group, sums, cells, recoveries) {
+function openTrace(title, row, group, sums, cells, recoveries, total) {
   byId("trace-title").textContent = `${title}: brood ${group.brood_year}, ${group.mark}, ${row.age === "all" ? "all ages" : `age ${row.age}`}`;
   byId("trace-stock").textContent = stock.stock;
   byId("trace-sums").replaceChildren(...sums.filter(Boolean));
   showAssumptions(cells, row, group);
-  showRecoveries(recoveries);
+  showRecoveries(recoveries, total);
   if (!byId("trace").open) byId("trace").showModal();
   byId("trace").scrollTop = 0;
 }
 
-function fewTagsCaution(count) {
-  return count < PAGE.fewTags && element("p", `▲ Too few tags to rely on: ${count}, where an estimate needs ${PAGE.fewTags}.`, "caution");
+function fewTagsCaution(count, few) {
+  return few && element("p", `▲ Too few tags to rely on: ${count}, where an estimate needs ${PAGE.fewTags}.`, "caution");
 }
 
 function deathsSentence(row) {
@@ -130,7 +131,7 @@ function rateSentences(row, group) {
   const escapement = button("escapement", () => traceEscapement({ group: group.group, age: "all" }));
   return [
     row.ser !== null && sentence(
-      element("strong", "Simple rate: "), `${number(row.landed + row.imputed)} kept here ÷ ${number(group.estimated_total + group.imputed)} in the brood's catch and `, escapement, " = ", estimate(row, "ser", percent), "."),
+      element("strong", "Simple rate: "), `${number(row.kept)} kept here ÷ ${number(group.kept_and_escaped)} in the brood's catch and `, escapement, " = ", estimate(row, "ser", percent), "."),
     row.aeq_er !== null && sentence(
       element("strong", "In adult equivalents: "), estimate(row, "aeq_er", percent),
       ". All deaths count, and each one at sea is weighted by the fish's chance of living to mature, which rests on natural mortality."),
@@ -145,17 +146,18 @@ function traceDeaths(row) {
     && sentence("What sampling could not see of these fish is filled in from ", button(`their marked partner's ${plural(partner.recoveries, "tag")}`, () => traceDeaths(partner)), ".");
   const sums = row.fishery === "projected"
     ? [sentence(`${number(row.projected_deaths)} deaths are projected from the stock's complete broods. No recovery stands behind them yet.`)]
-    : [fewTagsCaution(row.recoveries), row.landed !== null && deathsSentence(row), borrowed];
+    : [fewTagsCaution(row.recoveries, row.few_tags), row.landed !== null && deathsSentence(row), borrowed];
   const total = row.fishery === "all" && row.age === "all";
   const cells = rowsOf("applied", (each) => within(row, false)(each) || (total && within(row, true)(each)));
-  openTrace(fisheryName(row), row, group, [...sums, ...rateSentences(row, group)], cells, rowsOf("strata", within(row, false)));
+  openTrace(fisheryName(row), row, group, [...sums, ...rateSentences(row, group)], cells, rowsOf("strata", within(row, false)), totalOf(row, false));
 }
 
 function traceEscapement({ group: name, age }) {
   const [row, group] = [{ group: name, age, fishery: "all" }, groupNamed(name)];
   const recoveries = rowsOf("strata", within(row, true));
+  const total = totalOf(row, true);
   const note = sentence("Tagged fish at hatcheries and on spawning grounds, before any are taken off as pre-spawning deaths.");
-  openTrace("Escapement", row, group, [PAGE.traced && fewTagsCaution(sum(recoveries, "tags")), note], rowsOf("applied", within(row, true)), recoveries);
+  openTrace("Escapement", row, group, [PAGE.traced && fewTagsCaution(total.tags, total.few_tags), note], rowsOf("applied", within(row, true)), recoveries, total);
 }
 
 // The marked recoveries from which every ratio method works out a double index group's unmarked deaths.
@@ -171,5 +173,5 @@ function traceSelective(pair) {
   const cells = rowsOf("applied", (each) => each.selective && sides.includes(each.group));
   const note = sentence("Unmarked deaths are worked out from the marked catch listed here, the ratio of unmarked to marked fish, and the rates below.");
   const [row, unmarked] = [{ age: "all", imputed: pair.unmarked_imputed_catch }, { ...group, mark: "unmarked" }];
-  openTrace("Selective fisheries", row, unmarked, [fewTagsCaution(sum(recoveries, "tags")), note], cells, recoveries);
+  openTrace("Selective fisheries", row, unmarked, [fewTagsCaution(pair.selective_tags, pair.few_selective_tags), note], cells, recoveries, { tags: pair.selective_tags, estimate: pair.selective_estimate });
 }

@@ -112,7 +112,7 @@ function showGroup() {
   byId("trace-answer").hidden = byId("group-tables").hidden = group.status === "no_recoveries";
   byId("group-name").textContent = `${group.brood_year}, ${group.mark}`;
   byId("group-about").textContent = `Tag codes ${group.tag_codes.replaceAll(" ", ", ")}. ${whole(group.tagged_released) || "An unknown number of"} tagged fish were released and ${whole(group.recoveries)} recovered.`;
-  cohortTable(rowsOf("cohorts", ofGroup), (row) => exploitationRow(row.group, "all", row.age)?.recoveries ?? 0, traceEscapement);
+  cohortTable(rowsOf("cohorts", ofGroup), (row) => exploitationRow(row.group, "all", row.age), traceEscapement);
   const ages = [...new Set(rowsOf("exploitation", ofGroup).map((row) => row.age))].filter((age) => age !== "all");
   offer("age", [["all", "all ages"], ...ages.map((age) => [age])], byId("age").value);
   showExploitation();
@@ -128,7 +128,7 @@ function showExploitation() {
   byId("untagged").parentElement.hidden = age !== "all";
   byId("age-name").textContent = age === "all" ? ", all ages" : `, age ${age}`;
   const rows = rowsOf("exploitation", (row) => row.group === group && row.age === age && (untagged || row.kind !== null || row.fishery === "all"));
-  exploitationTable(rows.sort(totalFirst((row) => row.landed + row.imputed + row.incidental)), traceDeaths);
+  exploitationTable(rows.sort(totalFirst((row) => row.deaths)), traceDeaths);
 }
 
 function showSensitivity(group, rows) {
@@ -151,11 +151,9 @@ function showUnmarked(group) {
 }
 
 function doubleIndexCaution(pair) {
-  const selective = sum(selectiveRecoveries(pair), "tags");
-  const fewest = Math.min(pair.marked_recoveries, pair.unmarked_recoveries);
   return [
-    selective > 0 && selective < PAGE.fewTags && `▲ Too few tags to rely on: ${selective} from selective fisheries.`,
-    fewest < PAGE.fewTags && `▲ Too few tags to rely on: ${whole(pair.marked_recoveries)} marked and ${whole(pair.unmarked_recoveries)} unmarked in all.`,
+    pair.few_selective_tags && `▲ Too few tags to rely on: ${pair.selective_tags} from selective fisheries.`,
+    (pair.few_marked_tags || pair.few_unmarked_tags) && `▲ Too few tags to rely on: ${whole(pair.marked_recoveries)} marked and ${whole(pair.unmarked_recoveries)} unmarked in all.`,
     !pair.complete && "The brood is incomplete or lacks escapement, so this covers only the ages seen.",
   ].filter(Boolean).join(" ");
 }
@@ -179,13 +177,12 @@ function showDoubleIndex() {
 }
 
 function pooledTest(pooled) {
-  const overstated = pooled.between_broods_se > 1.2 * pooled.return_difference_se;
   return [
     `Over ${plural(pooled.broods, "complete brood")}, `, estimate(pooled, "unmarked_return_rate", percent), " of unmarked and ", estimate(pooled, "marked_return_rate", percent),
     " of marked fish escaped, a difference of ", estimate(pooled, "return_difference", percent),
     pooled.return_z === null ? ". " : `; z = ${pooled.return_z.toFixed(2)}, p ${chance(pooled.return_p).replace(/^0|^1/, "= $&")}. `,
     `The test would detect a difference of ${percent(pooled.detectable_relative_difference)} of the marked rate four times in five.`,
-    overstated ? ` Broods differ by more than chance, so that z overstates the evidence: against their spread it is ${(pooled.return_difference / pooled.between_broods_se).toFixed(1)}.` : "",
+    pooled.between_broods_z !== null ? ` Broods differ by more than chance, so that z overstates the evidence: against their spread it is ${pooled.between_broods_z.toFixed(1)}.` : "",
   ];
 }
 
