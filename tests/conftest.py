@@ -25,17 +25,31 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def unavailable(reason):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+NO_REFERENCE_DATA = "needs the reference data in ../shared, beside the checkout"
+
+
+def pytest_sessionfinish(session):
+    """In CI, the only excuse for a skip is that there is no ../shared at all."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if not os.environ.get("CI") or not reporter or hasattr(session.config, "workerinput"):
+        return
+    unexcused = [
+        report.nodeid
+        for report in reporter.stats.get("skipped", [])
+        if SHARED.exists() or NO_REFERENCE_DATA not in str(report.longrepr)
+    ]
+    if unexcused:
+        reporter.write_line(f"\nFAILED, since CI lets none of these skip: {unexcused}", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session")
 def shared():
     """Real RMIS records and a peer's output, which may not be redistributed."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "data").is_dir():
-        unavailable("needs the reference data in ../shared, beside the checkout")
-    return folder
+    if not (SHARED / "data").is_dir():
+        pytest.skip(NO_REFERENCE_DATA)
+    return SHARED
 
 
 @pytest.fixture(scope="session")
@@ -59,7 +73,7 @@ def browser():
 
     found = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
     if not found:
-        unavailable("needs Chromium on the PATH, or its path in CHROMIUM")
+        pytest.skip("needs Chromium on the PATH, or its path in CHROMIUM")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=found, args=quiet)

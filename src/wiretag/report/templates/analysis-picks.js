@@ -10,7 +10,9 @@ let waiting = 0;
 function drawing(show) {
   document.body.dataset.ready = "false";
   waiting += 1;
-  queue = queue.then(show).catch(reportError).then(() => (document.body.dataset.ready = String(--waiting === 0)));
+  queue = queue.then(show).catch(reportError).then(
+    () => (document.body.dataset.ready = String(--waiting === 0)),
+  );
   return queue;
 }
 
@@ -18,7 +20,11 @@ function picking(show) {
   return drawing(async () => {
     await show();
     byId("stale-link").hidden = true;
-    const picks = { stock: stock.stock, mark: byId("mark").value, brood: byId("group").selectedOptions[0].text };
+    const picks = {
+      stock: stock.stock,
+      mark: byId("mark").value,
+      brood: byId("group").selectedOptions[0].text,
+    };
     history.replaceState(null, "", `#${new URLSearchParams(picks)}`);
   });
 }
@@ -26,14 +32,25 @@ function picking(show) {
 function offerStocks(stocks, preferred) {
   const years = (row) => (row.first === row.last ? row.first : `${row.first}–${row.last}`);
   found = stocks;
-  offer("stock", stocks.map((row) => [row.position, `${row.stock}, ${years(row)}`]), preferred?.position);
-  byId("stocks-title").textContent = `Compare the latest rates of ${plural(stocks.length, "stock")}${stocks === STOCKS ? "" : " found"}`;
+  offer(
+    "stock",
+    stocks.map((row) => [row.position, `${row.stock}, ${years(row)}`]),
+    preferred?.position,
+  );
+  byId("stocks-title").textContent = `Compare the latest rates of ${
+    plural(stocks.length, "stock")
+  }${stocks === STOCKS ? "" : " found"}`;
   listStocks();
 }
 
 function listStocks() {
   if (!byId("stocks").open) return;
-  showText(byId("stocks-more"), found.length > MOST_STOCKS_LISTED ? `The ${MOST_STOCKS_LISTED} with the most tags. Use Find for the others; groups.csv has them all.` : "");
+  showText(
+    byId("stocks-more"),
+    found.length > MOST_STOCKS_LISTED
+      ? `The ${MOST_STOCKS_LISTED} with the most tags. Use Find for the others; groups.csv has them all.`
+      : "",
+  );
   stocksTable(found.slice(0, MOST_STOCKS_LISTED), (row) => {
     byId("stock").value = row.position;
     picking(() => showStock()).then(() => byId("answer").scrollIntoView());
@@ -44,8 +61,16 @@ function listStocks() {
 function findStocks() {
   const words = byId("find").value.toLowerCase().split(/\s+/).filter(Boolean);
   const hasCode = (codes, word) => ` ${codes.toLowerCase()} `.includes(` ${word} `);
-  const matches = words.length ? STOCKS.filter((row) => words.every((word) => row.stock.toLowerCase().includes(word) || hasCode(row.codes, word))) : STOCKS;
-  byId("found").textContent = matches === STOCKS ? "" : matches.length ? `${whole(matches.length)} found` : "No stock matches";
+  const matches = words.length
+    ? STOCKS.filter((row) =>
+      words.every((word) => row.stock.toLowerCase().includes(word) || hasCode(row.codes, word))
+    )
+    : STOCKS;
+  byId("found").textContent = matches === STOCKS
+    ? ""
+    : matches.length
+    ? `${whole(matches.length)} found`
+    : "No stock matches";
   if (!matches.length) return undefined;
   offerStocks(matches, stock);
   const coded = (group) => words.some((word) => hasCode(group.tag_codes, word));
@@ -56,19 +81,39 @@ async function followLink() {
   const asked = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
   if (stock && !asked.stock) return;
   const named = STOCKS.find((row) => row.stock === asked.stock);
-  const wanted = (group) => named && group.mark === (asked.mark ?? named.mark) && [group.group, String(group.brood_year)].includes(asked.brood);
+  const wanted = (group) =>
+    named && group.mark === (asked.mark ?? named.mark) &&
+    [group.group, String(group.brood_year)].includes(asked.brood);
   byId("find").value = byId("found").textContent = "";
   offerStocks(STOCKS, named);
   await showStock(wanted);
   const missed = asked.stock && (!named || (asked.brood && !wanted(chosenGroup())));
-  showText(byId("stale-link"), missed ? "This report does not hold the stock or brood that the link names, so it shows another." : "");
+  showText(
+    byId("stale-link"),
+    missed
+      ? "This report does not hold the stock or brood that the link names, so it shows another."
+      : "",
+  );
 }
 
-const actions = { stock: showStock, mark: showMark, group: showGroup, measure: showDistribution, age: showExploitation, untagged: showExploitation, "dit-group": showDoubleIndex };
-for (const [id, show] of Object.entries(actions)) byId(id).addEventListener("change", () => picking(show));
+const actions = {
+  stock: showStock,
+  mark: showMark,
+  group: showGroup,
+  measure: showDistribution,
+  age: showExploitation,
+  untagged: showExploitation,
+  "dit-group": showDoubleIndex,
+};
+for (const [id, show] of Object.entries(actions)) {
+  byId(id).addEventListener("change", () => picking(show));
+}
 byId("find").addEventListener("input", () => picking(findStocks));
 byId("stocks").addEventListener("toggle", listStocks);
-byId("trace-answer").addEventListener("click", () => traceDeaths(exploitationRow(byId("group").value, "all")));
+byId("trace-answer").addEventListener(
+  "click",
+  () => traceDeaths(exploitationRow(byId("group").value, "all")),
+);
 addEventListener("hashchange", () => drawing(followLink));
 // A plain jump would replace the picks in the address.
 for (const link of document.querySelectorAll('a[href^="#"]')) {

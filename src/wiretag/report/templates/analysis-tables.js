@@ -32,15 +32,26 @@ const warned = (text, few) => (few ? [flagged("▲ "), text] : text);
 const tags = (count, few) => warned(whole(count), few);
 const tagsOf = (row) => (row ? tags(row.recoveries, row.few_tags) : tags(0, true));
 const plural = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
-const simpleRate = (row) => (row.ser_bound ? `at most ${percent(row.ser_bound)}` : estimate(row, "ser", percent));
+const simpleRate = (
+  row,
+) => (row.ser_bound ? `at most ${percent(row.ser_bound)}` : estimate(row, "ser", percent));
 const pse = (row) => (row.ser_pse === null ? "" : `${row.ser_pse.toFixed(0)}%`);
 const isTotal = (row) => (row.fishery === "all" ? "total" : "");
-const fisheryName = (row) => ({ all: "All fisheries", projected: "Projected at later ages" })[row.fishery] ?? row.fishery;
+const fisheryName = (row) =>
+  ({ all: "All fisheries", projected: "Projected at later ages" })[row.fishery] ?? row.fishery;
 
 // A rate needs enough tags on both sides.
 const TAG_COLUMNS = [
-  ["Fishery tags", (group) => (group.recoveries ? tags(group.fishery_recoveries, group.few_fishery_tags) : "")],
-  ["Escapement tags", (group) => (group.recoveries ? tags(group.escapement_recoveries, group.few_escapement_tags) : "")],
+  [
+    "Fishery tags",
+    (group) => (group.recoveries ? tags(group.fishery_recoveries, group.few_fishery_tags) : ""),
+  ],
+  [
+    "Escapement tags",
+    (
+      group,
+    ) => (group.recoveries ? tags(group.escapement_recoveries, group.few_escapement_tags) : ""),
+  ],
 ];
 
 function button(text, action) {
@@ -50,7 +61,8 @@ function button(text, action) {
 }
 
 function statusOf(group) {
-  const text = (STATUS_NAMES[group.status] ?? group.status) + (group.lower_bound && group.aeq_er !== null ? ", lower bound" : "");
+  const text = (STATUS_NAMES[group.status] ?? group.status) +
+    (group.lower_bound && group.aeq_er !== null ? ", lower bound" : "");
   return text === "complete" ? text : flagged(text);
 }
 
@@ -105,12 +117,21 @@ function distributionTable(rows, measure) {
     years.get(row.catch_year).shares.set(row.category, row);
   }
   // Limits are short here, so they are rounded outwards.
-  const limit = (value, round) => (value >= 0.1 ? String(round(100 * value)) : (round(1000 * value) / 10).toFixed(1));
+  const limit = (
+    value,
+    round,
+  ) => (value >= 0.1 ? String(round(100 * value)) : (round(1000 * value) / 10).toFixed(1));
   const share = (category) => (year) => {
     const row = year.shares.get(category);
     if (!row || row[measure] === null) return "·";
     const [low, high] = [row[measure + "_low"], row[measure + "_high"]];
-    return element("span", [(100 * row[measure]).toFixed(1), element("small", high === null || high === low ? "" : `${limit(low, Math.floor)}–${limit(high, Math.ceil)}`)], "estimate");
+    return element("span", [
+      (100 * row[measure]).toFixed(1),
+      element(
+        "small",
+        high === null || high === low ? "" : `${limit(low, Math.floor)}–${limit(high, Math.ceil)}`,
+      ),
+    ], "estimate");
   };
   const present = new Set(rows.map((row) => row.category));
   showTable("distribution-table", [...years.values()].reverse(), [
@@ -122,9 +143,17 @@ function distributionTable(rows, measure) {
 }
 
 function cohortTable(rows, allFisheries, trace) {
-  const escapement = (row) => (row.projected || !row.escapement ? fish("escapement")(row) : button(fish("escapement")(row), () => trace(row)));
+  const escapement = (
+    row,
+  ) => (row.projected || !row.escapement
+    ? fish("escapement")(row)
+    : button(fish("escapement")(row), () => trace(row)));
   showTable("cohort-table", rows, [
-    ["Age", (row) => (row.projected ? [String(row.age), flagged(" projected")] : String(row.age)), "text"],
+    [
+      "Age",
+      (row) => (row.projected ? [String(row.age), flagged(" projected")] : String(row.age)),
+      "text",
+    ],
     ["Fishery tags", (row) => (row.projected ? "" : tagsOf(allFisheries(row)))],
     ["Abundance", fish("abundance")],
     ["Natural deaths", fish("natural_deaths")],
@@ -138,9 +167,20 @@ function cohortTable(rows, allFisheries, trace) {
 }
 
 function exploitationTable(rows, trace) {
-  const name = (row) => (row.kind !== null ? button(fisheryName(row), () => trace(row)) : fisheryName(row));
+  const name = (
+    row,
+  ) => (row.kind !== null ? button(fisheryName(row), () => trace(row)) : fisheryName(row));
   showTable("exploitation-table", rows, [
-    ["Fishery", (row) => [name(row), row.kind === "terminal" && row.fishery !== "all" ? element("small", " terminal") : ""], "text"],
+    [
+      "Fishery",
+      (
+        row,
+      ) => [
+        name(row),
+        row.kind === "terminal" && row.fishery !== "all" ? element("small", " terminal") : "",
+      ],
+      "text",
+    ],
     ["Tags", (row) => (row.fishery === "projected" ? "" : tagsOf(row))],
     ["Tags with no estimate", (row) => (row.unexpanded_tags ? whole(row.unexpanded_tags) : "")],
     ["Landed (fish)", fish("landed")],
@@ -157,7 +197,11 @@ function exploitationTable(rows, trace) {
 function sensitivityTable(rows) {
   const change = `${Math.round(100 * PAGE.change)}%`;
   showTable("sensitivity-table", rows, [
-    ["Assumption", (row) => row.assumption.replaceAll("_", " ").replace("dropoff", "drop-off"), "text"],
+    [
+      "Assumption",
+      (row) => row.assumption.replaceAll("_", " ").replace("dropoff", "drop-off"),
+      "text",
+    ],
     [`Rate if ${change} lower`, (row) => percent(row.aeq_er_lowered)],
     [`If ${change} higher`, (row) => percent(row.aeq_er_raised)],
     [`Recruits if ${change} lower`, (row) => number(row.recruits_lowered)],
@@ -171,25 +215,46 @@ function unmarkedTable(rows, side, trace) {
     const own = (row) => side(row[`${mark}_group`], row.fishery);
     const shown = (row) => rate(`${mark}_aeq_er`)(row);
     return [
-      [`${heading} tags`, (row) => (row[`${mark}_group`] && row.fishery !== "projected" ? tagsOf(own(row)) : "")],
-      [`${heading} rate`, (row) => (shown(row) && own(row)?.kind ? button(shown(row), () => trace(own(row))) : shown(row))],
+      [
+        `${heading} tags`,
+        (row) => (row[`${mark}_group`] && row.fishery !== "projected" ? tagsOf(own(row)) : ""),
+      ],
+      [
+        `${heading} rate`,
+        (
+          row,
+        ) => (shown(row) && own(row)?.kind
+          ? button(shown(row), () => trace(own(row)))
+          : shown(row)),
+      ],
     ];
   };
-  showTable("unmarked-table", rows, [["Fishery", fisheryName, "text"], ...columns("marked", "Marked"), ...columns("unmarked", "Unmarked")], isTotal);
+  showTable("unmarked-table", rows, [
+    ["Fishery", fisheryName, "text"],
+    ...columns("marked", "Marked"),
+    ...columns("unmarked", "Unmarked"),
+  ], isTotal);
 }
 
 function methodsTable(rows, recommended) {
   showTable("methods-table", rows, [
     ["Method", (row) => [element("code", row.method), " " + METHOD_NAMES[row.method]], "text"],
     ["Unmarked deaths (fish)", fish("unmarked_deaths")],
-    ["Interval with bias", (row) => (row.mse_high === null ? "" : `${number(row.mse_low)} to ${number(row.mse_high)}`)],
+    [
+      "Interval with bias",
+      (row) => (row.mse_high === null ? "" : `${number(row.mse_low)} to ${number(row.mse_high)}`),
+    ],
     ["Note", (row) => row.note, "text"],
   ], (row) => (row.method === recommended ? "total" : ""));
 }
 
 function returnsTable(groups) {
   showTable("returns-table", groups, [
-    ["Brood", (row) => [String(row.brood_year), row.complete ? "" : flagged("\u00a0incomplete")], "text"],
+    [
+      "Brood",
+      (row) => [String(row.brood_year), row.complete ? "" : flagged("\u00a0incomplete")],
+      "text",
+    ],
     ["Group", (row) => row.dit_group, "text"],
     ["Tags, marked", (row) => tags(row.marked_recoveries, row.few_marked_tags)],
     ["Tags, unmarked", (row) => tags(row.unmarked_recoveries, row.few_unmarked_tags)],
