@@ -9,7 +9,7 @@ from wiretag.findings import Findings
 from wiretag.groups.pairs import SIDE_COLUMNS
 from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.recoveries.cells import IS_SELECTIVE, gather_cells
-from wiretag.recoveries.completeness import BROODS, FOLLOWED, judge_groups
+from wiretag.recoveries.completeness import BROODS, FOLLOWED, judge_broods, judge_groups
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
 from wiretag.schema import NUMBER, Column
@@ -53,7 +53,8 @@ def double_index_tables(
     )
     suspect = suspect_fisheries(tallies, sides, findings).with_columns(suspect=True)
     recovered = gather_cells(tallies.with_columns(group="side"))
-    sides = JUDGED_SIDES.complete(judge_groups(sides, recovered.cells, assumptions.settings.cohort))
+    sides = judge_groups(sides, recovered.cells, assumptions.settings.cohort)
+    sides = JUDGED_SIDES.complete(judge_broods(sides, recovered.cells, assumptions.settings.cohort))
     tables = stack_tables(
         run_batches(lambda batch: _estimate(batch, suspect, assumptions), sides, recovered)
     )

@@ -15,7 +15,7 @@ from wiretag.analysis.solving import make_noise, model_of, solve
 from wiretag.assumptions import Assumptions, list_assumptions
 from wiretag.errors import WiretagError
 from wiretag.estimates.ages import cohort_table, step_table
-from wiretag.estimates.averages import average_rates, precision_by_rate
+from wiretag.estimates.averages import BroodRates, average_rates, precision_by_rate
 from wiretag.estimates.broods import group_table, jack_table, side_by_side, with_brood_rates
 from wiretag.estimates.calendar_years import CalendarYears, calendar_year_table, distribution_table
 from wiretag.estimates.exploitation import exploitation_table
@@ -101,8 +101,6 @@ def analyze(
     checks.report_implausible(tables, findings)
     species = set(tables["groups"]["species"])
     tables |= {
-        "averages": average_rates(tables["exploitation"], settings.uncertainty.confidence),
-        "precision": precision_by_rate(tables["exploitation"]),
         "accounting": accounting(counted),
         "assumptions": list_assumptions(settings, assumptions.rules, species),
         "findings": findings.table(),
@@ -151,7 +149,7 @@ class Estimator:
             batches = run_batches(self, counted.groups, counted.recovered, memory_per_cell, stage)
             tables = stack_tables(batches) | pairs.result()
         jacks = jack_table(
-            counted.groups, counted.tallies, Summary(settings.uncertainty.confidence)
+            counted.groups, counted.tallies, settings, Summary(settings.uncertainty.confidence)
         )
         return tables | {"groups": tables["groups"].join(jacks, on="group", maintain_order="left")}
 
@@ -182,7 +180,11 @@ class Estimator:
             "distribution": distribution_table(solution, years, summary),
         }
         wanted = pl.col("series").is_in(groups.filter("selected")["series"].implode())
+        paper = settings.expansion.ser_variance == "paper"
+        by_brood = BroodRates.of(solution, paper=paper)
         tables = {
+            "averages": average_rates(limits, by_brood, summary, paper=paper),
+            "precision": precision_by_rate(by_brood),
             **{name: _named(table, groups) for name, table in by_group.items()},
             **{name: table.filter(wanted) for name, table in by_series.items()},
             "unmarked": side_by_side(exploitation, groups),

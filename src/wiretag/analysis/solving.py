@@ -165,7 +165,7 @@ def _listed(keys: pl.DataFrame, measure: str, values: Quantity, known: Mask | bo
 
 def _by_fishery(solution: Solution) -> list[Listed]:
     """Catch by group, age and fishery, and the brood's rates in each fishery."""
-    caught = solution.cells.filter(IS_CATCH, solution.removed.point > 0)
+    caught = solution.cells.filter(IS_CATCH, solution.removed.point + solution.after_end.point > 0)
     entries = caught.select("cell", "group", pl.col("age").cast(pl.String), "fishery")
     for name in ("age", "fishery"):
         entries = pl.concat([entries, entries.with_columns(pl.lit(ALL).alias(name))])

@@ -1,7 +1,8 @@
 """`wiretag analyze`."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -76,6 +77,12 @@ def analyze(
     announce(out, no_report)
 
 
+def _rate(row: Mapping[str, Any], name: str) -> str:
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    limits = "no upper limit" if high is None else f"{low:.1%} to {high:.1%}"
+    return f"{'at least ' * row['lower_bound']}{row[name]:.1%} ({limits})"
+
+
 def _summarise(analysis: "Analysis") -> None:
     import polars as pl
 
@@ -96,11 +103,7 @@ def _summarise(analysis: "Analysis") -> None:
         print(f"\n{printable(stock)}, latest complete broods ({level} intervals):")
         rows = [("Brood", "Mark", "Tags", "Simple rate", "Total rate, adult equivalents")]
         for row in complete.filter(stock=stock).tail(GROUPS_SHOWN).iter_rows(named=True):
-            bound = "at least " if row["lower_bound"] else ""
-            simple, total = (
-                f"{bound}{row[name]:.1%} ({row[name + '_low']:.1%} to {row[name + '_high']:.1%})"
-                for name in ("ser", "aeq_er")
-            )
+            simple, total = (_rate(row, name) for name in ("ser", "aeq_er"))
             rows.append(
                 (str(row["brood_year"]), row["mark"], f"{row['recoveries']:,}", simple, total)
             )

@@ -9,6 +9,7 @@ from wiretag.assumptions import Assumptions
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.recoveries.cells import CELLS, IS_SELECTIVE, holds
+from wiretag.recoveries.completeness import BROOD
 from wiretag.schema import FLAG, NUMBER, ROW, Column
 from wiretag.settings.presets import MIXED_BAG_RETENTION
 from wiretag.uncertainty.noise import Noise
@@ -54,9 +55,13 @@ RATED_CELLS = CELLS.extended(
         Column(name, NUMBER, "The rules' value; null where there is none or it does not apply")
         for name in (*RATES, "prespawn_mortality")
     ],
+    Column(
+        "after_end", FLAG, "Whether it is past its group's `end_age`, and so in no cohort", False
+    ),
+    Column("sound_year", FLAG, "Whether its run year's escapement is known", True),
     Column("pool", ROW, "The catch that its shakers are worked out from, if it has size data"),
     Column("pv", NUMBER, "The proportion vulnerable. Only the cells made for shakers have it."),
-    Column("pnv", NUMBER, "The proportion non-vulnerable: caught, but too sublegal to keep"),
+    Column("pnv", NUMBER, "The proportion non-vulnerable: caught, but too short to keep"),
     Column("uninformative", FLAG, "Whether its pool has too few legal fish to give a rate", False),
 )
 
@@ -91,7 +96,16 @@ class Catch:
 def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """`RATED_CELLS`, from cells or from just their keys."""
     about = groups.select(OF_THE_GROUP)[cells["group"]]
-    cells = CELLS.complete(cells).hstack(about)
+    end_age, brood_year = (
+        groups[name].gather(cells["group"]) for name in ("end_age", "brood_year")
+    )
+    cells = (
+        CELLS.complete(cells)
+        .hstack(about)
+        .with_columns(
+            after_end=pl.col("age") > end_age, sound_year=pl.col("run_year") <= brood_year + end_age
+        )
+    )
     cells = assumptions.rules.look_up(cells, [*RATES, "prespawn_mortality"])
     retention = pl.col("unmarked_retention_rate")
     mixed = pl.col("regulation") == "mixed"
@@ -238,7 +252,8 @@ class Incidental:
 
         Broods are put on one scale first, so that unequal tagging does not distort the age mix.
         """
-        released = self.groups["released"].replace(0, None)
+        in_brood = pl.when(pl.col("released") > 0).then(pl.col("released").sum().over(BROOD))
+        released = self.groups.select(in_brood).to_series()
         scale = (1 / released).fill_null(strategy="mean").fill_null(1).to_numpy()
         weight = scale[self.catch.cells["group"].to_numpy()]
         members = np.flatnonzero(pooled)

@@ -42,13 +42,17 @@ HIGHEST_MORTALITY = 0.99
 
 @dataclass(frozen=True)
 class Solution:
-    """Reconstructed `BROODS`. `removed` is all that leaves the cohort in each cell."""
+    """Reconstructed `BROODS`. `removed` is all that leaves the cohort in each cell.
+
+    `after_end` is the same for the cells past a brood's end, which the cohort leaves out.
+    """
 
     groups: pl.DataFrame
     catch: Catch
     incidental: dict[str, Quantity]
     prespawn_deaths: Quantity
     removed: Quantity
+    after_end: Quantity
     cohorts: Cohorts
     unseen_maturation: float
     _masks: dict[bytes, Mask] = field(default_factory=dict, init=False)
@@ -112,8 +116,8 @@ class Solution:
 
     @cached_property
     def kept(self) -> Quantity:
-        """Fish landed or escaped in each cell, seen or imputed."""
-        return self.catch.landed + self.catch.imputed
+        """Fish of the cohort landed or escaped in each cell, seen or imputed."""
+        return (self.catch.landed + self.catch.imputed) * ~self.where(pl.col("after_end"))
 
     @cached_property
     def equivalents(self) -> Quantity:
@@ -166,18 +170,20 @@ class Model:
 
     def solve(self, catch: Catch, noise: Noise) -> Solution:
         """Reconstruct every group, finishing incomplete broods where that can be done."""
-        catch, groups, grid, assumptions = (
-            catch.within(self.cells),
-            self.groups,
-            self.grid,
-            self.assumptions,
-        )
+        groups, grid, assumptions = self.groups, self.grid, self.assumptions
+        catch = catch.within(self.cells)
         if not (groups["status"] == "unfinished").any():
             return _settle(catch, groups, grid, None, assumptions, noise)
         if self._outlook is None:
             self._outlook = self._look_ahead(catch)
         ahead = Projection.of(self._outlook, groups, grid, noise)
-        status = pl.when(pl.Series(ahead.finished)).then(pl.lit(PROJECTED))
+        cut_short = pl.col("brood_year") + pl.col("end_age") < pl.col("last_year")
+        status = (
+            pl.when(pl.Series(ahead.finished))
+            .then(pl.lit(PROJECTED))
+            .when(cut_short, status="unfinished")
+            .then(pl.lit("no_escapement"))
+        )
         groups = groups.with_columns(status=status.otherwise("status"))
         catch = catch.within(with_cells(self.cells, ahead.cells(groups))[0])
         return _settle(catch, groups, grid, ahead, assumptions, noise)
@@ -196,7 +202,7 @@ class Model:
 def _grid(groups: pl.DataFrame, assumptions: Assumptions) -> Grid:
     cohort = assumptions.settings.cohort
     starts = [(month - cohort.birth_month) % 12 for month in cohort.step_months]
-    spans = pl.max_horizontal("last_age", "end_age") - pl.col("first_age")
+    spans = pl.max_horizontal("last_age", "end_age", "oldest_seen") - pl.col("first_age")
     ages = groups.select(spans.max()).item() + 1
     return Grid(groups.height, ages, tuple(np.diff([*starts, 12]).tolist()))
 
@@ -233,7 +239,8 @@ def _settle(
     kept = catch.landed + catch.imputed
     lost = rate(cells, "prespawn_mortality", noise, HIGHEST_MORTALITY)
     prespawn = escapement_past_fisheries(kept, lost) * lost
-    certain = sum(legal.values(), kept + prespawn)
+    seen, after_end = sum(legal.values(), kept + prespawn), cells["after_end"].to_numpy()
+    certain = seen * ~after_end
 
     def cohorts_with(sublegal: dict[str, Quantity]) -> tuple[Quantity, Cohorts]:
         removed = sum(sublegal.values(), certain)
@@ -267,12 +274,14 @@ def _settle(
     ].is_in(WITHHELD)
     return Solution(
         groups=groups.with_columns(
-            status=pl.when(unsettled).then(pl.lit("not_converged")).otherwise("status")
+            pl.when(unsettled).then(pl.lit("not_converged")).otherwise(name).alias(name)
+            for name in ("status", "brood_status")
         ),
         catch=catch,
         incidental=legal | sublegal,
-        prespawn_deaths=prespawn,
+        prespawn_deaths=prespawn * ~after_end,
         removed=removed,
+        after_end=seen * after_end,
         cohorts=cohorts,
         unseen_maturation=float(settings.unseen_maturation == "all"),
     )

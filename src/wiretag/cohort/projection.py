@@ -9,6 +9,7 @@ import polars as pl
 from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
 from wiretag.fisheries.maps import IS_CATCH, KIND
 from wiretag.recoveries.cells import holds
+from wiretag.recoveries.completeness import BROOD
 from wiretag.settings.model import Settings
 from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.noise import Noise
@@ -23,28 +24,26 @@ def brood_rates(cohorts: Cohorts, terminal_deaths: Quantity, groups: pl.DataFram
     """The rates at each age of every complete brood, null where no fish met them."""
     grid = cohorts.grid
     age, group = np.divmod(np.arange(grid.by_age), grid.groups)
-
-    def ratio(part: Quantity, whole: Quantity) -> pl.Series:
-        return (pl.Series(part.point) / pl.Series(whole.point)).fill_nan(None)
-
-    by_step = (
-        ratio(
-            *(grid.at_step(q, step) for q in (cohorts.preterminal_deaths, cohorts.available))
-        ).alias(f"step_{step}")
-        for step in range(grid.steps)
-    )
+    deaths, available = cohorts.preterminal_deaths, cohorts.available
+    ratios = {
+        **{
+            f"step_{step}": (grid.at_step(deaths, step), grid.at_step(available, step))
+            for step in range(grid.steps)
+        },
+        "maturation": (cohorts.terminal_run, grid.at_step(cohorts.survivors, -1)),
+        "preterminal_rate": (grid.over_steps(deaths), grid.at_step(available, 0)),
+        "terminal_rate": (terminal_deaths, cohorts.terminal_run),
+    }
+    fish = {f"{name} {n}": pair[n].point for name, pair in ratios.items() for n in (0, 1)}
     return (
-        groups.select("stock", "series", "brood_year", "status")[group]
-        .with_columns(
-            *by_step,
-            age=age,
-            maturation=ratio(cohorts.terminal_run, grid.at_step(cohorts.survivors, -1)),
-            preterminal_rate=ratio(
-                grid.over_steps(cohorts.preterminal_deaths), grid.at_step(cohorts.available, 0)
-            ),
-            terminal_rate=ratio(terminal_deaths, cohorts.terminal_run),
+        groups.select("stock", *BROOD, "brood_status")[group]
+        .with_columns(age=age, **fish)
+        .filter(brood_status="complete")
+        .group_by("stock", *BROOD, "age", maintain_order=True)
+        .agg(
+            (pl.col(f"{name} 0").sum() / pl.col(f"{name} 1").sum()).fill_nan(None).alias(name)
+            for name in ratios
         )
-        .filter(status="complete")
     )
 
 

@@ -45,11 +45,13 @@ def sublegal_cells(
     sized = pl.col("size_limit").is_not_null() | pl.col("vulnerable_share").is_not_null()
     within = POOLED_WITHIN[assumptions.settings.cohort.sublegal_method]
     key = [*within, "step", "month", *FISHERY_KEY]
-    pools = cells.filter(sized).select(key).unique(maintain_order=True).with_row_index("pool")
+    in_cohort = ~pl.col("after_end")
+    pools = cells.filter(sized, in_cohort).select(key).unique(maintain_order=True)
+    pools = pools.with_row_index("pool")
     cells = cells.drop("pool").join(
         pools, on=key, how="left", nulls_equal=True, maintain_order="left"
     )
-    cells = RATED_CELLS.conform(cells)
+    cells = RATED_CELLS.conform(cells.with_columns(pl.when(in_cohort).then("pool")))
     if pools.is_empty():
         return cells, RATED_CELLS.empty()
     alive = (

@@ -74,7 +74,8 @@ def _at_sea(limits: GroupLimits, rows: Index, group: Index) -> list[WithTerms]:
     process = {name: variance[rows] for name, variance in limits.natural_variance.items()}
     survival = cohorts.survival.yearly.point[rows]
     zero_bound = limits.zero_bound(ANYWHERE)[group] / survival
-    found = np.bincount(solution.age_row, solution.cells["in_hand"].to_numpy(), grid.by_age)
+    in_hand = solution.cells["in_hand"].to_numpy() * ~solution.where(pl.col("after_end"))
+    found = np.bincount(solution.age_row, in_hand, grid.by_age)
     found_from_now = found.reshape(grid.ages, -1)[::-1].cumsum(axis=0)[::-1].ravel()[rows]
     in_abundance = LimitTerms(process["abundance"], zero_bound, in_hand=found_from_now)
     # The deaths are abundance less survivors, and the two have the survivors' error in common.

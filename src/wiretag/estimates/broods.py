@@ -8,6 +8,7 @@ from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
 from wiretag.groups.pairs import partner_links
 from wiretag.recoveries.cells import gather_cells, holds
 from wiretag.schema import ROW
+from wiretag.settings.model import Settings
 from wiretag.tables.analysis import ALL, EXPLOITATION
 from wiretag.uncertainty.intervals import LimitTerms
 from wiretag.uncertainty.noise import DeltaMethod
@@ -23,12 +24,12 @@ def group_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
     groups, landed = solution.groups, solution.catch.landed
     each = np.arange(groups.height)
     seen = holds(groups, pl.col("recoveries") > 0)
-    escaped = holds(groups, pl.col("escapement_tags") > 0)
     released = groups["released"].fill_null(0).to_numpy()
     recruits, adults = solution.cohorts.recruits(), solution.removed_adults
     strays, escapement = (
         solution.by_group(landed, KIND.is_in(kinds)) for kinds in (STRAYS, ESCAPEMENT)
     )
+    escaped = escapement.point > 0
     from_hatchery = escaped & holds(groups, ~pl.col("wild"))
     in_hand = solution.by_group(Quantity.of(solution.cells["in_hand"].to_numpy())).point
     in_total = LimitTerms(above=limits.zero_bound_of_brood, in_hand=in_hand)
@@ -84,9 +85,13 @@ def with_brood_rates(groups: pl.DataFrame, exploitation: pl.DataFrame) -> pl.Dat
     return groups.join(totals, on="group", maintain_order="left")
 
 
-def jack_table(groups: pl.DataFrame, tallies: pl.DataFrame, summary: Summary) -> pl.DataFrame:
+def jack_table(
+    groups: pl.DataFrame, tallies: pl.DataFrame, settings: Settings, summary: Summary
+) -> pl.DataFrame:
     """Coho jacks, which are reported beside their `group` and are no part of its rates."""
-    jacks = gather_cells(tallies.filter(counted_as="jack"))
+    jacks = gather_cells(
+        tallies.filter(counted_as="jack"), whole_release=settings.expansion.basis == "release"
+    )
     totals = jacks.landed(DeltaMethod()).sum_by(jacks.cells["group"].to_numpy(), groups.height)
     tags = jacks.cells["observed"] + jacks.cells["unexpanded_tags"]
     counts = np.bincount(jacks.cells["group"].to_numpy(), tags.to_numpy(), groups.height)

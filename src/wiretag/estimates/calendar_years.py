@@ -8,12 +8,11 @@ import polars as pl
 from wiretag.cohort.model import Solution
 from wiretag.estimates.limits import CAUGHT, GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH
-from wiretag.recoveries.cells import holds, sums_by_key
-from wiretag.recoveries.completeness import LAST_AGE_SEEN
+from wiretag.recoveries.cells import sums_by_key
 from wiretag.tables.analysis import ALL, PROJECTED
 from wiretag.uncertainty.intervals import LimitTerms
-from wiretag.uncertainty.quantity import Index, Matrix, Quantity, membership
-from wiretag.uncertainty.summary import Summary
+from wiretag.uncertainty.quantity import Index, Matrix, Quantity
+from wiretag.uncertainty.summary import Summary, sum_of_shares
 
 FEWEST_AGES = 3
 FEWEST_ESTIMATED_TAGS = 105
@@ -25,12 +24,13 @@ PERIODS = ((1979, 1984), (1985, 1995), (1996, 1998), (1999, 2008), (2009, 2018),
 class CalendarYears:
     """The `years` of each stock and mark, and an entry for each cell that falls in one.
 
-    `sums` adds cells into years, and `total` is all that left the cohorts in each. Broods that
-    are unfinished or lack escapement are left out.
+    `adults` is all that died or escaped in each cell. `sums` adds cells into years, and `total` is
+    the adults in each. Broods that are unfinished or lack escapement are left out.
     """
 
     years: pl.DataFrame
     entries: pl.DataFrame
+    adults: Quantity
     sums: Matrix
     total: Quantity
 
@@ -51,7 +51,9 @@ class CalendarYears:
         )
         entries = entries.join(years, on=YEAR, how="semi")
         sums = sums_by_key(years.select(YEAR), entries, solution.cells.height)
-        return CalendarYears(years, entries, sums, solution.removed_adults.combine(sums))
+        # At sea, a brood's last year may end in the first months of an age that is projected.
+        adults = solution.removed_adults + solution.as_adults(solution.after_end)
+        return CalendarYears(years, entries, adults, sums, adults.combine(sums))
 
     def describe(self, keys: pl.DataFrame) -> tuple[pl.DataFrame, Index]:
         """Rows that are keyed by year and one more column, with their year's columns and row."""
@@ -62,7 +64,11 @@ class CalendarYears:
 def _years(solution: Solution) -> pl.DataFrame:
     """Each stock, mark and year, with the ages present."""
     groups = solution.groups.filter(solution.finished, ~pl.col("single_index"))
-    last = pl.max_horizontal(LAST_AGE_SEEN, "oldest_seen")
+    last = pl.min_horizontal(
+        pl.max_horizontal("last_age", "oldest_seen"),
+        "end_age",
+        pl.col("last_year") - pl.col("brood_year"),
+    )
     present = (
         groups.with_columns(age=pl.int_ranges("first_age", last + 1, dtype=pl.Int32))
         .explode("age")
@@ -93,7 +99,9 @@ def _entries(solution: Solution) -> pl.DataFrame:
     return (
         solution.cells.hstack(about)
         .filter(
-            solution.finished[solution.group] & (solution.removed.point > 0),
+            solution.finished[solution.group]
+            & (solution.removed.point + solution.after_end.point > 0),
+            "sound_year",
             pl.col("fishery") != PROJECTED,
         )
         .select(
@@ -102,7 +110,7 @@ def _entries(solution: Solution) -> pl.DataFrame:
             "fishery",
             estimated=pl.col("estimated") / pl.col("fish_per_tag"),
             caught=IS_CATCH,
-            catch_year=pl.col("brood_year") + pl.col("age"),
+            catch_year="run_year",
             category=pl.when(IS_CATCH).then("category").otherwise(escapement),
         )
     )
@@ -132,7 +140,7 @@ def calendar_year_table(
     )
     table, year = dated.describe(keys.select(key))
     sums = sums_by_key(keys.select(key), caught, solution.cells.height)
-    deaths = solution.removed_adults.combine(sums)
+    deaths = dated.adults.combine(sums)
     members = dict(solution.groups.select("series", "group").rows())
     group = keys["series"].replace_strict(members, return_dtype=pl.Int64).to_numpy()
     most = limits.bound(keys["unsampled_odds"].to_numpy(), group, deaths.point > 0)
@@ -151,9 +159,11 @@ def distribution_table(solution: Solution, dated: CalendarYears, summary: Summar
     keys = dated.entries.select(*YEAR, "category").unique().sort(*YEAR, "category")
     table, year = dated.describe(keys)
     sums = sums_by_key(keys, dated.entries, solution.cells.height)
-    reported = solution.as_adults(solution.kept + solution.prespawn_deaths)
+    reported = solution.as_adults(
+        solution.catch.landed + solution.catch.imputed + solution.prespawn_deaths
+    )
     measures = {
-        "total_mortality": (solution.removed_adults.combine(sums), dated.total),
+        "total_mortality": (dated.adults.combine(sums), dated.total),
         "reported_catch": (reported.combine(sums), reported.combine(dated.sums)),
     }
     by_year = table.with_columns(
@@ -199,21 +209,8 @@ def _period_means(
     keys = members.select(*period, "category").unique().sort(*period, "category")
     described = keys.join(periods, on=period, maintain_order="left")
     sums = sums_by_key(keys, members, table.height)
-    # The mean of part / whole has the derivatives of: the parts over a fixed whole, less the wholes
-    # times a fixed share. Both are sums, so a year's are not copied to each of its categories.
     columns = []
-    included = holds(table, pl.col("meets_criteria") & _period().is_not_null())
     for name, (part, whole) in measures.items():
-        share = Quantity(part.values) / Quantity(whole.values[year])
-        mean = share.combine(sums)
-        if part.jacobian is not None:
-            inverse = 1 / whole.point[year].clip(min=1e-300)
-            to_years = membership(
-                np.flatnonzero(included), year[included], (table.height, len(whole))
-            )
-            weights = sums.multiply((share.point * inverse)[None, :]).tocsr() @ to_years
-            mean = Quantity(
-                mean.values, ((part * inverse).combine(sums) - whole.combine(weights)).jacobian
-            )
-        columns += summary.rate(name, mean / described["years"].to_numpy())
+        mean = sum_of_shares(part, whole, year, sums) / described["years"].to_numpy()
+        columns += summary.rate(name, mean)
     return described.rename({"period": "catch_year"}).with_columns(*columns, meets_criteria=True)

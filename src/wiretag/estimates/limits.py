@@ -44,7 +44,7 @@ SAMPLED_FISHERIES = Table(
 SAMPLED_PLACES = Table(
     "sampled_places",
     "Each stock's fisheries, hatcheries and spawning grounds, over all years.",
-    [STOCK, *CELLS.pick("kind")],
+    [STOCK, *CELLS.pick("fishery", "kind")],
     SAMPLING,
 )
 
@@ -107,6 +107,19 @@ class GroupLimits:
         weights = weight * there * (odds if by_variance else 1)
         return weighted_means(stock, odds, weights, self.stock.max() + 1)[self.stock]
 
+    def usual_odds(self, group: pl.Series, fishery: pl.Series) -> Floats:
+        """The odds that each `fishery` has over the years, for the stock of each `group`.
+
+        A total, or a fishery with no known sample, gets those of all the stock's catch.
+        """
+        usual = self.places.filter(IS_CATCH).group_by(PLACE).agg(pl.col("unsampled_odds").mean())
+        rows = group.to_numpy()
+        wanted = pl.DataFrame(
+            {"stock": self.stock[rows], "fishery": fishery}, usual.select(PLACE).schema
+        )
+        odds = wanted.join(usual, on=PLACE, how="left", maintain_order="left")["unsampled_odds"]
+        return np.where(odds.is_null(), np.nan_to_num(self._odds(CAUGHT)[rows]), odds.to_numpy())
+
     def zero_bound(self, kinds: tuple[str, ...], *, found: bool = False) -> Floats:
         """By group: the `bound` in these kinds of place. NaN with no sample, 0 for a census."""
         odds, each = self._odds(kinds), np.arange(len(self.stock))
@@ -128,7 +141,7 @@ class GroupLimits:
         Each cell goes into its `target`, a position in `group`, or nowhere if that is negative.
         """
         solution = self.solution
-        there = solution.where(pl.col("kind").is_in(kinds)) & (target >= 0)
+        there = solution.where(pl.col("kind").is_in(kinds) & ~pl.col("after_end")) & (target >= 0)
         fish, variance = solution.removed.point, solution.removed.variance()
         by_cell = (fish, variance, variance**2 * reciprocal(fish), self.incidental_variance)
         total, spread, skew, process_variance, in_hand = (
@@ -253,7 +266,7 @@ def sampling_tables(
     by_group, by_stock = pl.collect_all(
         [
             sampled.select("group", "age", "fishery", "unsampled_odds", weight=WEIGHT),
-            places.select("stock", "kind", "unsampled_odds", weight=WEIGHT),
+            places.select(*PLACE, "kind", "unsampled_odds", weight=WEIGHT),
         ],
         engine="in-memory",
     )

@@ -92,22 +92,24 @@ def side_numbers(codes: pl.DataFrame, sides: pl.DataFrame) -> pl.Series:
 
 
 def find_partners(codes: pl.DataFrame) -> pl.DataFrame:
-    """For the `name` of each unmarked group with double index codes, its `partner_name`.
+    """For the `name` of each unmarked group with double index codes, each `partner_name`.
 
-    That is the marked group of the same double index group: of the same stock if there is one,
-    else the largest.
+    Those are the marked groups of its double index groups: of its own stock if there are any,
+    else of the stock of the largest.
     """
     members = (
         codes.filter(pl.col("dit_group").is_not_null(), pl.col("tagged") > 0)
         .group_by("name", "dit_group", "mark", "stock", *COHORT)
         .agg(pl.col("tagged").sum())
     )
+    stock = pl.col("stock_marked")
     return (
         members.filter(mark="unmarked")
         .join(members.filter(mark="marked"), on=["dit_group", *COHORT], suffix="_marked")
-        .sort(pl.col("stock") == pl.col("stock_marked"), "tagged_marked", "name_marked")
-        .unique("name", keep="last")
+        .sort(pl.col("stock") == stock, "tagged_marked", "name_marked")
+        .filter(stock == stock.last().over("name"))
         .select("name", partner_name="name_marked")
+        .unique()
     )
 
 

@@ -90,7 +90,11 @@ def find_scope(releases: pl.DataFrame, assumptions: Assumptions, findings: Findi
     sides = form_sides(codes, groups)
     numbers = codes.select("tag_code", "group", side_numbers(codes, sides))
     return Scope(
-        TAG_CODES.conform(usable.drop("group", "side").join(numbers, on="tag_code", how="left")),
+        TAG_CODES.conform(
+            usable.drop("group", "side").join(
+                numbers, on="tag_code", how="left", maintain_order="left"
+            )
+        ),
         TAG_GROUPS.complete(groups),
         sides,
         natural,

@@ -47,6 +47,8 @@ TAG_CODES = Table(
     Column("tagged_unmarked", COUNT, "Those known to be unmarked"),
     Column("total_released", COUNT, "Tagged and untagged fish released"),
     Column("production", NUMBER, "Fish released for each tagged one; null without a count"),
+    Column("release_site", ROW, "The row of the first code from the same hatchery and site"),
+    Column("area", ROW, "The row of its basin in the table of terminal areas, if it has one"),
     Column("study_integrity", TEXT, "As in RMIS"),
     Column("dit_group", TEXT, "Its double index group, if it has one"),
     Column("group", ROW, "Its group's number; null if the run has no need of it"),
@@ -128,6 +130,19 @@ def describe_codes(
         )
         .with_columns(name=pl.format("{} {} {}", "stock", "brood_year", "mark"))
         .sort("tag_code")
+        .with_row_index("release_site")
+        .with_columns(pl.col("release_site").min().over("hatchery", "release_location_code"))
+    )
+    return TAG_CODES.complete(_with_listed_groups(codes, settings, findings))
+
+
+def _with_listed_groups(
+    codes: pl.DataFrame, settings: Settings, findings: Findings
+) -> pl.DataFrame:
+    """Give the codes of each `[[group]]` its name, and keep all others out of it."""
+    taken = pl.col("name").is_in([entry.name for entry in settings.group])
+    codes = codes.with_columns(
+        name=pl.when(taken).then(pl.col("name") + " (other codes)").otherwise("name")
     )
     listed: set[str] = set()
     for number, entry in enumerate(settings.group, start=1):
@@ -138,7 +153,21 @@ def describe_codes(
         check_alike(f"group[{number}]", members, ["species", "brood_year", "mark", "first_age"])
         chosen = pl.col("tag_code").is_in(members["tag_code"].implode())
         codes = codes.with_columns(name=pl.when(chosen).then(pl.lit(entry.name)).otherwise("name"))
-    return TAG_CODES.complete(codes)
+    mixed = (
+        codes.filter(taken)
+        .group_by("name")
+        .agg(stocks=pl.col("stock").unique().sort())
+        .filter(pl.col("stocks").list.len() > 1)
+    )
+    findings.add_each(
+        "group_of_several_stocks",
+        "warning",
+        mixed.select(pl.format("{}: {}", "name", pl.col("stocks").list.join(" and "))).to_series(),
+        "Groups that you listed hold tag codes of more than one stock.",
+        "Each code keeps the terminal areas of its own release site. The group is listed under the "
+        "stock of its largest code, and takes that stock's life history.",
+    )
+    return codes
 
 
 def listed_codes(key: str, tag_codes: Sequence[str], codes: pl.DataFrame) -> pl.DataFrame:
@@ -219,8 +248,9 @@ def report_marks(codes: pl.DataFrame, findings: Findings) -> None:
         "warning",
         codes.filter(known == 0)["tag_code"],
         "Tag codes have no count of tagged fish with a known mark.",
-        "Taken as marked, as tagged fish were before mass marking. Without any count, survival "
-        "and double index estimates are left empty.",
+        "Each goes by the mark that was recorded for it, or else is taken as marked, as tagged "
+        "fish were before mass marking. Without any count, survival and double index estimates "
+        "are left empty.",
     )
     findings.add_each(
         "release_warning",

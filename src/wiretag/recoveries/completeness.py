@@ -10,12 +10,13 @@ from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.messages import as_ranges
 from wiretag.recoveries.tallies import SEEN
 from wiretag.rmis.codes import SPECIES, gear_of
-from wiretag.schema import COUNT, FLAG, YEARS, Column
+from wiretag.schema import COUNT, FLAG, TEXT, YEARS, Column
 from wiretag.settings.model import Cohort
 from wiretag.tables.analysis import GROUPS
 from wiretag.uncertainty.quantity import Floats, Mask
 
 WITHHELD = ("no_recoveries", "no_escapement", "unexpanded_escapement", "not_converged")
+BROOD = ["series", "brood_year"]
 LAST_AGE_SEEN = pl.min_horizontal("end_age", "last_age")
 FIRST_AGE_SEEN = (
     pl.when(pl.col("status") == "late_start")
@@ -32,6 +33,9 @@ FEWEST_EXPECTED_FROM_RELEASES = 50
 # ...or when its whole state or province, after years of many tag codes, all but stops reporting.
 FEWEST_CODES_IN_A_STATE = 20
 FEWEST_YEARS_IN_A_STATE = 6
+# The files are taken to stop where a year has only this share of the rows of the year before it.
+CLIFF = 0.05
+FEWEST_BEFORE_A_CLIFF = 20
 # The weight that "usual" keeps on each earlier year.
 MEMORY = 0.75
 
@@ -40,9 +44,10 @@ FOLLOWED = TAG_GROUPS.extended(
     "followed",
     "Groups, with the years of each that can be relied on.",
     Column("first_year", YEARS, "The first run year that the files cover"),
+    Column("last_year", YEARS, "The last"),
     Column("files_cut", FLAG, "Whether old fish in that year show that earlier ones were left out"),
     Column("end_age", YEARS, "The oldest age that can be relied on"),
-    Column("escapement_missing", FLAG, "Whether not even its first year has its escapement"),
+    Column("escapement_missing", FLAG, "Whether most of it came in or after a year without any"),
 )
 COUNTS = [
     *GROUPS.pick("recoveries", "fishery_recoveries", "unexpanded_tags"),
@@ -55,6 +60,7 @@ BROODS = FOLLOWED.extended(
     COUNTS,
     Column("oldest_seen", YEARS, "The oldest age recovered"),
     GROUPS.pick("status", "likely_partner"),
+    Column("brood_status", TEXT, "The status of its stock, brood and mark taken as one group"),
 )
 
 
@@ -69,20 +75,103 @@ def years_followed(groups: pl.DataFrame) -> pl.LazyFrame:
     )
 
 
-def years_covered(recoveries: pl.DataFrame, settings: Cohort) -> pl.DataFrame:
-    """The first and last run year among all recoveries of each species, whatever the filters."""
-    years = recoveries.lazy().select("species", "run_year").unique().collect(engine="streaming")
-    found = years.group_by("species").agg(
-        first_year=pl.col("run_year").min(), last_year=pl.col("run_year").max()
+def _stretches(recoveries: pl.DataFrame) -> pl.DataFrame:
+    """For each species and run year, the first and last year of the unbroken records around it.
+
+    A stray row vouches for no year: a stretch ends at a year with no rows, or next to none.
+    """
+    year, rows = pl.col("run_year"), pl.col("len")
+    counts = (
+        recoveries.lazy()
+        .group_by("species", "run_year")
+        .len()
+        .drop_nulls("run_year")
+        .with_columns(pl.col("species").cast(pl.String).replace(SPECIES))
+        .collect(engine="streaming")
     )
-    if found["last_year"].null_count() == found.height:
+    if counts.is_empty():
         raise WiretagError("No recovery has a run year. Download the recoveries with that column.")
-    named = found.with_columns(pl.col("species").cast(pl.String).replace(SPECIES))
-    every = pl.DataFrame({"species": list(SPECIES.values())}).join(named, on="species", how="left")
-    last = pl.coalesce(pl.lit(settings.last_run_year), "last_year", found["last_year"].max())
-    return every.with_columns(
-        pl.col("first_year").fill_null(found["first_year"].min()), last_year=last.cast(pl.Int32)
+    # A row that does not give its species may be of any.
+    counts = (
+        counts.with_columns(
+            species=pl.when(pl.col("species").is_null())
+            .then(pl.lit(list(SPECIES.values())))
+            .otherwise(pl.concat_list("species"))
+        )
+        .explode("species")
+        .group_by("species", "run_year")
+        .agg(rows.sum())
+        .sort("species", "run_year")
     )
+
+    def stretch(step: int) -> pl.Expr:
+        inner = rows.shift(step)
+        cliff = (inner >= FEWEST_BEFORE_A_CLIFF) & (rows <= CLIFF * inner)
+        broken = (cliff | (year.shift(step) != year - step)).fill_null(True)
+        return broken.cum_sum(reverse=step < 0).over("species")
+
+    return counts.with_columns(onward=stretch(1), backward=stretch(-1)).select(
+        "species",
+        "run_year",
+        first_year=year.min().over("species", "backward"),
+        last_year=year.max().over("species", "onward"),
+    )
+
+
+def with_years_covered(
+    groups: pl.DataFrame,
+    tallies: pl.DataFrame,
+    recoveries: pl.DataFrame,
+    settings: Cohort,
+    findings: Findings,
+) -> pl.DataFrame:
+    """Add `first_year` and `last_year`: the run years in which a brood's tags would be on file.
+
+    A year without its tags counts only if the files run on to it from the years with them. They
+    do not for a site whose records all stop while it still had many young fish at sea.
+    """
+    stretches, year, brood = _stretches(recoveries), pl.col("run_year"), ["site", "brood_year"]
+    young = year - pl.col("brood_year") < pl.col("last_age") - 1
+    seen = (
+        tallies.filter(pl.col("counted_as").is_in(SEEN))
+        .group_by("group", "run_year")
+        .agg(pl.col("observed").sum())
+        .join(groups.select("group", "last_age", *brood), on="group")
+        .with_columns(final=year == year.max().over("site"))
+        .group_by(brood)
+        .agg(
+            first_seen=year.min(),
+            last_seen=year.max(),
+            stops=pl.col("observed").filter(young, "final").sum() >= FEWEST_BEFORE_A_CLIFF,
+        )
+        .with_columns(pl.col("stops").any().over("site"))
+        .with_columns(site_end=pl.when("stops").then(pl.col("last_seen").max().over("site")))
+    )
+    groups = groups.join(seen, on=brood, how="left", maintain_order="left")
+    for end, overall in (("first", year.min()), ("last", year.max())):
+        name = f"{end}_year"
+        found = stretches.select("species", name, year.alias(f"{end}_seen"))
+        of_species = dict(stretches.group_by("species").agg(overall).rows())
+        in_files = pl.col("species").replace_strict(
+            of_species, default=stretches.select(overall).item(), return_dtype=pl.Int32
+        )
+        groups = groups.join(
+            found, on=["species", f"{end}_seen"], how="left", maintain_order="left"
+        ).with_columns(pl.col(name).fill_null(in_files), in_files.alias(f"{end}_in_files"))
+    last = pl.coalesce(pl.lit(settings.last_run_year), pl.min_horizontal("last_year", "site_end"))
+    groups = groups.with_columns(last_year=last.cast(pl.Int32))
+    due = pl.min_horizontal("last_in_files", pl.col("brood_year") + pl.col("last_age"))
+    stopped = groups.filter("selected", last < due, settings.last_run_year is None)
+    findings.add_each(
+        "records_stop",
+        "warning",
+        stopped.select(pl.format("{} (after {})", "name", "last_year")).to_series(),
+        "The records of these groups stop before their last age, though the files hold some "
+        "later recoveries of other fish.",
+        "The later years are taken as not downloaded. If they were, and held none of these tags, "
+        "set cohort.last_run_year.",
+    )
+    return groups
 
 
 def _sites_cut(groups: pl.DataFrame, tallies: pl.DataFrame) -> pl.Series:
@@ -120,11 +209,11 @@ def find_brood_ends(
 ) -> pl.DataFrame:
     """The groups as `FOLLOWED`.
 
-    A brood with no reliable year keeps its catch, for show, and is marked `escapement_missing`.
+    A brood is followed up to its first year without escapement. If that leaves only its first age,
+    or under half of its recoveries, it is marked `escapement_missing`.
     """
-    years = years_covered(recoveries, settings)
-    groups = groups.join(years, on="species", how="left", maintain_order="left")
-    missing = missing_years(groups, tallies, int(years["last_year"].to_numpy().max()))
+    groups = with_years_covered(groups, tallies, recoveries, settings, findings)
+    missing = missing_years(groups, tallies, int(groups["last_year"].to_numpy().max()))
     missing = pl.concat([missing, years_after_silence(groups, recoveries)]).unique()
     missing = missing.filter(settings.detect_missing_escapement)
     age = (pl.col("run_year") - pl.col("brood_year")).cast(pl.Int32)
@@ -143,31 +232,46 @@ def find_brood_ends(
         ),
         "Stocks have run years with catch or releases, but little or none of their usual "
         "escapement. It has probably not been reported.",
-        "Each brood is ended before its first such year. If the fish really did not return, set "
-        "cohort.detect_missing_escapement to false.",
+        "Their catch is reported, but rates rest only on a brood's years before the first such "
+        "one. If the fish really did not return, set cohort.detect_missing_escapement to false.",
     )
     first_gap = gaps.group_by("group").agg(gap=age.min())
-    in_files = pl.min_horizontal(pl.col("last_year") - pl.col("brood_year"), "oldest_age")
-    nothing_sound = (pl.col("gap") == pl.col("first_age")).fill_null(False)
+    fish = pl.col("estimated")
+    later = (
+        tallies.select("group", "age", "estimated", "counted_as")
+        .filter(counted_as="used")
+        .join(first_gap, on="group")
+        .group_by("group")
+        .agg(mostly_later=fish.filter(pl.col("age") >= pl.col("gap")).sum() > fish.sum() / 2)
+    )
+    gap, in_files = pl.col("gap"), pl.col("last_year") - pl.col("brood_year")
+    # Past the last age hardly any fish escape, so the part of an age that is on file will do.
+    in_files += (in_files >= pl.col("last_age")) & (settings.birth_month > 1)
+    too_little = ((gap <= pl.col("first_age") + 1) | pl.col("mostly_later")).fill_null(False)
+    too_little &= (gap <= in_files).fill_null(False)
+    for table in (first_gap, later):
+        groups = groups.join(table, on="group", how="left", maintain_order="left")
     return FOLLOWED.conform(
-        groups.join(first_gap, on="group", how="left", maintain_order="left").with_columns(
-            escapement_missing=nothing_sound,
+        groups.with_columns(
+            escapement_missing=too_little,
             files_cut=pl.col("site").is_in(_sites_cut(groups, tallies).implode()),
-            end_age=pl.min_horizontal(in_files, pl.when(~nothing_sound).then(pl.col("gap") - 1)),
+            end_age=pl.min_horizontal(in_files, "oldest_age", pl.when(~too_little).then(gap - 1)),
         )
     )
 
 
 def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) -> pl.DataFrame:
     """Add the counts and the `status` of `BROODS`. An `unfinished` brood may yet be projected."""
-    escaped = pl.col("kind").is_in(ESCAPEMENT)
+    caught, followed = ~pl.col("kind").is_in(ESCAPEMENT), pl.col("age") <= pl.col("end_age")
+    escaped, fish = ~caught & followed, pl.col("estimated")
+    cells = cells.with_columns(groups["end_age"].gather(cells["group"]))
     totals = cells.group_by("group").agg(
         recoveries=pl.col("observed").sum(),
         unexpanded_tags=pl.col("unexpanded_tags").sum(),
-        fishery_recoveries=pl.col("observed").filter(~escaped).sum(),
+        fishery_recoveries=pl.col("observed").filter(caught).sum(),
         escapement_tags=pl.col("observed").filter(escaped).sum(),
         unexpanded_escapement=pl.col("unexpanded_tags").filter(escaped).sum(),
-        escapement_share=pl.col("estimated").filter(escaped).sum() / pl.col("estimated").sum(),
+        escapement_share=fish.filter(escaped).sum() / fish.filter(followed).sum(),
         oldest_seen=pl.col("age").max(),
     )
     blank, expanded = pl.col("unexpanded_escapement"), pl.col("escapement_tags")
@@ -195,6 +299,18 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
             )
         )
     )
+
+
+def judge_broods(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) -> pl.DataFrame:
+    """Add `brood_status`, which stays the same however the user splits a brood into groups."""
+    if not groups.select(BROOD).is_duplicated().any():
+        return groups.with_columns(brood_status="status")
+    first = groups.select(pl.col("group").min().over(BROOD)).to_series()
+    pooled = groups.select(list(FOLLOWED.columns)).with_columns(
+        pl.col("end_age").min().over(BROOD), pl.col("escapement_missing").any().over(BROOD)
+    )
+    judged = judge_groups(pooled, cells.with_columns(group=first.gather(cells["group"])), settings)
+    return groups.with_columns(brood_status=judged["status"].gather(first))
 
 
 def missing_escapement(escapement: Floats, catch: Floats, released: Floats) -> Mask:
@@ -289,7 +405,7 @@ def silent_states(recoveries: pl.DataFrame) -> pl.DataFrame:
 
 def years_after_silence(groups: pl.DataFrame, recoveries: pl.DataFrame) -> pl.DataFrame:
     """Pairs of `site` and `run_year` after the site's state or province stopped reporting."""
-    years = pl.int_ranges(pl.col("last_reported") + 1, pl.col("last_year") + 1)
+    years = pl.int_ranges(pl.col("last_reported") + 1, pl.col("last_in_files") + 1)
     return (
         groups.with_columns(state=pl.col("release_location_code").str.head(1))
         .unique(["site", "state"])

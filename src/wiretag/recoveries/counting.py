@@ -11,9 +11,9 @@ from wiretag.groups.pairs import review_pairs
 from wiretag.groups.scope import Scope
 from wiretag.recoveries import checks
 from wiretag.recoveries.cells import Recovered, gather_cells
-from wiretag.recoveries.completeness import BROODS, find_brood_ends, judge_groups
+from wiretag.recoveries.completeness import BROODS, find_brood_ends, judge_broods, judge_groups
 from wiretag.recoveries.strata import fishery_years, prepare_strata, report_strata, report_unsampled
-from wiretag.recoveries.tallies import SEEN, end_broods, screen, tally
+from wiretag.recoveries.tallies import SEEN, screen, tally, within_years
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Expansion
 
@@ -40,13 +40,14 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     recoveries = screen(records.recoveries, strata, scope, assumptions, findings)
     checks.refuse_unmatched(recoveries)
     tallies = tally(recoveries, strata, scope, assumptions)
+    tallies = within_years(tallies, settings.cohort.last_run_year)
     groups = find_brood_ends(scope.groups, tallies, records.recoveries, settings.cohort, findings)
-    tallies = end_broods(tallies, groups)
     recovered = gather_cells(
         tallies.filter(pl.col("counted_as").is_in(SEEN)),
         whole_release=settings.expansion.basis == "release",
     )
-    groups = review_pairs(judge_groups(groups, recovered.cells, settings.cohort), findings)
+    groups = judge_groups(groups, recovered.cells, settings.cohort)
+    groups = review_pairs(judge_broods(groups, recovered.cells, settings.cohort), findings)
     years = fishery_years(strata)
 
     wanted = tallies.filter(groups["selected"].gather(tallies["group"]))

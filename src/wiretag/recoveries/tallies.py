@@ -10,7 +10,7 @@ from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import FISHERY_COLUMNS, IS_CATCH, KIND, PLACES
-from wiretag.fisheries.terminal import home_areas, terminal_places
+from wiretag.fisheries.terminal import terminal_places
 from wiretag.formats.values import distinct_values, map_distinct
 from wiretag.groups.scope import Scope
 from wiretag.groups.tag_codes import TAG_CODES, TAG_GROUPS
@@ -35,7 +35,7 @@ REASONS = {
     "jack": "A coho jack, shown apart from the adults.",
     "below_first_age": "Younger than the first ocean age.",
     "impossible_age": "Older than fish of its kind become.",
-    "after_brood_end": "From a year whose escapement is not reported, or later.",
+    "after_brood_end": "From a year after cohort.last_run_year.",
     "no_estimate": "The agency gave no estimate, or 0. Counted apart as an unexpanded tag.",
 }
 REASON = pl.Enum(list(REASONS))
@@ -43,6 +43,7 @@ SEEN = ("used", "no_estimate")
 REGULATIONS = {"S": "selective", "M": "mixed"}
 MID_YEAR = 6.5  # in months
 MID_YEAR_MONTH = 7
+OF_THE_CODE = ("group", "side", "release_site", "production")
 
 RECOVERIES = Table(
     "recoveries",
@@ -68,7 +69,7 @@ RECOVERIES = Table(
     Column(
         "estimate", NUMBER, "The fish that it stands for: the agency's figure, or one filled in"
     ),
-    TAG_CODES.pick("group", "side", "production"),
+    TAG_CODES.pick(*OF_THE_CODE),
     Column("set_aside", REASON, "Why it fails on its face; null if it is tallied"),
 )
 
@@ -84,6 +85,7 @@ AMOUNTS = [
 TALLY_KEY = [
     "group",
     "side",
+    "release_site",
     "run_year",
     "fishery_code",
     "location",
@@ -146,10 +148,10 @@ def screen(
     settings = assumptions.settings.expansion
     if settings.blank_estimates == "apart" and not assumptions.rules.gives("awareness"):
         return rows
-    blank = (rows["set_aside"].is_null() & rows["estimate"].is_null()).arg_true()
-    described = _describe(rows[blank].with_columns(month=_month()), scope.groups, assumptions)
+    blank = (rows["set_aside"].is_null() & (rows["estimate"].fill_null(0) == 0)).arg_true()
+    described = _describe(rows[blank].with_columns(month=_month()), scope, assumptions)
     blanks = assumptions.rules.look_up(described, ["awareness"])
-    filled = fill_estimates(blanks, strata, settings, findings)
+    filled = fill_estimates(blanks, strata, settings, findings).fill_null(blanks["estimate"])
     return rows.with_columns(rows["estimate"].clone().scatter(blank, filled))
 
 
@@ -164,7 +166,7 @@ def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
     juvenile = [code for code in distinct_values(records["fishery"]) if gear_of(code) == "juvenile"]
     status, overlap = pl.col("tag_status"), pl.col("overlap")
     rows = records.with_columns(
-        *(pl.lit(codes[name]).gather(position) for name in ("group", "side", "production")),
+        *(pl.lit(codes[name]).gather(position) for name in OF_THE_CODE),
         fishery_code="fishery",
         location="recovery_location_code",
         flag="adclip_selective_fishery",
@@ -193,7 +195,7 @@ def tally(
         factor = join_strata(sums, strata, factor=pl.col("imputation_factor"))["factor"]
         sums = sums.with_columns(imputed=pl.col("estimated") * factor.fill_null(0))
     sums = pl.concat([sums, _auxiliary(scope, assumptions)], rechunk=True)
-    tallies = _describe(sums, scope.groups, assumptions)
+    tallies = _describe(sums, scope, assumptions)
     tallies = assumptions.rules.look_up(tallies, ["selective", "total_cv"])
     tallies = total_precision(tallies, strata, assumptions.settings.expansion)
     age, first = pl.col("age"), pl.col("first_age")
@@ -294,6 +296,7 @@ def _auxiliary(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
         rows.append(
             {
                 "group": code["group"],
+                "release_site": code["release_site"],
                 "run_year": entry.year,
                 "fishery_code": places[fishery][0],
                 "location": places[fishery][1],
@@ -309,17 +312,13 @@ def _auxiliary(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
     return SUMS.complete(pl.DataFrame(rows)) if rows else SUMS.empty()
 
 
-def _describe(table: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+def _describe(table: pl.DataFrame, scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
     """Add what is known of each row's group and fishery, and whether it is terminal for it."""
     places, areas = assumptions.fisheries.classify(table), assumptions.terminal_areas
-    about = groups.join(
-        home_areas(areas, groups["release_location_code"]),
-        on="release_location_code",
-        how="left",
-        maintain_order="left",
-    ).select("stock", "species", "brood_year", "first_age", "oldest_age", "area")
+    about = scope.groups.select("stock", "species", "brood_year", "first_age", "oldest_age")
     table = (
         table.hstack(about[table["group"]])
+        .with_columns(scope.codes["area"].gather(table["release_site"]))
         .join(
             places,
             on=["fishery_code", "location"],
@@ -363,8 +362,8 @@ def _place_in_time(tallies: pl.DataFrame, assumptions: Assumptions) -> pl.DataFr
     )
 
 
-def end_broods(tallies: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
-    """Set aside what was recovered after each group's `end_age`."""
-    late = pl.col("age") > groups["end_age"].gather(tallies["group"])
+def within_years(tallies: pl.DataFrame, last_run_year: int | None) -> pl.DataFrame:
+    """Set aside what was recovered after the last year that the user wants."""
+    late = pl.col("run_year") > pl.lit(last_run_year, YEARS)
     outcome = pl.when(pl.col("counted_as").is_in(SEEN), late).then(reason("after_brood_end"))
     return tallies.with_columns(counted_as=outcome.otherwise("counted_as"))

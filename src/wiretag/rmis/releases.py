@@ -32,6 +32,10 @@ def tidy_releases(records: pl.DataFrame) -> pl.DataFrame:
             for pair in MARK_PAIRS[:2]
         )
 
+    # With no fish counted, the first mark that was written down is all that there is to go by.
+    fin = pl.coalesce(f"{pair}_mark" for pair in MARK_PAIRS[:2]).str.head(1)
+    uncounted = pl.col("tagged_marked") + pl.col("tagged_unmarked") == 0
+
     def total(pair_columns: list[str], summary_columns: tuple[str, ...]) -> pl.Expr:
         summed = pl.when(has_pairs).then(pl.sum_horizontal(pair_columns))
         return summed.otherwise(pl.sum_horizontal(summary_columns))
@@ -50,10 +54,8 @@ def tidy_releases(records: pl.DataFrame) -> pl.DataFrame:
                 pl.col("first_release_date") // 10_000,
             ),
         )
-        .with_columns(
-            pl.col("tagged_marked", "tagged_unmarked").fill_null(0),
-            recorded_unmarked=pl.lit(None, pl.Boolean),
-        )
+        .with_columns(pl.col("tagged_marked", "tagged_unmarked").fill_null(0))
+        .with_columns(recorded_unmarked=pl.when(uncounted, fin.is_in(["0", "5"])).then(fin == "0"))
         .drop(
             "tag_code_or_release_id",
             "last_release_date_year",

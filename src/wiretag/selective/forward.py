@@ -106,7 +106,8 @@ def carried_ratio(marked: Solution, wanted: Index, noise: Noise) -> tuple[Quanti
 
 def with_single_index(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
     """Add an unmarked cohort for each marked group that met a selective fishery alone."""
-    fished = cells.filter(IS_SELECTIVE, pl.col("estimated") > 0)["group"].unique()
+    followed = pl.col("age") <= groups["end_age"].gather(cells["group"])
+    fished = cells.filter(IS_SELECTIVE, pl.col("estimated") > 0, followed)["group"].unique()
     unmarked = groups.filter(
         pl.col("mark") == "marked",
         pl.col("group").is_in(fished.implode()),
@@ -150,7 +151,7 @@ class ImputedUnmarked:
     def of(observed: pl.DataFrame, groups: pl.DataFrame) -> "ImputedUnmarked":
         """Tagged ones hide from visual sampling and selective fisheries; untagged, from all."""
         paired = partner_links(groups).select(
-            "partner", "end_age", *OF_THE_UNMARKED, unmarked="group"
+            "partner", "brood_year", "end_age", *OF_THE_UNMARKED, unmarked="group"
         )
         cells = (
             observed.with_columns(source="cell")
@@ -158,14 +159,15 @@ class ImputedUnmarked:
             .filter(
                 pl.col("single_index") | IS_SELECTIVE | pl.col("visual"),
                 pl.col("estimated") + pl.col("auxiliary") > 0,
-                pl.col("age") <= pl.col("end_age"),
+                pl.col("run_year") <= pl.col("brood_year") + pl.col("end_age"),
+                "sound_year",
             )
             .with_columns(group="unmarked")
             .sort("group", "source")
         )
         key = ["group", "fishery", "regulation", "visual"]
         places = cells.select(key).unique(maintain_order=True).with_row_index("place")
-        seen = observed.select("cell", *key).join(places, on=key)
+        seen = observed.filter("sound_year").select("cell", *key).join(places, on=key)
         shape = (places.height, observed.height)
         sums = membership(seen["place"].to_numpy(), seen["cell"].to_numpy(), shape)
         place = cells.select(key).join(places, on=key, maintain_order="left")["place"]
@@ -254,7 +256,9 @@ class BothMarks:
         )
         rows = np.flatnonzero(holds(observed, needed))
         alone = groups.with_columns(
-            status=pl.when(needed).then("status").otherwise(pl.lit("no_recoveries"))
+            pl.when(needed)
+            .then(pl.col("status", "brood_status"))
+            .otherwise(pl.lit("no_recoveries"))
         )
         spared = unseen.cells.filter("single_index", IS_SELECTIVE)
         escapement = spared.unique(["group", "age"], keep="first", maintain_order=True)

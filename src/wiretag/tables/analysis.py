@@ -39,12 +39,19 @@ EXPLOITATION = Table(
     "0 and an upper limit; where no sample is known, the limit is empty.",
     GROUP,
     AGE_OR_ALL,
-    Column("catch_year", COUNT, "The run year in which these fish were caught"),
+    Column(
+        "catch_year",
+        COUNT,
+        "The run year in which these fish were caught; empty if they were caught in two",
+    ),
     Column("fishery", TEXT, "The fishery, `all`, or `projected` for deaths still to come"),
     Column("kind", TEXT, "`preterminal`, `terminal` or `both`; empty where no fish died"),
     Column("recoveries", COUNT, "Observed recoveries: the tags that were counted"),
     Column("unexpanded_tags", COUNT, "Tags with no estimate, which are in no other column"),
     with_interval("landed", "Estimated recoveries: tagged fish in the landed catch"),
+    with_interval(
+        "catch_share", "Its share of the group's landed catch, which needs no escapement"
+    ),
     with_interval(
         "imputed", "Unmarked fish that visual sampling missed, and on request unsampled catch"
     ),
@@ -90,7 +97,11 @@ GROUPS = Table(
     Column("fishery_recoveries", COUNT, "Those of them from fisheries"),
     EXPLOITATION.pick("unexpanded_tags"),
     Column("first_age", YEARS, "The first ocean age"),
-    Column("end_age", YEARS, "The oldest age that the files cover"),
+    Column(
+        "end_age",
+        YEARS,
+        "The oldest age that its rates rest on. Later recoveries are only in its totals.",
+    ),
     Column("basin", TEXT, "The home basin in the table of terminal areas"),
     Column("terminal_areas", TEXT, "The marine areas that are terminal for that basin"),
     Column("partner", TEXT, "An unmarked group's marked group in its double index group"),

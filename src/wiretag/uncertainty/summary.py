@@ -15,7 +15,16 @@ from wiretag.uncertainty.intervals import (
     ratio_variance,
     z_value,
 )
-from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, covariance
+from wiretag.uncertainty.quantity import (
+    Floats,
+    Index,
+    Mask,
+    Matrix,
+    Quantity,
+    covariance,
+    membership,
+    reciprocal,
+)
 
 WithTerms = tuple[Quantity, LimitTerms]
 
@@ -62,23 +71,9 @@ class Summary:
         known: Mask | None = None,
         terms: LimitTerms = NO_TERMS,
     ) -> list[pl.Series]:
-        """The rate `part / whole[rows]`, empty where the whole is 0.
-
-        Many parts share each whole, so this works out the variance without copying the whole's
-        derivatives to every part.
-        """
-        rate = Quantity(part.values) / Quantity(whole.values[rows])
+        """The rate `part / whole[rows]`, empty where the whole is 0."""
+        rate, variance = share_with_variance(part, whole, rows)
         exists = whole.point[rows] > 0
-        if rate.values.shape[1] > 1:
-            variance = rate.variance()
-        else:
-            variance = ratio_variance(
-                rate.point,
-                np.where(exists, whole.point[rows], np.inf),
-                part.variance(),
-                whole.variance()[rows],
-                covariance(part, whole, rows),
-            )
         return self._rate(name, rate, variance, exists if known is None else exists & known, terms)
 
     def split(self, name: str, part: WithTerms, whole: WithTerms, known: Mask) -> list[pl.Series]:
@@ -110,6 +105,41 @@ class Summary:
         at = int(below)
         low = ordered[:, at] * (1 - weight) + ordered[:, at + 1] * weight
         return low, ordered[:, -1 - at] * (1 - weight) + ordered[:, -2 - at] * weight
+
+
+def share_with_variance(part: Quantity, whole: Quantity, rows: Index) -> tuple[Quantity, Floats]:
+    """The rates `part / whole[rows]`, without their derivatives, and their variance.
+
+    Many parts share each whole, so this avoids copying the whole's derivatives to every part.
+    """
+    rate = Quantity(part.values) / Quantity(whole.values[rows])
+    if rate.values.shape[1] > 1:
+        return rate, rate.variance()
+    return rate, ratio_variance(
+        rate.point,
+        np.where(whole.point[rows] > 0, whole.point[rows], np.inf),
+        part.variance(),
+        whole.variance()[rows],
+        covariance(part, whole, rows),
+    )
+
+
+def sum_of_shares(part: Quantity, whole: Quantity, rows: Index, sums: Matrix) -> Quantity:
+    """Weighted `sums` of the rates `part / whole[rows]`.
+
+    Their derivatives are those of the parts over a fixed whole, less the wholes times a fixed
+    share. Both are sums, so a whole's derivatives are not copied to each of its parts.
+    """
+    share = Quantity(part.values) / Quantity(whole.values[rows])
+    total = share.combine(sums)
+    if part.jacobian is None and whole.jacobian is None:
+        return total
+    inverse = reciprocal(whole.point[rows])
+    to_wholes = membership(np.arange(len(rows)), rows, (len(rows), len(whole)))
+    weights = sums.multiply((share.point * inverse)[None, :]).tocsr() @ to_wholes
+    return Quantity(
+        total.values, ((part * inverse).combine(sums) - whole.combine(weights)).jacobian
+    )
 
 
 def column(name: str, values: Floats, known: Mask | None = None) -> pl.Series:
