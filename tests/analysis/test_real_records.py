@@ -125,7 +125,7 @@ def test_frams_map_can_be_used(shared, grovers_records, grovers):
     analysis = wiretag.analyze(
         grovers_records, {"fishery_map": shared / "data/fram-fishery-map.csv"}
     )
-    catch = analysis.exploitation.filter(pl.col("fishery") != "all", age="all")
+    catch = analysis.exploitation.filter(pl.col("fishery") != "all", pl.col("catch_year") < 2025)
     assert catch.filter(fishery="unmapped")["landed"].sum() < 0.03 * catch["landed"].sum()
     assert analysis.groups["estimated_total"].to_list() == approx(
         grovers.groups["estimated_total"].to_list()

@@ -287,8 +287,10 @@ def test_a_year_without_its_usual_escapement_ends_the_brood():
             )
     analysis = analyze(recoveries, releases, cohort={"last_run_year": 2016})
     assert analysis.groups["complete"].to_list() == [True] * 4 + [False] * 3
-    assert analysis.groups["estimated_total"].to_list() == [100] * 4 + [75, 50, 25]
-    assert counted(analysis)["after_brood_end"] == 6 * 6
+    # An age gives 25 fish before 2014 and 6 from then on, and none is hidden.
+    assert analysis.groups["estimated_total"].to_list() == [100] * 4 + [81, 62, 43]
+    assert analysis.groups["ser"].to_list() == approx([0.2] * 6 + [None])
+    assert set(counted(analysis)) == {"used"}
 
 
 def test_files_that_begin_late_are_flagged():

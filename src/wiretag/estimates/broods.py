@@ -34,7 +34,7 @@ def group_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
     in_hand = solution.by_group(Quantity.of(solution.cells["in_hand"].to_numpy())).point
     in_total = LimitTerms(above=limits.zero_bound_of_brood, in_hand=in_hand)
     total = summary.amount("estimated_total", solution.by_group(landed), seen, in_total)
-    all_years = pl.col("end_age") >= pl.col("last_age")
+    all_years = (pl.col("end_age") >= pl.col("last_age")) & ~pl.col("escapement_missing")
     unexpanded = (pl.col("status") == "unexpanded_escapement") & all_years
     from_the_start = solution.sound & holds(groups, pl.col("status") != "late_start")
     in_recruits = LimitTerms(limits.natural_variance["abundance"][each], limits.zero_bound_of_brood)
