@@ -7,7 +7,20 @@ MOST_CHOICES_LISTED = 25
 
 
 class WiretagError(Exception):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """The error that wiretag raises for a file, a setting or an argument that it cannot use.
+
+    Its message names the cause and the remedy. A problem in the data that need not stop a run is
+    not an error: it is listed in the result's `findings` table.
+
+    Examples
+    --------
+    >>> from wiretag import WiretagError, sampling
+    >>> try:
+    ...     sampling.expanded_tags(-3, sample_rate=0.2)
+    ... except WiretagError as error:
+    ...     print(error)
+    tags is -3, but must be a finite number, 0 or more.
+    """
 
 
 def describe_choices(given: str, choices: Iterable[str]) -> str:

@@ -163,7 +163,7 @@ def test_averages_are_over_complete_broods_as_in_table_3_3():
         ("expansion_variance", (10, 0.2, 30), "total_cv is 30"),
         ("expected_cv", (100, np.array([0.2, np.nan, 20])), "sample_rate is 20"),
         ("corrected_ser", (0.3, 20), "unsampled_share is 20"),
-        ("unsampled_bias", (1,), "1 - unsampled_share is 0"),
+        ("unsampled_bias", (1,), "unsampled_share is 1"),
         ("hidden_tags", (100, 0.5, 5), "tag_rate is 5"),
     ],
 )

@@ -135,3 +135,9 @@ def test_the_fisheries_may_be_arrays():
     # Table 4's first two fisheries: 1,000 fish of each mark, and a release mortality of 0.1.
     deaths = selective.forward_ratio(np.array([150, 85]), np.array([True, True]), 765, 1.0, 0.1)
     assert [each.value for each in deaths] == approx([15, 9.85])
+
+
+def test_each_fishery_may_have_its_own_release_mortality():
+    # 150 of 1,000 unmarked fish are released and 15 die; then 98.5 of 985, and a fifth die.
+    deaths = selective.forward_ratio([150, 85], [True, True], 765, 1.0, [0.1, 0.2])
+    assert [each.value for each in deaths] == approx([15, 19.7])

@@ -11,8 +11,11 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from wiretag.errors import WiretagError
+from wiretag.sampling.variance import NON_NEGATIVE, RATE_BELOW_ONE, checked
 from wiretag.uncertainty.quantity import Floats, Index, Quantity, stack
 from wiretag.uncertainty.summary import column
+
+MORTALITY = RATE_BELOW_ONE._replace(words="a fraction, with mortality from 0 to below 1")
 
 
 @dataclass(frozen=True)
@@ -167,27 +170,89 @@ def reconstruct_cohort(
     natural_mortality: ArrayLike,
     prespawn_mortality: ArrayLike = 0.0,
 ) -> pl.DataFrame:
-    """One cohort from its deaths and escapement at each age, youngest first (Eq 1 to 7).
+    """Reconstruct one brood's cohort from its deaths and escapement at each age.
 
-    Natural deaths come before each age's fishing. Returns a row per age, with the columns of the
-    same names in the cohorts table.
+    The cohort is worked back from the oldest age [1]_. Within each age, natural deaths come first,
+    then fishing at sea, and then some of the survivors mature and enter the terminal area. Each
+    argument is a list with a value for each age, youngest first, or one number for all ages.
+
+    Parameters
+    ----------
+    preterminal_deaths : float or list of float
+        The fish killed by fisheries at sea, landed or not, 0 or more.
+    terminal_deaths : float or list of float
+        The mature fish killed by terminal fisheries, landed or not, 0 or more.
+    escapement : float or list of float
+        The fish that reached a hatchery or spawning ground, 0 or more.
+    natural_mortality : float or list of float
+        The fraction of the fish alive at the start of an age that die of natural causes before its
+        fishing, from 0 to below 1.
+    prespawn_mortality : float or list of float, default 0
+        The fraction of the fish past all fisheries that die before they are counted as escapement,
+        from 0 to below 1.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each age, youngest first. `abundance` is the fish alive at the start of the age,
+        and at the first age it is the recruits of Eq 1. `natural_deaths` (Eq 6), the fish
+        `available` to fisheries at sea (Eq 5), `terminal_run` (Eq 3) and `prespawn_deaths` (Eq 2)
+        are numbers of fish too. `maturation_rate` (Eq 4), the adult equivalent factor `aeq`, and
+        the exploitation rate at sea `preterminal_er` (Eq 7) are fractions. A fraction is empty at
+        an age with no fish to measure it on.
+
+    Raises
+    ------
+    WiretagError
+        If a value is not a number in its range, or if the lists differ in length.
+
+    Notes
+    -----
+    Eq 5 divides the terminal run by the maturation rate, which is 0/0 when nothing matures. The run
+    plus the next age's cohort is the same number, and takes its place. `aeq` is not in the paper.
+    It is the chance that a fish spared at that age would live to mature, if it were not fished
+    again.
+
+    The brood is taken to be complete: no fish outlives the last age given. For a brood that is
+    still at sea, use `wiretag.analyze`.
+
+    References
+    ----------
+    .. [1] Morishima and Alexandersdottir (2004). Data Matrix: Requirements for assessment of
+       fishery impacts on salmon stocks. Eq 1 to 7.
+
+    Examples
+    --------
+    Of 1,000 recruits, 400 die naturally at the first age, 100 are caught and 100 mature, which
+    leaves 400 for the second age.
+
+    >>> from wiretag.cohort import reconstruct_cohort
+    >>> cohort = reconstruct_cohort(
+    ...     preterminal_deaths=[100, 80, 20],
+    ...     terminal_deaths=[0, 0, 15],
+    ...     escapement=[100, 100, 45],
+    ...     natural_mortality=[0.4, 0.3, 0.2],
+    ... )
+    >>> cohort["abundance"].round().to_list()
+    [1000.0, 400.0, 100.0]
+    >>> cohort["maturation_rate"].round(2).to_list()
+    [0.2, 0.5, 1.0]
     """
-    given = (preterminal_deaths, terminal_deaths, escapement, natural_mortality, prespawn_mortality)
-    try:
-        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in given))
-    except ValueError as error:
-        raise WiretagError("Each argument must be one number, or one for every age.") from error
-    at_sea, terminal, escaped, natural, prespawn = arrays
-    if at_sea.ndim != 1 or not at_sea.size:
-        raise WiretagError("Give one cohort, as a number for each of one or more ages.")
-    if (
-        not np.isfinite(arrays).all()
-        or np.min(arrays) < 0
-        or max(natural.max(), prespawn.max()) >= 1
-    ):
-        raise WiretagError(
-            "Deaths and escapement must be 0 or more, and mortality from 0 to below 1."
-        )
+    arguments = {
+        "preterminal_deaths": (preterminal_deaths, NON_NEGATIVE),
+        "terminal_deaths": (terminal_deaths, NON_NEGATIVE),
+        "escapement": (escapement, NON_NEGATIVE),
+        "natural_mortality": (natural_mortality, MORTALITY),
+        "prespawn_mortality": (prespawn_mortality, MORTALITY),
+    }
+    arrays = [np.atleast_1d(np.asarray(each, float)) for each in checked(gaps=False, **arguments)]
+    for name, values in zip(arguments, arrays, strict=True):
+        if values.ndim != 1 or not values.size:
+            raise WiretagError(
+                f"{name} has the shape {values.shape}, but must be of one cohort: one number, or "
+                "a number for each of one or more ages."
+            )
+    at_sea, terminal, escaped, natural, prespawn = np.broadcast_arrays(*arrays)
     grid = Grid(groups=1, ages=len(at_sea))
     past_fisheries = escapement_past_fisheries(Quantity.of(escaped), prespawn)
     survival = Survival.of(Quantity.of(natural), grid, before_fishing=True)

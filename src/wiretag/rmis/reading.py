@@ -26,9 +26,37 @@ BULK_BYTES = 2**27  # from here on, the compiled reader repays its loading
 
 @dataclass(frozen=True)
 class Records:
-    """RMIS records as typed tables, each row with the `file` and `row` it came from.
+    """The RMIS records that `read` found, as tables that `analyze`, `audit` and `plan` accept.
 
-    Codes are text. Dates are YYYYMMDD numbers, with 00 for a month or day that was not given.
+    Each record has the `file` and `row` that it came from, and a kind of record that was not given
+    is an empty table. Codes are text, so they keep their leading zeros. Dates are YYYYMMDD numbers,
+    with 00 for a month or day that was not given.
+
+    Attributes
+    ----------
+    releases : polars.DataFrame
+        The release records, with each one's tag code in `tag_code`.
+    recoveries : polars.DataFrame
+        The recovery records, including those that an analysis will set aside.
+    catch_sample : polars.DataFrame
+        The catch/sample records, which say how many fish were caught and sampled in each stratum.
+    locations : polars.DataFrame
+        The location codes and their names.
+    files : polars.DataFrame
+        Each `file` that was opened, with its size in `bytes` and its `sha256` checksum.
+    findings : polars.DataFrame
+        Problems that were met in reading, and what was done about each.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> import wiretag
+    >>> table = pl.DataFrame({"tag_code_or_release_id": "050123", "species": 1, "brood_year": 2015})
+    >>> records = wiretag.read(table)
+    >>> records.releases.select("tag_code", "brood_year", "file").rows()
+    [('050123', 2015, 'table 1')]
+    >>> records.recoveries.is_empty()
+    True
     """
 
     releases: pl.DataFrame
@@ -40,9 +68,41 @@ class Records:
 
 
 def read(inputs: Input | Iterable[Input]) -> Records:
-    """Read RMIS releases, recoveries, catch/sample and locations, told apart by their columns.
+    """Read records of the Regional Mark Information System (RMIS), once for several analyses.
 
-    `inputs` are files, folders, or Polars or pandas tables, in any order or by any names.
+    Releases, recoveries, catch/sample records and locations are told apart by their columns, in
+    formats 4.1, 4.2 and 5.0. So the files may have any names and come in any order. `analyze` can
+    read them itself; call this to look at the records, or to try several settings without reading
+    the files again.
+
+    Parameters
+    ----------
+    inputs : path, table, or a list or mapping of these
+        Files, folders, or Polars or pandas tables. A file may be delimited text, an Excel workbook,
+        Parquet, or a zip or gzip archive. Folders are searched to any depth. The keys of a mapping
+        are ignored.
+
+    Returns
+    -------
+    Records
+        A table of each kind of record, the list of files, and the findings. A table in a folder
+        that holds no RMIS records is skipped, and named in the findings.
+
+    Raises
+    ------
+    WiretagError
+        If a file is missing or damaged, if a file or table given on its own holds no RMIS records,
+        or if a value could be read in two ways. The message says where, and what to do.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> import wiretag
+    >>> release = {"tag_code_or_release_id": "630545", "species": 2, "brood_year": 1996}
+    >>> pl.DataFrame(release).write_csv("example-releases.csv")  # stands in for your download
+    >>> records = wiretag.read("example-releases.csv")
+    >>> records.releases.select("tag_code", "brood_year", "file", "row").rows()
+    [('630545', 1996, 'example-releases.csv', 2)]
     """
     inputs = inputs.values() if isinstance(inputs, Mapping) else inputs
     single = isinstance(inputs, str | os.PathLike | pl.LazyFrame) or hasattr(inputs, "columns")

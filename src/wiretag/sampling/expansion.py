@@ -6,7 +6,7 @@ import polars as pl
 from wiretag.findings import Findings
 from wiretag.rmis.codes import VOLUNTARY_SAMPLE_TYPES
 from wiretag.sampling.strata import join_strata
-from wiretag.sampling.variance import sampling_variance, voluntary_expansion
+from wiretag.sampling.variance import recovered_share, sampling_variance
 from wiretag.settings.model import Expansion
 from wiretag.uncertainty.quantity import Floats
 
@@ -36,8 +36,9 @@ def fill_estimates(
     awareness = blanks["awareness"]
     if from_strata:
         awareness = awareness.fill_null(blanks["stratum_awareness"])
-    by_awareness = voluntary_expansion(
-        np.ones(blanks.height), blanks["sample_rate"].fill_null(0).to_numpy(), awareness.to_numpy()
+    # Eq 3-11 without the checks of `voluntary_expansion`: an agency's odd factor stops no run.
+    by_awareness = 1 / recovered_share(
+        blanks["sample_rate"].fill_null(0).to_numpy(), awareness.to_numpy()
     )
     voluntary = pl.col("sample_type").is_in(VOLUNTARY_SAMPLE_TYPES)
     filled = (

@@ -82,7 +82,36 @@ class Section(BaseModel):
 
     @classmethod
     def parse(cls, values: object, source: str = "settings", folder: Path | None = None) -> Self:
-        """From a mapping. Paths in it are taken relative to `folder`."""
+        """Check a mapping that is laid out like a settings or scenario file.
+
+        Parameters
+        ----------
+        values : mapping
+            The keys and their values. A section of the file is a mapping within it, and a section
+            that can be repeated is a list of mappings.
+        source : str, default "settings"
+            What error messages call the mapping.
+        folder : pathlib.Path, optional
+            The folder that relative paths in the mapping start from. By default, the working
+            folder.
+
+        Returns
+        -------
+        Settings or Scenario
+            An instance of the class that this was called on, with defaults for the keys left out.
+
+        Raises
+        ------
+        WiretagError
+            If a key is unknown, a required key is missing, or a value is not allowed. The message
+            names the key.
+
+        Examples
+        --------
+        >>> from wiretag import Settings
+        >>> Settings.parse({"uncertainty": {"confidence": 0.9}}).uncertainty.confidence
+        0.9
+        """
         try:
             return cls.model_validate(values, context={"folder": folder or ""})
         except ValidationError as error:
@@ -94,14 +123,63 @@ class Section(BaseModel):
 
     @classmethod
     def of(cls, given: object) -> Self:
-        """From a file, a mapping or an instance; None gives the defaults."""
+        """Take settings or a scenario in whichever form they come.
+
+        Parameters
+        ----------
+        given : path, mapping, instance or None
+            A path goes to `load`, and a mapping to `parse`. An instance of this class is returned
+            as it is. None stands for an empty mapping, and so gives the defaults.
+
+        Returns
+        -------
+        Settings or Scenario
+            An instance of the class that this was called on, with defaults for the keys left out.
+
+        Raises
+        ------
+        WiretagError
+            If a file cannot be read, a key is unknown, a required key is missing, or a value is not
+            allowed. The message names the key.
+
+        Examples
+        --------
+        >>> from wiretag import Settings
+        >>> Settings.of(None).uncertainty.confidence
+        0.95
+        """
         if isinstance(given, str | os.PathLike):
             return cls.load(given)
         return given if isinstance(given, cls) else cls.parse({} if given is None else given)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """From a TOML file. Paths in it are taken relative to the file."""
+        """Read and check a settings or scenario file.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            A TOML file. Relative paths in it start from the file's own folder.
+
+        Returns
+        -------
+        Settings or Scenario
+            An instance of the class that this was called on, with defaults for the keys left out.
+
+        Raises
+        ------
+        WiretagError
+            If the file cannot be opened or is not valid TOML, a key is unknown, a required key is
+            missing, or a value is not allowed. The message names the key.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> from wiretag import Settings
+        >>> _ = Path("example.toml").write_text("uncertainty.confidence = 0.9")
+        >>> Settings.load("example.toml").uncertainty.confidence
+        0.9
+        """
         file = Path(path)
         return cls.parse(read_toml(file), file.name, file.parent)
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +61,7 @@ class Quantity:
             draws = self.values[:, 1:]
             count, squares = draws.shape[1], np.einsum("ij,ij->i", draws, draws)
             spread = squares - np.einsum("ij->i", draws) ** 2 / count
-            # Bootstrap that are all alike leave only the rounding of that difference.
+            # Draws that are all alike leave only the rounding of that difference.
             return np.where(spread > ROUNDING * squares, spread / (count - 1), 0.0)
         return np.zeros(len(self))
 
@@ -77,7 +77,9 @@ class Quantity:
         for first, second in ((self, other), (other, self)):
             if second._is_just(0, len(first)):
                 return first
-        return Quantity(self.values + other.values, _add(self.jacobian, other.jacobian))
+        values = self.values + other.values
+        rows = len(values)
+        return Quantity(values, _add(_spread(self.jacobian, rows), _spread(other.jacobian, rows)))
 
     def __mul__(self, operand: Operand) -> Quantity:
         other = Quantity.of(operand)
@@ -109,8 +111,9 @@ class Quantity:
         other = Quantity.of(operand)
         if other._is_just(0, len(self)):
             return self
-        jacobian = _add(self.jacobian, None if other.jacobian is None else -other.jacobian)
-        return Quantity(self.values - other.values, jacobian)
+        values = self.values - other.values
+        rows, negated = len(values), None if other.jacobian is None else -other.jacobian
+        return Quantity(values, _add(_spread(self.jacobian, rows), _spread(negated, rows)))
 
     def __rsub__(self, operand: Operand) -> Quantity:
         return -self + operand
@@ -228,16 +231,26 @@ def row_sums(matrix: Matrix, data: Floats) -> Floats:
     return sums
 
 
+@overload
+def _spread(jacobian: Matrix, rows: int) -> Matrix: ...
+@overload
+def _spread(jacobian: None, rows: int) -> None: ...
+def _spread(jacobian: Matrix | None, rows: int) -> Matrix | None:
+    """One estimate that meets several gives its derivatives to every result."""
+    if jacobian is None or rows == 1 or jacobian.shape[0] != 1:
+        return jacobian
+    return jacobian[np.zeros(rows, dtype=np.int32)]
+
+
 def _scale(jacobian: Matrix | None, factors: Floats) -> Matrix | None:
     if jacobian is None or not factors.any():
         return None
-    if jacobian.shape[0] == 1 and len(factors) != 1:
-        jacobian = jacobian[np.zeros(len(factors), dtype=np.int32)]
+    jacobian = _spread(jacobian, len(factors))
     if (factors == 1).all():
         return jacobian
-    spread = factors if len(factors) == 1 else np.repeat(factors, np.diff(jacobian.indptr))
+    by_entry = factors if len(factors) == 1 else np.repeat(factors, np.diff(jacobian.indptr))
     return sparse.csr_array(
-        (jacobian.data * spread, jacobian.indices, jacobian.indptr), jacobian.shape
+        (jacobian.data * by_entry, jacobian.indices, jacobian.indptr), jacobian.shape
     )
 
 
