@@ -157,8 +157,9 @@ def test_the_message_gives_the_argument_its_value_and_what_is_allowed(function, 
 
 def test_the_papers_variance_needs_the_catch_but_not_its_variance_to_be_part_of_the_total():
     assert sampling.ser_variance(20, 80, 100, 0, paper=True) == approx(80 / 100**2)
-    with pytest.raises(WiretagError, match="catch is 100, but must be at most total"):
-        sampling.ser_variance(100, 160, 20, 80, paper=True)
+    for catch in (100, np.array([10, 100])):
+        with pytest.raises(WiretagError, match="catch is 100, but must be at most total"):
+            sampling.ser_variance(catch, 160, 20, 80, paper=True)
 
 
 def test_rounding_does_not_make_a_part_larger_than_its_whole():

@@ -20,9 +20,34 @@ from wiretag.settings.model import Settings
 
 @dataclass(frozen=True, repr=False)
 class Analysis:
-    """The results of `analyze`.
+    """The results of `analyze`, as tables that can be filtered, written or solved again.
 
-    `tables` holds every table under the name of its CSV file; the main ones are also attributes.
+    Rates are fractions, and amounts are tagged fish unless the settings scale them to the whole
+    release. An estimate's standard error and interval are in the columns that end in `_se`, `_low`
+    and `_high`. A total has `all` for its age or fishery, and a value with no estimate is empty.
+
+    Attributes
+    ----------
+    tables : mapping of str to polars.DataFrame
+        Every table, under the name of its CSV file. The manual's page Tables gives their columns.
+    groups, exploitation, cohorts, dit_groups, dit, accounting, findings : polars.DataFrame
+        The main tables, as in `tables`.
+    settings : Settings
+        The settings that were used, with defaults for the keys that were not given.
+    files : polars.DataFrame
+        Each input `file`, with its size in `bytes` and its `sha256` checksum.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> records = wiretag.generate().records  # synthetic; give the folder of your download
+    >>> analysis = wiretag.analyze(records, {"filter": {"species": "chinook", "brood": 2015}})
+    >>> totals = analysis.exploitation.filter(age="all", fishery="all")
+    >>> totals.select("brood_year", "mark").rows()
+    [(2015, 'marked'), (2015, 'unmarked')]
+    >>> rates = totals.select("aeq_er", "aeq_er_low", "aeq_er_high")
+    >>> "calendar_years" in analysis.tables
+    True
     """
 
     tables: Mapping[str, pl.DataFrame]
@@ -70,7 +95,26 @@ class Analysis:
         return self.tables["findings"]
 
     def recoveries(self) -> pl.DataFrame:
-        """Every recovery read, with its file, row, group and fishery, and how it was counted."""
+        """List every recovery that was read, and how it was counted.
+
+        Use this to trace an estimate to its records, or to see why a record was set aside.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each recovery, with the `file` and `row` that it came from, and its `group`,
+            `age` and `fishery`. `estimate` is the fish that it stands for. `counted_as` is "used",
+            or the reason in the `accounting` table for which it was set aside.
+
+        Examples
+        --------
+        >>> import wiretag
+        >>> records = wiretag.generate().records
+        >>> listed = wiretag.analyze(records).recoveries()
+        >>> listed.height == records["recoveries"].height
+        True
+        >>> used = listed.filter(counted_as="used").select("file", "row", "fishery", "estimate")
+        """
         return counted_recoveries(self._counted, self._assumptions)
 
     def solve(self, stock: str) -> SolvedStock:
@@ -87,6 +131,12 @@ class Analysis:
         Returns
         -------
         SolvedStock
+            The stock's `estimates`, and a method that gives the `covariance` of any of them.
+
+        Raises
+        ------
+        WiretagError
+            If `stock` fits none of the analysis's stocks, or several.
 
         Examples
         --------
@@ -101,9 +151,38 @@ class Analysis:
     def write(
         self, folder: str | os.PathLike[str], *, report: bool = True, recoveries: bool = False
     ) -> list[Path]:
-        """Write the CSV tables and run.json, and with `report` the workbook and the HTML page.
+        """Write the results to a folder, as the command `wiretag analyze` does.
 
-        Either all files are replaced or none is. Returns their paths.
+        Each table becomes a CSV file, and run.json records the version, the settings and the
+        checksums of the input. Earlier results in the folder are replaced: all of them, or none
+        if the writing fails.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+        report : bool, default True
+            Whether to write the workbook results.xlsx and the page report.html too.
+        recoveries : bool, default False
+            Whether to write counted_recoveries.csv too, which is the table from `recoveries`.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+
+        Raises
+        ------
+        WiretagError
+            If the folder cannot be written to, as when one of its files is open in Excel.
+
+        Examples
+        --------
+        >>> import wiretag
+        >>> analysis = wiretag.analyze(wiretag.generate().records)
+        >>> names = [path.name for path in analysis.write("example-results", report=False)]
+        >>> "exploitation.csv" in names, "report.html" in names
+        (True, False)
         """
 
         details = {

@@ -250,8 +250,7 @@ def ser_variance(
     Raises
     ------
     WiretagError
-        If an argument is not a number in its range, or if arrays differ in length. With `paper`, an
-        array of catches is not compared with the totals.
+        If an argument is not a number in its range, or if arrays differ in length.
 
     Notes
     -----
@@ -282,9 +281,7 @@ def ser_variance(
         total_variance=(total_variance, NON_NEGATIVE),
     )
     one_number("paper", paper, TRUE_OR_FALSE)
-    # For Eq 3-4, an analysis passes arrays with a total of 1 in the rows that it leaves empty.
-    if not (paper and np.ndim(catch)):
-        require_part("catch", catch, "total", total)
+    require_part("catch", catch, "total", total)
     if not paper:
         require_part("catch_variance", catch_variance, "total_variance", total_variance)
     covariance = 0.0 if paper else catch_variance

@@ -221,7 +221,76 @@ class NaturalStock(Section):
 
 
 class Settings(Section):
-    """The assumptions of an analysis. `Settings.load(path)` reads a file from `wiretag init`."""
+    """The assumptions of an analysis, each with a default.
+
+    Make them with `Settings.load` from a file, or with `Settings.parse` from a mapping laid out
+    like one; `analyze` also takes either directly. The command `wiretag init` writes a file with
+    every key, and the manual's page Settings explains them. Rates and coefficients of variation
+    (CVs) are fractions. A table is a file's path or a data frame.
+
+    Attributes
+    ----------
+    version : int, default 1
+        The version of the settings format.
+    preset : {"fram-2021", "ctc-1997", "ctc-before-1997", "none"}, default "fram-2021"
+        The published rates of incidental mortality to start from. The `assumptions` table of an
+        analysis gives the source of each.
+    fishery_map : table, optional
+        Names a fishery for each gear and recovery location. By default, wiretag's own map.
+    terminal_areas : table, optional
+        The marine areas that are terminal for each home basin. By default, wiretag's own list.
+    fishery_tables : list of tables, optional
+        Rules like those of `fishery`, one to a row. They override the preset.
+    prespawn_table : table, optional
+        Rules like those of `prespawn`, one to a row.
+    length_at_age : table, optional
+        The `mean` and `sd` of length at each `age`, in the same unit as the size limits.
+    total_spawners : table, optional
+        All the fish that spawned, by `stock` and `year`, for the hatchery fish's share of them.
+    pool : mapping of str to list of str, optional
+        Fisheries to report as one, under a new name.
+    filter : section
+        Which stocks, broods, species, marks or tag codes to report. By default, all.
+    expansion : section
+        How observed recoveries become estimated recoveries, and the CVs of the totals sampled.
+    cohort : section
+        The reconstruction's time steps and natural mortality, and how it finishes incomplete
+        broods.
+    uncertainty : section
+        The confidence level, the delta method or a bootstrap, and the CVs of the assumed rates.
+    selective : section
+        How the deaths of unmarked fish and their standard errors are estimated.
+    stock : list of sections, optional
+        Stocks to join under one name, or to give their own ages, natural mortality or maturation.
+    group : list of sections, optional
+        Tag codes to analyse together, in place of the automatic groups.
+    fishery : list of sections, optional
+        Rules that give fisheries their regulations and assumed rates, such as release mortality.
+        They override the preset and `fishery_tables`, and a later rule overrides an earlier one.
+    prespawn : list of sections, optional
+        Rules that give the fraction of fish past all fisheries that die before they are counted.
+    double_index : list of sections, optional
+        Marked and unmarked tag codes to pair, where RMIS does not flag them or flags them wrongly.
+    otolith : list of sections, optional
+        The otolith-marked fish of each mark that a test fishery saw, beside a selective fishery.
+    natural_stock : list of sections, optional
+        Natural stocks, each with its returns and the tagged stock whose rates stand for its own.
+    unsampled : list of sections, optional
+        Catches that were not sampled, each with the share of it that carried a tag code.
+    audit : section
+        For `audit`: the sampling rate that is the guideline, and the precision that is needed.
+    what_if : list of sections, optional
+        For `audit`: flaws in sampling, whose effect on the rates is wanted.
+
+    Examples
+    --------
+    >>> from wiretag import Settings
+    >>> settings = Settings.parse({"fishery": [{"gear": "sport", "release_mortality": 0.1}]})
+    >>> settings.fishery[0].release_mortality
+    0.1
+    >>> settings.preset, settings.uncertainty.confidence
+    ('fram-2021', 0.95)
+    """
 
     version: Literal[1] = 1
     preset: PresetName = "fram-2021"
@@ -257,7 +326,33 @@ class Settings(Section):
         return self
 
     def override(self, section: str, **values: object) -> Self:
-        """A copy with some keys of one section replaced. None leaves a key as it is."""
+        """Copy the settings, with some keys of one section replaced.
+
+        Parameters
+        ----------
+        section : {"filter", "expansion", "cohort", "uncertainty", "selective", "audit"}
+            The section that holds the keys.
+        **values
+            The keys and their new values. None leaves a key as it is.
+
+        Returns
+        -------
+        Settings
+            The copy. These settings are not changed.
+
+        Raises
+        ------
+        WiretagError
+            If a key is unknown, or a value is not allowed. The message names the key.
+
+        Examples
+        --------
+        >>> from wiretag import Settings
+        >>> usual = Settings()
+        >>> narrower = usual.override("uncertainty", confidence=0.8)
+        >>> usual.uncertainty.confidence, narrower.uncertainty.confidence
+        (0.95, 0.8)
+        """
         current = getattr(self, section)
         given = {key: value for key, value in values.items() if value is not None}
         changed = type(current).parse({**dict(current), **given}, section)
