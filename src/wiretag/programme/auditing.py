@@ -17,6 +17,7 @@ from wiretag.programme.coverage import (
     check_factors,
     coverage_tables,
     hidden_table,
+    overall_unsampled,
     recoveries_without_stratum,
 )
 from wiretag.programme.matrix import data_matrix
@@ -55,7 +56,9 @@ def audit(
         tables["what_if"] = what_if_table(analysis, _groups_to_try(analysis, findings))
         tables["data_matrix"] = data_matrix(analysis, findings)
     given = {**assumptions.record(), "inputs": records.files.to_dicts()}
-    return Study("audit", tables | {"findings": findings.table()}, given)
+    by_gear = tables.get("coverage_by_gear")
+    figures = {} if by_gear is None else {"overall": overall_unsampled(by_gear)}
+    return Study("audit", tables | {"findings": findings.table()}, given, figures)
 
 
 def _require_strata_to_suffice(records: Records, settings: Settings) -> None:

@@ -129,6 +129,12 @@ def hidden_table(strata: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def overall_unsampled(by_gear: pl.DataFrame) -> pl.DataFrame:
+    """One row: the fish `caught` by all gears, `caught_unsampled`, and its `share` of them."""
+    sums = by_gear.select(pl.col("caught", "caught_unsampled").sum().cast(pl.Int64))
+    return sums.with_columns(share=pl.col("caught_unsampled") / pl.col("caught").clip(1))
+
+
 def check_factors(strata: pl.DataFrame, findings: Findings) -> dict[str, pl.DataFrame]:
     """Agreement by agency, and the strata that disagree, among type 1 strata with decoded tags.
 

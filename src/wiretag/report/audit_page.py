@@ -50,13 +50,12 @@ def answer(study: Content) -> list[str]:
     tables, sentences = study.tables, []
     if "coverage" in tables:
         guideline = study.given["settings"]["audit"]["guideline"]
-        caught, unsampled = (
-            int(tables["coverage_by_gear"][name].sum()) for name in ("caught", "caught_unsampled")
-        )
+        overall = study.figures["overall"]
+        caught, unsampled, share = overall.select("caught", "caught_unsampled", "share").row(0)
         judged = tables["coverage"]["meets_guideline"].drop_nulls()
         sentences.append(
             f"Of {caught:,} fish caught in fisheries, {unsampled:,} "
-            f"({unsampled / max(caught, 1):.0%}) were in strata that nobody sampled. "
+            f"({share:.0%}) were in strata that nobody sampled. "
             f"{judged.sum():,} of {len(judged):,} fishery-years, escapement included, met the "
             f"{guideline:.0%} guideline."
         )

@@ -43,12 +43,11 @@ def _headlines(study: Content) -> pl.DataFrame:
 def answer(study: Content) -> list[str]:
     """How often intervals covered, where they fell short, and which assumptions matter."""
     judged, weak, sentences = _judged(study), _weak_spots(study), []
-    dense = judged.filter(~pl.col("band").is_in(study.given["sparse_bands"]))
-    if dense.height:
-        mean = dense.select(pl.col("coverage").dot("trials") / pl.col("trials").sum()).item()
+    coverage, trials = study.figures["overall"].select("coverage", "trials").row(0)
+    if trials:
         sentences += [
-            f"Where the assumptions held, 95% intervals covered the truth in {mean:.1%} of "
-            f"{dense['trials'].sum():,} trials with 5 or more expected tags.",
+            f"Where the assumptions held, 95% intervals covered the truth in {coverage:.1%} of "
+            f"{trials:,} trials with 5 or more expected tags.",
             f"{judged.height - weak.height:,} of {judged.height:,} combinations of case, estimate "
             "and cell size met their target within Monte Carlo error.",
         ]

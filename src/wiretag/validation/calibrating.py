@@ -23,6 +23,7 @@ from wiretag.validation.trials import (
     MOST_COVERAGE,
     SPARSE_BANDS,
     judge,
+    overall_coverage,
     summarise,
     tally,
     trials,
@@ -78,7 +79,8 @@ def calibrate(
             orient="row",
         ),
     }
-    return Study("calibrate", tables, {"replicates": replicates, "seed": seed, **_standards()})
+    given = {"replicates": replicates, "seed": seed, **_standards()}
+    return Study("calibrate", tables, given, {"overall": overall_coverage(tables["by_band"])})
 
 
 def _standards() -> dict[str, object]:

@@ -228,3 +228,10 @@ def judge(bands: pl.DataFrame) -> pl.DataFrame:
     )
     judged = pl.col("met") & (pl.col("trials") >= FEWEST_TRIALS_JUDGED)
     return bands.with_columns(verdict=pl.when(judged).then(verdict))
+
+
+def overall_coverage(bands: pl.DataFrame) -> pl.DataFrame:
+    """One row: the `trials` and `coverage` of all the judged bands that are not sparse."""
+    dense = bands.filter(pl.col("verdict").is_not_null(), ~pl.col("band").is_in(SPARSE_BANDS))
+    count = pl.col("trials").sum()
+    return dense.select(count, coverage=pl.col("coverage").dot("trials") / count)
