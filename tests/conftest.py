@@ -4,6 +4,7 @@ import pkgutil
 import shutil
 from pathlib import Path
 
+import interface
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -99,3 +100,8 @@ def open_page(browser):
     yield open_file
     context.close()
     assert problems == []
+
+
+@pytest.fixture(scope="session")
+def every_result():
+    return interface.results()

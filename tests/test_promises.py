@@ -14,8 +14,8 @@ from wiretag import simulation
 SOURCE = Path(wiretag.__file__).parent
 # Names may be added to these, and never taken away.
 PUBLIC = {
-    "wiretag": """Analysis Records Settings Study VirtualCoast WiretagError __version__ advise
-        analyze audit calibrate generate plan read""",
+    "wiretag": """Analysis Records Settings SolvedStock Study VirtualCoast WiretagError
+        __version__ advise analyze audit calibrate generate plan read read_results""",
     "wiretag.cohort": "reconstruct_cohort",
     "wiretag.sampling": """corrected_ser expanded_tags expansion_variance expected_cv hidden_tags
         mean_squared_error ser_variance unsampled_bias voluntary_expansion""",
@@ -37,8 +37,8 @@ def test_the_public_names_are_these_and_no_others():
 
 
 @pytest.fixture(scope="module")
-def offered():
-    outputs = interface.outputs(interface.results())
+def offered(every_result):
+    outputs = interface.outputs(every_result)
     return {*interface.python_api(), *interface.flags(), *outputs}
 
 

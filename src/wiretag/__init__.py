@@ -7,8 +7,10 @@ from wiretag.errors import WiretagError
 from wiretag.version import __version__
 
 if TYPE_CHECKING:
+    from wiretag.analysis.folder import read_results
     from wiretag.analysis.pipeline import analyze
     from wiretag.analysis.result import Analysis
+    from wiretag.analysis.solving import SolvedStock
     from wiretag.analysis.study import Study
     from wiretag.programme.advising import advise
     from wiretag.programme.auditing import audit
@@ -22,6 +24,7 @@ __all__ = [
     "Analysis",
     "Records",
     "Settings",
+    "SolvedStock",
     "Study",
     "VirtualCoast",
     "WiretagError",
@@ -33,6 +36,7 @@ __all__ = [
     "generate",
     "plan",
     "read",
+    "read_results",
 ]
 
 # Imported on first use, so that `wiretag --help` does not wait for Polars and SciPy.
@@ -40,6 +44,7 @@ _HOMES = {
     "Analysis": "analysis.result",
     "Records": "rmis.reading",
     "Settings": "settings.model",
+    "SolvedStock": "analysis.solving",
     "Study": "analysis.study",
     "VirtualCoast": "validation.generating",
     "advise": "programme.advising",
@@ -49,6 +54,7 @@ _HOMES = {
     "generate": "validation.generating",
     "plan": "programme.planning",
     "read": "rmis.reading",
+    "read_results": "analysis.folder",
 }
 
 

@@ -12,6 +12,7 @@ import wiretag
 from wiretag import cohort, sampling, selective, simulation
 from wiretag.settings.fields import Section
 from wiretag.settings.rules import FisheryRule
+from wiretag.tables.__main__ import manual_page
 from wiretag.validation import coast
 from wiretag.validation.cases import CASES
 
@@ -113,16 +114,5 @@ def test_every_setting_and_finding_is_described():
     assert codes - set(re.findall(r"\w+", PAGES["findings.md"])) == set()
 
 
-def test_every_column_is_described(desk):
-    described = set(re.findall(r"\w+", PAGES["tables.md"]))
-    for name, table in wiretag.analyze(desk / "downloads").tables.items():
-        stems = {
-            re.sub(r"^(un)?marked_|_(se|low|high|lowered|raised)$", "", column): column
-            for column in table.columns
-        }
-        missing = [
-            c
-            for stem, c in stems.items()
-            if not {c, stem, f"marked_{stem}", f"unmarked_{stem}"} & described
-        ]
-        assert (name in described, missing) == (True, [])
+def test_the_page_of_columns_is_up_to_date():
+    assert PAGES["columns.md"] == manual_page(), "python -m wiretag.tables > docs/columns.md"

@@ -59,6 +59,33 @@ def history(settings=BARE, **design):
     return wiretag.plan([table([release()]), table(rows)], settings, **design)
 
 
+def test_counting_whole_releases_changes_no_need_for_samples():
+    rows = [*tags(20, "troll", 3, 5), *tags(200, "hatchery", 3)]
+    records = [table([release(non_cwt_1st_mark_count=900_000)]), table(rows)]
+    whole = BARE | {"expansion": BARE.get("expansion", {}) | {"basis": "release"}}
+    row = one(wiretag.plan(records, whole).tables["plan"])
+    assert (row["sample_rate"], row["expected_recoveries"]) == approx((0.2, 20))
+    flaw = {"what_if": [{"kind": "unsampled_fishery", "tags": 100}]}
+    rates = wiretag.audit(records, whole | flaw).tables["what_if"]
+    assert one(rates, fishery=TROLL, kind="unsampled_fishery")["ser_corrected"] == approx(100 / 400)
+
+
+def test_a_brood_of_two_groups_is_one_brood_of_history():
+    codes = {"630001": 2009, "630002": 2010, "630003": 2010}
+    releases = [
+        release(code, brood_year=year, cwt_1st_mark_count=50_000) for code, year in codes.items()
+    ]
+    rows = [
+        row
+        for code, year in codes.items()
+        for place, count in (("troll", 10), ("hatchery", 50))
+        for row in tags(count, place, 3, code=code, brood=year)
+    ]
+    settings = BARE | {"group": [{"name": "Early", "tag_codes": ["630002"]}]}
+    study = wiretag.plan([table(releases), table(rows)], settings, broods=1)
+    assert (study.given["broods"], one(study.tables["plan"])["tags"]) == ([2010], 100_000)
+
+
 def test_options_from_history():
     options = history(pool={"Both": ["*troll"]}).tables["options"]
 

@@ -1,6 +1,7 @@
 """A results folder: written all together or not at all, and read back."""
 
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -13,6 +14,9 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.formats.sources import RUN_FILE, earlier_outputs
+from wiretag.schema import Table
+from wiretag.tables import OUTPUTS
+from wiretag.tables.simulation import CASES
 from wiretag.version import __version__
 
 FORMULA_START = r"^[=+\-@\t\r]"
@@ -50,6 +54,66 @@ def write_results(
         run = {"version": __version__, "created": created, **details, "outputs": outputs}
         (stage / RUN_FILE).write_text(json.dumps(run, indent=2, default=str), encoding="utf-8")
     return [folder / name for name in outputs]
+
+
+def read_results(folder: str | os.PathLike[str]) -> dict[str, pl.DataFrame]:
+    """Read back the tables that a command wrote, with the types that they had.
+
+    A plain CSV reader would take a tag code for a number and lose its leading zero.
+
+    Parameters
+    ----------
+    folder : str or pathlib.Path
+        A folder of results, with its run.json.
+
+    Returns
+    -------
+    dict of str to polars.DataFrame
+        Every table, under the name of its CSV file. One from an earlier version of wiretag has
+        the columns that it had then.
+
+    Raises
+    ------
+    WiretagError
+        If the folder holds no results, or a table is missing or no longer as it was written.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> analysis = wiretag.analyze(wiretag.generate().records)
+    >>> _ = analysis.write("example-results", report=False)
+    >>> wiretag.read_results("example-results")["groups"].equals(analysis.groups)
+    True
+    """
+    folder = Path(folder)
+    try:
+        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8-sig"))
+        declared, written = OUTPUTS[run["command"]], set(run["outputs"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise WiretagError(
+            f"{folder}: has no {RUN_FILE} as wiretag writes it, so it is not a folder of results."
+        ) from error
+    labels = CASES if run["command"] == "simulate" else ()
+    return {
+        name: _read_csv(folder / f"{name}.csv", Table(name, table.about, labels, table))
+        for name, table in declared.items()
+        if f"{name}.csv" in written
+    }
+
+
+def _read_csv(path: Path, declared: Table) -> pl.DataFrame:
+    """Undo `write_csv`. The types of other columns, such as a sweep's, are inferred."""
+    try:
+        content = path.read_bytes()
+        names = pl.read_csv(content, n_rows=0, infer_schema=False).columns
+        types = {name: dtype for name, dtype in declared.schema.items() if name in names}
+        table = pl.read_csv(content, schema_overrides=types, infer_schema_length=None)
+    except (OSError, pl.exceptions.PolarsError) as error:
+        why = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        raise WiretagError(
+            f"{path}: cannot be read as it was written ({why}). Run the command again."
+        ) from error
+    return table.with_columns(pl.col(pl.String).str.replace(f"^'({FORMULA_START[1:]})", "$1"))
 
 
 @contextmanager

@@ -70,6 +70,8 @@ class SolvedStock:
         `measure`, `value` and `se`. The measures `landed`, `deaths`, `escapement`, `abundance`,
         `terminal_run` and `recruits` are in fish. `ser` and `aeq_er` are fractions. Groups whose
         rates are withheld have only the first three.
+    model, solution, fishery_years
+        For the jobs that wiretag builds on an analysis. They are not part of the public API.
 
     Examples
     --------
@@ -86,7 +88,6 @@ class SolvedStock:
     """
 
     stock: str
-    # For the jobs that wiretag builds on an analysis. These three are not part of the public API.
     model: BothMarks
     solution: Solution
     fishery_years: pl.DataFrame

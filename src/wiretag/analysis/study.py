@@ -17,7 +17,24 @@ PAGES = {"audit": audit_page, "plan": plan_page, "advise": advise_page, "calibra
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """`tables` holds every table under the name of its CSV file, and `given` what was asked."""
+    """The results of `audit`, `plan`, `advise` or `calibrate`.
+
+    Attributes
+    ----------
+    command : str
+        Which of the four made it.
+    tables : mapping of str to polars.DataFrame
+        Every table, under the name of its CSV file.
+    given : mapping
+        What was asked, as run.json records it.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> study = wiretag.plan(tags=200_000, survival=0.01, exploitation_rate=0.05)
+    >>> list(study.tables)
+    ['plan', 'findings']
+    """
 
     command: Literal["audit", "plan", "advise", "calibrate"]
     tables: Mapping[str, pl.DataFrame]
@@ -28,11 +45,30 @@ class Study:
         return f"<Study from {self.command}, with tables {', '.join(self.tables)}>"
 
     def summary(self) -> list[str]:
-        """The answer in a few sentences."""
+        """The answer, as the command prints it.
+
+        Returns
+        -------
+        list of str
+            A few sentences.
+        """
         return list(PAGES[self.command].answer(self._content()))
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write the CSV tables and run.json, and with `report` the HTML page."""
+        """Write each table as a CSV file, and run.json.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+        report : bool, default True
+            Whether to write the page report.html too.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+        """
 
         page = PAGES[self.command].page(self._content()) if report else None
         return write_results(

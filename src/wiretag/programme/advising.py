@@ -8,6 +8,7 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.sampling.bias import mean_squared_error
 from wiretag.selective.choice import METHODS, Season, expected_errors, simulated_errors
+from wiretag.tables import as_declared
 
 # A more demanding method is recommended only if it beats the simpler ones by more than this.
 NEAR_ENOUGH = 1.05
@@ -81,10 +82,50 @@ def _slides(season: Season) -> pl.DataFrame:
 def advise(*, replicates: int = 20_000, seed: int = 1, **season: object) -> Study:
     """The bias, variance and MSE of each way to estimate unmarked deaths, and which to use.
 
-    `encounter_rates` lists the fisheries in order, and `non_selective` the positions (from 1) of
-    those that keep every fish. The other keys are `tags` and `release_ratio`, `survival`,
-    `release_mortality`, `sample_rate`, `escapement_sample_rate`, and for otolith marks
-    `otolith_released` (of each mark) and `test_rate`, the share that a test fishery examines.
+    This is the comparison in Ryding, Scott and Hoffmann's tiered framework. Fish pass through the
+    fisheries in turn, and each method's error is found both by formula and by simulation.
+
+    Parameters
+    ----------
+    replicates : int, default 20000
+        Seasons to simulate, from 100.
+    seed : int, default 1
+        The same seed gives the same results.
+    **season
+        Any of the following.
+
+    Other Parameters
+    ----------------
+    encounter_rates : list of float, default [0.05, 0.05]
+        The share of the fish that each fishery handles, in order.
+    non_selective : list of int
+        The positions, from 1, of the fisheries that keep every fish.
+    tags : int, default 200000
+        Marked fish released with tags.
+    release_ratio : float, default 1
+        Unmarked tagged fish per marked one.
+    survival : float, default 0.01
+        The share that lives to the first fishery.
+    release_mortality : float, default 0.2
+        The share of released fish that die.
+    sample_rate, escapement_sample_rate : float, default 0.2 and 0.5
+        The shares of the catch and of the escapement that are sampled.
+    otolith_released : int, default 2000000
+        Fish of each mark released with otolith marks.
+    test_rate : float, default 0.01
+        The share of those that a test fishery examines.
+
+    Returns
+    -------
+    Study
+        With the tables `advice`, `growth` and `slides`.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> study = wiretag.advise(encounter_rates=[0.3, 0.2, 0.3], non_selective=[2])
+    >>> study.tables["advice"]["method"].to_list()
+    ['sit', 'dit_release', 'dit_escapement', 'dot']
     """
     asked, findings = Season.parse(season, "advise"), Findings()
     if not 100 <= replicates <= MOST_REPLICATES or seed < 0:
@@ -117,6 +158,6 @@ def advise(*, replicates: int = 20_000, seed: int = 1, **season: object) -> Stud
     }
     return Study(
         "advise",
-        tables,
+        as_declared("advise", tables),
         {"season": asked.model_dump(mode="json"), "replicates": replicates, "seed": seed},
     )

@@ -20,11 +20,13 @@ from wiretag.programme.coverage import (
     overall_unsampled,
     recoveries_without_stratum,
 )
+from wiretag.programme.history import in_tagged_fish
 from wiretag.programme.matrix import data_matrix
 from wiretag.programme.what_if import what_if_table
 from wiretag.recoveries.strata import prepare_strata, report_strata
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
+from wiretag.tables import as_declared
 
 
 def audit(
@@ -33,10 +35,38 @@ def audit(
     *,
     progress: Progress | None = None,
 ) -> Study:
-    """Sampling coverage and the agencies' expansion factors, from catch/sample records.
+    """Audit a sampling programme: its coverage, its expansion factors, and the cost of its flaws.
 
-    With releases and recoveries too, it adds what flaws in sampling would do to their rates, and
-    the data matrix. `inputs` and `settings` are as for `analyze`.
+    Catch/sample records give the coverage (Table 2-1 of the technical review) and a check of the
+    agencies' expansion factors. Releases and recoveries add what each flaw in sampling would do to
+    their rates (Eq 3-12 and section 3.3), and the data matrix.
+
+    Parameters
+    ----------
+    inputs : path, data frame, list of those, or Records
+        RMIS records, as for `analyze`.
+    settings : Settings, mapping or path, optional
+        As for `analyze`. Its `audit` and `what_if` sections apply here.
+    progress : callable, optional
+        Called with the name of a stage and the share done, from 0 to 1.
+
+    Returns
+    -------
+    Study
+        With the tables `coverage`, `factor_agreement`, `what_if` and others, as far as the records
+        allow.
+
+    Raises
+    ------
+    WiretagError
+        If there are neither catch/sample records nor both releases and recoveries.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> study = wiretag.audit(wiretag.generate().records)
+    >>> study.tables["coverage"].columns[:3]
+    ['species', 'catch_year', 'fishery']
     """
     settings, findings = Settings.of(settings), Findings()
     assumptions = Assumptions.load(settings, findings)
@@ -51,14 +81,15 @@ def audit(
     if records.catch_sample.height:
         tables |= _strata_tables(records, assumptions, findings)
     if has_groups:
-        analysis = analyze(records, settings, progress=progress)
+        analysis = analyze(records, in_tagged_fish(settings), progress=progress)
         findings.rows += [row for row in analysis.findings.rows() if row not in findings.rows]
         tables["what_if"] = what_if_table(analysis, _groups_to_try(analysis, findings))
         tables["data_matrix"] = data_matrix(analysis, findings)
     given = {**assumptions.record(), "inputs": records.files.to_dicts()}
     by_gear = tables.get("coverage_by_gear")
     figures = {} if by_gear is None else {"overall": overall_unsampled(by_gear)}
-    return Study("audit", tables | {"findings": findings.table()}, given, figures)
+    tables["findings"] = findings.table()
+    return Study("audit", as_declared("audit", tables), given, figures)
 
 
 def _require_strata_to_suffice(records: Records, settings: Settings) -> None:

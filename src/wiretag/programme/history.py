@@ -93,20 +93,26 @@ class History:
         return replace(self, sample_rate=(self.sample_rate * (1 + members)).clip(max=1))
 
 
+def in_tagged_fish(settings: Settings) -> Settings:
+    """Sampling error comes from tags, so a sample's size cannot be judged in whole releases."""
+    return settings.override("expansion", basis="tagged")
+
+
 def recent_history(
     records: Records, settings: Settings, broods: int, findings: Findings
 ) -> History:
     """From the latest complete broods of the stock with the most recoveries, marked if any are."""
-    analysis = analyze(records, settings)
+    analysis = analyze(records, in_tagged_fish(settings))
     findings.rows += analysis.findings.rows()
     groups = _latest_groups(analysis.groups, broods, findings)
     solved = analysis.solve(groups["stock"][0])
     places = _places(fates(solved, groups), fates(solved.with_totals_known(), groups))
     released = groups["tagged_released"].to_numpy()
+    years = groups["brood_year"].unique().sort().to_list()
     return History(
         stock=f"{groups['stock'][0]}, {groups['mark'][0]}",
-        broods=groups["brood_year"].to_list(),
-        tags=float(released.mean()),
+        broods=years,
+        tags=float(released.sum() / len(years)),
         places=places["fishery"].to_list(),
         per_tag=places["fish"].to_numpy() / released.sum(),
         sample_rate=places["sample_rate"].to_numpy(),
@@ -132,7 +138,8 @@ def _latest_groups(groups: pl.DataFrame, broods: int, findings: Findings) -> pl.
         "A plan is for one stock, the one with the most recoveries.",
         "These stocks are left out. Choose one with --stock.",
     )
-    return complete.filter(stock=stock, mark=mark).sort("brood_year").tail(broods)
+    latest = pl.col("brood_year").rank("dense", descending=True) <= broods
+    return complete.filter(stock=stock, mark=mark).filter(latest).sort("brood_year", "group")
 
 
 def _places(estimated: pl.DataFrame, known_totals: pl.DataFrame) -> pl.DataFrame:

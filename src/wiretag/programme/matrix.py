@@ -20,7 +20,7 @@ INCIDENTAL = {
     "drop-off": ("dropoff", "A share of the fish handled", "dropoff"),
     "sublegal deaths": (
         "sublegal",
-        "Short fish per legal fish, times release mortality",
+        "Shakers per legal fish, times release mortality",
         "sublegal_release_mortality",
     ),
     "non-retention deaths": (
@@ -153,7 +153,7 @@ def _unsampled_catch(finding_codes: pl.Series) -> Element:
     name = "unsampled catch"
     if "unsampled_imputed" in finding_codes:
         method = "Imputed from neighbouring strata or stated rates"
-        return Element(name, "assumed", method, BY_CELL, uncertainty="Chance only")
+        return Element(name, "assumed", method, BY_CELL, uncertainty="Process error only")
     seen = (
         "Catch/sample records show some" if "unsampled_catch" in finding_codes else "None is known"
     )

@@ -139,7 +139,7 @@ def _natural_broods(analysis: Content, groups: pl.DataFrame) -> list[dict[str, o
     if deaths.is_empty():
         return []
     brood = ["natural_stock", "brood_year"]
-    # An untagged stand-in rests on the tags of the marked group that it is named for.
+    # Untagged unmarked fish rest on the tags of the marked group that they are named for.
     tagged = pl.col("indicator").str.strip_suffix(" (as if unmarked)")
     return (
         deaths.filter(age="all", fishery="all")

@@ -59,11 +59,11 @@ def headlines(analysis: Content) -> pl.DataFrame:
         "few_tags",
         opening=pl.col("group") == pl.col("group").sort_by(merit).last().over("stock"),
     )
-    twins, fisheries = _twins(analysis, groups), _main_fisheries(analysis)
+    unmarked, fisheries = _unmarked_rates(analysis, groups), _main_fisheries(analysis)
     level = f"{100 * analysis.given['settings']['uncertainty']['confidence']:g}%"
     rows = groups.to_dicts()
     answers = [
-        _answer(row, twins.get(row["group"]), fisheries.get(row["group"], []), level)
+        _answer(row, unmarked.get(row["group"]), fisheries.get(row["group"], []), level)
         for row in rows
     ]
     # Polars builds a column of lists far more slowly than it splits one of text.
@@ -75,7 +75,7 @@ def headlines(analysis: Content) -> pl.DataFrame:
     )
 
 
-def _twins(analysis: Content, groups: pl.DataFrame) -> dict[str, Row]:
+def _unmarked_rates(analysis: Content, groups: pl.DataFrame) -> dict[str, Row]:
     """For each marked group, the rate of its unmarked counterpart."""
     few_tags = pl.col("unmarked_group").is_in(groups.filter("few_tags")["group"].implode())
     rows = (
@@ -121,7 +121,7 @@ def _share(row: Row) -> str:
     return f"{name} took {_with_interval(row, 'aeq_er', after=few)}"
 
 
-def _answer(group: Row, twin: Row | None, fisheries: list[Row], level: str) -> list[str]:
+def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) -> list[str]:
     fish = f"the {FISH[group['mark']]} fish of brood {group['brood_year']}"
     if group["aeq_er"] is None:
         bound = group["ser_bound"]
@@ -148,16 +148,16 @@ def _answer(group: Row, twin: Row | None, fisheries: list[Row], level: str) -> l
         + " It is the latest brood with complete records."
         * latest
     )
-    if twin:
+    if unmarked:
         basis = (
             "It comes from unclipped fish that were tagged too"
-            + (", though few of their tags were found." if twin["few_tags"] else ".")
-            if twin["source"] == "double_index"
+            + (", though few of their tags were found." if unmarked["few_tags"] else ".")
+            if unmarked["source"] == "double_index"
             else "It is worked out from the clipped fish and an assumed death rate after release."
         )
         text.append(
             "For unclipped fish, which stand for wild salmon, the figure is "
-            f"{_with_interval(twin, 'unmarked_aeq_er')}. {basis}"
+            f"{_with_interval(unmarked, 'unmarked_aeq_er')}. {basis}"
         )
     return text
 

@@ -114,16 +114,16 @@ def _repeats(rows: pl.DataFrame) -> pl.DataFrame:
         return pl.int_range(pl.len()).over("file", *key).alias("turn")
 
     number = pl.col("id").str.strip_chars_start("0")
-    twins = rows.filter(pl.col("id").is_not_null()).filter(
+    repeated = rows.filter(pl.col("id").is_not_null()).filter(
         (YEAR_HASH ^ number.hash()).is_duplicated()
     )
-    by_id = later_rows(twins, [*YEAR, "id"]).filter(
+    by_id = later_rows(repeated, [*YEAR, "id"]).filter(
         # One id on two different tags of one submission is a damaged id, not one fish.
         (pl.col("submission_date") < pl.col("kept_date"))
         | pl.col("tag_code").eq_missing(pl.col("kept_code"))
         & (pl.col("same") | (pl.col("file") != pl.col("kept_file")))
     )
-    rest = twins.join(by_id, on="index", how="anti", maintain_order="left")
+    rest = repeated.join(by_id, on="index", how="anti", maintain_order="left")
     by_number = later_rows(rest, [*YEAR, *FISH, number, turn(*YEAR, *FISH, number)])
     # A row with no usable id can only be paired with a like row that another file has to spare.
     matched = pl.concat([by_id, by_number])

@@ -15,6 +15,7 @@ from wiretag.simulation.equations import recognition_adjustment, repeat_release_
 from wiretag.simulation.replicates import Runner
 from wiretag.simulation.scenario import Scenario
 from wiretag.simulation.simulating import PAPER_REPLICATES, Simulation, run_cases
+from wiretag.tables.simulation import PAPER
 
 POOL = 400_000
 RATIOS = {"1:3": 1 / 3, "1:1": 1.0, "3:1": 3.0}
@@ -75,7 +76,33 @@ def simulate_paper(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Run the paper's 3 ratios, 3 splits, 4 rates and 4 levels, alone and together."""
+    """Run Yuen and Conrad's own scenarios, and set the results beside those that they print.
+
+    Their grid has 3 ratios of marks, 3 splits of the catch, 4 exploitation rates and the 4 levels
+    of their Table 3, with the fisheries both alone and together.
+
+    Parameters
+    ----------
+    replicates : int, default 250
+        Seasons to simulate in each cell, as in the paper.
+    seed : int, default 1
+        The same seed gives the same results on any `executor`.
+    executor : concurrent.futures.Executor, optional
+        Where to run. The default is a thread on every core.
+    progress : callable, optional
+        Called with the name of a stage and the share done, from 0 to 1.
+
+    Returns
+    -------
+    Simulation
+        With the tables `mortality`, `pool` and `paper`.
+
+    Examples
+    --------
+    >>> from wiretag.simulation import simulate_paper
+    >>> simulate_paper(replicates=2).tables["paper"].columns[:3]
+    ['quantity', 'printed', 'wiretag']
+    """
     runner = Runner(replicates, seed, executor=executor)
     cells = list(itertools.product(RATIOS, SELECTIVE_SHARES, RATES, LEVELS, (False, True)))
     labels = pl.DataFrame(cells, schema=LABELS, orient="row")
@@ -88,7 +115,7 @@ def simulate_paper(
         *_repeats(runner),
         *_biases(tables["mortality"]),
     ]
-    tables["paper"] = pl.DataFrame(rows).with_columns(agrees=_agrees())
+    tables["paper"] = PAPER.conform(pl.DataFrame(rows).with_columns(agrees=_agrees()))
     return Simulation(tables, None, replicates, seed, "fast", {"repeat_releases": _figure_1()})
 
 

@@ -79,7 +79,38 @@ def _flatten(sweep: Any) -> Any:
 
 
 class Scenario(Section):
-    """What to simulate. `Scenario.load(path)` reads a scenario file."""
+    """What to simulate. Read one with `Scenario.load(path)` or `Scenario.parse(mapping)`.
+
+    Attributes
+    ----------
+    version : int
+        The version of the file's format, which is 1.
+    marked, unmarked : int
+        Fish in the pool.
+    fishery : tuple
+        The fisheries, each with a `name` and a `quota` or `target_rate`.
+    together : bool, default True
+        Whether they share the pool. If not, each has a whole pool of its own.
+    pick_by : {"quota", "target_rate"}, default "quota"
+        What an encounter's fishery is picked in proportion to.
+    steps : int, default 1
+        Time steps.
+    natural_mortality : tuple of float, default 0
+        The share that dies between steps: one rate, or one for each gap.
+    limit : mapping, optional
+        Asks for the largest quota that keeps to a number of `unmarked_deaths`.
+    sweep : mapping of str to list, optional
+        Values to try for some keys, in every combination.
+
+    Examples
+    --------
+    >>> from wiretag.simulation import Scenario
+    >>> troll = {"name": "troll", "quota": 100}
+    >>> pool = {"marked": 500, "unmarked": 500, "fishery": [troll]}
+    >>> scenario = Scenario.parse(pool | {"sweep": {"troll.quota": [100, 200]}})
+    >>> [case.fishery[0].quota for _, case in scenario.cases()]
+    [100, 200]
+    """
 
     version: Literal[1] = 1
     marked: Fish
@@ -114,7 +145,18 @@ class Scenario(Section):
         return self
 
     def with_values(self, values: Mapping[str, object]) -> Self:
-        """A copy without a sweep. A key is the scenario's own, or `FISHERY.key`."""
+        """A copy with some values changed.
+
+        Parameters
+        ----------
+        values : mapping
+            By key: one of the scenario's own, or `FISHERY.key`, where `*` matches any name.
+
+        Returns
+        -------
+        Scenario
+            The copy, which has no sweep.
+        """
         changed = self.model_dump(exclude={"sweep"})
         by_name = {fishery["name"]: fishery for fishery in changed["fishery"]}
         for key, value in values.items():
@@ -133,7 +175,13 @@ class Scenario(Section):
         return self.parse(changed, f"sweep ({described})")
 
     def cases(self) -> list[tuple[dict[str, object], Self]]:
-        """Every combination of the swept values, each beside the scenario that it makes."""
+        """Every combination of the swept values.
+
+        Returns
+        -------
+        list of (dict, Scenario)
+            Each combination, beside the scenario that it makes.
+        """
         if math.prod(map(len, self.sweep.values())) > MOST_CASES:
             raise WiretagError(
                 f"sweep: has more than {MOST_CASES:,} combinations. Use fewer values."

@@ -20,16 +20,34 @@ from wiretag.simulation.limits import largest_quota
 from wiretag.simulation.plan import make_plans
 from wiretag.simulation.replicates import Engine, Runner
 from wiretag.simulation.scenario import Scenario
-from wiretag.simulation.summaries import ALL, Case, stack_cases
+from wiretag.simulation.summaries import Case, stack_cases
+from wiretag.tables.analysis import ALL
+from wiretag.tables.simulation import LIMIT
 
 PAPER_REPLICATES = 250
 
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
-    """The results of `simulate`. `tables` holds every table under the name of its CSV file.
+    """The results of `simulate` or `simulate_paper`.
 
-    `scenario` is None for the paper's grid.
+    Attributes
+    ----------
+    tables : mapping of str to polars.DataFrame
+        Every table, under the name of its CSV file.
+    scenario : Scenario or None
+        What was simulated; None for the paper's grid.
+    replicates, seed : int
+        Seasons simulated in each case, and the seed of their random numbers.
+    engine : {"fast", "fish"}
+        The engine that ran them.
+
+    Examples
+    --------
+    >>> from wiretag.simulation import simulate
+    >>> troll = {"name": "troll", "quota": 100}
+    >>> simulate({"marked": 500, "unmarked": 500, "fishery": [troll]}, replicates=10)
+    <Simulation with tables mortality, steps, pool, findings>
     """
 
     tables: Mapping[str, pl.DataFrame]
@@ -53,11 +71,30 @@ class Simulation:
         return self.tables["findings"]
 
     def summary(self) -> list[str]:
-        """The answer in a few sentences."""
+        """The answer, as the command prints it.
+
+        Returns
+        -------
+        list of str
+            A few sentences.
+        """
         return list(self._page().answer(self._content()))
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write the CSV tables and run.json, and with `report` the HTML page."""
+        """Write each table as a CSV file, and run.json.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+        report : bool, default True
+            Whether to write the page report.html too.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+        """
         content = self._content()
         page = self._page().page(content) if report else None
         return write_results(Path(folder), self.tables, content.given, page)
@@ -132,9 +169,42 @@ def simulate(
 ) -> Simulation:
     """Simulate fisheries that share one pool of fish, beside what management models expect.
 
-    `scenario` is a scenario file, or a mapping laid out like one. The `fish` engine also counts
-    repeat encounters, and with `histories` lists those of the first replicate. The same seed gives
-    the same results on any `executor`; the default is a thread on every core.
+    The model is Yuen and Conrad's. Simulated deaths are compared with their linear equations
+    (Eq 5 to 10) and with FRAM's, by the relative bias of their Eq 11.
+
+    Parameters
+    ----------
+    scenario : Scenario, mapping or path
+        A scenario file, or a mapping laid out like one.
+    replicates : int, default 250
+        Seasons to simulate in each case.
+    seed : int, default 1
+        The same seed gives the same results on any `executor`.
+    engine : {"fast", "fish"}, default "fast"
+        Both give the same distribution of deaths. "fish" follows every fish, and so also counts
+        repeat encounters.
+    histories : bool, default False
+        Whether to list every encounter of the first replicate. This needs the fish engine.
+    executor : concurrent.futures.Executor, optional
+        Where to run. The default is a thread on every core.
+    progress : callable, optional
+        Called with the name of a stage and the share done, from 0 to 1.
+
+    Returns
+    -------
+    Simulation
+        With the tables `mortality`, `steps` and `pool`, and `limit` if the scenario has one.
+
+    Examples
+    --------
+    Landing 10,000 marked fish means releasing a little more than 10,000 unmarked ones.
+
+    >>> from wiretag.simulation import simulate
+    >>> sport = {"name": "sport", "selective": True, "quota": 10_000, "release_mortality": 0.14}
+    >>> result = simulate({"marked": 200_000, "unmarked": 200_000, "fishery": [sport]})
+    >>> row = result.mortality.filter(fishery="sport", mark="unmarked").row(0, named=True)
+    >>> round(row["deaths_linear"]), row["deaths_mean"] > row["deaths_linear"]
+    (1400, True)
     """
     scenario = Scenario.of(scenario)
     runner = Runner(replicates, seed, engine, executor, histories)
@@ -157,5 +227,5 @@ def _limits(
         if case.limit:
             if progress:
                 progress("Finding the largest quota", number / len(scenarios))
-            table = largest_quota(case, case.limit, quick)
+            table = LIMIT.conform(largest_quota(case, case.limit, quick))
             yield labels[[number] * table.height].hstack(table) if labels.width else table

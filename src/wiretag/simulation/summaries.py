@@ -8,9 +8,10 @@ import polars as pl
 from wiretag.simulation.plan import FATES, LANDED, MARKED, MARKS, MODELS, UNMARKED, Plan
 from wiretag.simulation.replicates import Outcomes
 from wiretag.simulation.scenario import Scenario
+from wiretag.tables import OUTPUTS
+from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.quantity import Floats, Index
 
-ALL = "all"
 FATE_NAMES = ("landed", "died after release", "dropoff", "released")
 Columns = dict[str, Floats]
 
@@ -169,6 +170,7 @@ def stack_cases(cases: list[dict[str, Columns]], labels: pl.DataFrame) -> dict[s
                 for column, values in columns
             ]
         )
+        table = OUTPUTS["simulate"][name].conform(table)
         case = np.repeat(np.arange(len(cases)), [len(part[0]) for part in parts])
         tables[name] = labels[case].hstack(table) if labels.width else table
     return tables

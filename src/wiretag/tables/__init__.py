@@ -1,1 +1,29 @@
-"""Every output table, declared once."""
+"""Every output table, declared once. `python -m wiretag.tables` lists them for the manual."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from wiretag.findings import FINDINGS
+from wiretag.tables.analysis import ANALYSIS_TABLES
+from wiretag.tables.programme import ADVISE_TABLES, AUDIT_TABLES, PLAN_TABLES
+from wiretag.tables.simulation import SIMULATE_TABLES
+from wiretag.tables.validation import CALIBRATE_TABLES, GENERATE_TABLES
+
+OUTPUTS = {
+    command: {table.name: table for table in tables}
+    for command, tables in {
+        "analyze": tuple(ANALYSIS_TABLES.values()),
+        "audit": (*AUDIT_TABLES, FINDINGS),
+        "plan": (*PLAN_TABLES, FINDINGS),
+        "advise": (*ADVISE_TABLES, FINDINGS),
+        "simulate": (*SIMULATE_TABLES, FINDINGS),
+        "generate": GENERATE_TABLES,
+        "calibrate": CALIBRATE_TABLES,
+    }.items()
+}
+
+
+def as_declared(command: str, tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """A command's tables, each with just its declared columns, in their order and types."""
+    return {name: OUTPUTS[command][name].conform(table) for name, table in tables.items()}

@@ -13,6 +13,7 @@ from wiretag.errors import WiretagError
 from wiretag.formats.opening import scratch_folder
 from wiretag.messages import Progress
 from wiretag.settings.fields import require_matches
+from wiretag.tables import as_declared
 from wiretag.validation.cases import CASES, SIZES, Case
 from wiretag.validation.coast import DEFAULT_COAST, Coast
 from wiretag.validation.generating import generate
@@ -46,10 +47,32 @@ def calibrate(
     seed: int = 1,
     progress: Progress | None = None,
 ) -> Study:
-    """Measure the bias and coverage of every estimate on a virtual coast.
+    """Measure the bias of every estimate, and the coverage of its interval, against known truth.
 
-    `cases` names some of the study's cases; by default all are run. `replicates` is the broods
-    of each species and size of tag group. A case that breaks an assumption gets a quarter of them.
+    Each case generates a virtual coast, writes its records, and analyses them as any download.
+
+    Parameters
+    ----------
+    cases : str or list of str, optional
+        The names of the cases to run, such as "base". By default all are run, which is slow.
+    replicates : int, default 1000
+        Broods of each species and size of tag group, from 10. A case that breaks an assumption gets
+        a quarter as many.
+    seed : int, default 1
+        The same seed gives a case the same results, whichever others are run.
+    progress : callable, optional
+        Called with the name of a stage and the share done, from 0 to 1.
+
+    Returns
+    -------
+    Study
+        With the tables `by_band`, `by_size` and `cases`.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> wiretag.calibrate("base", replicates=10)
+    <Study from calibrate, with tables by_band, by_size, cases>
     """
     if replicates < FEWEST_REPLICATES or seed < 0:
         raise WiretagError(f"replicates must be at least {FEWEST_REPLICATES}, and seed 0 or more.")
@@ -71,14 +94,15 @@ def calibrate(
         by_size.append(summarise(case, pl.concat(tallies), ["species", "size"]))
         by_band.append(summarise(case, pl.concat(tallies), ["band"]))
     tables = {
-        "by_band": judge(pl.concat(by_band)).cast({"band": pl.String}),
-        "by_size": pl.concat(by_size).cast({"size": pl.String}),
+        "by_band": judge(pl.concat(by_band)),
+        "by_size": pl.concat(by_size),
         "cases": pl.DataFrame(
             [(case.name, case.met, case.description) for case in chosen],
             ["case", "met", "description"],
             orient="row",
         ),
     }
+    tables = as_declared("calibrate", tables)
     given = {"replicates": replicates, "seed": seed, **_standards()}
     return Study("calibrate", tables, given, {"overall": overall_coverage(tables["by_band"])})
 

@@ -33,7 +33,26 @@ MAP_NAME = "synthetic-fishery-map"
 
 @dataclass(frozen=True, repr=False)
 class VirtualCoast:
-    """RMIS `records` and the `truth`, each by name, and the `settings` that assume that truth."""
+    """RMIS records of fish whose every fate is known. `generate` returns this.
+
+    Attributes
+    ----------
+    records : mapping of str to polars.DataFrame
+        `releases`, `recoveries` and `catch_sample`, in RMIS format 4.2.
+    truth : mapping of str to polars.DataFrame
+        What befell the tagged fish, under the names of the tables that estimate it.
+    settings : mapping
+        Settings that assume just what the coast does.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> coast = wiretag.generate()
+    >>> analysis = wiretag.analyze(coast.records, coast.settings)
+    >>> both = analysis.groups.join(coast.truth["groups"], on=["stock", "brood_year", "mark"])
+    >>> both.height == coast.truth["groups"].height
+    True
+    """
 
     records: Mapping[str, pl.DataFrame]
     truth: Mapping[str, pl.DataFrame]
@@ -44,7 +63,18 @@ class VirtualCoast:
         return f"<VirtualCoast with {self.records['recoveries'].height:,} recoveries>"
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the records in `synthetic-data`, and the truth and the settings beside it."""
+        """Write the records in `synthetic-data`, and the truth and the settings beside it.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+        """
 
         tables = {f"true_{name}": table for name, table in self.truth.items()}
         tables[MAP_NAME] = self.settings["fishery_map"]
@@ -58,9 +88,25 @@ class VirtualCoast:
 def generate(
     coast: Mapping[str, object] | str | os.PathLike[str] | None = None, *, seed: int = 1
 ) -> VirtualCoast:
-    """Release, fish and sample every brood of a coast: a coast file, or a mapping like one.
+    """Make a virtual coast: release, fish and sample every brood, and keep the truth.
 
-    The default has a Chinook and a coho stock. The same seed gives the same records.
+    Parameters
+    ----------
+    coast : mapping or path, optional
+        A coast file, or a mapping laid out like one. The default has a Chinook and a coho stock.
+    seed : int, default 1
+        The same seed gives the same records.
+
+    Returns
+    -------
+    VirtualCoast
+        The records, the truth, and the settings that match it.
+
+    Examples
+    --------
+    >>> import wiretag
+    >>> list(wiretag.generate(seed=2).records)
+    ['releases', 'recoveries', 'catch_sample']
     """
     chosen = Coast.of(DEFAULT_COAST if coast is None else coast)
     if seed < 0:

@@ -6,10 +6,11 @@ that sampling misses, those that they would have given if marked.
 
 import polars as pl
 
+from wiretag.tables import validation as declared
+from wiretag.tables.analysis import ALL
 from wiretag.validation.coast import HATCHERY, SPAWNING_GROUND, Coast, Sampling
 from wiretag.validation.life import COHORT, Lives
 
-ALL = "all"
 AGE = [*COHORT, "age"]
 DEATHS = pl.col("landed") + pl.col("released") + pl.col("dropoff")
 AT_SEA, TERMINAL, ESCAPED = (pl.col("stage") == each for each in ("sea", "terminal", "escapement"))
@@ -34,11 +35,11 @@ def true_tables(coast: Coast, groups: pl.DataFrame, lives: Lives) -> dict[str, p
     )
     broods = _groups(groups, ages, fates)
     return {
-        "groups": broods.drop("adults", "first_available"),
-        "exploitation": _exploitation(broods, ages, fates),
-        "cohorts": _cohorts(ages, fates),
-        "calendar_years": _calendar_years(fates),
-        "dit": _unmarked_deaths(groups, fates),
+        "groups": declared.TRUE_GROUPS.conform(broods),
+        "exploitation": declared.TRUE_EXPLOITATION.conform(_exploitation(broods, ages, fates)),
+        "cohorts": declared.TRUE_COHORTS.conform(_cohorts(ages, fates)),
+        "calendar_years": declared.TRUE_CALENDAR_YEARS.conform(_calendar_years(fates)),
+        "dit": declared.TRUE_DIT.conform(_unmarked_deaths(groups, fates)),
     }
 
 
