@@ -10,9 +10,9 @@ from wiretag.tables.simulation import CASES
 OPENING = """\
 # Columns
 
-Every column of every table. [Tables](tables.md) explains what they share. A column that several of a
-command's tables have is described at the first. `±` marks an estimate `x` that comes with `x_se`, and
-`[±]` one that also has `x_low` and `x_high`.
+Every column of every table. [Tables](tables.md) explains what they share. A column that several of
+a command's tables have is described at the first. `±` marks an estimate `x` that comes with `x_se`,
+and `[±]` one that also has `x_low` and `x_high`.
 """
 
 
