@@ -199,6 +199,11 @@ def test_the_interval_of_a_mean_rate():
     mean = one(analysis.tables["averages"], fishery="all")
     se = 60 / 100**2 * sqrt(40) / sqrt(2)
     limits = [1 / (1 + exp(-log(0.4 / 0.6) - sign * 1.959964 * se / 0.24)) for sign in (-1, 1)]
+    # Samples of half the catch can miss fish, so Wilson's m^2 = (z se)^2 + b m raises the upper
+    # limit. A missed fish moves the mean by 0.6 / 200. The rise tapers as the limit nears 1.
+    b, logit_margin = 1.959964**2 * 0.6 / 200, limits[1] - 0.4
+    wilson = b / 2 + sqrt((1.959964 * se) ** 2 + b**2 / 4)
+    limits[1] += (wilson - logit_margin) * (1 - logit_margin / 0.6)
     assert [mean["ser_low"], mean["ser_high"]] == approx(limits)
     assert mean["total_recoveries"] == 40
 

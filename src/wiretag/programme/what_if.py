@@ -137,10 +137,9 @@ def what_if_table(analysis: Analysis, groups: pl.DataFrame) -> pl.DataFrame:
     found = [fates(analysis.solve(stock), groups) for stock in groups["stock"].unique()]
     table = pl.concat([FATES.empty(), *found, unseen], how="diagonal")
     as_sampled = _rates(table.with_columns(true="fish"), settings)
-    parts = [as_sampled.with_columns(what_if=pl.lit("as sampled"))]
+    parts = [as_sampled.with_columns(what_if=pl.lit("as sampled"), kind=pl.lit(None, pl.String))]
     for number, flaw in enumerate(settings.what_if or _usual_flaws(table), start=1):
         rates = _rates(_flawed(table, flaw, f"what_if[{number}]"), settings)
         parts.append(rates.with_columns(what_if=pl.lit(_label(flaw)), kind=pl.lit(flaw.kind)))
     about = groups.select("group", "stock", "brood_year", "mark")
-    rows = about.join(pl.concat(parts, how="diagonal"), on="group", maintain_order="right")
-    return rows.select("what_if", pl.exclude("what_if"))
+    return about.join(pl.concat(parts), on="group", maintain_order="right")
