@@ -81,7 +81,13 @@ class Table:
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Just the declared columns of `frame`, in their order and types. All must be there."""
-        table = pl.DataFrame([frame[name].cast(dtype) for name, dtype in self.schema.items()])
+        columns = map(frame.get_column, self.schema)
+        table = pl.DataFrame(
+            [
+                each if each.dtype == dtype else each.cast(dtype)
+                for each, dtype in zip(columns, self.schema.values(), strict=True)
+            ]
+        )
         if self.numbered and not table[self.key[0]].equals(_numbers(table.height)):
             raise ValueError(f"{self.name}: {self.key[0]} is not the number of each row")
         return table
@@ -90,12 +96,14 @@ class Table:
         """The same for new rows: numbered if the table is, and with defaults for what they lack."""
         present = set(frame.columns)
         absent = [
-            pl.repeat(c.default, frame.height, dtype=c.dtype, eager=True).alias(c.name)
+            pl.Series(c.name, [c.default], c.dtype).new_from_index(0, frame.height)
             for c in self
             if c.name not in present
         ]
-        numbers = [_numbers(frame.height).alias(self.key[0])] if self.numbered else []
-        return self.conform(frame.hstack(absent).with_columns(numbers))
+        frame = frame.hstack(absent)
+        if self.numbered:
+            frame = frame.drop(self.key[0]).with_row_index(self.key[0])
+        return self.conform(frame)
 
 
 def _numbers(count: int) -> pl.Series:

@@ -14,7 +14,7 @@ from wiretag.uncertainty.quantity import Mask
 
 Result = TypeVar("Result")
 
-CELLS_PER_BATCH = 40_000
+CELLS_PER_BATCH = 62_500
 MOST_THREADS = 4
 
 

@@ -35,7 +35,7 @@ from wiretag.tables.analysis import ANALYSIS_TABLES, GROUP
 from wiretag.uncertainty.noise import Sensitivity
 from wiretag.uncertainty.summary import Summary
 
-DRAWS_PER_USUAL_CELL = 50
+DRAWS_PER_USUAL_CELL = 32
 
 
 def analyze(

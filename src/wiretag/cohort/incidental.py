@@ -71,7 +71,7 @@ def with_cells(cells: pl.DataFrame, further: pl.DataFrame) -> tuple[pl.DataFrame
     if further.is_empty():
         return cells, np.arange(0)
     further = RATED_CELLS.complete(further).with_columns(pl.col("cell") + cells.height)
-    return pl.concat([cells, further], rechunk=True), further["cell"].to_numpy()
+    return cells.vstack(further), further["cell"].to_numpy()
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,6 @@ class Catch:
     landed: Quantity
     imputed: Quantity
     encounters: Quantity
-
-    def __getitem__(self, rows: Index) -> "Catch":
-        fish = (self.landed[rows], self.imputed[rows], self.encounters[rows])
-        return Catch(RATED_CELLS.complete(self.cells[rows]), *fish)
 
     def within(self, cells: pl.DataFrame) -> "Catch":
         """The same fish in the cells of the same numbers, among others that are empty."""

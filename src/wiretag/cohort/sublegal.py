@@ -47,13 +47,13 @@ def sublegal_cells(
     key = [*within, "step", "month", *FISHERY_KEY]
     in_cohort = ~pl.col("after_end")
     pools = cells.filter(sized, in_cohort).select(key).unique(maintain_order=True)
+    if pools.is_empty():
+        return cells, RATED_CELLS.empty()
     pools = pools.with_row_index("pool")
     cells = cells.drop("pool").join(
         pools, on=key, how="left", nulls_equal=True, maintain_order="left"
     )
     cells = RATED_CELLS.conform(cells.with_columns(pl.when(in_cohort).then("pool")))
-    if pools.is_empty():
-        return cells, RATED_CELLS.empty()
     alive = (
         groups.filter(pl.col("status") != "no_recoveries")
         .select(

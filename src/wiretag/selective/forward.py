@@ -309,7 +309,9 @@ class BothMarks:
         if unseen.cells.is_empty():
             solution = model.solve(catch, noise)
             return Forward(solution, catch, unseen, Quantity.of(np.zeros(0)), carried)
-        marked = catch[rows]
+        marked = Catch(
+            self.partners.cells.head(len(rows)), landed[rows], imputed[rows], encounters[rows]
+        )
         change, stranded = carried_ratio(
             self.partners.solve(marked, noise), marked.cells["cell"].to_numpy(), noise
         )
