@@ -62,7 +62,7 @@ def history(settings=BARE, **design):
 def test_counting_whole_releases_changes_no_need_for_samples():
     rows = [*tags(20, "troll", 3, 5), *tags(200, "hatchery", 3)]
     records = [table([release(non_cwt_1st_mark_count=900_000)]), table(rows)]
-    whole = BARE | {"expansion": BARE.get("expansion", {}) | {"basis": "release"}}
+    whole = BARE | {"expansion": {"basis": "release"}}
     row = one(wiretag.plan(records, whole).tables["plan"])
     assert (row["sample_rate"], row["expected_recoveries"]) == approx((0.2, 20))
     flaw = {"what_if": [{"kind": "unsampled_fishery", "tags": 100}]}

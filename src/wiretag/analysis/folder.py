@@ -14,7 +14,7 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.formats.sources import RUN_FILE, earlier_outputs
-from wiretag.schema import Table
+from wiretag.schema import DataType
 from wiretag.tables import OUTPUTS
 from wiretag.tables.simulation import CASES
 from wiretag.version import __version__
@@ -93,20 +93,20 @@ def read_results(folder: str | os.PathLike[str]) -> dict[str, pl.DataFrame]:
         raise WiretagError(
             f"{folder}: has no {RUN_FILE} as wiretag writes it, so it is not a folder of results."
         ) from error
-    labels = CASES if run["command"] == "simulate" else ()
+    labels = CASES.schema if run["command"] == "simulate" else {}
     return {
-        name: _read_csv(folder / f"{name}.csv", Table(name, table.about, labels, table))
+        name: _read_csv(folder / f"{name}.csv", {**labels, **table.schema})
         for name, table in declared.items()
         if f"{name}.csv" in written
     }
 
 
-def _read_csv(path: Path, declared: Table) -> pl.DataFrame:
+def _read_csv(path: Path, declared: Mapping[str, DataType]) -> pl.DataFrame:
     """Undo `write_csv`. The types of other columns, such as a sweep's, are inferred."""
     try:
         content = path.read_bytes()
         names = pl.read_csv(content, n_rows=0, infer_schema=False).columns
-        types = {name: dtype for name, dtype in declared.schema.items() if name in names}
+        types = {name: dtype for name, dtype in declared.items() if name in names}
         table = pl.read_csv(content, schema_overrides=types, infer_schema_length=None)
     except (OSError, pl.exceptions.PolarsError) as error:
         why = getattr(error, "strerror", None) or str(error).partition("\n")[0]

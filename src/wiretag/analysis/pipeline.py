@@ -31,7 +31,8 @@ from wiretag.recoveries.accounting import accounting
 from wiretag.recoveries.counting import Counted, count
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
-from wiretag.tables.analysis import ANALYSIS_TABLES, GROUP
+from wiretag.tables import as_declared
+from wiretag.tables.analysis import GROUP
 from wiretag.uncertainty.noise import Sensitivity
 from wiretag.uncertainty.summary import Summary
 
@@ -105,12 +106,7 @@ def analyze(
         "assumptions": list_assumptions(settings, assumptions.rules, species),
         "findings": findings.table(),
     }
-    declared = {
-        name: table.conform(tables[name])
-        for name, table in ANALYSIS_TABLES.items()
-        if name in tables
-    }
-    return Analysis(declared, settings, records.files, assumptions, counted)
+    return Analysis(as_declared("analyze", tables), settings, records.files, assumptions, counted)
 
 
 def _usable_records(inputs: Records | Input | Iterable[Input], findings: Findings) -> Records:

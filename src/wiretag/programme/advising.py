@@ -7,8 +7,9 @@ from wiretag.analysis.study import Study
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.sampling.bias import mean_squared_error
-from wiretag.selective.choice import METHODS, Season, expected_errors, simulated_errors
+from wiretag.selective.choice import Season, expected_errors, simulated_errors
 from wiretag.tables import as_declared
+from wiretag.tables.programme import ADVISED_METHODS
 
 # A more demanding method is recommended only if it beats the simpler ones by more than this.
 NEAR_ENOUGH = 1.05
@@ -25,7 +26,9 @@ def _compare(season: Season) -> list[dict[str, object]]:
     mse = {
         method: mean_squared_error(variance, bias) for method, (bias, variance) in errors.items()
     }
-    best = next(method for method in METHODS if mse[method] <= NEAR_ENOUGH**2 * min(mse.values()))
+    best = next(
+        method for method in ADVISED_METHODS if mse[method] <= NEAR_ENOUGH**2 * min(mse.values())
+    )
     return [
         {
             "method": method,
@@ -133,7 +136,7 @@ def advise(*, replicates: int = 20_000, seed: int = 1, **season: object) -> Stud
             f"advise: replicates must be from 100 to {MOST_REPLICATES:,}, and seed 0 or more."
         )
     drawn = simulated_errors(asked, replicates, np.random.default_rng(seed))
-    errors = np.array([drawn[method] for method in METHODS])
+    errors = np.array([drawn[method] for method in ADVISED_METHODS])
     advice = pl.DataFrame(_compare(asked)).with_columns(
         simulated_bias=errors.mean(axis=1),
         simulated_bias_se=errors.std(axis=1) / replicates**0.5,

@@ -13,6 +13,7 @@ from wiretag.report.pages import (
     line_chart,
     series,
 )
+from wiretag.tables.programme import ADVISED_METHODS
 
 NAMES = {
     "sit": "single index tags",
@@ -21,7 +22,6 @@ NAMES = {
     "dot": "double otolith tags and a test fishery",
     "dit": "double index tags",
 }
-METHODS = [name for name in NAMES if name != "dit"]
 
 
 def _changes(study: Content) -> pl.DataFrame:
@@ -85,7 +85,9 @@ def _growth(growth: pl.DataFrame) -> Section:
     rows = growth.with_columns(pl.col("method").replace(NAMES))
     size = axis("encounter_rate", "Encounter rate of the largest selective fishery", ".0%")
     error = axis("pmse", "Root mean squared error, % of deaths", scale={"type": "log"})
-    method = series("method", order=[NAMES[each] for each in METHODS]) | {"legend": {"columns": 2}}
+    method = series("method", order=[NAMES[each] for each in ADVISED_METHODS]) | {
+        "legend": {"columns": 2}
+    }
     best = {
         "height": 110,
         "mark": {"type": "tick", "thickness": 6},
@@ -115,7 +117,7 @@ def _slides(slides: pl.DataFrame) -> Section:
         "encounter_rate": ("Encounter rate", ".0%"),
         "slides": ("The slides favour", ""),
         "recommended": ("wiretag favours", ""),
-        **{f"{method}_pmse": (f"PMSE (%), {method}", ".0f") for method in METHODS},
+        **{f"{method}_pmse": (f"PMSE (%), {method}", ".0f") for method in ADVISED_METHODS},
     }
     named = slides.with_columns(pl.col("slides", "recommended").replace(NAMES))
     return Section("Beside the tiered framework", [about, Table(named, columns)])

@@ -10,11 +10,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wiretag.settings.fields import OneOrMore, Positive, Ranges, Section, Share
+from wiretag.tables.programme import ADVISED_METHODS
 from wiretag.uncertainty.quantity import Floats, Mask
 
 Released = Annotated[int, Field(gt=0, le=10**10)]
-# From the least demanding to the most.
-METHODS = ("sit", "dit_release", "dit_escapement", "dot")
 
 
 class Season(Section):
@@ -134,4 +133,6 @@ def simulated_errors(
         estimated * escaped[1] / escaped[0].clip(min=1),
         by_otoliths,
     )
-    return {method: estimate - died for method, estimate in zip(METHODS, estimates, strict=True)}
+    return {
+        method: estimate - died for method, estimate in zip(ADVISED_METHODS, estimates, strict=True)
+    }

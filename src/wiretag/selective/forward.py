@@ -309,6 +309,7 @@ class BothMarks:
         if unseen.cells.is_empty():
             solution = model.solve(catch, noise)
             return Forward(solution, catch, unseen, Quantity.of(np.zeros(0)), carried)
+        # The partners' model numbers these cells first, ahead of any that it adds for shakers.
         marked = Catch(
             self.partners.cells.head(len(rows)), landed[rows], imputed[rows], encounters[rows]
         )

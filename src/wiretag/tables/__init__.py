@@ -25,5 +25,7 @@ OUTPUTS = {
 
 
 def as_declared(command: str, tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    """A command's tables, each with just its declared columns, in their order and types."""
-    return {name: OUTPUTS[command][name].conform(table) for name, table in tables.items()}
+    """A command's tables in their declared order, each with just its declared columns and types."""
+    declared = OUTPUTS[command]
+    names = sorted(tables, key=list(declared).index)
+    return {name: declared[name].conform(tables[name]) for name in names}

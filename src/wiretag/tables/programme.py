@@ -1,7 +1,14 @@
 """The tables that `audit`, `plan` and `advise` write."""
 
-from wiretag.schema import COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table, with_error
-from wiretag.tables.analysis import BROOD_YEAR, EXPLOITATION, MARK, SPECIES, STOCK
+from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, YEARS, Column, Table, with_error
+from wiretag.tables.analysis import (
+    BROOD_YEAR,
+    COUNTED_RECOVERIES,
+    EXPLOITATION,
+    MARK,
+    SPECIES,
+    STOCK,
+)
 
 AGENCY = Column("reporting_agency", TEXT, "The agency that reported the records")
 CATCH_YEAR = Column("catch_year", YEARS, "The year of the catch")
@@ -53,9 +60,7 @@ FACTOR_DISAGREEMENTS = Table(
     "factor_disagreements",
     "The strata whose factor does not follow, with the most fish at stake first.",
     [AGENCY, SPECIES, CATCH_YEAR, FISHERY],
-    Column("catch_sample_id", TEXT, "As in RMIS"),
-    Column("file", TEXT, "The file that it came from"),
-    Column("row", ROW, "Its row there, as a spreadsheet numbers them"),
+    COUNTED_RECOVERIES.pick("catch_sample_id", "file", "row"),
     Column("reported_factor", NUMBER, "The agency's estimated fish per tag"),
     Column("recomputed_factor", NUMBER, "The same from the stratum's counts"),
     COVERAGE.pick("caught", "sampled"),
@@ -83,7 +88,6 @@ WITHOUT_STRATUM = Table(
 )
 
 _MSE = Column("mse", NUMBER, "Mean squared error: the variance plus the square of the bias")
-_PMSE = Column("pmse", NUMBER, "The root of `mse`, as a percentage of the estimate")
 WHAT_IF = Table(
     "what_if",
     "Each simple rate under each flaw in sampling.",
@@ -95,7 +99,7 @@ WHAT_IF = Table(
     Column("bias", NUMBER, "`ser` less `ser_corrected`"),
     _MSE,
     Column("pse", NUMBER, "The standard error of `ser`, as a percentage of it"),
-    _PMSE,
+    Column("pmse", NUMBER, "The root of `mse`, as a percentage of the estimate"),
     Column("pmse_needed", NUMBER, "The largest `pmse` that will do for a rate of this size"),
     Column("meets_need", FLAG, "Whether `pmse` is within that"),
     Column("kind", TEXT, "The kind of flaw"),
@@ -157,6 +161,7 @@ CHEAPEST = Table(
     key=["fishery"],
 )
 
+# From the least demanding to the most.
 ADVISED_METHODS = ("sit", "dit_release", "dit_escapement", "dot")
 _BY_FORMULA = [
     Column("method", TEXT, "`sit`, `dit_release`, `dit_escapement` or `dot`"),
@@ -206,5 +211,5 @@ AUDIT_TABLES = (
     WHAT_IF,
     DATA_MATRIX,
 )
-PLAN_TABLES = (PLAN, OPTIONS, CHEAPEST)
+PLAN_TABLES = (OPTIONS, PLAN, CHEAPEST)
 ADVISE_TABLES = (ADVICE, GROWTH, SLIDES)
