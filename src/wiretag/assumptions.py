@@ -1,6 +1,6 @@
 """All that an analysis takes as given: the settings, the tables they name, and their sources."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -9,11 +9,13 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.fisheries.basins import read_basins
 from wiretag.fisheries.maps import Fisheries
 from wiretag.fisheries.terminal import read_terminal_areas
-from wiretag.formats.sources import list_files, listing
+from wiretag.formats.sources import checksum, list_files, listing
 from wiretag.messages import as_ranges
 from wiretag.schema import NUMBER, TEXT, YEARS, Column, Table
+from wiretag.settings.auxiliary import read_auxiliary
 from wiretag.settings.fields import Section
 from wiretag.settings.model import NaturalStock, Settings, Stock
 from wiretag.settings.presets import LIFE_HISTORIES, MIXED_BAG_RETENTION, UNCONFIRMED
@@ -31,6 +33,7 @@ from wiretag.tables.analysis import BROOD_YEAR
 SECTIONS = ("expansion", "cohort", "uncertainty", "selective")
 SOURCES = {"expansion.spawning_ground_cv": "Alexandersdottir and others (2004), section 3.1.1"}
 GIVEN, DEFAULT = "your settings", "wiretag's default"
+UNSET = {"steps": "yearly", "birth_month": "1, but later for early runs"}
 MIXED_BAG = "mixed-bag fisheries"
 # The assumption, what it applies to, its value and its source.
 Row = tuple[str, str, str, str]
@@ -57,7 +60,9 @@ class Assumptions:
     rules: Rulebook
     fisheries: Fisheries
     terminal_areas: pl.DataFrame
+    basins: pl.DataFrame
     lengths: Rulebook
+    auxiliary: pl.DataFrame
     total_spawners: list[tuple[str, TotalSpawners]]
     natural_returns: dict[str, pl.DataFrame]
     files: list[dict[str, Any]]
@@ -65,7 +70,8 @@ class Assumptions:
     @classmethod
     def load(cls, settings: Settings, findings: Findings) -> Self:
         """Read the tables. This comes before the records, so that a slip is reported at once."""
-        rules = Rulebook.of(settings, findings)
+        auxiliary = read_auxiliary(settings.escapement, findings)
+        rules = Rulebook.of(settings, findings, auxiliary.rules)
         fisheries = Fisheries.of(settings, findings)
         rules.check_names(fishery=fisheries.names(), region=fisheries.names("region"))
         lengths = Rulebook(())
@@ -85,13 +91,27 @@ class Assumptions:
             rules=rules,
             fisheries=fisheries,
             terminal_areas=read_terminal_areas(settings.terminal_areas, findings),
+            basins=read_basins(settings.basins, findings),
             lengths=lengths,
+            auxiliary=auxiliary.figures,
             total_spawners=[] if spawners is None else read_rows(spawners, TotalSpawners, findings),
             natural_returns={
                 stock.name: _natural_returns(stock, findings) for stock in settings.natural_stock
             },
             files=list(_table_files("", settings)),
         )
+
+    def including(self, found: Iterable[Path | pl.DataFrame], findings: Findings) -> Self:
+        """The same with the auxiliary data found among the records, unless a setting names it."""
+        named = {file["sha256"] for file in self.files}
+        new = [each for each in found if not (isinstance(each, Path) and checksum(each) in named)]
+        if not new:
+            return self
+        again = Findings()
+        tables = {"escapement": (*self.settings.escapement, *new)}
+        assumptions = self.load(self.settings.model_copy(update=tables), again)
+        findings.rows += [row for row in again.rows if row not in findings.rows]
+        return assumptions
 
     def record(self) -> dict[str, object]:
         """What run.json keeps of these: the settings, and a checksum of each file they name."""
@@ -166,8 +186,21 @@ def stock_rows(entry: Stock) -> list[Row]:
     return [(f"stock.{key}", as_text(entry.match), as_text(v), GIVEN) for key, v in values.items()]
 
 
-def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[str]) -> pl.DataFrame:
-    """Every value assumed, in rising order of authority."""
+def _timing_rows(groups: pl.DataFrame) -> list[Row]:
+    """The months that were taken from a stock's run, and not from the settings."""
+    stocks = groups.drop_nulls("timing_basis").unique("stock").sort("stock")
+    rows: list[Row] = []
+    for stock in stocks.select("stock", "timing_basis", "^.*_month$").iter_rows(named=True):
+        name = stock["stock"]
+        source = f"{DEFAULT}: {stock['timing_basis']}"
+        rows.append(("stock.birth_month", name, str(stock["birth_month"]), source))
+        rows.append(("stock.next_run_month", name, str(stock["next_run_month"]), DEFAULT))
+    return rows
+
+
+def list_assumptions(assumptions: Assumptions, groups: pl.DataFrame) -> pl.DataFrame:
+    """Every value assumed for these groups, in rising order of authority."""
+    settings, rules, species = assumptions.settings, assumptions.rules, set(groups["species"])
     rows: list[Row] = []
     schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
     for name in sorted(species):
@@ -207,7 +240,7 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
         for key, value in dict(section).items():
             if key != "natural_mortality":
                 changed = value != type(section).model_fields[key].default
-                shown = "yearly" if key == "steps" and not value else as_text(value)
+                shown = UNSET[key] if key in UNSET and not value else as_text(value)
                 rows.append(
                     (
                         f"{name}.{key}",
@@ -216,5 +249,6 @@ def list_assumptions(settings: Settings, rules: Rulebook, species: Collection[st
                         GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT),
                     )
                 )
+    rows += _timing_rows(groups)
     table = pl.DataFrame(rows, schema=["assumption", "applies_to", "value", "source"], orient="row")
     return table.with_columns(unconfirmed=pl.col("source").str.contains(UNCONFIRMED, literal=True))

@@ -187,9 +187,9 @@ def _report(
     findings.add_each(
         "escapement_ratio_below_release",
         "warning",
-        names(pl.col("ratio_escapement") < pl.col("ratio_release")),
-        "Double index groups have a lower unmarked ratio in the escapement than at release. "
-        "Selective fisheries can only raise it, so chance or unequal survival outweighs them.",
+        names(pl.col("ratio_escapement_high") < pl.col("ratio_release")),
+        "Double index groups have a lower unmarked ratio in the escapement than at release, by "
+        "more than chance. Selective fisheries can only raise it, so survival was unequal.",
         "The bound on bias fails, and is left empty.",
     )
     negative = deaths.filter(pl.col("unmarked_deaths") < 0)

@@ -15,7 +15,9 @@ import polars as pl
 from wiretag.errors import WiretagError
 from wiretag.formats.sources import RUN_FILE, earlier_outputs
 from wiretag.schema import DataType
+from wiretag.settings.auxiliary import has_figures
 from wiretag.tables import OUTPUTS
+from wiretag.tables.analysis import ESCAPEMENT_TO_FILL
 from wiretag.tables.simulation import CASES
 from wiretag.version import __version__
 
@@ -39,7 +41,11 @@ def write_results(
     texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Write all that is given, and run.json with `details`. Returns the paths."""
-    with staged(folder, earlier_outputs(folder, details["command"])) as stage:
+    outdated = earlier_outputs(folder, details["command"])
+    if has_figures(folder / f"{ESCAPEMENT_TO_FILL.name}.csv"):
+        outdated.discard(f"{ESCAPEMENT_TO_FILL.name}.csv")
+        tables = {name: table for name, table in tables.items() if name != ESCAPEMENT_TO_FILL.name}
+    with staged(folder, outdated) as stage:
         # Polars formats on every core but writes on one, so a second file fills the gaps.
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(write_csv, tables.values(), (stage / f"{name}.csv" for name in tables)))

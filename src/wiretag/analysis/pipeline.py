@@ -27,7 +27,7 @@ from wiretag.formats.opening import Input
 from wiretag.groups.scope import Scope, find_scope
 from wiretag.messages import Progress
 from wiretag.recoveries import checks
-from wiretag.recoveries.accounting import accounting
+from wiretag.recoveries.accounting import accounting, escapement_to_fill
 from wiretag.recoveries.counting import Counted, count
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
@@ -94,16 +94,19 @@ def analyze(
     assumptions = Assumptions.load(settings, findings)
     tell("Reading", 0)
     records = _usable_records(inputs, findings)
+    assumptions = assumptions.including(records.auxiliary, findings)
+    settings = assumptions.settings
     tell("Expanding recoveries", 0)
-    scope = find_scope(records.releases, assumptions, findings)
+    scope = find_scope(records, assumptions, findings)
     counted = count(records, scope, assumptions, findings)
     tables = Estimator(assumptions, scope, counted, findings).tables(tell)
     checks.report_groups(tables["groups"], findings)
     checks.report_implausible(tables, findings)
-    species = set(tables["groups"]["species"])
     tables |= {
         "accounting": accounting(counted),
-        "assumptions": list_assumptions(settings, assumptions.rules, species),
+        "assumptions": list_assumptions(assumptions, counted.groups.filter("selected")),
+        "stocks": scope.parts,
+        "escapement_to_fill": escapement_to_fill(counted, scope.codes, tables["groups"]),
         "findings": findings.table(),
     }
     return Analysis(as_declared("analyze", tables), settings, records.files, assumptions, counted)

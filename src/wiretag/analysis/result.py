@@ -12,7 +12,7 @@ from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
 from wiretag.assumptions import Assumptions
-from wiretag.groups.scope import one_stock
+from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.recoveries.accounting import counted_recoveries
 from wiretag.recoveries.counting import Counted
 from wiretag.settings.model import Settings
@@ -145,7 +145,7 @@ class Analysis:
         >>> sorted(set(solved.estimates["measure"]))
         ['abundance', 'aeq_er', 'deaths', 'escapement', 'landed', 'recruits', 'ser', 'terminal_run']
         """
-        name = one_stock("stock", stock, set(self.groups["stock"]))
+        name = one_stock("stock", stock, stock_names(self.tables["stocks"]))
         return solve_stock(name, self._counted, self._assumptions)
 
     def write(

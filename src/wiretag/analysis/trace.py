@@ -10,9 +10,10 @@ import polars as pl
 
 from wiretag.assumptions import MIXED_BAG, Assumptions, Row, as_text, rule_rows
 from wiretag.fisheries.maps import ESCAPEMENT, Fisheries
-from wiretag.recoveries.accounting import counted_recoveries
+from wiretag.recoveries.accounting import auxiliary_rows, counted_recoveries
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
+from wiretag.report.headlines import FEW_ESCAPED, TOO_FEW_TAGS
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, TEXT, Column, Table
 from wiretag.settings.rulebook import Rulebook
 from wiretag.tables.analysis import (
@@ -117,8 +118,8 @@ def _shown(tables: Tables, strata: pl.DataFrame) -> dict[str, pl.DataFrame]:
         "groups": {
             "escapement_recoveries": escaped,
             "few_fishery_tags": _few("fishery_recoveries"),
-            "few_escapement_tags": _few(escaped),
-            "few_tags": (pl.col("recoveries") > 0) & (_few("fishery_recoveries") | _few(escaped)),
+            "few_escapement_tags": FEW_ESCAPED,
+            "few_tags": (pl.col("recoveries") > 0) & TOO_FEW_TAGS,
             "kept_and_escaped": pl.sum_horizontal("estimated_total", "imputed"),
         },
         "exploitation": {
@@ -178,10 +179,16 @@ def _traces(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, p
     seen = tables["accounting"].filter(pl.col("reason").is_in(SEEN))["recoveries"].sum()
     if seen > MOST_RECOVERIES_TRACED:
         return figures
+    own_tags = auxiliary_rows(counted).select("file", "row", "group", "tags")
     recoveries = (
         counted_recoveries(counted, given)
-        .filter(pl.col("counted_as").is_in(SEEN))
-        .with_columns(escaped=pl.col("kind").is_in(ESCAPEMENT))
+        .filter(pl.col("counted_as").is_in([*SEEN, "auxiliary"]), pl.col("kind").is_not_null())
+        .join(own_tags, on=["file", "row", "group"], how="left", maintain_order="left")
+        .with_columns(
+            pl.col("tags").fill_null(1),
+            escaped=pl.col("kind").is_in(ESCAPEMENT),
+            catch_sample_id=pl.coalesce("estimate_source", "catch_sample_id"),
+        )
     )
     applied = _applied(_cells(tables, recoveries, given.fisheries), given.rules, numbers)
     stocks = tables["groups"].select("group", "stock")
@@ -201,7 +208,7 @@ def _strata(recoveries: pl.DataFrame) -> pl.DataFrame:
             maintain_order=True,
         )
         .agg(
-            tags=pl.len(),
+            tags=pl.col("tags").sum(),
             estimate=pl.when(pl.col("estimate").count() > 0).then(pl.col("estimate").sum()),
             rows=pl.col("row").cast(pl.String).str.join(SEPARATOR),
             ids=pl.col("recovery_id").str.join(SEPARATOR),

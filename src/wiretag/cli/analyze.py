@@ -38,6 +38,13 @@ def analyze(
         Repeated, Option(metavar="MARK", help="Only marked or unmarked groups.")
     ] = None,
     tag_code: Annotated[Repeated, Option(metavar="CODES", help="Only these tag codes.")] = None,
+    exclude_tag_code: Annotated[
+        Repeated, Option(metavar="CODES", help="Leave out these tag codes.")
+    ] = None,
+    escapement: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Your own escapement, catch or dam loss. Repeatable."),
+    ] = None,
     fishery_map: Annotated[
         Path | None, Option(metavar="FILE", help="Your own fishery map.")
     ] = None,
@@ -61,7 +68,13 @@ def analyze(
         settings = (
             wiretag.Settings.of(config)
             .override(
-                "filter", stock=stock, brood=brood, species=species, mark=mark, tag_code=tag_code
+                "filter",
+                stock=stock,
+                brood=brood,
+                species=species,
+                mark=mark,
+                tag_code=tag_code,
+                exclude_tag_code=exclude_tag_code,
             )
             .override(
                 "expansion", known_totals=known_totals or None, impute_unsampled=impute or None
@@ -70,6 +83,9 @@ def analyze(
         )
         if fishery_map:
             settings = settings.model_copy(update={"fishery_map": fishery_map})
+        if escapement:
+            files = (*settings.escapement, *escapement)
+            settings = settings.model_copy(update={"escapement": files})
         results = wiretag.analyze(paths, settings, progress=tell)
         tell("Writing", 0)
         results.write(out, report=not no_report, recoveries=recoveries)
@@ -83,6 +99,37 @@ def _rate(row: Mapping[str, Any], name: str) -> str:
     return f"{'at least ' * row['lower_bound']}{row[name]:.1%} ({limits})"
 
 
+def _print_rates(analysis: "Analysis") -> None:
+    """The latest complete broods of the stock with the most tags in any, and the doubts on them."""
+    import polars as pl
+
+    from wiretag.report.headlines import TOO_FEW_TAGS, doubts, unreported
+
+    complete = analysis.groups.filter(status="complete").with_columns(few=TOO_FEW_TAGS)
+    if complete.is_empty():
+        print("No brood is both complete and sound; the status column of groups.csv says why.")
+    else:
+        sizes = complete.group_by("stock").agg(pl.col("recoveries").sum())
+        stock = sizes.sort("recoveries", "stock")["stock"][-1]
+        level = f"{100 * analysis.settings.uncertainty.confidence:g}%"
+        print(f"\n{printable(stock)}, latest complete broods ({level} intervals):")
+        shown = complete.filter(stock=stock).tail(GROUPS_SHOWN).to_dicts()
+        rows = [("Brood", "Mark", "Tags", "Simple rate", "Total rate, adult equivalents", "")]
+        for row in shown:
+            simple, total = (_rate(row, name) for name in ("ser", "aeq_er"))
+            tags, few = f"{row['recoveries']:,}", "too few tags" * row["few"]
+            rows.append((str(row["brood_year"]), row["mark"], tags, simple, total, few))
+        print_table(rows, text_columns=2)
+        doubted = [sentence for row in shown for sentence in doubts(row)]
+        for sentence in dict.fromkeys(doubted + unreported(shown[-1])):
+            print(printable(sentence))
+    if (wanted := analysis.tables["escapement_to_fill"]).height:
+        print(
+            f"\nEscapement is missing for {wanted.n_unique(['stock', 'brood_year']):,} broods. To "
+            "give it, fill in escapement_to_fill.csv and add it with --escapement."
+        )
+
+
 def _summarise(analysis: "Analysis") -> None:
     import polars as pl
 
@@ -92,24 +139,7 @@ def _summarise(analysis: "Analysis") -> None:
         f"Stocks: {groups['stock'].n_unique():,}. Groups: {groups.height:,}. "
         f"Recoveries used: {used:,} of {accounting['recoveries'].sum():,} (see accounting.csv)."
     )
-    complete = groups.filter(status="complete")
-    if complete.height:
-        stock = (
-            complete.group_by("stock")
-            .agg(pl.col("recoveries").sum())
-            .sort("recoveries", "stock")["stock"][-1]
-        )
-        level = f"{100 * analysis.settings.uncertainty.confidence:g}%"
-        print(f"\n{printable(stock)}, latest complete broods ({level} intervals):")
-        rows = [("Brood", "Mark", "Tags", "Simple rate", "Total rate, adult equivalents")]
-        for row in complete.filter(stock=stock).tail(GROUPS_SHOWN).iter_rows(named=True):
-            simple, total = (_rate(row, name) for name in ("ser", "aeq_er"))
-            rows.append(
-                (str(row["brood_year"]), row["mark"], f"{row['recoveries']:,}", simple, total)
-            )
-        print_table(rows, text_columns=2)
-    else:
-        print("No brood is both complete and sound; the status column of groups.csv says why.")
+    _print_rates(analysis)
     warnings = (
         analysis.findings.filter(severity="warning")
         .group_by("code", maintain_order=True)

@@ -20,7 +20,7 @@ from wiretag.cohort.reconstruction import (
 from wiretag.cohort.sublegal import sublegal_cells
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.completeness import WITHHELD
-from wiretag.settings.model import Settings
+from wiretag.settings.model import Cohort, Settings
 from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Index, Mask, Quantity, assemble, stack
@@ -199,12 +199,16 @@ class Model:
         return expected.with_columns(terminal_run=seen.cohorts.terminal_run.point)
 
 
+def step_starts(groups: pl.DataFrame, cohort: Cohort) -> Index:
+    """By step and group: the months from the group's birth month to the start of the step."""
+    since_birth = (np.array(cohort.step_months)[:, None] - groups["birth_month"].to_numpy()) % 12
+    return np.asarray(np.sort(since_birth, axis=0) - since_birth.min(axis=0))
+
+
 def _grid(groups: pl.DataFrame, assumptions: Assumptions) -> Grid:
-    cohort = assumptions.settings.cohort
-    starts = [(month - cohort.birth_month) % 12 for month in cohort.step_months]
     spans = pl.max_horizontal("last_age", "end_age", "oldest_seen") - pl.col("first_age")
     ages = groups.select(spans.max()).item() + 1
-    return Grid(groups.height, ages, tuple(np.diff([*starts, 12]).tolist()))
+    return Grid(groups.height, ages, len(assumptions.settings.cohort.step_months))
 
 
 def _survival(groups: pl.DataFrame, grid: Grid, assumptions: Assumptions, noise: Noise) -> Survival:
@@ -215,8 +219,10 @@ def _survival(groups: pl.DataFrame, grid: Grid, assumptions: Assumptions, noise:
         for age in range(grid.ages)
     )
     mortality = noise.assumed("natural_mortality", rates.to_numpy().T.ravel(), HIGHEST_MORTALITY)
-    timing = assumptions.settings.cohort.natural_mortality_timing
-    return Survival.of(mortality, grid, before_fishing=timing == "before")
+    cohort = assumptions.settings.cohort
+    months = np.diff(step_starts(groups, cohort), axis=0, append=12)
+    before_fishing = cohort.natural_mortality_timing == "before"
+    return Survival.of(mortality, grid, months, before_fishing=before_fishing)
 
 
 def _settle(

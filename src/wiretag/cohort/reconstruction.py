@@ -20,16 +20,11 @@ MORTALITY = RATE_BELOW_ONE._replace(words="a fraction, with mortality from 0 to 
 
 @dataclass(frozen=True)
 class Grid:
-    """How many groups there are, how many ages from each one's first, and each step's months."""
+    """The numbers of groups, of ages from the first of each, and of steps in an age."""
 
     groups: int
     ages: int
-    step_lengths: tuple[int, ...] = (12,)
-
-    @property
-    def steps(self) -> int:
-        """Steps in one age."""
-        return len(self.step_lengths)
+    steps: int = 1
 
     @property
     def by_age(self) -> int:
@@ -81,10 +76,12 @@ class Survival:
     after: Quantity
 
     @staticmethod
-    def of(natural_mortality: Quantity, grid: Grid, *, before_fishing: bool) -> "Survival":
-        """Spread each age's mortality over its steps, at a constant rate."""
+    def of(
+        natural_mortality: Quantity, grid: Grid, months: ArrayLike = 12, *, before_fishing: bool
+    ) -> "Survival":
+        """Spread each age's mortality evenly over its steps, given `months` by step and group."""
         yearly = 1 - natural_mortality
-        lengths = np.repeat(np.tile(grid.step_lengths, grid.ages), grid.groups)
+        lengths = np.broadcast_to(months, (grid.ages, grid.steps, grid.groups)).ravel()
         by_step = (yearly.log()[grid.age_row_of_steps()] * (lengths / 12)).exp()
         certain = Quantity.of(np.ones(grid.by_step))
         return Survival(yearly, *((by_step, certain) if before_fishing else (certain, by_step)))

@@ -44,11 +44,14 @@ def sublegal_cells(
     """
     sized = pl.col("size_limit").is_not_null() | pl.col("vulnerable_share").is_not_null()
     within = POOLED_WITHIN[assumptions.settings.cohort.sublegal_method]
-    key = [*within, "step", "month", *FISHERY_KEY]
+    # Catch from the birth month on falls in the run year before its age's own.
+    own_year = groups["brood_year"].gather(cells["group"]) + pl.col("age")
+    cells = cells.with_columns(years_early=own_year - pl.col("run_year"))
+    key = [*within, "years_early", "step", "month", *FISHERY_KEY]
     in_cohort = ~pl.col("after_end")
     pools = cells.filter(sized, in_cohort).select(key).unique(maintain_order=True)
     if pools.is_empty():
-        return cells, RATED_CELLS.empty()
+        return cells.drop("years_early"), RATED_CELLS.empty()
     pools = pools.with_row_index("pool")
     cells = cells.drop("pool").join(
         pools, on=key, how="left", nulls_equal=True, maintain_order="left"
@@ -65,10 +68,7 @@ def sublegal_cells(
         .explode("age")
         .drop_nulls("age")
     )
-    # Catch at sea from the birth month on falls in the run year before the age's own.
-    cohort = assumptions.settings.cohort
-    early = (pl.col("kind") == "preterminal") & (pl.col("month") >= cohort.birth_month)
-    years_early = (early & (cohort.birth_month > 1)).fill_null(False).cast(pl.Int32)
+    years_early = pl.col("years_early")
     if "age" in within:
         members = pools
     elif "run_year" in within:

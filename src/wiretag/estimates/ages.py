@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.model import Solution
+from wiretag.cohort.model import Solution, step_starts
 from wiretag.estimates.limits import ANYWHERE, AT_SEA, RUN, TERMINAL, GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
 from wiretag.recoveries.cells import holds
@@ -95,9 +95,12 @@ def _escapement(
     solution: Solution, rows: Index, keys: pl.DataFrame, past_fisheries: WithTerms, summary: Summary
 ) -> list[pl.Series]:
     """What became of the fish that got past the fisheries."""
-    has_escapement = (pl.col("escapement_tags") > 0) | (pl.col("single_index"))
+    has_escapement = (pl.col("escapement_tags") + pl.col("given_escapement") > 0) | pl.col(
+        "single_index"
+    )
     counted = holds(solution.groups, has_escapement)[keys["group"].to_numpy()]
-    observed = counted & ~keys["projected"].to_numpy()
+    unplaced = np.bincount(solution.age_row, solution.cells["unplaced"], solution.grid.by_age)
+    observed = counted & ~keys["projected"].to_numpy() & (unplaced[rows] == 0)
     fish, terms = past_fisheries
     prespawn = solution.by_age(solution.prespawn_deaths, ~IS_CATCH)[rows]
     spawned = terms.times(1 - prespawn.point * reciprocal(fish.point))
@@ -161,10 +164,12 @@ def step_table(solution: Solution, settings: Cohort, summary: Summary) -> pl.Dat
     age_rows, keys = _ages_shown(solution)
     position, step = np.divmod(np.arange(len(age_rows) * grid.steps), grid.steps)
     rows = grid.step_row(age_rows[position], step)
+    group = keys["group"].to_numpy()[position]
+    months = step_starts(solution.groups, settings) + solution.groups["birth_month"].to_numpy()
     keys = keys.drop("at_edge")[position].with_columns(
-        step=step + 1, month=np.array(settings.step_months)[step]
+        step=step + 1, month=(months[step, group] - 1) % 12 + 1
     )
-    sound = solution.sound[keys["group"].to_numpy()]
+    sound = solution.sound[group]
     deaths, available = cohorts.preterminal_deaths[rows], cohorts.available[rows]
     maturing = cohorts.terminal_run[age_rows[position]] * (step == grid.steps - 1)
     return keys.with_columns(

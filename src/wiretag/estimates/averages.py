@@ -36,8 +36,9 @@ class BroodRates:
     @staticmethod
     def of(solution: Solution, *, paper: bool) -> "BroodRates":
         """For the groups asked for. `paper` takes the variance of the technical review's Eq 3-4."""
+        lacks_catch = pl.col("doubts").str.contains("catch_not_reported").fill_null(False)
         members = solution.groups.filter(
-            "selected", ~pl.col("single_index"), brood_status="complete"
+            "selected", ~pl.col("single_index"), ~lacks_catch, brood_status="complete"
         )
         broods = (
             members.group_by(*SERIES, "brood_year", maintain_order=True)

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from wiretag.estimates.limits import AT_SEA, RUN, STRAYS, GroupLimits
+from wiretag.estimates.limits import AT_SEA, RUN, SPAWNING_GROUNDS, GroupLimits
+from wiretag.fisheries.basins import STRAYS
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
 from wiretag.groups.pairs import partner_links
 from wiretag.recoveries.cells import gather_cells, holds
@@ -23,14 +24,18 @@ def group_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
     solution = limits.solution
     groups, landed = solution.groups, solution.catch.landed
     each = np.arange(groups.height)
-    seen = holds(groups, pl.col("recoveries") > 0)
+    seen = solution.by_group(landed).point > 0
     released = groups["released"].fill_null(0).to_numpy()
     recruits, adults = solution.cohorts.recruits(), solution.removed_adults
     strays, escapement = (
-        solution.by_group(landed, KIND.is_in(kinds)) for kinds in (STRAYS, ESCAPEMENT)
+        solution.by_group(landed, KIND.is_in(kinds)) for kinds in (SPAWNING_GROUNDS, ESCAPEMENT)
     )
+    out_of_basin = solution.by_group(landed, pl.col("category") == STRAYS)
     escaped = escapement.point > 0
-    from_hatchery = escaped & holds(groups, ~pl.col("wild"))
+    placed = escaped & holds(groups, pl.col("release_basin").is_not_null())
+    # The user's escapement may not say how much of it came to the hatchery.
+    by_site = escaped & (np.bincount(solution.group, solution.cells["unplaced"], len(each)) == 0)
+    from_hatchery = by_site & holds(groups, ~pl.col("wild"))
     in_hand = solution.by_group(Quantity.of(solution.cells["in_hand"].to_numpy())).point
     in_total = LimitTerms(above=limits.zero_bound_of_brood, in_hand=in_hand)
     total = summary.amount("estimated_total", solution.by_group(landed), seen, in_total)
@@ -45,13 +50,20 @@ def group_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
         *summary.count("landed", solution.by_group(landed, IS_CATCH), seen),
         *summary.count("escapement", escapement, escaped),
         *summary.count("imputed", solution.by_group(solution.catch.imputed), seen),
-        *summary.count("hatchery_return", solution.by_group(landed, KIND == "hatchery"), escaped),
+        *summary.count("hatchery_return", solution.by_group(landed, KIND == "hatchery"), by_site),
         *summary.count("strays", strays, from_hatchery),
         *summary.split(
             "stray_rate",
-            (strays, limits.fish(STRAYS, each)),
+            (strays, limits.fish(SPAWNING_GROUNDS, each)),
             (escapement, limits.fish(("hatchery",), each)),
             from_hatchery & solution.sound,
+        ),
+        *summary.count("out_of_basin_strays", out_of_basin, placed),
+        *summary.split(
+            "out_of_basin_stray_rate",
+            (out_of_basin, limits.fish(ESCAPEMENT, each)),
+            (escapement, limits.fish(ESCAPEMENT, each)),
+            placed & solution.sound,
         ),
         *summary.amount("recruits", recruits, from_the_start, in_recruits),
         # Data matrix Eq 9.

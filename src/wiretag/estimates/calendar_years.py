@@ -7,6 +7,7 @@ import polars as pl
 
 from wiretag.cohort.model import Solution
 from wiretag.estimates.limits import CAUGHT, GroupLimits
+from wiretag.fisheries.basins import HOME, STRAYS
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH
 from wiretag.recoveries.cells import sums_by_key
 from wiretag.tables.analysis import ALL, PROJECTED
@@ -45,9 +46,11 @@ class CalendarYears:
             .join(tags, on=YEAR, maintain_order="left")
             .filter((pl.col("age_count") > 1) | (pl.col("ages_needed") == 1))
             .with_columns(
-                meets_criteria=enough_ages & (pl.col("estimated_tags") >= FEWEST_ESTIMATED_TAGS)
+                meets_criteria=enough_ages
+                & (pl.col("estimated_tags") >= FEWEST_ESTIMATED_TAGS)
+                & (pl.col("catch_year") < pl.col("unreported_from")).fill_null(True)
             )
-            .drop("age_count", "ages_needed")
+            .drop("age_count", "ages_needed", "unreported_from")
         )
         entries = entries.join(years, on=YEAR, how="semi")
         sums = sums_by_key(years.select(YEAR), entries, solution.cells.height)
@@ -79,7 +82,7 @@ def _years(solution: Solution) -> pl.DataFrame:
     return (
         present.group_by(YEAR)
         .agg(
-            pl.col("stock", "mark").first(),
+            pl.col("stock", "mark", "unreported_from").first(),
             ages=pl.col("age").filter(usual).unique().sort().cast(pl.String).str.join(" "),
             age_count=pl.col("age").filter(usual).n_unique(),
             # Coho return at one age, so they cannot be held to three.
@@ -93,9 +96,7 @@ def _years(solution: Solution) -> pl.DataFrame:
 
 
 def _entries(solution: Solution) -> pl.DataFrame:
-    about = solution.groups.select("brood_year", "wild", "fish_per_tag")[solution.group]
-    strayed = (pl.col("kind") == "spawning_ground") & ~pl.col("wild")
-    escapement = pl.when(strayed).then(pl.lit("Strays")).otherwise(pl.lit("Escapement"))
+    about = solution.groups.select("brood_year", "fish_per_tag")[solution.group]
     return (
         solution.cells.hstack(about)
         .filter(
@@ -111,7 +112,9 @@ def _entries(solution: Solution) -> pl.DataFrame:
             estimated=pl.col("estimated") / pl.col("fish_per_tag"),
             caught=IS_CATCH,
             catch_year="run_year",
-            category=pl.when(IS_CATCH).then("category").otherwise(escapement),
+            category=pl.when(IS_CATCH | (pl.col("category") == STRAYS))
+            .then("category")
+            .otherwise(pl.lit(HOME)),
         )
     )
 

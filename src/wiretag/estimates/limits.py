@@ -23,7 +23,7 @@ from wiretag.uncertainty.quantity import Floats, Index, Mask, reciprocal
 
 AT_SEA = ("preterminal",)
 TERMINAL = ("terminal",)
-STRAYS = ("spawning_ground",)
+SPAWNING_GROUNDS = ("spawning_ground",)
 CAUGHT = (*AT_SEA, *TERMINAL)
 RUN = (*TERMINAL, *ESCAPEMENT)
 ANYWHERE = (*AT_SEA, *RUN)
@@ -198,7 +198,8 @@ def _tagged(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.LazyFrame:
     fish, scale = pl.col("estimated"), pl.col("fish_per_tag")
     with_imputed = fish + pl.col("imputed")
     # The variance holds the spread of the estimates, but is reduced where totals have an error.
-    odds = pl.max_horizontal(pl.col("variance") / fish / scale, fish / pl.col("in_hand") - 1)
+    by_count = fish / pl.col("in_hand").replace(0, None) - 1
+    odds = pl.max_horizontal(pl.col("variance") / fish / scale, by_count)
     about = (groups[name].gather(cells["group"]) for name in ("stock", "fish_per_tag"))
     return (
         cells.lazy()

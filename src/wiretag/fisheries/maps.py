@@ -68,6 +68,25 @@ PLACES = Table(
 )
 
 
+def read_location_table(
+    table: Path | pl.DataFrame, columns: list[str], required: list[str], findings: Findings
+) -> pl.DataFrame:
+    """A table that lists location codes, with something in each of its `required` cells."""
+    text, rows = read_user_table(table, columns, findings)
+    for name in required:
+        if name not in rows.columns:
+            raise WiretagError(
+                f"{text.name}: lacks the column {name}. `wiretag init` writes a table to "
+                "start from."
+            )
+        if rows[name].has_nulls():
+            row = rows.filter(pl.col(name).is_null())["row"][0]
+            raise WiretagError(
+                f"{text.name}, row {row}: {name} is empty. Fill it or remove the row."
+            )
+    return rows
+
+
 def split_prefixes(text: pl.Expr) -> pl.Expr:
     """A list of the starts of location codes, written with spaces between and ^ for a blank."""
     return text.str.extract_all(r"\S+").list.eval(

@@ -4,10 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.fisheries.maps import split_prefixes, with_prefixes
-from wiretag.formats.user_tables import read_user_table
+from wiretag.fisheries.maps import read_location_table, split_prefixes, with_prefixes
 from wiretag.schema import ROW, TEXT, Column, Table
 
 DEFAULT_AREAS = Path(__file__).parent / "data" / "terminal-areas.csv"
@@ -27,19 +25,9 @@ COLUMNS = [name for name in TERMINAL_AREAS.columns if name != "area"]
 
 def read_terminal_areas(table: Path | pl.DataFrame | None, findings: Findings) -> pl.DataFrame:
     """The user's table of terminal areas, or the default one."""
-    text, rows = read_user_table(DEFAULT_AREAS if table is None else table, COLUMNS, findings)
-    for name in ("release_locations", "locations"):
-        if name not in rows.columns:
-            raise WiretagError(
-                f"{text.name}: lacks the column {name}. `wiretag init` writes a table to "
-                "start from."
-            )
-        if rows[name].has_nulls():
-            row = rows.filter(pl.col(name).is_null())["row"][0]
-            raise WiretagError(
-                f"{text.name}, row {row}: {name} is empty. Fill it or remove the row."
-            )
-    return TERMINAL_AREAS.complete(rows)
+    given = DEFAULT_AREAS if table is None else table
+    required = ["release_locations", "locations"]
+    return TERMINAL_AREAS.complete(read_location_table(given, COLUMNS, required, findings))
 
 
 def _covered(areas: pl.DataFrame, column: str, table: pl.DataFrame, codes: str) -> pl.DataFrame:

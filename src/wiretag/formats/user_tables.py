@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -11,7 +12,7 @@ import polars as pl
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.formats import sources
-from wiretag.formats.opening import Input, as_polars, blamed_on, open_tables, scratch_folder
+from wiretag.formats.opening import Input, Wanted, as_polars, blamed_on, open_tables, scratch_folder
 from wiretag.formats.text import TextTable, from_frame
 from wiretag.formats.values import BadValue, clean_text
 
@@ -23,8 +24,31 @@ IGNORED_COLUMNS = (
 SPREADSHEET_ERROR = r"^\s*#(N/A|NAME\?|[A-Z/0]+!)\s*$"
 
 
+def open_user_tables(
+    table: Input, known: Collection[str], wanted: Wanted, findings: Findings
+) -> list[TextTable]:
+    """The `wanted` tables of a user's file, read whole. A data frame is always wanted."""
+    with scratch_folder() as scratch:
+        if isinstance(table, str | os.PathLike):
+            found = [
+                opened
+                for file in sources.list_files([table])
+                for opened in open_tables(
+                    file, known, wanted, scratch, findings, typed_by_hand=True
+                )
+            ]
+        else:
+            found = [from_frame("table", as_polars(table).lazy(), known)]
+        return [_in_memory(text) for text in found]
+
+
+def _in_memory(text: TextTable) -> TextTable:
+    with blamed_on(text.name):
+        return replace(text, rows=text.rows.collect().lazy())
+
+
 def read_user_table(
-    table: Input,
+    table: Input | TextTable,
     columns: Collection[str],
     findings: Findings,
     aliases: Mapping[str, str] | None = None,
@@ -32,30 +56,16 @@ def read_user_table(
     """One of the user's own tables, as trimmed text without its empty rows."""
     aliases = aliases or {}
     known = {*columns, *aliases}
-    with scratch_folder() as scratch:
-        if isinstance(table, str | os.PathLike):
-            found = [
-                opened
-                for file in sources.list_files([table])
-                for opened in open_tables(
-                    file,
-                    known,
-                    lambda _, names: bool(known & set(names)),
-                    scratch,
-                    findings,
-                    typed_by_hand=True,
-                )
-            ]
-            if len(found) != 1:
-                raise WiretagError(
-                    f"{Path(table).name}: expected one table with columns among "
-                    f"{', '.join(columns)}, but found {len(found)}. Check the header row."
-                )
-            text = found[0]
-        else:
-            text = from_frame("table", as_polars(table).lazy(), known)
-        with blamed_on(text.name):
-            rows = text.rows.collect()
+    if isinstance(table, TextTable):
+        found = [table]
+    else:
+        found = open_user_tables(table, known, lambda _, names: bool(known & {*names}), findings)
+    if len(found) != 1:
+        raise WiretagError(
+            f"{Path(str(table)).name}: expected one table with columns among "
+            f"{', '.join(columns)}, but found {len(found)}. Check the header row."
+        )
+    text, rows = found[0], found[0].rows.collect()
     rows = _renamed(text.name, rows, aliases)
     if not (present := [name for name in columns if name in rows.columns]):
         raise WiretagError(f"{text.name}: has none of the columns {', '.join(columns)}.")

@@ -1,5 +1,6 @@
 """Which tag codes and groups a run covers, before any recovery is counted."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -14,6 +15,7 @@ from wiretag.groups.pairs import (
     link_partners,
     side_numbers,
 )
+from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.groups.tag_codes import (
     TAG_CODES,
     TAG_GROUPS,
@@ -24,9 +26,10 @@ from wiretag.groups.tag_codes import (
     report_marks,
     select_groups,
 )
+from wiretag.rmis.reading import Records
 from wiretag.schema import NUMBER, Column, Table
 from wiretag.settings.fields import require_matches
-from wiretag.settings.model import Expansion, NaturalStock
+from wiretag.settings.model import Expansion, Filter, NaturalStock
 from wiretag.tables.analysis import CONTRIBUTION
 
 SPAWNERS = Table(
@@ -51,7 +54,7 @@ class Scope:
     """The `TAG_CODES`, `TAG_GROUPS`, `SIDES` and `SPAWNERS` of a run, and its natural stocks.
 
     A filter narrows what is reported, not what is known: `groups` also holds the other broods,
-    marks and partners that the `selected` ones draw on.
+    marks and partners that the `selected` ones draw on. `parts` is the table of `STOCKS`.
     """
 
     codes: pl.DataFrame
@@ -59,15 +62,14 @@ class Scope:
     sides: pl.DataFrame
     natural_stocks: list[Indicated]
     spawners: pl.DataFrame
+    parts: pl.DataFrame
 
 
-def find_scope(releases: pl.DataFrame, assumptions: Assumptions, findings: Findings) -> Scope:
+def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -> Scope:
     """Form the groups, apply the filters, and check the names that the settings use."""
     settings = assumptions.settings
-    usable = assign_double_index(
-        describe_codes(releases, assumptions.terminal_areas, settings, findings), settings
-    )
-    stocks = set(usable["stock"])
+    usable = assign_double_index(describe_codes(records, assumptions, findings), settings)
+    stocks = stock_names(usable)
     _check_names(usable, assumptions)
     natural = [
         Indicated(
@@ -77,15 +79,15 @@ def find_scope(releases: pl.DataFrame, assumptions: Assumptions, findings: Findi
         )
         for number, entry in enumerate(settings.natural_stock, start=1)
     ]
-    listed = settings.filter.tag_code
-    codes = listed_codes("filter.tag_code", listed, usable) if listed else usable
+    codes = _wanted_codes(usable, settings.filter)
     groups = form_groups(codes)
-    groups = groups.with_columns(select_groups(groups, settings.filter))
+    groups = groups.with_columns(select_groups(groups, settings.filter, stock_names(codes)))
     groups = number_groups(_needed(groups, [each.stock for each in natural]))
     codes = codes.drop("group").join(
         groups.select("name", "group", "selected"), on="name", maintain_order="left"
     )
     report_marks(codes.filter("selected"), findings)
+    parts = _parts(codes.filter(pl.col("selected").any().over("stock")), findings)
     groups = link_partners(groups, find_partners(codes), _released(codes, settings.expansion))
     sides = form_sides(codes, groups)
     numbers = codes.select("tag_code", "group", side_numbers(codes, sides))
@@ -99,7 +101,44 @@ def find_scope(releases: pl.DataFrame, assumptions: Assumptions, findings: Findi
         sides,
         natural,
         _spawners(assumptions, stocks),
+        parts,
     )
+
+
+def _wanted_codes(usable: pl.DataFrame, wanted: Filter) -> pl.DataFrame:
+    codes = listed_codes("filter.tag_code", wanted.tag_code, usable) if wanted.tag_code else usable
+    if wanted.exclude_tag_code:
+        excluded = listed_codes("filter.exclude_tag_code", wanted.exclude_tag_code, usable)
+        codes = codes.join(excluded, on="tag_code", how="anti", maintain_order="left")
+    if codes.is_empty():
+        raise WiretagError("filter.exclude_tag_code: no tag code is left. Exclude fewer.")
+    return codes
+
+
+def _parts(codes: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """What each stock is made of."""
+    parts = (
+        codes.group_by("stock", "part")
+        .agg(
+            pl.col("release_basin", "birth_month", "next_run_month").first(),
+            first_brood=pl.col("brood_year").min(),
+            last_brood=pl.col("brood_year").max(),
+            tagged_released=pl.col("tagged").sum(),
+            tag_codes=pl.col("tag_code").str.join(" "),
+        )
+        .sort("stock", "first_brood", "part")
+    )
+    joined = parts.group_by("stock").len().filter(pl.col("len") > 1)
+    findings.add_each(
+        "stocks_joined",
+        "info",
+        joined.select(pl.format("{} ({} parts)", "stock", "len")).to_series(),
+        "Stocks are made of releases that RMIS codes differently: in parent stock, release site or "
+        "run.",
+        "Joined; stocks.csv lists the parts. To keep a part apart, name it in a [[stock]] entry. "
+        "To join nothing, set join_stocks to false.",
+    )
+    return parts
 
 
 def _needed(groups: pl.DataFrame, indicators: list[str]) -> pl.DataFrame:
@@ -125,7 +164,7 @@ def _released(codes: pl.DataFrame, settings: Expansion) -> str:
 def _check_names(codes: pl.DataFrame, assumptions: Assumptions) -> None:
     settings, fisheries = assumptions.settings, assumptions.fisheries.names()
     for rules in (assumptions.rules, assumptions.lengths):
-        rules.check_names(stock=set(codes["stock"]))
+        rules.check_names(stock=stock_names(codes))
     require_matches("selective.ratio_fisheries", settings.selective.ratio_fisheries, fisheries)
     known = set(codes["dit_group"].drop_nulls())
     for number, entry in enumerate(settings.otolith, start=1):
@@ -137,20 +176,7 @@ def _check_names(codes: pl.DataFrame, assumptions: Assumptions) -> None:
             )
 
 
-def one_stock(key: str, pattern: str, stocks: set[str]) -> str:
-    """The one stock that a name, or a part of one, fits."""
-    if pattern in stocks:
-        return pattern
-    found = sorted(require_matches(key, [pattern], stocks, anywhere=True))
-    if len(found) > 1:
-        raise WiretagError(
-            f"{key}: {pattern!r} fits {len(found)} stocks ({'; '.join(found[:5])}). Give one name "
-            "in full, or join them under [[stock]]."
-        )
-    return found[0]
-
-
-def _spawners(assumptions: Assumptions, stocks: set[str]) -> pl.DataFrame:
+def _spawners(assumptions: Assumptions, stocks: Mapping[str, str]) -> pl.DataFrame:
     return pl.DataFrame(
         [
             (one_stock(f"{place}, stock", row.stock, stocks), row.year, row.total_spawners, row.cv)

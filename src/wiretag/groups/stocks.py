@@ -1,16 +1,22 @@
 """Which stock each tag code belongs to, and that stock's life history."""
 
+from collections.abc import Iterable, Mapping
+
 import polars as pl
 
+from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.fisheries.basins import basins_of
+from wiretag.groups.joining import join_parts
 from wiretag.rmis.codes import RUNS, SPECIES
-from wiretag.settings.fields import require_matches
+from wiretag.schema import YEARS
+from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
 from wiretag.settings.presets import LIFE_HISTORIES
 
 SITE_KEY = ["species", "hatchery", "release_water", "run", "first_age"]
-STOCK_KEY = [*SITE_KEY, "parent"]
+PART_KEY = [*SITE_KEY, "parent"]
 
 
 def water_of(code: pl.Expr) -> pl.Expr:
@@ -43,8 +49,10 @@ def _readable(role: str) -> pl.Expr:
     return pl.when(titled != "").then(titled).otherwise(code)
 
 
-def assign_stocks(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Add `stock`, and `site`, which is the stock without regard to its parents."""
+def assign_stocks(
+    releases: pl.DataFrame, assumptions: Assumptions, findings: Findings
+) -> pl.DataFrame:
+    """Add `stock`, its `part`, its home basins, and `site`: the stock whatever its parents."""
 
     def identity(role: str) -> pl.Expr:
         return pl.coalesce(f"{role}_location_code", f"{role}_location_name")
@@ -54,7 +62,14 @@ def assign_stocks(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     youngest = pl.col("species").replace_strict(
         {name: history.first_age for name, history in LIFE_HISTORIES.items()}, default=None
     )
+    released, reared = (
+        basins_of(assumptions.basins, releases[f"{role}_location_code"])
+        for role in ("release", "hatchery")
+    )
     codes = releases.with_columns(species=pl.col("species").replace(SPECIES)).with_columns(
+        release_basin=released["basin"],
+        in_river=released["is_river"].fill_null(False),
+        hatchery_basin=pl.when(reared["is_river"]).then(reared["basin"]),
         hatchery=identity("hatchery"),
         parent=identity("stock"),
         release_water=water_of(identity("release")),
@@ -70,19 +85,35 @@ def assign_stocks(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         "Chinook tag codes have no release date.",
         "Taken as yearlings if their release stage is Y, otherwise as subyearlings.",
     )
-    stocks = (
+    parts = (
         codes.sort("brood_year", "tag_code")
-        .group_by(STOCK_KEY, maintain_order=True)
-        .agg(pl.col("^.*_location_(name|code)$", "rearing_type").drop_nulls().last())
+        .group_by(PART_KEY, maintain_order=True)
+        .agg(
+            pl.col("^.*_location_(name|code)$", "rearing_type", "release_basin", "in_river")
+            .drop_nulls()
+            .last(),
+            broods=pl.col("brood_year").unique(),
+        )
+        .with_columns(
+            part=_stock_name(youngest),
+            site=pl.struct(SITE_KEY).hash(),
+            # A hatchery or a parent stock keeps its name when its code changes.
+            facility=pl.col("hatchery").str.head(1) + _readable("hatchery"),
+            parent_name=_readable("stock"),
+        )
     )
-    named = stocks.select(*STOCK_KEY, stock=_stock_name(youngest), site=pl.struct(SITE_KEY).hash())
-    # Two places can share a name; their codes then tell the stocks apart.
+    # Two places can share a name; their codes then tell the parts apart.
     places = pl.concat_str("hatchery", "parent", "release_water", separator=" ", ignore_nulls=True)
-    with_codes = pl.format("{} [{}]", "stock", places.str.replace_all(" +", " "))
-    named = named.with_columns(
-        stock=pl.when(pl.col("stock").is_duplicated()).then(with_codes).otherwise("stock")
+    with_codes = pl.format("{} [{}]", "part", places.str.replace_all(" +", " "))
+    parts = parts.with_columns(
+        part=pl.when(pl.col("part").is_duplicated()).then(with_codes).otherwise("part")
     )
-    return codes.join(named, on=STOCK_KEY, nulls_equal=True, maintain_order="left")
+    parts = parts.with_columns(stock=pl.col("part").replace(join_parts(parts, assumptions)))
+    principals = parts.select("site", stock="part", stock_run="run")
+    named = parts.select(*PART_KEY, "part", "stock").join(principals, on="stock")
+    return codes.join(named, on=PART_KEY, nulls_equal=True, maintain_order="left").with_columns(
+        run=pl.coalesce("stock_run", pl.col("run").drop_nulls().first().over("stock"))
+    )
 
 
 def _stock_name(youngest: pl.Expr) -> pl.Expr:
@@ -106,6 +137,34 @@ def _stock_name(youngest: pl.Expr) -> pl.Expr:
     )
 
 
+def stock_names(codes: pl.DataFrame) -> dict[str, str]:
+    """The stock that each name stands for: its own, and that of each of its parts."""
+    return dict(codes.select("part", "stock").unique().rows()) | {
+        name: name for name in codes["stock"].unique()
+    }
+
+
+def stocks_named(key: str, patterns: Iterable[str], names: Mapping[str, str]) -> list[str]:
+    """The stocks that patterns fit. A piece of a name is tried on stocks before their parts."""
+    stocks, found = set(names.values()), set()
+    for pattern in patterns:
+        fit = matching(pattern, names) if "*" not in pattern else []
+        fit = fit or matching(pattern, stocks, anywhere=True)
+        found |= {names[n] for n in fit or require_matches(key, [pattern], names, anywhere=True)}
+    return sorted(found)
+
+
+def one_stock(key: str, pattern: str, names: Mapping[str, str]) -> str:
+    """The one stock that a name, or a piece of one, fits."""
+    found = [names[pattern]] if pattern in names else stocks_named(key, [pattern], names)
+    if len(found) > 1:
+        raise WiretagError(
+            f"{key}: {pattern!r} fits {len(found)} stocks ({'; '.join(found[:5])}). Give one name "
+            "in full, or join them under [[stock]]."
+        )
+    return found[0]
+
+
 def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add ages and natural mortality by species, then apply the user's `[[stock]]` entries."""
     schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
@@ -119,11 +178,12 @@ def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFram
         for species, history in LIFE_HISTORIES.items()
     )
     codes = codes.join(defaults, on="species", maintain_order="left").with_columns(
-        last_age=pl.lit(None, pl.Int32), maturation=pl.lit(None, pl.List(pl.Float64))
+        *(pl.lit(None, YEARS).alias(n) for n in ("last_age", "birth_month", "next_run_month")),
+        maturation=pl.lit(None, pl.List(pl.Float64)),
     )
     for number, entry in enumerate(settings.stock, start=1):
         key = f"stock[{number}]"
-        names = require_matches(f"{key}.match", entry.match, set(codes["stock"]), anywhere=True)
+        names = stocks_named(f"{key}.match", entry.match, stock_names(codes))
         chosen = pl.col("stock").is_in(names)
         changes = {"stock": entry.name, **entry.model_dump(mode="json", exclude={"match", "name"})}
         codes = codes.with_columns(

@@ -1,20 +1,22 @@
 """Tag codes into groups: one stock, brood year and mark, unless the user lists codes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.terminal import home_areas
-from wiretag.groups.stocks import apply_life_histories, assign_stocks
+from wiretag.groups.stocks import apply_life_histories, assign_stocks, stocks_named
+from wiretag.groups.timing import with_run_timing
 from wiretag.rmis.codes import SPECIES
+from wiretag.rmis.reading import Records
 from wiretag.rmis.repairs import pad_codes
 from wiretag.schema import COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
-from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Filter, Settings
 from wiretag.settings.presets import LIFE_HISTORIES
-from wiretag.tables.analysis import BROOD_YEAR, GROUPS, LOWER_BOUND, MARK, STOCK
+from wiretag.tables.analysis import BROOD_YEAR, GROUPS, LOWER_BOUND, MARK, STOCK, STOCKS
 
 MINORITY_REPORTED = 0.05
 HAS_PARTNER = pl.col("partners").list.len() > 0
@@ -29,6 +31,8 @@ OF_THE_FISH = [
     Column("first_age", YEARS, "The first ocean age"),
     Column("last_age", YEARS, "The age that completes a brood"),
     Column("oldest_age", YEARS, "The oldest age that is believed"),
+    *STOCKS.pick("release_basin", "birth_month", "next_run_month"),
+    Column("timing_basis", TEXT, "What those rest on, if they were taken from its run"),
     Column("natural_mortality", pl.List(NUMBER), "By age from the first; the last holds after"),
     Column("maturation", pl.List(NUMBER), "The user's rates by age, for want of complete broods"),
     Column("basin", TEXT, "The home basin, if the table of terminal areas has it"),
@@ -42,6 +46,8 @@ TAG_CODES = Table(
     Column("tag_code", TEXT, "As in RMIS"),
     Column("name", TEXT, "The name of its group"),
     OF_THE_FISH,
+    Column("part", TEXT, "Its stock's name before any joining"),
+    Column("hatchery_basin", TEXT, "The river of its hatchery, if that is known"),
     Column("tagged", COUNT, "Tagged fish released"),
     Column("tagged_marked", COUNT, "Those known to be marked"),
     Column("tagged_unmarked", COUNT, "Those known to be unmarked"),
@@ -100,12 +106,10 @@ def usable_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     return tagged
 
 
-def describe_codes(
-    releases: pl.DataFrame, areas: pl.DataFrame, settings: Settings, findings: Findings
-) -> pl.DataFrame:
+def describe_codes(records: Records, assumptions: Assumptions, findings: Findings) -> pl.DataFrame:
     """The `TAG_CODES`, not yet numbered, in the double index groups that RMIS gives them."""
-    codes = assign_stocks(usable_releases(releases, findings), findings)
-    if codes.is_empty():
+    settings, releases = assumptions.settings, usable_releases(records.releases, findings)
+    if releases.is_empty():
         raise WiretagError(
             "The files hold no releases of tagged Chinook or coho. Add the RMIS release file "
             "for these tag codes."
@@ -113,10 +117,11 @@ def describe_codes(
     unmarked = pl.col("recorded_unmarked").fill_null(
         pl.col("tagged_unmarked") > pl.col("tagged_marked")
     )
+    codes = apply_life_histories(assign_stocks(releases, assumptions, findings), settings)
     codes = (
-        apply_life_histories(codes, settings)
+        with_run_timing(codes, records.recoveries, settings.cohort)
         .join(
-            home_areas(areas, codes["release_location_code"]),
+            home_areas(assumptions.terminal_areas, codes["release_location_code"]),
             on="release_location_code",
             how="left",
         )
@@ -209,11 +214,10 @@ def form_groups(codes: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def select_groups(groups: pl.DataFrame, wanted: Filter) -> pl.Series:
-    """Whether each group passes the filters."""
-    stocks = require_matches("filter.stock", wanted.stock, set(groups["stock"]), anywhere=True)
+def select_groups(groups: pl.DataFrame, wanted: Filter, names: Mapping[str, str]) -> pl.Series:
+    """Whether each group passes the filters, given the `stock_names`."""
     allowed = {
-        "stock": stocks,
+        "stock": stocks_named("filter.stock", wanted.stock, names),
         "brood_year": wanted.brood,
         "species": wanted.species,
         "mark": wanted.mark,

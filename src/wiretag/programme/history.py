@@ -23,8 +23,8 @@ from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
 # Few fish are caught older than this, so it ends the years whose catch is averaged.
 OLDEST_AGE_FISHED = 5
 # These stand beside the fisheries' names.
-HATCHERY, STRAYS = "(hatchery)", "(spawning ground)"
-ESCAPEMENT = (HATCHERY, STRAYS)
+HATCHERY, SPAWNING_GROUND = "(hatchery)", "(spawning ground)"
+ESCAPEMENT = (HATCHERY, SPAWNING_GROUND)
 FATES = Table(
     "fates",
     "Where each group's tagged fish ended up, over all ages.",
@@ -172,7 +172,9 @@ def _yearly_catch(years: pl.DataFrame, groups: pl.DataFrame) -> dict[str, float]
 def fates(solved: SolvedStock, groups: pl.DataFrame) -> pl.DataFrame:
     """The `FATES` of some of a stock's groups."""
     solution = solved.solution
-    escaped = KIND.replace_strict({"hatchery": HATCHERY, "spawning_ground": STRAYS}, default=None)
+    escaped = KIND.replace_strict(
+        {"hatchery": HATCHERY, "spawning_ground": SPAWNING_GROUND}, default=None
+    )
     entries = solution.cells.select(
         "cell",
         group=solution.groups["name"].gather(solution.group),

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.analysis.result import Analysis
-from wiretag.programme.history import ESCAPEMENT, FATES, STRAYS, fates
+from wiretag.programme.history import ESCAPEMENT, FATES, SPAWNING_GROUND, fates
 from wiretag.sampling.bias import mean_squared_error, unsampled_bias
 from wiretag.sampling.expansion import cv_on_curve
 from wiretag.sampling.precision import expected_cv
@@ -82,14 +82,15 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
         case "unrepresentative_sample":
             return truly(named, fish * (1 - share + share * (flaw.relative_tag_rate or 0)))
         case "unsampled_strays" if flaw.share is None:
-            return lost(place == STRAYS)
+            return lost(place == SPAWNING_GROUND)
         case "unsampled_strays":
-            return truly(place == STRAYS, fish + escapement * unsampled_bias(share))
+            return truly(place == SPAWNING_GROUND, fish + escapement * unsampled_bias(share))
         case "biased_escapement":
             return truly(escaped, fish / (1 + (flaw.bias or 0)))
         case "imprecise_escapement":
             return table.with_columns(
-                variance + (escapement * (flaw.cv or 0)) ** 2 * (place == STRAYS), true=fish
+                variance + (escapement * (flaw.cv or 0)) ** 2 * (place == SPAWNING_GROUND),
+                true=fish,
             )
 
 

@@ -5,7 +5,8 @@ import polars as pl
 from wiretag.assumptions import Assumptions
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import REASON, REASONS, TALLY_KEY, reason, tally_keys
-from wiretag.tables.analysis import COUNTED_RECOVERIES
+from wiretag.schema import YEARS
+from wiretag.tables.analysis import COUNTED_RECOVERIES, ESCAPEMENT_TO_FILL
 
 DETAILS = ("age", "fishery", "kind", "regulation")
 
@@ -17,6 +18,43 @@ def _final_reason(groups: pl.DataFrame, group: pl.Series) -> pl.Expr:
     return pl.when(~about_the_fish & unwanted).then(reason("filtered_out")).otherwise(found)
 
 
+def _of_rmis(counted: Counted) -> pl.DataFrame:
+    return counted.tallies.filter(pl.col("entry").is_null())
+
+
+def auxiliary_rows(counted: Counted) -> pl.DataFrame:
+    """How each row of the user's own escapement and catch was counted, with its `tags`."""
+    outcomes = counted.tallies.drop_nulls("entry").select(
+        "entry",
+        "observed",
+        "counted_as",
+        *DETAILS,
+        "fishery_code",
+        "location",
+        estimate_source="catch_sample_id",
+    )
+    entries = counted.entries.drop("fishery").join(
+        outcomes, on="entry", how="left", maintain_order="left"
+    )
+    outcome = pl.coalesce("set_aside", pl.when(pl.col("counted_as") != "used").then("counted_as"))
+    return (
+        entries.with_columns(counted_as=outcome.fill_null(reason("auxiliary")))
+        .with_columns(
+            group=counted.groups["name"].gather(entries["group"]),
+            counted_as=_final_reason(counted.groups, entries["group"]),
+        )
+        .group_by("file", "row", "group", "counted_as", maintain_order=True)
+        .agg(
+            pl.col("run_year", *DETAILS, "fishery_code", "estimate_source").first(),
+            pl.col("tag_code").str.join(" "),
+            recovery_location_code=pl.col("location").first(),
+            recovery_location_name=pl.col("site").first(),
+            estimate=pl.col("fish").sum(),
+            tags=pl.col("observed").sum(),
+        )
+    )
+
+
 def accounting(counted: Counted) -> pl.DataFrame:
     """How many recoveries, and how many estimated fish, ended under each reason."""
     early = (
@@ -26,8 +64,11 @@ def accounting(counted: Counted) -> pl.DataFrame:
         .agg(observed=pl.len().cast(pl.Int64), estimated=pl.col("estimate").sum())
         .collect()
     )
-    both = pl.concat([early, counted.tallies.select(early.columns)])
-    counts = both.group_by(reason=_final_reason(counted.groups, both["group"])).agg(
+    both = pl.concat([early, _of_rmis(counted).select(early.columns)])
+    both = both.with_columns(counted_as=_final_reason(counted.groups, both["group"]))
+    own = auxiliary_rows(counted).select("counted_as", observed=1, estimated="estimate")
+    both = pl.concat([both.drop("group"), own], how="vertical_relaxed")
+    counts = both.group_by(reason="counted_as").agg(
         recoveries=pl.col("observed").sum(), estimated_fish=pl.col("estimated").sum().round(6)
     )
     table = pl.DataFrame(
@@ -39,11 +80,14 @@ def accounting(counted: Counted) -> pl.DataFrame:
 
 
 def counted_recoveries(counted: Counted, assumptions: Assumptions) -> pl.DataFrame:
-    """A row for every recovery read: where it came from and how it was counted."""
-    rows, outcomes = counted.recoveries, counted.tallies.select(*TALLY_KEY, *DETAILS, "counted_as")
+    """A row for every recovery and own figure read: its source, and how it was counted."""
+    rows, outcomes = (
+        counted.recoveries,
+        _of_rmis(counted).select(*TALLY_KEY, *DETAILS, "counted_as"),
+    )
     keys = rows.with_columns(tally_keys(assumptions)).select(TALLY_KEY)
     found = keys.join(outcomes, on=TALLY_KEY, how="left", nulls_equal=True, maintain_order="left")
-    return COUNTED_RECOVERIES.conform(
+    listed = COUNTED_RECOVERIES.conform(
         rows.hstack(found.drop(TALLY_KEY))
         .with_columns(
             pl.when(pl.col("set_aside").is_null()).then(pl.col(DETAILS)),
@@ -51,7 +95,33 @@ def counted_recoveries(counted: Counted, assumptions: Assumptions) -> pl.DataFra
         )
         .with_columns(
             recovery_location_code="location",
+            estimate_source="source",
             group=counted.groups["name"].gather(rows["group"]),
             counted_as=_final_reason(counted.groups, rows["group"]),
         )
+    )
+    return listed.vstack(COUNTED_RECOVERIES.complete(auxiliary_rows(counted)))
+
+
+def escapement_to_fill(
+    counted: Counted, codes: pl.DataFrame, results: pl.DataFrame
+) -> pl.DataFrame:
+    """A row for each tag code and run year whose escapement the groups' `results` lack."""
+    withheld = results.filter(pl.col("status").is_in(["no_escapement", "unexpanded_escapement"]))
+    last = pl.min_horizontal(pl.col("brood_year") + pl.col("last_age"), "last_year")
+    every_year = pl.int_ranges(pl.col("brood_year") + pl.col("first_age"), last + 1, dtype=YEARS)
+    years = pl.when(pl.col("name").is_in(withheld["group"].implode())).then(every_year)
+    return ESCAPEMENT_TO_FILL.complete(
+        counted.groups.filter("selected", pl.col("status") != "no_recoveries")
+        .select("group", "stock", "brood_year", "mark", run_year=years.otherwise("years_missing"))
+        .explode("run_year")
+        .drop_nulls("run_year")
+        .join(codes.select("group", "tag_code"), on="group")
+        .join(
+            counted.entries.filter(pl.col("fishery").is_null()),
+            on=["tag_code", "run_year"],
+            how="anti",
+        )
+        .with_columns(age=pl.col("run_year") - pl.col("brood_year"))
+        .sort("stock", "brood_year", "tag_code", "run_year")
     )

@@ -100,6 +100,17 @@ def renumbered(name: str, kept: Mask) -> pl.Expr:
     return pl.lit(pl.Series(name, kept.cumsum() - kept, ROW)).gather(name)
 
 
+def category() -> pl.Expr:
+    """A tally's column in the mortality distribution."""
+    jurisdiction = pl.col("location").cast(pl.String).str.head(1)
+    terminal = pl.format(
+        "Terminal {} {}",
+        jurisdiction.replace_strict(JURISDICTIONS, default="southern US"),
+        pl.col("gear").replace({"seine": "net"}),
+    )
+    return pl.when(KIND == "terminal").then(terminal).otherwise(pl.coalesce("category", "fishery"))
+
+
 def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recovered:
     """Add tallies up into cells. `whole_release` counts untagged fish too."""
     if whole_release:
@@ -112,16 +123,8 @@ def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recov
             sampling_variance="release_variance",
             in_hand="release_in_hand",
         )
-    jurisdiction = pl.col("location").cast(pl.String).str.head(1)
-    terminal = pl.format(
-        "Terminal {} {}",
-        jurisdiction.replace_strict(JURISDICTIONS, default="southern US"),
-        pl.col("gear").replace({"seine": "net"}),
-    )
     tallies = tallies.with_columns(
-        category=pl.when(KIND == "terminal")
-        .then(terminal)
-        .otherwise(pl.coalesce("category", "fishery")),
+        category=category(),
         # The equation's other term is shared by all of a stratum's fish, so `landed` adds it.
         variance=with_total_error(pl.col("sampling_variance"), 0.0, pl.col("total_error")),
     ).with_columns(key=pl.struct(CELL_KEY).hash())

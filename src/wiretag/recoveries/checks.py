@@ -8,6 +8,7 @@ from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings, Severity
 from wiretag.fisheries.maps import IS_CATCH, UNMAPPED
+from wiretag.recoveries.completeness import HOW_TO_GIVE
 from wiretag.tables.analysis import FEW_TAGS
 
 STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
@@ -22,13 +23,16 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "warning",
         "Groups have little or no escapement, or none reported for their first year, so "
         "their rates would mislead.",
-        "Their rates are left empty. ser_bound is the most that the simple rate can be.",
+        "Their rates are left empty. ser_bound is the most that the simple rate can be. "
+        + HOW_TO_GIVE,
     ),
     "unexpanded_escapement": (
         "escapement_unexpanded",
         "warning",
         "Too many of these groups' escapement tags have no estimate.",
-        "Their rates are left empty. ser_bound counts each such tag as one fish.",
+        "Their rates are left empty. ser_bound counts each such tag as one fish. To expand them, "
+        "add a table of stock, run_year, site and expansion with --escapement, or fill in "
+        "escapement_to_fill.csv.",
     ),
     "projected": (
         "brood_projected",
@@ -162,7 +166,7 @@ def report_recoveries(
 
 
 def report_missing_inputs(
-    wanted: pl.DataFrame, assumptions: Assumptions, findings: Findings
+    wanted: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, findings: Findings
 ) -> None:
     """Report deaths that were not estimated, and dates that had to be assumed."""
     caught = wanted.filter(IS_CATCH, pl.col("counted_as") == "used")
@@ -175,14 +179,15 @@ def report_missing_inputs(
         "They change nothing. Check their fisheries and years if they should.",
         sample=idle,
     )
-    if assumptions.by_month:
-        findings.add(
-            "month_unknown",
-            "warning",
-            int(caught.filter(pl.col("month").is_null())["observed"].sum()),
-            "Recoveries in fisheries have no month.",
-            "Placed in July's time step. Rules for particular months pass them by.",
-        )
+    undated = caught.filter(pl.col("run_month").is_null())
+    aged_early = groups["birth_month"].gather(undated["group"]) > 1
+    findings.add(
+        "month_unknown",
+        "warning",
+        int(undated.filter(aged_early | assumptions.by_month)["observed"].sum()),
+        "Recoveries in fisheries have no month.",
+        "Taken as from July for their age and time step. Rules for particular months pass them by.",
+    )
     needs = {
         "sublegal": (("size_limit", "vulnerable_share"), "Sublegal deaths", "size limits"),
         "non_retention": (

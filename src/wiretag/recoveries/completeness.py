@@ -5,6 +5,7 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.fisheries.basins import HOME
 from wiretag.fisheries.maps import ESCAPEMENT
 from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.messages import as_ranges
@@ -12,10 +13,11 @@ from wiretag.recoveries.tallies import SEEN
 from wiretag.rmis.codes import SPECIES, gear_of
 from wiretag.schema import COUNT, FLAG, TEXT, YEARS, Column
 from wiretag.settings.model import Cohort
-from wiretag.tables.analysis import GROUPS
+from wiretag.tables.analysis import FEW_TAGS, GROUPS
 from wiretag.uncertainty.quantity import Floats, Mask
 
 WITHHELD = ("no_recoveries", "no_escapement", "unexpanded_escapement", "not_converged")
+HOW_TO_GIVE = "To give it yourself, fill in escapement_to_fill.csv and add it with --escapement."
 BROOD = ["series", "brood_year"]
 LAST_AGE_SEEN = pl.min_horizontal("end_age", "last_age")
 FIRST_AGE_SEEN = (
@@ -47,19 +49,22 @@ FOLLOWED = TAG_GROUPS.extended(
     Column("last_year", YEARS, "The last"),
     Column("files_cut", FLAG, "Whether old fish in that year show that earlier ones were left out"),
     Column("end_age", YEARS, "The oldest age that can be relied on"),
+    Column("years_missing", pl.List(YEARS), "Its run years that lack their escapement"),
     Column("escapement_missing", FLAG, "Whether most of it came in or after a year without any"),
 )
 COUNTS = [
     *GROUPS.pick("recoveries", "fishery_recoveries", "unexpanded_tags"),
     Column("escapement_tags", COUNT, "Observed recoveries in the escapement, with an estimate"),
     Column("unexpanded_escapement", COUNT, "Those without one"),
+    *GROUPS.pick("given_escapement"),
 ]
 BROODS = FOLLOWED.extended(
     "broods",
     "Groups, with what was recovered of each and whether its rates can be given.",
     COUNTS,
     Column("oldest_seen", YEARS, "The oldest age recovered"),
-    GROUPS.pick("status", "likely_partner"),
+    GROUPS.pick("status", "likely_partner", "doubts", "unreported_catch"),
+    Column("unreported_from", YEARS, "The first run year in which a usual fishery is missing"),
     Column("brood_status", TEXT, "The status of its stock, brood and mark taken as one group"),
 )
 
@@ -122,6 +127,7 @@ def with_years_covered(
     groups: pl.DataFrame,
     tallies: pl.DataFrame,
     recoveries: pl.DataFrame,
+    given: pl.DataFrame,
     settings: Cohort,
     findings: Findings,
 ) -> pl.DataFrame:
@@ -133,7 +139,7 @@ def with_years_covered(
     stretches, year, brood = _stretches(recoveries), pl.col("run_year"), ["site", "brood_year"]
     young = year - pl.col("brood_year") < pl.col("last_age") - 1
     seen = (
-        tallies.filter(pl.col("counted_as").is_in(SEEN))
+        tallies.filter(pl.col("counted_as").is_in(SEEN), pl.col("entry").is_null())
         .group_by("group", "run_year")
         .agg(pl.col("observed").sum())
         .join(groups.select("group", "last_age", *brood), on="group")
@@ -158,8 +164,14 @@ def with_years_covered(
         groups = groups.join(
             found, on=["species", f"{end}_seen"], how="left", maintain_order="left"
         ).with_columns(pl.col(name).fill_null(in_files), in_files.alias(f"{end}_in_files"))
-    last = pl.coalesce(pl.lit(settings.last_run_year), pl.min_horizontal("last_year", "site_end"))
+    last = pl.min_horizontal("last_year", "site_end")
+    # Few fish are caught at their last age, so the user's escapement can vouch for that year.
+    final = pl.col("brood_year") + pl.col("last_age")
+    vouched = groups.select("group", run_year=final).join(given, on=["group", "run_year"])["group"]
+    last += pl.col("group").is_in(vouched.implode()) & (last + 1 == final)
+    last = pl.coalesce(pl.lit(settings.last_run_year), last)
     groups = groups.with_columns(last_year=last.cast(pl.Int32))
+    last = pl.col("last_year")
     due = pl.min_horizontal("last_in_files", pl.col("brood_year") + pl.col("last_age"))
     stopped = groups.filter("selected", last < due, settings.last_run_year is None)
     findings.add_each(
@@ -177,8 +189,9 @@ def with_years_covered(
 def _sites_cut(groups: pl.DataFrame, tallies: pl.DataFrame) -> pl.Series:
     """Sites with old fish in the first year of the files, so earlier years were left out."""
     first_year = groups["first_year"].gather(tallies["group"])
-    old = tallies.select("group", "run_year", "age", "first_age").filter(
-        pl.col("run_year") == first_year, pl.col("age") > pl.col("first_age") + 1
+    age = pl.col("run_year") - pl.col("brood_year")
+    old = tallies.select("group", "run_year", "brood_year", "first_age").filter(
+        pl.col("run_year") == first_year, age > pl.col("first_age") + 1
     )
     return groups["site"].gather(old["group"].unique())
 
@@ -204,23 +217,28 @@ def find_brood_ends(
     groups: pl.DataFrame,
     tallies: pl.DataFrame,
     recoveries: pl.DataFrame,
+    given: pl.DataFrame,
     settings: Cohort,
     findings: Findings,
 ) -> pl.DataFrame:
-    """The groups as `FOLLOWED`.
+    """The groups as `FOLLOWED`. `given` is the `GIVEN_YEARS` of the user's own escapement.
 
     A brood is followed up to its first year without escapement. If that leaves only its first age,
     or under half of its recoveries, it is marked `escapement_missing`.
     """
-    groups = with_years_covered(groups, tallies, recoveries, settings, findings)
+    groups = with_years_covered(groups, tallies, recoveries, given, settings, findings)
     missing = missing_years(groups, tallies, int(groups["last_year"].to_numpy().max()))
-    missing = pl.concat([missing, years_after_silence(groups, recoveries)]).unique()
+    others = years_after_silence(groups, recoveries), years_not_given(groups, tallies, given)
+    missing = (
+        pl.concat([missing, *others], how="vertical_relaxed").cast({"run_year": YEARS}).unique()
+    )
     missing = missing.filter(settings.detect_missing_escapement)
     age = (pl.col("run_year") - pl.col("brood_year")).cast(pl.Int32)
     gaps = (
         groups.select("group", "site", "stock", "selected", "brood_year", "first_age", "last_age")
         .join(missing, on="site")
         .filter(age.is_between(pl.col("first_age"), pl.col("last_age")))
+        .join(given, on=["group", "run_year"], how="anti")
     )
     _report_absent_years(gaps.filter("selected"), recoveries, findings)
     listed = gaps.filter("selected").group_by("stock").agg(pl.col("run_year").unique().sort())
@@ -233,9 +251,10 @@ def find_brood_ends(
         "Stocks have run years with catch or releases, but little or none of their usual "
         "escapement. It has probably not been reported.",
         "Their catch is reported, but rates rest only on a brood's years before the first such "
-        "one. If the fish really did not return, set cohort.detect_missing_escapement to false.",
+        f"one. {HOW_TO_GIVE} If the fish really did not return, set "
+        "cohort.detect_missing_escapement to false.",
     )
-    first_gap = gaps.group_by("group").agg(gap=age.min())
+    first_gap = gaps.group_by("group").agg(gap=age.min(), years_missing=pl.col("run_year").sort())
     fish = pl.col("estimated")
     later = (
         tallies.select("group", "age", "estimated", "counted_as")
@@ -246,9 +265,10 @@ def find_brood_ends(
     )
     gap, in_files = pl.col("gap"), pl.col("last_year") - pl.col("brood_year")
     # Past the last age hardly any fish escape, so the part of an age that is on file will do.
-    in_files += (in_files >= pl.col("last_age")) & (settings.birth_month > 1)
+    in_files += (in_files >= pl.col("last_age")) & (pl.col("birth_month") > 1)
     too_little = ((gap <= pl.col("first_age") + 1) | pl.col("mostly_later")).fill_null(False)
     too_little &= (gap <= in_files).fill_null(False)
+    too_little |= pl.col("group").is_in(given.filter(~pl.col("whole"))["group"].implode())
     for table in (first_gap, later):
         groups = groups.join(table, on="group", how="left", maintain_order="left")
     return FOLLOWED.conform(
@@ -271,6 +291,7 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
         fishery_recoveries=pl.col("observed").filter(caught).sum(),
         escapement_tags=pl.col("observed").filter(escaped).sum(),
         unexpanded_escapement=pl.col("unexpanded_tags").filter(escaped).sum(),
+        given_escapement=pl.col("given").filter(~caught).sum(),
         escapement_share=fish.filter(escaped).sum() / fish.filter(followed).sum(),
         oldest_seen=pl.col("age").max(),
     )
@@ -280,10 +301,10 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
         pl.Int32
     )
     conditions = {
-        "no_recoveries": pl.col("recoveries") + pl.col("unexpanded_tags") == 0,
+        "no_recoveries": pl.col("oldest_seen").is_null(),
         "unexpanded_escapement": blank > settings.most_unexpanded_share * (blank + expanded),
         "no_escapement": pl.col("escapement_missing")
-        | (expanded == 0)
+        | (pl.col("escapement_share").fill_nan(0) == 0)
         | (pl.col("escapement_share") < settings.least_escapement_share),
         "unfinished": pl.col("end_age") < pl.col("last_age"),
         "late_start": pl.col("first_year") - pl.col("brood_year")
@@ -371,6 +392,27 @@ def missing_years(groups: pl.DataFrame, tallies: pl.DataFrame, last_year: int) -
     years, positions = np.nonzero(missing_escapement(*counts))
     return pl.DataFrame(
         {"site": groups["site"].unique().sort().gather(positions), "run_year": years + start}
+    )
+
+
+def years_not_given(
+    groups: pl.DataFrame, tallies: pl.DataFrame, given: pl.DataFrame
+) -> pl.DataFrame:
+    """Pairs of `site` and `run_year` with catch but no escapement, where the user gives others."""
+    sites = groups["site"].gather(given["group"]).unique()
+    if sites.is_empty():
+        return pl.DataFrame(schema={"site": pl.UInt64, "run_year": YEARS})
+    grown = pl.col("age") > pl.col("first_age")
+    return (
+        tallies.with_columns(groups["site"].gather(tallies["group"]))
+        .filter(pl.col("counted_as").is_in(SEEN), pl.col("site").is_in(sites.implode()))
+        .group_by("site", "run_year")
+        .agg(
+            caught=pl.col("observed").filter(grown).sum(),
+            escaped=(pl.col("category") == HOME).any(),
+        )
+        .filter(pl.col("caught") >= FEW_TAGS, ~pl.col("escaped"))
+        .select("site", "run_year")
     )
 
 

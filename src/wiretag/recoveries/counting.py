@@ -10,8 +10,10 @@ from wiretag.findings import Findings
 from wiretag.groups.pairs import review_pairs
 from wiretag.groups.scope import Scope
 from wiretag.recoveries import checks
+from wiretag.recoveries.auxiliary import apply_auxiliary
 from wiretag.recoveries.cells import Recovered, gather_cells
 from wiretag.recoveries.completeness import BROODS, find_brood_ends, judge_broods, judge_groups
+from wiretag.recoveries.doubts import find_doubts
 from wiretag.recoveries.strata import fishery_years, prepare_strata, report_strata, report_unsampled
 from wiretag.recoveries.tallies import SEEN, screen, tally, within_years
 from wiretag.rmis.reading import Records
@@ -20,7 +22,7 @@ from wiretag.settings.model import Expansion
 
 @dataclass(frozen=True)
 class Counted:
-    """The `RECOVERIES`, `TALLIES`, `BROODS`, cells, `STRATA` and `FISHERY_YEARS` of a run."""
+    """The `RECOVERIES`, `TALLIES`, `BROODS`, cells, `STRATA`, `FISHERY_YEARS` and `ENTRIES`."""
 
     recoveries: pl.DataFrame
     tallies: pl.DataFrame
@@ -28,6 +30,7 @@ class Counted:
     recovered: Recovered
     strata: pl.DataFrame
     fishery_years: pl.DataFrame
+    entries: pl.DataFrame
 
 
 def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Findings) -> Counted:
@@ -39,24 +42,31 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     _report_idle_settings(strata, settings.expansion, findings)
     recoveries = screen(records.recoveries, strata, scope, assumptions, findings)
     checks.refuse_unmatched(recoveries)
-    tallies = tally(recoveries, strata, scope, assumptions)
+    own = apply_auxiliary(recoveries, scope, assumptions, findings)
+    recoveries = own.recoveries
+    tallies = tally(recoveries, own.sums, strata, scope, assumptions)
     tallies = within_years(tallies, settings.cohort.last_run_year)
-    groups = find_brood_ends(scope.groups, tallies, records.recoveries, settings.cohort, findings)
+    groups = find_brood_ends(
+        scope.groups, tallies, records.recoveries, own.years, settings.cohort, findings
+    )
     recovered = gather_cells(
         tallies.filter(pl.col("counted_as").is_in(SEEN)),
         whole_release=settings.expansion.basis == "release",
     )
     groups = judge_groups(groups, recovered.cells, settings.cohort)
     groups = review_pairs(judge_broods(groups, recovered.cells, settings.cohort), findings)
+    groups = find_doubts(groups, tallies, settings.cohort, findings)
     years = fishery_years(strata)
 
     wanted = tallies.filter(groups["selected"].gather(tallies["group"]))
     checks.report_recoveries(recoveries, wanted, records.locations, findings)
-    checks.report_missing_inputs(wanted, assumptions, findings)
+    checks.report_missing_inputs(wanted, groups, assumptions, findings)
     report_strata(strata, findings)
     report_unsampled(wanted, years, findings)
     checks.report_blank_flags(wanted.filter(counted_as="used"), findings)
-    return Counted(recoveries, tallies, BROODS.conform(groups), recovered, strata, years)
+    return Counted(
+        recoveries, tallies, BROODS.conform(groups), recovered, strata, years, own.entries
+    )
 
 
 def _report_idle_settings(strata: pl.DataFrame, settings: Expansion, findings: Findings) -> None:

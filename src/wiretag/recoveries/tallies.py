@@ -9,17 +9,20 @@ import polars as pl
 from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.fisheries.basins import HOME, STRAYS, basins_of, strayed
 from wiretag.fisheries.maps import FISHERY_COLUMNS, IS_CATCH, KIND, PLACES
 from wiretag.fisheries.terminal import terminal_places
 from wiretag.formats.values import distinct_values, map_distinct
 from wiretag.groups.scope import Scope
 from wiretag.groups.tag_codes import TAG_CODES, TAG_GROUPS
+from wiretag.groups.timing import calendar_month, run_month
 from wiretag.rmis.codes import DECODED, SAMPLE_TYPE_COUNTED_ELSEWHERE, gear_of
 from wiretag.sampling.bias import hidden_tags
 from wiretag.sampling.expansion import fill_estimates, recovery_variance, total_precision
 from wiretag.sampling.strata import join_strata
-from wiretag.schema import CODE, COUNT, FLAG, NUMBER, TEXT, YEARS, Column, Table
+from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.fields import require_matches
+from wiretag.settings.model import Cohort
 
 # In the order that they are tried.
 REASONS = {
@@ -37,12 +40,16 @@ REASONS = {
     "impossible_age": "Older than fish of its kind become.",
     "after_brood_end": "From a year after cohort.last_run_year.",
     "no_estimate": "The agency gave no estimate, or 0. Counted apart as an unexpanded tag.",
+    "replaced": "Your own figure for the same fish takes its place.",
+    "auxiliary": "A row of your own escapement or catch, counted in the results.",
 }
 REASON = pl.Enum(list(REASONS))
 SEEN = ("used", "no_estimate")
 REGULATIONS = {"S": "selective", "M": "mixed"}
 MID_YEAR = 6.5  # in months
 MID_YEAR_MONTH = 7
+IS_VISUAL = pl.col("detection_method").eq_missing("V")
+HOME_BASINS = ("release_basin", "hatchery_basin")
 OF_THE_CODE = ("group", "side", "release_site", "production")
 
 RECOVERIES = Table(
@@ -70,6 +77,9 @@ RECOVERIES = Table(
         "estimate", NUMBER, "The fish that it stands for: the agency's figure, or one filled in"
     ),
     TAG_CODES.pick(*OF_THE_CODE),
+    Column("source", CODE, "The user's figure that gave its estimate, if one did"),
+    Column("source_cv", NUMBER, "The CV that the user gave with it"),
+    Column("own_months", FLAG, "Whether its stock's ages do not follow the calendar"),
     Column("set_aside", REASON, "Why it fails on its face; null if it is tallied"),
 )
 
@@ -79,6 +89,8 @@ AMOUNTS = [
     Column("in_hand", NUMBER, "The least that it can be, since those fish were seen", 0.0),
     Column("whole_release", NUMBER, "`estimated` with untagged fish; NaN without a count", 0.0),
     Column("imputed", NUMBER, "Fish imputed from these to neighbouring unsampled catch", 0.0),
+    Column("given", NUMBER, "The part of `estimated` that is the user's own figures", 0.0),
+    Column("unplaced", NUMBER, "The part of that which is escapement to no stated site", 0.0),
     Column("auxiliary", NUMBER, "Fish in unsampled catch, from the user's auxiliary data", 0.0),
     Column("auxiliary_variance", NUMBER, "Their variance", 0.0),
 ]
@@ -110,7 +122,10 @@ SUMS = Table(
     Column("release_variance", NUMBER, "`sampling_variance` for the whole release", 0.0),
     Column("release_in_hand", NUMBER, "`in_hand` for the whole release", 0.0),
     Column("time_sum", NUMBER, "The sum of their dates, in months", 0.0),
-    key=TALLY_KEY,
+    Column("largest", NUMBER, "The largest of their estimates", 0.0),
+    Column("source_cv", NUMBER, "The CV that the user's figures give their total"),
+    Column("entry", ROW, "Its row among the user's own figures, if it is one"),
+    key=[*TALLY_KEY, "entry"],
 )
 TALLIES = SUMS.extended(
     "tallies",
@@ -149,7 +164,7 @@ def screen(
     if settings.blank_estimates == "apart" and not assumptions.rules.gives("awareness"):
         return rows
     blank = (rows["set_aside"].is_null() & (rows["estimate"].fill_null(0) == 0)).arg_true()
-    described = _describe(rows[blank].with_columns(month=_month()), scope, assumptions)
+    described = describe(rows[blank].with_columns(month=calendar_month()), scope, assumptions)
     blanks = assumptions.rules.look_up(described, ["awareness"])
     filled = fill_estimates(blanks, strata, settings, findings).fill_null(blanks["estimate"])
     return rows.with_columns(rows["estimate"].clone().scatter(blank, filled))
@@ -164,9 +179,11 @@ def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
         ),
     )
     juvenile = [code for code in distinct_values(records["fishery"]) if gear_of(code) == "juvenile"]
+    own_months = (codes["birth_month"] > 1) | codes["next_run_month"].is_not_null()
     status, overlap = pl.col("tag_status"), pl.col("overlap")
     rows = records.with_columns(
         *(pl.lit(codes[name]).gather(position) for name in OF_THE_CODE),
+        own_months=pl.lit(own_months).gather(position),
         fishery_code="fishery",
         location="recovery_location_code",
         flag="adclip_selective_fishery",
@@ -183,24 +200,29 @@ def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
             juvenile_sampling=pl.col("fishery_code").is_in(juvenile),
         )
     )
-    return RECOVERIES.conform(rows)
+    return RECOVERIES.conform(rows.with_columns(source=pl.lit(None, CODE), source_cv=None))
 
 
 def tally(
-    recoveries: pl.DataFrame, strata: pl.DataFrame, scope: Scope, assumptions: Assumptions
+    recoveries: pl.DataFrame,
+    given: pl.DataFrame,
+    strata: pl.DataFrame,
+    scope: Scope,
+    assumptions: Assumptions,
 ) -> pl.DataFrame:
-    """The `TALLIES` of the recoveries that were not set aside, and of the user's auxiliary data."""
+    """The `TALLIES` of the recoveries that were not set aside, and of the `given` sums."""
     sums = _add_up(recoveries, assumptions)
     if assumptions.settings.expansion.impute_unsampled:
         factor = join_strata(sums, strata, factor=pl.col("imputation_factor"))["factor"]
         sums = sums.with_columns(imputed=pl.col("estimated") * factor.fill_null(0))
-    sums = pl.concat([sums, _auxiliary(scope, assumptions)], rechunk=True)
-    tallies = _describe(sums, scope, assumptions)
+    sums = pl.concat([sums, given, _unsampled(scope, assumptions)], rechunk=True)
+    tallies = describe(sums, scope, assumptions)
     tallies = assumptions.rules.look_up(tallies, ["selective", "total_cv"])
+    tallies = tallies.with_columns(total_cv=pl.coalesce("source_cv", "total_cv"))
     tallies = total_precision(tallies, strata, assumptions.settings.expansion)
     age, first = pl.col("age"), pl.col("first_age")
     flagged = pl.col("flag").replace_strict(REGULATIONS, default=None, return_dtype=pl.String)
-    tallies = _place_in_time(tallies, assumptions).with_columns(
+    tallies = _place_in_time(tallies, scope.groups, assumptions.settings.cohort).with_columns(
         # The flag also stands on escapement records, where it means nothing.
         regulation=pl.when(IS_CATCH)
         .then(pl.coalesce("selective", flagged))
@@ -215,16 +237,6 @@ def tally(
     return TALLIES.conform(tallies)
 
 
-def _month() -> pl.Expr:
-    month = pl.col("recovery_date") // 100 % 100
-    return pl.when(month > 0).then(month)
-
-
-def _run_month() -> pl.Expr:
-    """A season may spill over either end of its run year."""
-    return _month() + 12 * (pl.col("recovery_date") // 10_000 - pl.col("run_year")).clip(-1, 1)
-
-
 def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
     """What sets tallies apart. Months and strata do so only where they can change a result."""
     settings = assumptions.settings
@@ -237,11 +249,19 @@ def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
     )
     natural = pl.col("fishery_code").is_in(["54", "58", "59", "65"])
     by_stratum = pl.lit(True) if strata_matter else natural
+    stratum = {
+        name: pl.when(by_stratum).then(name)
+        for name in ("reporting_agency", "catch_sample_id", "sample_type")
+    }
+    if assumptions.auxiliary["expansion"].count():
+        source = pl.col("source").cast(pl.String)
+        stratum["catch_sample_id"] = source.fill_null(stratum["catch_sample_id"])
+        stratum["reporting_agency"] = pl.when(source.is_null()).then(stratum["reporting_agency"])
     return [
-        pl.when(assumptions.by_month).then(_run_month()).alias("run_month"),
-        pl.col("detection_method").eq_missing("V").alias("visual"),
+        pl.when(pl.col("own_months") | assumptions.by_month).then(run_month()).alias("run_month"),
+        IS_VISUAL.alias("visual"),
         (pl.col("estimate") > 0).fill_null(False).alias("has_estimate"),
-        pl.when(by_stratum).then(pl.col("reporting_agency", "catch_sample_id", "sample_type")),
+        *(key.alias(name) for name, key in stratum.items()),
     ]
 
 
@@ -249,7 +269,7 @@ def _add_up(recoveries: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     estimate, production = pl.col("estimate").fill_null(0), pl.col("production")
     variance, in_hand = recovery_variance(estimate), estimate.clip(upper_bound=1)
     day = pl.col("recovery_date") % 100
-    time = _run_month() - 1 + pl.when(day > 0).then((day - 0.5) / 31).otherwise(0.5)
+    time = run_month() - 1 + pl.when(day > 0).then((day - 0.5) / 31).otherwise(0.5)
     amounts = {
         "estimated": estimate,
         "sampling_variance": variance,
@@ -264,13 +284,25 @@ def _add_up(recoveries: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
         .filter(pl.col("set_aside").is_null())
         .with_columns(*tally_keys(assumptions), **amounts)
         .group_by(TALLY_KEY)
-        .agg(pl.col(*amounts).sum(), observed=pl.len())
-        .with_columns(month=(pl.col("run_month") - 1) % 12 + 1)
+        .agg(
+            pl.col(*amounts).sum(),
+            pl.col("source_cv").max(),
+            observed=pl.len(),
+            largest=pl.col("estimated").max(),
+        )
+        .with_columns(month=pl.when(assumptions.by_month).then((pl.col("run_month") - 1) % 12 + 1))
         .collect(engine="streaming")
     )
 
 
-def _auxiliary(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
+def example_place(key: str, fishery: str, assumptions: Assumptions) -> tuple[str, tuple[str, str]]:
+    """A fishery's full name, and a fishery code and location that belong to it."""
+    places = assumptions.fisheries.examples()
+    name = require_matches(key, [fishery], sorted(places))[0]
+    return name, places[name]
+
+
+def _unsampled(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
     """`SUMS` for the tagged fish in the unsampled catches that the settings describe."""
     rows = []
     month = MID_YEAR_MONTH if assumptions.by_month else None
@@ -290,16 +322,15 @@ def _auxiliary(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
             raise WiretagError(
                 f"{key}.year: fish of {entry.tag_code} count only from {first} to {oldest}."
             )
-        places = assumptions.fisheries.examples()
-        fishery = require_matches(f"{key}.fishery", [entry.fishery], sorted(places))[0]
+        _, (fishery_code, location) = example_place(f"{key}.fishery", entry.fishery, assumptions)
         fish = hidden_tags(entry.catch, entry.mark_rate, entry.tag_rate)
         rows.append(
             {
                 "group": code["group"],
                 "release_site": code["release_site"],
                 "run_year": entry.year,
-                "fishery_code": places[fishery][0],
-                "location": places[fishery][1],
+                "fishery_code": fishery_code,
+                "location": location,
                 "flag": "N",
                 "run_month": month,
                 "month": month,
@@ -312,10 +343,13 @@ def _auxiliary(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
     return SUMS.complete(pl.DataFrame(rows)) if rows else SUMS.empty()
 
 
-def _describe(table: pl.DataFrame, scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
+def describe(table: pl.DataFrame, scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
     """Add what is known of each row's group and fishery, and whether it is terminal for it."""
     places, areas = assumptions.fisheries.classify(table), assumptions.terminal_areas
     about = scope.groups.select("stock", "species", "brood_year", "first_age", "oldest_age")
+    places = places.with_columns(
+        found_in=basins_of(assumptions.basins, places["location"])["basin"]
+    )
     table = (
         table.hstack(about[table["group"]])
         .with_columns(scope.codes["area"].gather(table["release_site"]))
@@ -336,28 +370,53 @@ def _describe(table: pl.DataFrame, scope: Scope, assumptions: Assumptions) -> pl
     )
     terminal = pl.coalesce("terminal", "at_home", KIND == "terminal")
     return assumptions.rules.look_up(table, ["terminal"]).with_columns(
+        category=pl.when(IS_CATCH)
+        .then("category")
+        .when(_strayed(table, scope.codes))
+        .then(pl.lit(STRAYS))
+        .otherwise(pl.lit(HOME)),
         kind=pl.when(~IS_CATCH)
         .then(KIND)
         .when(terminal)
         .then(pl.lit("terminal"))
-        .otherwise(pl.lit("preterminal"))
+        .otherwise(pl.lit("preterminal")),
     )
 
 
-def _place_in_time(tallies: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
-    """Add `step`, and count time from the start of the age. Fish at sea age in the birth month."""
-    cohort = assumptions.settings.cohort
+def _strayed(table: pl.DataFrame, codes: pl.DataFrame) -> pl.Series:
+    """Whether each row is outside its home basins, worked out once for each site and place."""
+    pair = ["release_site", "place"]
+    homes = (pl.lit(codes[name]).gather("release_site") for name in HOME_BASINS)
+    distinct = (
+        table.select(*pair, "found_in", "kind")
+        .filter(~IS_CATCH)
+        .unique(pair)
+        .select(*pair, strayed=strayed(pl.col("found_in"), *homes))
+    )
+    return table.select(pair).join(distinct, on=pair, how="left", maintain_order="left")["strayed"]
+
+
+def _place_in_time(tallies: pl.DataFrame, groups: pl.DataFrame, cohort: Cohort) -> pl.DataFrame:
+    """Add `step`, and count time from the start of the age.
+
+    Fish at sea age in their birth month. River catch late in the year may be of the next run.
+    """
+    birth, next_run = (
+        pl.lit(groups[name].gather(tallies["group"])) for name in ("birth_month", "next_run_month")
+    )
     at_sea = KIND == "preterminal"
     month = pl.col("run_month").fill_null(MID_YEAR_MONTH)
     # The age that ends in the run year begins in the birth month of the year before.
-    start = 1 if cohort.birth_month == 1 else cohort.birth_month - 12
-    elapsed = month.clip(1, 12) - 1 if cohort.birth_month == 1 else month - start
-    birthdays = pl.when(at_sea).then(elapsed // 12).otherwise(0)
-    later_steps = [(first - cohort.birth_month) % 12 for first in cohort.step_months[1:]]
-    step = pl.sum_horizontal(pl.lit(0), *(elapsed % 12 >= first for first in later_steps))
+    start = pl.when(birth == 1).then(1).otherwise(birth - 12)
+    elapsed = pl.when(birth == 1).then(month.clip(1, 12) - 1).otherwise(month - start)
+    early = (KIND == "terminal") & (pl.col("water") == "fresh") & (month >= next_run)
+    birthdays = pl.when(at_sea).then(elapsed // 12).otherwise(early.fill_null(False).cast(YEARS))
+    months = cohort.step_months
+    begun = (elapsed % 12 >= (first - birth) % 12 for first in months)
+    step = pl.sum_horizontal(begun) - 1 if len(months) > 1 else pl.lit(0)
     return tallies.with_columns(
         age=(pl.col("age") + birthdays).cast(pl.Int32),
-        step=pl.when(at_sea).then(step).otherwise(len(later_steps)),
+        step=pl.when(at_sea).then(step).otherwise(len(months) - 1),
         time_sum=pl.col("time_sum") - pl.col("observed") * (start - 1 + 12 * birthdays),
     )
 

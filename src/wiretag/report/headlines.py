@@ -19,7 +19,8 @@ STATUS_CAUTIONS = {
     "late_start": "The files begin after this brood had entered fisheries, so its totals lack "
     "the earlier ages.",
     "no_escapement": "Few or none of this brood's fish are reported from hatcheries and spawning "
-    "grounds, or none for its first year. Without that escapement its rates are left empty.",
+    "grounds, or none for its first year. Without that escapement its rates are left empty. "
+    "To give it yourself, fill in escapement_to_fill.csv.",
     "unexpanded_escapement": "Too many tags from hatcheries and spawning grounds have no estimate "
     "of the fish that they stand for, so this brood's rates are left empty.",
     "no_recoveries": "No recovery of this brood can be counted in its rates.",
@@ -27,22 +28,59 @@ STATUS_CAUTIONS = {
     "the rates are left empty.",
 }
 
+DOUBT_CAUTIONS = {
+    "carcasses_unexpanded": "its tags from spawning grounds look unexpanded, so the rate is "
+    "probably too high",
+    "estimate_outlier": "one recovery stands for far more fish than the rest",
+    "escapement_collapsed": "its escapement fell away while its catch did not, so the rate may be "
+    "too high",
+    "catch_not_reported": "a usual fishery has not reported its last year, so the rate is "
+    "probably too low",
+}
+# The user's own escapement need not say how many tags it rests on.
+FEW_ESCAPED = (pl.col("recoveries") - pl.col("fishery_recoveries") < FEW_TAGS) & (
+    pl.col("given_escapement") == 0
+)
+TOO_FEW_TAGS = (pl.col("fishery_recoveries") < FEW_TAGS) | FEW_ESCAPED
 
-def headlines(analysis: Content) -> pl.DataFrame:
-    """For each `group`: `answer`, `cautions`, and whether it is `opening`.
 
-    A stock opens on its latest complete brood, marked if it has one, or else on the nearest thing.
+def opening() -> pl.Expr:
+    """Whether a group is its stock's headline.
+
+    That is its latest complete brood with enough tags, marked if it has one, or the nearest thing.
     """
     tags = pl.col("recoveries")
     merit = [
         pl.col("status") == "complete",
         pl.col("aeq_er").is_not_null(),
+        ~TOO_FEW_TAGS,
         tags > 0,
         pl.col("mark") == "marked",
         "brood_year",
         tags,
         "group",
     ]
+    return pl.col("group") == pl.col("group").sort_by(merit).last().over("stock")
+
+
+def doubts(group: Row) -> list[str]:
+    """What a biologist would doubt about a group, in sentences."""
+    reasons = [DOUBT_CAUTIONS[code] for code in (group["doubts"] or "").split()]
+    return [f"Doubt brood {group['brood_year']}: {'; '.join(reasons)}."] if reasons else []
+
+
+def unreported(group: Row) -> list[str]:
+    """The same about the last years of its stock."""
+    if not group["unreported_catch"]:
+        return []
+    return [
+        f"No tags yet from {group['unreported_catch']}, which gave some every year before. It has "
+        "probably not reported, so rates for that year run low."
+    ]
+
+
+def headlines(analysis: Content) -> pl.DataFrame:
+    """For each `group`: `answer`, `cautions`, and whether it is `opening`."""
     groups = analysis.figures["groups"].select(
         "group",
         "brood_year",
@@ -53,11 +91,14 @@ def headlines(analysis: Content) -> pl.DataFrame:
         "jack_recoveries",
         "ser_bound",
         "^aeq_er.*$",
-        tags,
+        "doubts",
+        "unreported_catch",
+        "given_escapement",
+        "recoveries",
         "fishery_recoveries",
         "escapement_recoveries",
         "few_tags",
-        opening=pl.col("group") == pl.col("group").sort_by(merit).last().over("stock"),
+        opening=opening(),
     )
     unmarked, fisheries = _unmarked_rates(analysis, groups), _main_fisheries(analysis)
     level = f"{100 * analysis.given['settings']['uncertainty']['confidence']:g}%"
@@ -141,11 +182,14 @@ def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) 
     if fisheries:
         *others, last = map(_share, fisheries)
         text[0] += f" {', '.join(others)}{' and ' * bool(others)}{last}."
+    text += [f"▲ {each}" for each in doubts(group)]
     latest = group["opening"] and group["status"] == "complete"
+    enough = not group["few_tags"]
+    own = " The escapement is from your own figures." * bool(group["given_escapement"])
     text.append(
         f"That rests on {_tags(group['recoveries'])}, "
-        f"{group['fishery_recoveries']:,} of them from fisheries."
-        + " It is the latest brood with complete records."
+        f"{group['fishery_recoveries']:,} of them from fisheries.{own}"
+        + f" It is the latest brood with complete records{' and enough tags' * enough}."
         * latest
     )
     if unmarked:
@@ -159,7 +203,7 @@ def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) 
             "For unclipped fish, which stand for wild salmon, the figure is "
             f"{_with_interval(unmarked, 'unmarked_aeq_er')}. {basis}"
         )
-    return text
+    return text + [f"▲ {each}" for each in unreported(group) if group["opening"]]
 
 
 def _cautions(group: Row) -> list[str]:

@@ -11,6 +11,7 @@ SPECIES = {
     "8": "cutthroat",
     "9": "atlantic",
 }
+SPRING, FALL, WINTER, LATE_FALL, UPRIVER_BRIGHT = "1", "3", "4", "7", "8"
 RUNS = {
     "1": "spring",
     "2": "summer",

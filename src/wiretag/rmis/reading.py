@@ -15,7 +15,7 @@ from wiretag.formats import archives, sources
 from wiretag.formats.opening import Input, as_polars, open_tables, scratch_folder
 from wiretag.formats.sources import Source
 from wiretag.formats.text import TextTable, from_frame
-from wiretag.rmis import columns, overlaps, releases, repairs
+from wiretag.rmis import auxiliary, columns, overlaps, releases, repairs
 from wiretag.rmis.columns import Kind
 from wiretag.rmis.overlaps import newest_strata
 from wiretag.rmis.parsing import describes_releases, no_records, parse_records
@@ -46,6 +46,8 @@ class Records:
         Each `file` that was opened, with its size in `bytes` and its `sha256` checksum.
     findings : polars.DataFrame
         Problems that were met in reading, and what was done about each.
+    auxiliary : tuple of pathlib.Path or polars.DataFrame
+        The inputs that hold your own escapement, catch or dam loss. An analysis reads them.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class Records:
     locations: pl.DataFrame
     files: pl.DataFrame
     findings: pl.DataFrame
+    auxiliary: tuple[Path | pl.DataFrame, ...] = ()
 
 
 def read(inputs: Input | Iterable[Input]) -> Records:
@@ -116,8 +119,9 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     findings = Findings()
     with ThreadPoolExecutor(1) as hasher:
         listing = hasher.submit(sources.listing, opened)
-        tables = _combine(*_parse_all(files, frames, findings), findings)
-        return Records(**tables, files=listing.result(), findings=findings.table())
+        parts, described, own = _parse_all(files, frames, findings)
+        tables = _combine(parts, described, findings)
+        return Records(**tables, files=listing.result(), findings=findings.table(), auxiliary=own)
 
 
 @dataclass
@@ -128,8 +132,12 @@ class _Parsed:
     skipped: list[str] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
     describes_releases: bool = False
+    has_auxiliary: bool = False
 
     def is_rmis(self, name: str, names: Sequence[str]) -> bool:
+        if auxiliary.forms_of(names):
+            self.has_auxiliary = True
+            return False
         if columns.recognise(names) is None:
             self.skipped.append(name)
             return False
@@ -149,15 +157,15 @@ def _parse_file(file: Source, scratch: Path, in_bulk: bool) -> _Parsed:
         file, columns.KNOWN, parsed.is_rmis, scratch, parsed.findings, in_bulk=in_bulk
     ):
         parsed.add(table)
-    if file.named and not parsed.records:
+    if file.named and not (parsed.records or parsed.has_auxiliary):
         raise _not_rmis(file.name)
     return parsed
 
 
 def _parse_all(
     files: list[Source], frames: list[pl.DataFrame], findings: Findings
-) -> tuple[dict[Kind, list[pl.DataFrame]], bool]:
-    """The records of each kind, and whether any recoveries carry the details of their releases.
+) -> tuple[dict[Kind, list[pl.DataFrame]], bool, tuple[Path | pl.DataFrame, ...]]:
+    """Each kind's records, whether recoveries describe their releases, and the auxiliary inputs.
 
     Files are read side by side, but everything keeps their order.
     """
@@ -168,9 +176,16 @@ def _parse_all(
             parsed = list(pool.map(partial(_parse_file, scratch=scratch, in_bulk=in_bulk), files))
         finally:
             pool.shutdown(cancel_futures=True)
+    own: list[Path | pl.DataFrame] = [
+        file.path for file, each in zip(files, parsed, strict=True) if each.has_auxiliary
+    ]
     parsed.append(_Parsed())
     for number, frame in enumerate(frames, start=1):
-        parsed[-1].add(from_frame(f"table {number}", frame.lazy(), columns.KNOWN))
+        table = from_frame(f"table {number}", frame.lazy(), columns.KNOWN)
+        if auxiliary.forms_of(table.columns):
+            own.append(frame)
+        else:
+            parsed[-1].add(table)
     findings.rows += [row for each in parsed for row in each.findings.rows]
     skipped = [name for each in parsed for name in each.skipped]
     findings.add(
@@ -185,7 +200,7 @@ def _parse_all(
         kind: [records for each in parsed for found, records in each.records if found == kind]
         for kind in columns.LAYOUTS
     }
-    return parts, any(each.describes_releases for each in parsed)
+    return parts, any(each.describes_releases for each in parsed), tuple(own)
 
 
 def _not_rmis(name: str) -> WiretagError:

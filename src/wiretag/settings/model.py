@@ -85,13 +85,14 @@ def _steps(value: Any) -> Any:
 
 
 class Filter(Section):
-    """Which groups to report. Only `tag_code` changes what a group holds."""
+    """Which groups to report. Only the lists of tag codes change what a group holds."""
 
     stock: Names = ()
     brood: Years = ()
     species: Annotated[tuple[Species, ...], LowerCase] = ()
     mark: Annotated[tuple[Mark, ...], LowerCase] = ()
     tag_code: Names = ()
+    exclude_tag_code: Names = ()
 
 
 class Expansion(Section):
@@ -111,7 +112,7 @@ class Cohort(Section):
     """How cohorts are reconstructed."""
 
     steps: Annotated[tuple[Month, ...], BeforeValidator(_steps)] = ()
-    birth_month: Month = 1
+    birth_month: Month | None = None
     natural_mortality: dict[Species, Schedule] = Field(default_factory=dict)
     natural_mortality_timing: Literal["before", "after"] = "before"
     sublegal_method: Literal["calendar_year", "brood", "own_age"] = "calendar_year"
@@ -120,14 +121,15 @@ class Cohort(Section):
     reference_broods: Annotated[int, Field(ge=1)] = 9
     last_run_year: Year | None = None
     detect_missing_escapement: bool = True
+    detect_unreported_catch: bool = True
     least_escapement_share: Rate = 0.05
     most_unexpanded_share: Rate = 0.10
 
     @property
     def step_months(self) -> tuple[int, ...]:
         """The first month of each step, in order from the birth month."""
-        months = {self.birth_month, *self.steps}
-        return tuple(sorted(months, key=lambda month: (month - self.birth_month) % 12))
+        birth_month = self.birth_month or 1
+        return tuple(sorted({birth_month, *self.steps}, key=lambda m: (m - birth_month) % 12))
 
 
 class Uncertainty(Section):
@@ -169,6 +171,8 @@ class Stock(Section):
     name: str | None = None
     first_age: Age | None = None
     last_age: Age | None = None
+    birth_month: Month | None = None
+    next_run_month: Month | None = None
     natural_mortality: Schedule | None = None
     maturation: Annotated[tuple[Rate, ...], Field(min_length=1)] | None = None
 
@@ -239,6 +243,12 @@ class Settings(Section):
         Names a fishery for each gear and recovery location. By default, wiretag's own map.
     terminal_areas : table, optional
         The marine areas that are terminal for each home basin. By default, wiretag's own list.
+    basins : table, optional
+        The location codes of each basin, added to wiretag's own. They decide which fish are strays.
+    join_stocks : bool, default True
+        Whether one hatchery's releases in one river are one stock, though RMIS codes them apart.
+    escapement : list of tables, optional
+        Your own escapement, expansions, catch or dam loss. They replace RMIS's for the same fish.
     fishery_tables : list of tables, optional
         Rules like those of `fishery`, one to a row. They override the preset.
     prespawn_table : table, optional
@@ -261,7 +271,7 @@ class Settings(Section):
     selective : section
         How the deaths of unmarked fish and their standard errors are estimated.
     stock : list of sections, optional
-        Stocks to join under one name, or to give their own ages, natural mortality or maturation.
+        Stocks to join under one name, or to give their own ages and life history.
     group : list of sections, optional
         Tag codes to analyse together, in place of the automatic groups.
     fishery : list of sections, optional
@@ -296,6 +306,9 @@ class Settings(Section):
     preset: PresetName = "fram-2021"
     fishery_map: Table | None = None
     terminal_areas: Table | None = None
+    basins: Table | None = None
+    join_stocks: bool = True
+    escapement: Annotated[tuple[Table, ...], OneOrMore] = ()
     fishery_tables: Annotated[tuple[Table, ...], OneOrMore] = ()
     prespawn_table: Table | None = None
     length_at_age: Table | None = None

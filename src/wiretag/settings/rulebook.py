@@ -42,13 +42,16 @@ class Rulebook:
     rules: tuple[tuple[str, StockRule], ...]
 
     @classmethod
-    def of(cls, settings: Settings, findings: Findings) -> Self:
-        """The preset, then the user's tables, then the rules in the settings."""
+    def of(
+        cls, settings: Settings, findings: Findings, further: Sequence[tuple[str, StockRule]] = ()
+    ) -> Self:
+        """The preset, the user's tables, any `further` rules, then the rules in the settings."""
         rules: list[tuple[str, StockRule]] = [("preset", r) for r in preset_rules(settings.preset)]
         for table in settings.fishery_tables:
             rules += read_rows(table, FisheryRule, findings, RULE_ALIASES)
         if settings.prespawn_table is not None:
             rules += read_rows(settings.prespawn_table, PrespawnRule, findings, RULE_ALIASES)
+        rules += further
         for key in ("fishery", "prespawn"):
             rules += [(f"{key}[{n}]", rule) for n, rule in enumerate(getattr(settings, key), 1)]
         return cls(tuple(rules))

@@ -12,6 +12,7 @@ import polars as pl
 from pydantic import BeforeValidator, model_validator
 
 from wiretag.findings import Findings
+from wiretag.formats.text import TextTable
 from wiretag.formats.user_tables import read_user_table
 from wiretag.formats.values import BadValue, clean_code, evaluate, parse_numbers
 from wiretag.settings.fields import (
@@ -165,6 +166,13 @@ def read_rows(
 ) -> list[tuple[str, RowModel]]:
     """Each row as a `model`, beside where it came from."""
     text, rows = read_user_table(table, list(model.model_fields), findings, aliases)
+    return parse_rows(text, rows, model)
+
+
+def parse_rows(
+    text: TextTable, rows: pl.DataFrame, model: type[RowModel]
+) -> list[tuple[str, RowModel]]:
+    """The same, for rows that `read_user_table` gave."""
     columns = {}
     for name, field in model.model_fields.items():
         if name in rows.columns:

@@ -115,7 +115,7 @@ GROUPS = Table(
     with_error("escapement", "Tagged fish at hatcheries, traps and spawning grounds"),
     with_error("imputed", EXPLOITATION.columns["imputed"].meaning),
     with_error("hatchery_return", "Escapement to hatcheries and traps"),
-    with_error("strays", "Escapement of hatchery fish to spawning grounds, in any basin"),
+    with_error("strays", "Escapement of hatchery fish to spawning grounds, even at home"),
     with_interval("stray_rate", "`strays` over `escapement`"),
     with_interval("recruits", "The cohort at the start of its first ocean age"),
     with_interval("survival", "Survival to the first ocean age: recruits per fish released"),
@@ -123,7 +123,29 @@ GROUPS = Table(
         "spawner_reduction_rate", "The share of the unfished terminal run that was lost at sea"
     ),
     EXPLOITATION.pick("whole_release_landed", "ser", "cohort_er", "aeq_er", "ser_bound"),
+    with_error("out_of_basin_strays", "Escapement outside the home basin"),
+    with_interval("out_of_basin_stray_rate", "`out_of_basin_strays` over `escapement`"),
+    Column("given_escapement", NUMBER, "The part of `escapement` that is your own figures"),
+    Column("doubts", TEXT, "The findings that put its rates in doubt, with spaces between"),
+    Column("unreported_catch", TEXT, "The stock's usual fisheries that lack their last years"),
     key=["group"],
+)
+
+STOCKS = Table(
+    "stocks",
+    "What each stock is made of: a row for each of its parts, which RMIS codes differently.",
+    STOCK,
+    Column("part", TEXT, "The part's own name, which also stands for the stock in `--stock`"),
+    Column("first_brood", YEARS, "Its first brood year"),
+    Column("last_brood", YEARS, "Its last"),
+    GROUPS.pick("tagged_released"),
+    Column(
+        "release_basin", TEXT, "The basin that it was released in, after the areas that hold it"
+    ),
+    Column("birth_month", YEARS, "The month in which fish at sea turn a year older"),
+    Column("next_run_month", YEARS, "The month from which river catch is of the next year's run"),
+    Column("tag_codes", TEXT, "Its tag codes, with spaces between"),
+    key=["stock", "part"],
 )
 
 STILL_TO_COME = Column("projected", FLAG, "Whether this age is still to come")
@@ -204,7 +226,7 @@ OF_A_YEAR = [
     Column("ages", TEXT, "The ages that the tagged broods had in that year"),
     LOWER_BOUND,
     Column("estimated_tags", NUMBER, "Estimated recoveries in catch and escapement"),
-    Column("meets_criteria", FLAG, "Whether the year has enough ages and tags to rely on"),
+    Column("meets_criteria", FLAG, "Whether it has enough ages and tags, and every usual fishery"),
 ]
 CALENDAR_YEARS = Table(
     "calendar_years",
@@ -222,7 +244,7 @@ DISTRIBUTION = Table(
     "distribution",
     "Where each year's fish died or escaped, in adult equivalents.",
     [STOCK, MARK, Column("catch_year", TEXT, "A year, or a period of years"), *OF_A_YEAR],
-    Column("category", TEXT, "A category of fishery, `Strays` or `Escapement`"),
+    Column("category", TEXT, "A kind of fishery, `Escapement`, or `Strays` from the home basin"),
     with_interval("total_mortality", "Its share of all deaths and escapement"),
     with_interval("reported_catch", "Its share of landed catch and escapement"),
     Column("years", COUNT, "For a period, the years in its mean"),
@@ -400,10 +422,25 @@ ACCOUNTING = Table(
     "How many recoveries were used, and how many set aside for each reason. They add up to the "
     "rows read.",
     Column("reason", TEXT, "`used`, or why they were set aside"),
-    Column("recoveries", COUNT, "Rows of the recovery files"),
+    Column("recoveries", COUNT, "Rows of the recovery files, and of your own escapement and catch"),
     Column("estimated_fish", NUMBER, "The sum of their estimates"),
     Column("meaning", TEXT, "The reason in words"),
     key=["reason"],
+)
+
+ESCAPEMENT_TO_FILL = Table(
+    "escapement_to_fill",
+    "The escapement that is missing, for you to fill in and give with `--escapement`. Once you "
+    "have written in it, later runs leave it as it is.",
+    Column("tag_code", TEXT, "The tag code"),
+    [STOCK, BROOD_YEAR, MARK],
+    Column("run_year", YEARS, "The year of return"),
+    Column("age", YEARS, AGE.meaning),
+    Column("escapement", NUMBER, "For you: fish with this tag code that escaped"),
+    Column("tags", COUNT, "For you, if known: the tags that the figure rests on"),
+    Column("cv", NUMBER, "For you, if known: the CV of the total behind it"),
+    Column("site", TEXT, "For you, if the figure is for one site only"),
+    key=["tag_code", "run_year"],
 )
 
 COUNTED_RECOVERIES = Table(
@@ -432,6 +469,7 @@ COUNTED_RECOVERIES = Table(
     Column("kind", TEXT, "`preterminal`, `terminal`, `hatchery` or `spawning_ground`"),
     Column("regulation", TEXT, "`selective`, `mixed` or `non-selective`"),
     Column("counted_as", TEXT, "Its reason in `accounting.csv`"),
+    Column("estimate_source", TEXT, "Your own figure that gave the estimate, if one did"),
 )
 
 # In the order of the workbook and the manual.
@@ -455,9 +493,11 @@ ANALYSIS_TABLES = {
         NATURAL_DEATHS,
         CONTRIBUTION,
         SENSITIVITY,
+        STOCKS,
         ASSUMPTIONS,
         ACCOUNTING,
         FINDINGS,
+        ESCAPEMENT_TO_FILL,
         COUNTED_RECOVERIES,
     )
 }
