@@ -122,7 +122,7 @@ def kind_of(dtype):
 
 def tables_of(result):
     if isinstance(result, wiretag.Records):
-        return vars(result)
+        return {n: table for n, table in vars(result).items() if isinstance(table, pl.DataFrame)}
     if isinstance(result, wiretag.VirtualCoast):
         return {**result.records, **{f"true_{name}": t for name, t in result.truth.items()}}
     if isinstance(result, wiretag.Analysis):

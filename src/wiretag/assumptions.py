@@ -33,7 +33,7 @@ from wiretag.tables.analysis import BROOD_YEAR
 SECTIONS = ("expansion", "cohort", "uncertainty", "selective")
 SOURCES = {"expansion.spawning_ground_cv": "Alexandersdottir and others (2004), section 3.1.1"}
 GIVEN, DEFAULT = "your settings", "wiretag's default"
-UNSET = {"steps": "yearly", "birth_month": "1, but later for early runs"}
+UNSET = {"steps": "yearly", "birth_month": "1"}
 MIXED_BAG = "mixed-bag fisheries"
 # The assumption, what it applies to, its value and its source.
 Row = tuple[str, str, str, str]
@@ -244,7 +244,7 @@ def list_assumptions(assumptions: Assumptions, groups: pl.DataFrame) -> pl.DataF
                 rows.append(
                     (
                         f"{name}.{key}",
-                        "all",
+                        "all but early runs" if key == "birth_month" and not value else "all",
                         shown,
                         GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT),
                     )

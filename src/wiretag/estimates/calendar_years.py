@@ -179,8 +179,8 @@ def distribution_table(solution: Solution, dated: CalendarYears, summary: Summar
     return both.sort("series", maintain_order=True)
 
 
-def _period() -> pl.Expr:
-    year = pl.col("catch_year")
+def period(year: pl.Expr) -> pl.Expr:
+    """The committee's period that a year falls in."""
     return pl.coalesce(pl.when(year.is_between(a, b)).then(pl.lit(f"{a}-{b}")) for a, b in PERIODS)
 
 
@@ -192,11 +192,11 @@ def _period_means(
     summary: Summary,
 ) -> pl.DataFrame:
     """Means over each period's years that meet the criteria; a year without a category adds 0."""
-    period = ["series", "period"]
+    key = ["series", "period"]
     periods = (
-        years.with_columns(period=_period())
+        years.with_columns(period=period(pl.col("catch_year")))
         .filter("meets_criteria")
-        .group_by(period)
+        .group_by(key)
         .agg(
             pl.col("stock", "mark").first(),
             pl.col("estimated_tags").mean(),
@@ -206,11 +206,11 @@ def _period_means(
     )
     members = (
         table.with_row_index("cell")
-        .with_columns(period=_period(), year=year)
+        .with_columns(period=period(pl.col("catch_year")), year=year)
         .filter("meets_criteria", pl.col("period").is_not_null())
     )
-    keys = members.select(*period, "category").unique().sort(*period, "category")
-    described = keys.join(periods, on=period, maintain_order="left")
+    keys = members.select(*key, "category").unique().sort(*key, "category")
+    described = keys.join(periods, on=key, maintain_order="left")
     sums = sums_by_key(keys, members, table.height)
     columns = []
     for name, (part, whole) in measures.items():

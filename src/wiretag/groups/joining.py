@@ -17,7 +17,7 @@ from wiretag.settings.fields import matching
 # A change of parent stock may be recorded a year apart for two ponds. That is no sign of two
 # stocks, if each has several broods of its own.
 FEWEST_BROODS_TO_SHARE_ONE = 4
-PROGRAMME = ["species", "facility", "place", "first_age"]
+PROGRAMME = ["species", "hatchery", "place", "first_age"]
 
 
 def side_by_side(broods: set[int], others: set[int]) -> bool:
@@ -27,37 +27,38 @@ def side_by_side(broods: set[int], others: set[int]) -> bool:
 
 
 def _runs(parts: pl.DataFrame) -> pl.DataFrame:
-    """A blank run is that of the same parents, or else the only one at that place."""
-    run, same_parents = pl.col("run"), [*PROGRAMME, "parent_name"]
+    """A blank run is the usual one of the same parents, or else the only one at that place."""
+    run, same_parents = pl.col("run"), [*PROGRAMME, "parent"]
     also_fall = (run == UPRIVER_BRIGHT) & (run == FALL).any().over(same_parents)
+    usual = run.sort_by(pl.col("broods").list.len(), run).drop_nulls().last()
     only = pl.when(run.drop_nulls().n_unique() == 1).then(run.drop_nulls().first())
     return parts.with_columns(
         run=pl.when(also_fall).then(pl.lit(FALL)).otherwise(run)
-    ).with_columns(run=pl.coalesce(run, only.over(same_parents), only.over(PROGRAMME)))
+    ).with_columns(run=pl.coalesce(run, usual.over(same_parents), only.over(PROGRAMME)))
 
 
 def principal_parts(parts: pl.DataFrame) -> dict[str, str]:
     """For the name of each part, that of the part of its stock with the most broods."""
-    wild, water = pl.col("facility").is_null(), pl.col("release_water")
+    wild, water = pl.col("hatchery").is_null(), pl.col("release_water")
     # Wild fish of one parent stock are one population, whichever trap they passed.
     place = (
-        pl.when(pl.col("in_river") | (wild & pl.col("parent_name").is_not_null()))
+        pl.when(pl.col("in_river") | (wild & pl.col("parent").is_not_null()))
         .then(pl.coalesce("release_basin", water.str.head(8)))
         .otherwise(water)
     )
     lines = (
         _runs(parts.with_columns(place=place))
         .sort(-pl.col("broods").list.len().cast(pl.Int64), -pl.col("broods").list.max(), "part")
-        .group_by(*PROGRAMME, "run", "parent_name", maintain_order=True)
+        .group_by(*PROGRAMME, "run", "parent", maintain_order=True)
         .agg("part", pl.col("broods").explode().unique(), water.first())
         # Two wild stocks may share a river, so only those of one water are compared.
         .with_columns(place=pl.when(wild).then(water).otherwise("place"))
         .sort(
-            pl.col("parent_name").is_null(),
+            pl.col("parent").is_null(),
             -pl.col("broods").list.len().cast(pl.Int64),
             maintain_order=True,
         )
-        .select(pl.struct(*PROGRAMME, "run").hash(), "parent_name", "part", "broods")
+        .select(pl.struct(*PROGRAMME, "run").hash(), "parent", "part", "broods")
     )
     stocks: dict[int, dict[str, set[int]]] = defaultdict(dict)
     principals = {}

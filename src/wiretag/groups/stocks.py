@@ -66,6 +66,10 @@ def assign_stocks(
         basins_of(assumptions.basins, releases[f"{role}_location_code"])
         for role in ("release", "hatchery")
     )
+    # Washington gives a release from the hatchery itself as "Columbia R - general" in some years.
+    vague = releases["release_location_code"].str.contains(r"^3F\d{5} +R$")
+    vague = (vague & reared["basin"].str.starts_with(released["basin"])).fill_null(False)
+    released = pl.DataFrame(reared[name].zip_with(vague, released[name]) for name in reared.columns)
     codes = releases.with_columns(species=pl.col("species").replace(SPECIES)).with_columns(
         release_basin=released["basin"],
         in_river=released["is_river"].fill_null(False),
@@ -97,9 +101,6 @@ def assign_stocks(
         .with_columns(
             part=_stock_name(youngest),
             site=pl.struct(SITE_KEY).hash(),
-            # A hatchery or a parent stock keeps its name when its code changes.
-            facility=pl.col("hatchery").str.head(1) + _readable("hatchery"),
-            parent_name=_readable("stock"),
         )
     )
     # Two places can share a name; their codes then tell the parts apart.

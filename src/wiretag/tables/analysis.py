@@ -58,9 +58,9 @@ EXPLOITATION = Table(
     with_interval("incidental", "Fish killed but not landed: the sum of the next five"),
     with_error("dropoff", "Fish that dropped off the gear and died"),
     with_error("selective_release", "Legal fish that died after release in a selective fishery"),
-    with_error("sublegal", "Shakers that died; empty where not estimated"),
-    with_error("non_retention_legal", "Legal fish that died in non-retention; likewise"),
-    with_error("non_retention_sublegal", "Shakers that died in non-retention; likewise"),
+    with_interval("sublegal", "Shakers that died; empty where not estimated"),
+    with_interval("non_retention_legal", "Legal fish that died in non-retention; likewise"),
+    with_interval("non_retention_sublegal", "Shakers that died in non-retention; likewise"),
     Column("projected_deaths", NUMBER, "Deaths expected at the ages still to come"),
     with_error("whole_release_landed", "Landed catch scaled, code by code, to the whole release"),
     with_interval(

@@ -58,6 +58,7 @@ TRUE_EXPLOITATION = Table(
     [*_COHORT, AGE_OR_ALL, FISHERY, EXPECTED_TAGS],
     _fish(EXPLOITATION, "landed", "dropoff", "selective_release", "incidental"),
     _rates(EXPLOITATION, "ser", "er", "cohort_er", "aeq_er", "per_release_er"),
+    _fish(EXPLOITATION, "sublegal", "non_retention_legal", "non_retention_sublegal"),
     key=[*_KEY, "age", "fishery"],
 )
 TRUE_COHORTS = Table(

@@ -31,11 +31,13 @@ from wiretag.validation.trials import (
 )
 
 FIRST_BROOD = 1950
+# Short series begin here, so that their years fall in the periods of the mortality distribution.
+FIRST_OF_SHORT_SERIES = 1996
 FEWEST_REPLICATES = 10
 BROODS_AT_ONCE = 125
 # Nine complete broods and three incomplete ones, for so many stocks of each size.
 INCOMPLETE_BROODS, INCOMPLETE_COPIES = 12, 5
-FEW_BROODS, FEW_COPIES = 2, 10
+SHORT_SERIES_COPIES = 10
 # Broken assumptions move coverage by much more than Monte Carlo error, so fewer broods will do.
 BROKEN_SHARE = 0.25
 
@@ -127,15 +129,19 @@ def _worlds(case: Case, replicates: int) -> list[tuple[int, int]]:
         worlds = ceil(replicates / (3 * INCOMPLETE_COPIES))
         return [(INCOMPLETE_BROODS, INCOMPLETE_COPIES)] * worlds
     broods = replicates if case.met else max(FEWEST_REPLICATES, replicates * BROKEN_SHARE)
-    if case.few_records:
-        return [(FEW_BROODS, FEW_COPIES)] * ceil(broods / (FEW_BROODS * FEW_COPIES))
+    if case.broods:
+        worlds = ceil(broods / (case.broods * SHORT_SERIES_COPIES))
+        return [(case.broods, SHORT_SERIES_COPIES)] * worlds
     worlds = ceil(broods / BROODS_AT_ONCE)
     return [(ceil(broods / worlds), 1)] * worlds
 
 
 def _run(case: Case, broods: int, copies: int, seed: int) -> pl.DataFrame:
-    coast = generate(case.build(range(FIRST_BROOD, FIRST_BROOD + broods), copies), seed=seed)
+    first = FIRST_OF_SHORT_SERIES if case.broods else FIRST_BROOD
+    coast = generate(case.build(range(first, first + broods), copies), seed=seed)
     settings = deepcopy(dict(coast.settings))
+    # Each fishery at sea is a category of its own, so that its truth is that of the fishery.
+    settings["fishery_map"] = settings["fishery_map"].with_columns(category="fishery")
     case.settings(settings)
     with scratch_folder() as folder:
         for name, table in coast.records.items():

@@ -15,6 +15,7 @@ SIZES = {"small": 1 / 8, "usual": 1, "large": 3}
 UNTAGGED_PER_TAGGED = 20
 DELAYED_MORTALITY = 0.1
 UNSAMPLED_SHARE = 0.2
+FEW_BROODS = 2
 # These allow for any number of selective fisheries. The others need a coast of their own.
 GENERAL_METHODS = ("forward", "ems", "eer", "pr_release with bias", "pr_escapement with bias")
 
@@ -40,6 +41,7 @@ class Case:
     untagged: bool = False
     imputed: bool = False
     few_records: bool = False
+    broods: int | None = None  # of each stock, if it is not one long series
 
     def build(self, broods: range, copies: int) -> Values:
         """The coast, with each stock `copies` times in each size. Names are `size species copy`."""
@@ -143,7 +145,33 @@ MET = (
         "few_records",
         "Each stock has two broods, and there are no catch/sample records.",
         few_records=True,
+        broods=FEW_BROODS,
         met=True,
+    ),
+    Case(
+        "nine_broods",
+        "Many Chinook stocks of nine broods each, for means over broods and over years.",
+        coast=_keep("chinook"),
+        broods=9,
+        met=True,
+    ),
+    Case(
+        "size_limits",
+        "Trollers hook Chinook of all ages, release the short ones, and fish on without retention.",
+        coast=_together(
+            _keep("chinook"),
+            _set(
+                "fishery",
+                lambda entry: entry["name"].endswith("troll"),
+                encounter_rate=[0.12],
+                vulnerable_share=[0.05, 0.6, 0.95, 1.0],
+                sublegal_release_mortality=0.26,
+                release_mortality=0.21,
+                non_retention_ratio=0.5,
+            ),
+        ),
+        met=True,
+        methods=(),
     ),
     Case(
         "mixed_bag",
@@ -228,6 +256,12 @@ BROKEN = (
         "As few_records, but a quarter of fish stray to grounds that are sampled at only 2%.",
         _together(_set("stock", stray_rate=0.25), _set("spawning_ground", sample_rate=0.02)),
         few_records=True,
+        broods=FEW_BROODS,
+    ),
+    Case(
+        "thin_spawners",
+        "No fish returns to a hatchery, and the spawning grounds are sampled at only 5%.",
+        _together(_set("stock", stray_rate=1.0), _set("spawning_ground", sample_rate=0.05)),
     ),
     Case(
         "totals_taken_as_known",

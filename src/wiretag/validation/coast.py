@@ -81,6 +81,9 @@ class Fishery(Sampling):
     dropoff: Rate = 0.0
     marked_release_rate: RateBelowOne = 0.0
     unmarked_retention_rate: Rate = 0.0
+    vulnerable_share: ByAge = (1.0,)
+    sublegal_release_mortality: Rate = 0.0
+    non_retention_ratio: NonNegative = 0.0
     test_fishery: NonNegative = 0.0
 
     @model_validator(mode="after")

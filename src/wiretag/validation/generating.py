@@ -13,7 +13,14 @@ import polars as pl
 from wiretag.analysis.folder import staged, write_results
 from wiretag.errors import WiretagError
 from wiretag.validation import records
-from wiretag.validation.coast import DEFAULT_COAST, FIRST_AGES, HATCHERY, SPAWNING_GROUND, Coast
+from wiretag.validation.coast import (
+    DEFAULT_COAST,
+    FIRST_AGES,
+    HATCHERY,
+    SPAWNING_GROUND,
+    Coast,
+    Fishery,
+)
 from wiretag.validation.life import follow
 from wiretag.validation.truth import true_tables
 
@@ -139,6 +146,19 @@ def _fishery_map(coast: Coast) -> pl.DataFrame:
     )
 
 
+def _unlanded_rules(fishery: Fishery) -> list[dict[str, object]]:
+    """Rules for a fishery's shakers and non-retention, if it has any. A later age overrides."""
+    about = {"fishery": fishery.name, "species": fishery.species}
+    rules: list[dict[str, object]] = []
+    if fishery.non_retention_ratio:
+        rules.append(about | {"non_retention_ratio": fishery.non_retention_ratio})
+    if min(fishery.vulnerable_share) < 1:
+        rules.append(about | {"sublegal_release_mortality": fishery.sublegal_release_mortality})
+        for age, share in enumerate(fishery.vulnerable_share, FIRST_AGES[fishery.species]):
+            rules.append(about | {"ages": f"{age}-10", "vulnerable_share": share})
+    return rules
+
+
 def matching_settings(coast: Coast) -> dict[str, Any]:
     """Laid out like a settings file."""
     return {
@@ -162,6 +182,7 @@ def matching_settings(coast: Coast) -> dict[str, Any]:
                 {"fishery": each.name} | each.model_dump(include=RULE_KEYS)
                 for each in coast.fishery
             ),
+            *(rule for each in coast.fishery for rule in _unlanded_rules(each)),
             {"fishery": HATCHERY, "total_cv": coast.hatchery.total_cv},
         ],
     }

@@ -14,6 +14,7 @@ from wiretag.validation.coast import FIRST_AGES, HATCHERY, SPAWNING_GROUND, Coas
 
 MARKS = ("marked", "unmarked")
 COHORT = ["stock", "brood_year", "mark"]
+UNLANDED = ("released", "dropoff", "sublegal", "non_retention_legal", "non_retention_sublegal")
 Array: TypeAlias = NDArray[Any]
 
 
@@ -82,9 +83,12 @@ def _follow_stock(
         for number, fishery in fisheries:
             if fishery.terminal == terminal:
                 exposure = np.array([each.exposure.get(fishery.name, 1) for each in stock.subgroup])
-                usual = fishery.encounter_rate[min(step, len(fishery.encounter_rate) - 1)]
+                usual, legal = (
+                    rates[min(step, len(rates) - 1)]
+                    for rates in (fishery.encounter_rate, fishery.vulnerable_share)
+                )
                 in_year = effort[number, broods + age - coast.years[0], None, None]
-                deaths, pool = _fish(pool, fishery, usual * in_year * exposure, generator)
+                deaths, pool = _fish(pool, fishery, usual * in_year * exposure, legal, generator)
                 stage = "terminal" if terminal else "sea"
                 fates.append({"age": age, "fishery": fishery.name, "stage": stage, **deaths})
         return pool
@@ -100,8 +104,8 @@ def _follow_stock(
         for place, pool in ((SPAWNING_GROUND, strays), (HATCHERY, home)):
             fates.append(
                 {"age": age, "fishery": place, "stage": "escapement"}
-                | {"landed": pool.fish, "released": pool.fish * 0, "dropoff": pool.fish * 0}
-                | {"expected": pool.expected}
+                | {"landed": pool.fish, "expected": pool.expected}
+                | dict.fromkeys(UNLANDED, pool.fish * 0)
             )
         ages.append(
             {"age": age, "abundance": at_sea.fish, "natural_deaths": dead.fish}
@@ -112,16 +116,27 @@ def _follow_stock(
 
 
 def _fish(
-    pool: _Pool, fishery: Fishery, encounter_rate: Array, generator: np.random.Generator
+    pool: _Pool,
+    fishery: Fishery,
+    encounter_rate: Array,
+    legal: float,
+    generator: np.random.Generator,
 ) -> tuple[dict[str, Array], _Pool]:
     """A fish meets a fishery once at most. Drop-offs die besides those brought to the boat."""
-    handled = encounter_rate.clip(max=1 / (1 + fishery.dropoff)) * np.ones(pool.fish.shape)
+    most = 1 / ((1 + fishery.dropoff) * (1 + fishery.non_retention_ratio))
+    hooked = encounter_rate.clip(max=most) * np.ones(pool.fish.shape)
+    handled, short = hooked * legal, hooked * (1 - legal)
+    shakers = short * (fishery.sublegal_release_mortality + fishery.dropoff)
+    not_retained = handled * fishery.non_retention_ratio
     by_mark = [1 - fishery.marked_release_rate, fishery.unmarked_retention_rate]
     kept = np.array(by_mark if fishery.selective else [1.0, 1.0])[:, None]
     chances = {
         "landed": handled * kept,
         "released": handled * (1 - kept) * fishery.release_mortality,
         "dropoff": handled * fishery.dropoff,
+        "sublegal": shakers,
+        "non_retention_legal": not_retained * (fishery.release_mortality + fishery.dropoff),
+        "non_retention_sublegal": shakers * fishery.non_retention_ratio,
     }
     living = (1 - sum(chances.values(), np.zeros(1))).clip(min=0)
     counts = generator.multinomial(pool.fish, np.stack([*chances.values(), living], axis=-1))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
+from wiretag.estimates.calendar_years import period
 from wiretag.selective.methods import METHODS
 from wiretag.validation.cases import SIZES, UNTAGGED_PER_TAGGED, Case
 
@@ -30,6 +31,7 @@ ESTIMATES = {
     "groups": (COHORT, ("survival", "stray_rate", "spawner_reduction_rate", "estimated_total")),
     "calendar_years": (["stock", "mark", "catch_year", "fishery"], ("cyer",)),
 }
+UNLANDED_KINDS = ("sublegal", "non_retention_legal", "non_retention_sublegal")
 # These leave out the unmarked fish that visual sampling misses, and imputed catch.
 ONLY_WHAT_IS_SAMPLED = ("landed", "estimated_total")
 OF_UNTAGGED_FISH = ("er", "cohort_er", "aeq_er")
@@ -91,7 +93,70 @@ def _of_complete_broods(estimates: Tables, truth: Tables) -> Iterator[pl.DataFra
     for table, (key, names) in ESTIMATES.items():
         true = years if table == "calendar_years" else truth[table]
         yield from (_beside(estimates[table], true, key, name) for name in names)
+    caught = truth["exploitation"]
+    for name in UNLANDED_KINDS:
+        if caught[name].sum():
+            true = caught.filter(pl.col(name).sum().over("fishery") > 0)
+            # Shakers are worked out from the catch of all ages, so they rest on all those tags.
+            if name != "non_retention_legal":
+                tags = pl.col("expected_tags").max().over(*COHORT, "fishery")
+                true = true.with_columns(tags)
+            yield _beside(estimates["exploitation"], true, ESTIMATES["exploitation"][0], name)
+    yield _of_means(estimates, truth)
+    yield from _of_the_distribution(estimates["distribution"], years)
     yield from _of_unmarked_deaths(estimates["dit"], truth["dit"])
+
+
+def _of_means(estimates: Tables, truth: Tables) -> pl.DataFrame:
+    """The mean simple rate of the broods that the analysis could complete."""
+    complete = estimates["groups"].filter(status="complete").cast({"brood_year": pl.Int64})
+    key = ["stock", "mark", "fishery"]
+    true = (
+        truth["exploitation"]
+        .filter(age="all")
+        .cast({"brood_year": pl.Int64})
+        .join(complete, on=COHORT, how="semi")
+        .group_by(key)
+        .agg(
+            pl.col("expected_tags").sum(),
+            pl.col("brood_year").min(),
+            ser_all_broods=pl.col("ser").mean(),
+        )
+    )
+    return _beside(estimates["averages"], true, key, "ser_all_broods").cast(
+        {"brood_year": truth["exploitation"].schema["brood_year"]}
+    )
+
+
+def _of_the_distribution(estimates: pl.DataFrame, years: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Shares of each year, and their means over the years of a period that met the criteria."""
+    escaped = pl.col("fishery") == "all"
+    key = ["stock", "mark", "catch_year", "category"]
+    true = years.with_columns(
+        pl.col("catch_year").cast(pl.String),
+        category=pl.when(escaped).then(pl.lit("Escapement")).otherwise("fishery"),
+        total_mortality=pl.when(escaped).then(1 - pl.col("cyer")).otherwise("cyer"),
+    ).join(estimates, on="category", how="semi")
+    yield _beside(estimates, true, key, "total_mortality")
+    met = true.join(estimates.filter("meets_criteria"), on=key[:3], how="semi")
+    means = (
+        met.with_columns(catch_year=period(pl.col("brood_year")))
+        .drop_nulls("catch_year")
+        .group_by(key)
+        .agg(
+            pl.col("expected_tags").sum(),
+            pl.col("brood_year").min(),
+            pl.col("total_mortality").mean(),
+        )
+    )
+    # A period is whole only if none of its years with some ages missing met the criteria.
+    counts = met.group_by("stock", "mark", catch_year=period(pl.col("brood_year"))).agg(
+        years=pl.col("brood_year").n_unique().cast(pl.Int64)
+    )
+    whole = counts.join(estimates, on=counts.columns, how="semi")
+    yield _beside(
+        estimates, means.join(whole, on=key[:3], how="semi"), key, "total_mortality", "period mean"
+    )
 
 
 def _of_unmarked_deaths(estimates: pl.DataFrame, truth: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -9,10 +9,10 @@ import polars as pl
 from wiretag.tables import validation as declared
 from wiretag.tables.analysis import ALL
 from wiretag.validation.coast import HATCHERY, SPAWNING_GROUND, Coast, Sampling
-from wiretag.validation.life import COHORT, Lives
+from wiretag.validation.life import COHORT, UNLANDED, Lives
 
 AGE = [*COHORT, "age"]
-DEATHS = pl.col("landed") + pl.col("released") + pl.col("dropoff")
+DEATHS = pl.sum_horizontal("landed", *UNLANDED)
 AT_SEA, TERMINAL, ESCAPED = (pl.col("stage") == each for each in ("sea", "terminal", "escapement"))
 TAGS = pl.col("expected_tags")
 
@@ -124,7 +124,7 @@ def _exploitation(broods: pl.DataFrame, ages: pl.DataFrame, fates: pl.DataFrame)
     return (
         _with_totals(fates.filter(~ESCAPED), "age", "fishery")
         .group_by(*AGE, "fishery", maintain_order=True)
-        .agg(pl.col("expected_tags", "landed", "released", "dropoff", "adults").sum())
+        .agg(pl.col("expected_tags", "landed", *UNLANDED, "adults").sum())
         .join(wholes, on=COHORT, maintain_order="left")
         .join(alive, on=AGE, how="left", maintain_order="left")
         .select(
@@ -132,9 +132,9 @@ def _exploitation(broods: pl.DataFrame, ages: pl.DataFrame, fates: pl.DataFrame)
             "fishery",
             "expected_tags",
             "landed",
-            "dropoff",
+            *UNLANDED,
             selective_release="released",
-            incidental=pl.col("released") + pl.col("dropoff"),
+            incidental=pl.sum_horizontal(UNLANDED),
             ser=_share("landed", "estimated_total"),
             er=_share(DEATHS, pl.coalesce("available", "first_available")),
             cohort_er=_share(DEATHS, "recruits"),
