@@ -62,6 +62,61 @@ def test_george_adams(george_adams):
     assert suspect.str.contains("Washington sport 2017, 59 marked to 13 unmarked").any()
 
 
+def test_george_adams_is_one_stock_with_a_fishery_still_to_report(george_adams):
+    fall = george_adams.groups.filter(
+        pl.col("stock").str.contains("Hatchery fall Chinook (", literal=True)
+    )
+    assert fall["stock"].n_unique() == 1
+    latest = fall.filter(status="complete", mark="marked").row(-1, named=True)
+    assert (latest["brood_year"], round(latest["aeq_er"], 2)) == (2020, 0.27)
+    assert latest["unreported_catch"] == "ISBM Puget Sound sport 2025"
+    years = george_adams.tables["calendar_years"].filter("meets_criteria")
+    assert years["catch_year"].max() == 2024
+
+
+def test_butte_creek_is_near_its_analysts_figures_with_no_settings(shared):
+    cohorts = wiretag.analyze(shared / "data/butte-creek").cohorts
+    for file, start, column in (
+        ("impact", "Imp", "preterminal_er"),
+        ("maturation", "Mat", "maturation_rate"),
+    ):
+        published = pl.read_csv(shared / f"data/butte-creek-published/{file}.csv")
+        for brood in published.filter(pl.col("brood_year") > 1997).iter_rows(named=True):
+            for age in (3, 4):
+                ours = one(cohorts, brood_year=brood["brood_year"], age=age)[column]
+                assert brood[f"{start}{age}Lower"] <= ours <= brood[f"{start}{age}Upper"]
+
+
+def test_quinsam_with_its_owners_escapement(shared):
+    file = shared / "ctc/quinsam-escapement-by-tag.csv"
+    smolts = pl.read_csv(file, infer_schema=False).filter(
+        BROOD_YEAR="2012", RELEASE_STAGE_NAME="Smolt 0+"
+    )
+    settings = {"escapement": file, "filter": {"stock": "Quinsam River H fall", "brood": 2012}}
+    group = one(wiretag.analyze(shared / "data/coast", settings).groups)
+    assert set(group["tag_codes"].split()) == set(smolts["MRP_TAGCODE"])
+    assert group["escapement"] == approx(smolts["Escape"].cast(float).sum())
+    assert group["ser_low"] < 0.448 < group["ser_high"]
+
+
+@pytest.mark.parametrize(
+    ("indicator", "stock"), [("HOK", "Hoko Falls"), ("ELK", "at Elk R (Elk R")]
+)
+def test_strays_are_near_the_treatys_tables(shared, coast, indicator, stock):
+    theirs = pl.read_csv(shared / "ctc/distribution-2025.csv", infer_schema=False).filter(
+        indicator=indicator, mark="marked", measure="total_mortality", criteria="ok"
+    )
+    ours = coast.tables["distribution"].filter(
+        pl.col("stock").str.contains(stock, literal=True), "meets_criteria", mark="marked"
+    )
+    years = ours.group_by("stock", "catch_year").agg(
+        ours=pl.col("total_mortality").filter(category="Strays").sum()
+    )
+    both = years.join(theirs, on="catch_year")
+    assert both.height > 20
+    assert 100 * both["ours"].mean() == approx(both["strays"].cast(float).mean(), abs=3)
+
+
 def test_coho_of_1973_and_the_later_double_index_groups(shared):
     analysis = wiretag.analyze(
         [shared / "data/coho-1973", shared / "data/coho-releases-2010-2024.csv"]

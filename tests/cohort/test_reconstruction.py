@@ -323,8 +323,7 @@ def test_calendar_years_and_the_committees_rule():
         {
             "AABM WCVI troll": 162.4 / 422.4,
             "Terminal southern US net": 15 / 422.4,
-            "Strays": 25 / 422.4,
-            "Escapement": 220 / 422.4,
+            "Escapement": 245 / 422.4,
         }
     )
     verdicts = dict(distribution.select("catch_year", "meets_criteria").unique().rows())

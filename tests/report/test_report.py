@@ -137,7 +137,9 @@ def test_the_list_of_stocks_gives_each_rate(many_report, open_page):
     page.click("#stocks-table >> text=Creek 15")
     ready(page)
     listed = [row["Rate in adult equivalents"].split("%")[0] for row in rows(page, "stocks-table")]
-    expected = [200 * n / (2 * n + 60) for n in range(STOCKS, 0, -1)]
+    # With under ten tags from fisheries in brood 2010, a stock opens on 2009, which has 20.
+    caught = [n if n >= 10 else 20 for n in range(STOCKS, 0, -1)]
+    expected = [200 * n / (2 * n + 60) for n in caught]
     assert list(map(float, listed)) == approx(expected, abs=0.051)
     assert "killed 33%" in page.inner_text("#summary")
 

@@ -185,7 +185,7 @@ def test_return_rates_by_group_and_pooled():
     assert one(analysis.tables["dit_pooled"])["return_z"] == approx(sqrt(2) * 90 / se)
 
 
-def test_a_falling_ratio_and_a_negative_total_are_reported():
+def test_a_negative_total_is_reported():
     recoveries = [
         tag("sport", 3, 100, flag="S"),
         tag("hatchery", 3, 200),
@@ -195,7 +195,14 @@ def test_a_falling_ratio_and_a_negative_total_are_reported():
     analysis = run(recoveries)
     assert deaths(analysis, "ems")["unmarked_deaths"] == approx(-20)
     assert deaths(analysis, "pr_release")["bias_bound"] is None
-    assert {"negative_total", "escapement_ratio_below_release"} <= set(findings(analysis))
+    assert "negative_total" in findings(analysis)
+
+
+@pytest.mark.parametrize(("unmarked", "reported"), [(180, False), (140, True)])
+def test_a_falling_ratio_is_reported_only_beyond_chance(unmarked, reported):
+    # The ratio's CV is the root of 1/200 + 1/n: 0.9 is one error below 1, and 0.7 is three.
+    analysis = run([*tags(200, "hatchery", 3), *tags(unmarked, "hatchery", 3, 1, UNMARKED)])
+    assert ("escapement_ratio_below_release" in findings(analysis)) == reported
 
 
 def test_visual_sampling_is_made_good_once():

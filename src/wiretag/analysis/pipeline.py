@@ -176,7 +176,7 @@ class Estimator:
         years = CalendarYears.of(solution)
         by_series = {
             "calendar_years": calendar_year_table(limits, years, summary),
-            "distribution": distribution_table(solution, years, summary),
+            "distribution": distribution_table(limits, years, summary),
         }
         wanted = pl.col("series").is_in(groups.filter("selected")["series"].implode())
         paper = settings.expansion.ser_variance == "paper"

@@ -176,7 +176,8 @@ class Model:
             return _settle(catch, groups, grid, None, assumptions, noise)
         if self._outlook is None:
             self._outlook = self._look_ahead(catch)
-        ahead = Projection.of(self._outlook, groups, grid, noise)
+        change_cv = assumptions.settings.uncertainty.fishing_change_cv
+        ahead = Projection.of(self._outlook, groups, grid, noise, change_cv)
         cut_short = pl.col("brood_year") + pl.col("end_age") < pl.col("last_year")
         status = (
             pl.when(pl.Series(ahead.finished))

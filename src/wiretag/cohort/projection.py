@@ -130,8 +130,14 @@ class Projection:
     terminal_rate: Quantity
 
     @staticmethod
-    def of(expected: pl.DataFrame, groups: pl.DataFrame, grid: Grid, noise: Noise) -> "Projection":
-        """A brood can be finished if some fish matured at its last age seen, as some usually do."""
+    def of(
+        expected: pl.DataFrame, groups: pl.DataFrame, grid: Grid, noise: Noise, change_cv: float
+    ) -> "Projection":
+        """A brood can be finished if some fish matured at its last age seen, as some usually do.
+
+        Fishing rises and falls for years on end, so besides each rate's own error, all of a brood's
+        fishing to come shares one of `change_cv`.
+        """
         age, group = np.divmod(np.arange(grid.by_age), grid.groups)
         last_seen = (groups["end_age"] - groups["first_age"]).to_numpy()
         last = (groups["last_age"] - groups["first_age"]).to_numpy()[group]
@@ -145,6 +151,9 @@ class Projection:
             return noise.factors(expected[f"{name}_cv"].to_numpy() ** 2 * applies)
 
         factors = {name: odds_factor(name, future) for name in RATES}
+        if change_cv:
+            change = noise.factors(finished * change_cv**2)[group]
+            factors |= {name: factors[name] * change for name in RATES[1:]}
 
         def varied(name: str, mean: Floats) -> Quantity:
             scaled = factors[name] * (mean * future)

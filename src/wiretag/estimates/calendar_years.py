@@ -119,6 +119,11 @@ def _entries(solution: Solution) -> pl.DataFrame:
     )
 
 
+def _any_group(solution: Solution, series: pl.Series) -> Index:
+    members = dict(solution.groups.select("series", "group").rows())
+    return series.replace_strict(members, return_dtype=pl.Int64).to_numpy()
+
+
 def calendar_year_table(
     limits: GroupLimits, dated: CalendarYears, summary: Summary
 ) -> pl.DataFrame:
@@ -144,8 +149,7 @@ def calendar_year_table(
     table, year = dated.describe(keys.select(key))
     sums = sums_by_key(keys.select(key), caught, solution.cells.height)
     deaths = dated.adults.combine(sums)
-    members = dict(solution.groups.select("series", "group").rows())
-    group = keys["series"].replace_strict(members, return_dtype=pl.Int64).to_numpy()
+    group = _any_group(solution, keys["series"])
     most = limits.bound(keys["unsampled_odds"].to_numpy(), group, deaths.point > 0)
     in_deaths = LimitTerms(
         process_variance=sums @ limits.incidental_variance,
@@ -157,8 +161,9 @@ def calendar_year_table(
     return table.with_columns(summary.share("cyer", deaths, dated.total, year, None, terms))
 
 
-def distribution_table(solution: Solution, dated: CalendarYears, summary: Summary) -> pl.DataFrame:
+def distribution_table(limits: GroupLimits, dated: CalendarYears, summary: Summary) -> pl.DataFrame:
     """Each category's share of a year and of a period. Escapement includes pre-spawning loss."""
+    solution = limits.solution
     keys = dated.entries.select(*YEAR, "category").unique().sort(*YEAR, "category")
     table, year = dated.describe(keys)
     sums = sums_by_key(keys, dated.entries, solution.cells.height)
@@ -169,11 +174,19 @@ def distribution_table(solution: Solution, dated: CalendarYears, summary: Summar
         "total_mortality": (dated.adults.combine(sums), dated.total),
         "reported_catch": (reported.combine(sums), reported.combine(dated.sums)),
     }
-    by_year = table.with_columns(
-        series
-        for name, (part, whole) in measures.items()
-        for series in summary.share(name, part, whole, year)
+    group = _any_group(solution, keys["series"])
+    caught, escaped = (
+        np.nan_to_num(limits.zero_bound(kinds, found=True))[group] for kinds in (CAUGHT, ESCAPEMENT)
     )
+    is_escapement = keys["category"].is_in([HOME, STRAYS]).to_numpy()
+    in_part = LimitTerms(
+        sums @ limits.incidental_variance, np.where(is_escapement, escaped, caught)
+    )
+    in_rest = LimitTerms(above=np.where(is_escapement, caught, escaped))
+    by_year = table
+    for name, (part, whole) in measures.items():
+        terms = LimitTerms.of_share(part.point, whole.point[year], in_part, in_rest)
+        by_year = by_year.with_columns(summary.share(name, part, whole, year, None, terms))
     means = _period_means(table, dated.years, measures, year, summary)
     both = pl.concat([by_year.cast({"catch_year": pl.String}), means], how="diagonal_relaxed")
     return both.sort("series", maintain_order=True)

@@ -42,7 +42,7 @@ ENTRIES = Table(
     "The user's figures for fish. One for a whole brood has a row for each of its tag codes.",
     Column("entry", ROW, "The row's number"),
     AUXILIARY.pick("file", "row", "tag_code", "stock", "run_year", "site", "fishery", "cv"),
-    TAG_CODES.pick(*OF_THE_CODE, "wild"),
+    TAG_CODES.pick(*OF_THE_CODE, "brood_year", "first_age", "wild"),
     Column("fish", NUMBER, "This tag code's share of the figure"),
     Column("tags", NUMBER, "Its share of the tags, if the user gave them"),
     Column("set_aside", REASON, "Why it is not counted, if it is not"),
@@ -96,7 +96,7 @@ def apply_auxiliary(
         recoveries.with_columns(outcome),
         entries,
         _sums(counted, same, assumptions, findings),
-        _given_years(counted, rows, findings),
+        _given_years(entries, rows, findings),
     )
 
 
@@ -120,7 +120,7 @@ def _with_stocks(assumptions: Assumptions, codes: pl.DataFrame) -> pl.DataFrame:
 def _entries(figures: pl.DataFrame, codes: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """The `ENTRIES`. A figure for a whole brood is shared among its codes as they were released."""
     brood = ["stock", "brood_year", "mark"]
-    about = codes.select("tag_code", *brood, *OF_THE_CODE, "wild", "tagged")
+    about = codes.select("tag_code", *brood, *OF_THE_CODE, "first_age", "wild", "tagged")
     figures = figures.with_row_index("figure").with_columns(given_brood="brood_year")
     by_code = pl.col("tag_code").is_not_null()
     weight = pl.col("tagged").fill_null(0).clip(1)
@@ -343,8 +343,12 @@ def _sums(
 
 
 def _given_years(entries: pl.DataFrame, rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """The `GIVEN_YEARS`. In a year that a stock's figures cover, a code with no row had no fish."""
-    escaped = entries.filter(pl.col("fishery").is_null())
+    """The `GIVEN_YEARS`. In a year that a stock's figures cover, a code with no row had no fish.
+
+    Nor had it in the year before its first figure, if that is at its second age: jacks are often
+    left out.
+    """
+    escaped = entries.filter(pl.col("fishery").is_null(), pl.col("stock").is_not_null())
     caught = pl.col("estimate").filter(IS_CATCH).sum()
     by_code = rows.group_by("group", "tag_code").agg(
         caught=caught, in_rmis=(pl.col("category") == HOME).any()
@@ -362,9 +366,15 @@ def _given_years(entries: pl.DataFrame, rows: pl.DataFrame, findings: Findings) 
         "The group's rates are left empty. Give their escapement, even if it is 0, or leave them "
         "out with --exclude-tag-code.",
     )
+    groups = escaped.drop_nulls("group").unique("group")
+    first_year = pl.col("brood_year") + pl.col("first_age")
+    years = [
+        groups.drop("run_year").join(escaped.select("stock", "run_year").unique(), on="stock"),
+        escaped.filter(pl.col("run_year") == first_year + 1).with_columns(run_year=first_year),
+    ]
     return GIVEN_YEARS.conform(
-        escaped.select("stock", "group")
+        pl.concat(each.select("group", "run_year") for each in years)
+        .drop_nulls()
         .unique()
-        .join(escaped.select("stock", "run_year").unique(), on="stock")
         .with_columns(whole=~pl.col("group").is_in(lacking["group"].implode()))
     )

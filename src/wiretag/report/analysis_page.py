@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from wiretag.report.headlines import headlines
+from wiretag.report.headlines import about_stocks, headlines
 from wiretag.report.pages import Content, render
 from wiretag.report.workbook import category_order
 from wiretag.tables.analysis import FEW_TAGS
@@ -21,7 +21,7 @@ SIGNIFICANT_DIGITS = 5
 # The starts of the columns that the page does not show, by table.
 REPEATED = ["brood_year", "mark", "status", "lower_bound"]
 LEFT_OUT = {
-    "groups": ["hatchery_return", "whole_release", "spawner_", "landed", "strays"],
+    "groups": ["hatchery_return", "whole_release", "spawner_", "landed", "stray", ".*_strays"],
     "exploitation": [
         *REPEATED,
         "catch_year",
@@ -54,6 +54,7 @@ STOCK_COLUMNS = [
     "first",
     "last",
     "codes",
+    "about",
     "brood_year",
     "mark",
     "status",
@@ -159,7 +160,7 @@ def analysis_page(analysis: Content) -> str:
     # A figure with a table's name is that table with further columns.
     tables, findings = {**analysis.tables, **analysis.figures}, analysis.tables["findings"]
     groups = tables["groups"].join(headlines(analysis), on="group", maintain_order="left")
-    stocks = _stocks(groups)
+    stocks = _stocks(groups).join(about_stocks(tables["stocks"]), on="stock", maintain_order="left")
     names = stocks["stock"].to_list()
     by_stock = _tables_by_stock({**tables, "groups": groups})
     strata, applied = (analysis.figures[name] for name in ("strata", "applied"))

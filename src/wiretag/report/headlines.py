@@ -1,5 +1,6 @@
 """Each group's results in a few plain sentences, with the cautions that go with them."""
 
+import calendar
 from collections.abc import Mapping
 from typing import Any
 
@@ -114,6 +115,24 @@ def headlines(analysis: Content) -> pl.DataFrame:
         answer=pl.Series(["\x1f".join(each) for each in answers]).str.split("\x1f"),
         cautions=pl.Series([" ".join(_cautions(row)) for row in rows]),
     )
+
+
+def about_stocks(parts: pl.DataFrame) -> pl.DataFrame:
+    """For each `stock`, a note `about` what was joined and when its fish age."""
+    broods = pl.format("{} to {}", pl.col("first_brood").min(), pl.col("last_brood").max())
+    month = pl.col("birth_month").first()
+    joined = pl.format(
+        "This stock joins {} parts that RMIS codes differently, over broods {}; stocks.csv lists "
+        "them.",
+        pl.len(),
+        broods,
+    )
+    aged = pl.format(
+        "Its fish turn a year older in {}, so catch at sea from then on counts at the next age.",
+        month.replace_strict(dict(enumerate(calendar.month_name))),
+    )
+    notes = pl.when(pl.len() > 1).then(joined), pl.when(month > 1).then(aged)
+    return parts.group_by("stock").agg(about=pl.concat_str(notes, separator=" ", ignore_nulls=True))
 
 
 def _unmarked_rates(analysis: Content, groups: pl.DataFrame) -> dict[str, Row]:

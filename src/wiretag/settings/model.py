@@ -145,6 +145,7 @@ class Uncertainty(Section):
     marked_release_rate_cv: Rate = 0.0
     prespawn_mortality_cv: Rate = 0.0
     projection_cv: NonNegative = 0.5
+    fishing_change_cv: NonNegative = 0.8  # from a backtest of real broods up to 2004
     sensitivity_change: Annotated[float, Field(gt=0, lt=1)] = 0.25
 
     @field_validator("bootstrap")

@@ -189,10 +189,6 @@ STEPS = Table(
     key=["group", "age", "step"],
 )
 
-_SER, _SER_SE, *_SER_LIMITS = with_interval("ser", "Mean simple rate of the broods that it caught")
-_MEAN, _MEAN_SE, *_MEAN_LIMITS = with_interval(
-    "ser_all_broods", "Mean simple rate of all complete broods, counting the others as 0"
-)
 AVERAGES = Table(
     "averages",
     "Simple rates and their PSE by fishery, averaged over complete broods. Limits are the "
@@ -201,13 +197,11 @@ AVERAGES = Table(
     Column("broods", COUNT, "Complete broods that the fishery caught"),
     Column("complete_broods", COUNT, "All complete broods"),
     LOWER_BOUND,
-    Column("recoveries", NUMBER, "Mean tags from a brood that it caught"),
-    [_SER, _SER_SE],
-    Column("ser_pse", NUMBER, "Mean percent standard error of those broods' rates"),
-    [_MEAN, _MEAN_SE],
+    with_interval("ser_all_broods", "Mean simple rate of all complete broods: the one to quote"),
     Column("total_recoveries", COUNT, "Tags from all complete broods"),
-    _SER_LIMITS,
-    _MEAN_LIMITS,
+    with_interval("ser", "The mean over only the broods that it caught, which runs high"),
+    Column("ser_pse", NUMBER, "Mean percent standard error of those broods' rates"),
+    Column("recoveries", NUMBER, "Mean tags from a brood that it caught"),
     key=["stock", "mark", "fishery"],
 )
 

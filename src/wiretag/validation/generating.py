@@ -167,6 +167,8 @@ def matching_settings(coast: Coast) -> dict[str, Any]:
         "fishery_map": _fishery_map(coast),
         "cohort": {"last_run_year": coast.last_run_year or coast.years[-1]},
         "expansion": {"spawning_ground_cv": coast.spawning_ground.total_cv},
+        # Its years differ by chance alone, which the spread among complete broods shows.
+        "uncertainty": {"fishing_change_cv": 0.0},
         "selective": {"delayed_marking_mortality": coast.delayed_marking_mortality},
         "stock": [
             {

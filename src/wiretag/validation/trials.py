@@ -89,7 +89,8 @@ def _of_complete_broods(estimates: Tables, truth: Tables) -> Iterator[pl.DataFra
     with_every_age = pl.col("catch_year").is_between(
         broods.sort()[0] + ages.sort()[-1], broods.sort()[-1] + ages.sort()[0]
     )
-    years = truth["calendar_years"].filter(with_every_age).with_columns(brood_year="catch_year")
+    all_years = truth["calendar_years"].with_columns(brood_year="catch_year")
+    years = all_years.filter(with_every_age)
     for table, (key, names) in ESTIMATES.items():
         true = years if table == "calendar_years" else truth[table]
         yield from (_beside(estimates[table], true, key, name) for name in names)
@@ -103,7 +104,7 @@ def _of_complete_broods(estimates: Tables, truth: Tables) -> Iterator[pl.DataFra
                 true = true.with_columns(tags)
             yield _beside(estimates["exploitation"], true, ESTIMATES["exploitation"][0], name)
     yield _of_means(estimates, truth)
-    yield from _of_the_distribution(estimates["distribution"], years)
+    yield from _of_the_distribution(estimates["distribution"], all_years)
     yield from _of_unmarked_deaths(estimates["dit"], truth["dit"])
 
 
@@ -137,7 +138,7 @@ def _of_the_distribution(estimates: pl.DataFrame, years: pl.DataFrame) -> Iterat
         category=pl.when(escaped).then(pl.lit("Escapement")).otherwise("fishery"),
         total_mortality=pl.when(escaped).then(1 - pl.col("cyer")).otherwise("cyer"),
     ).join(estimates, on="category", how="semi")
-    yield _beside(estimates, true, key, "total_mortality")
+    yield _beside(estimates, true.join(estimates, on=key[:3], how="semi"), key, "total_mortality")
     met = true.join(estimates.filter("meets_criteria"), on=key[:3], how="semi")
     means = (
         met.with_columns(catch_year=period(pl.col("brood_year")))
@@ -149,14 +150,7 @@ def _of_the_distribution(estimates: pl.DataFrame, years: pl.DataFrame) -> Iterat
             pl.col("total_mortality").mean(),
         )
     )
-    # A period is whole only if none of its years with some ages missing met the criteria.
-    counts = met.group_by("stock", "mark", catch_year=period(pl.col("brood_year"))).agg(
-        years=pl.col("brood_year").n_unique().cast(pl.Int64)
-    )
-    whole = counts.join(estimates, on=counts.columns, how="semi")
-    yield _beside(
-        estimates, means.join(whole, on=key[:3], how="semi"), key, "total_mortality", "period mean"
-    )
+    yield _beside(estimates, means, key, "total_mortality", "period mean")
 
 
 def _of_unmarked_deaths(estimates: pl.DataFrame, truth: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -88,7 +88,7 @@ function broodsTable(groups, pick) {
     ["Simple rate", simpleRate],
     ["Rate in adult equivalents", rate("aeq_er")],
     ["Survival", rate("survival")],
-    ["Stray rate", rate("stray_rate")],
+    ["Strayed out of the basin", rate("out_of_basin_stray_rate")],
   ]);
 }
 
@@ -98,7 +98,7 @@ function averagesTables(averages, precision) {
     ["Tags", (row) => tags(row.total_recoveries, row.few_tags)],
     ["Mean rate, all broods", rate("ser_all_broods")],
     ["Broods caught", (row) => `${row.broods} of ${row.complete_broods}`],
-    ["Mean rate", rate("ser")],
+    ["Mean of those", rate("ser")],
     ["Mean PSE", pse],
     ["Mean tags", (row) => number(row.recoveries)],
   ], isTotal);

@@ -48,11 +48,12 @@ function showText(node, text) {
   node.textContent = text;
 }
 
-// `wanted` tests for the group to show. Failing that, the stock opens on its latest complete brood.
+// `wanted` tests for the group to show. Failing that, the stock opens on its headline.
 async function showStock(wanted = () => false) {
   const picked = STOCKS[byId("stock").value];
   [tables, stock] = [await unpack(picked.position), picked];
   byId("stock-name").textContent = stock.stock;
+  byId("stock-about").textContent = stock.about;
   const { basin, terminal_areas: areas } = tables.groups.at(-1);
   byId("terminal-about").textContent = areas || basin
     ? `For this stock those are ${areas ?? "listed below"}${basin ? ` (${basin})` : ""}.`
