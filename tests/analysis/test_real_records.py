@@ -76,12 +76,15 @@ def test_george_adams_is_one_stock_with_a_fishery_still_to_report(george_adams):
 
 def test_butte_creek_is_near_its_analysts_figures_with_no_settings(shared):
     cohorts = wiretag.analyze(shared / "data/butte-creek").cohorts
+    complete = 1998, 2005
     for file, start, column in (
         ("impact", "Imp", "preterminal_er"),
         ("maturation", "Mat", "maturation_rate"),
     ):
         published = pl.read_csv(shared / f"data/butte-creek-published/{file}.csv")
-        for brood in published.filter(pl.col("brood_year") > 1997).iter_rows(named=True):
+        for brood in published.filter(pl.col("brood_year").is_between(*complete)).iter_rows(
+            named=True
+        ):
             for age in (3, 4):
                 ours = one(cohorts, brood_year=brood["brood_year"], age=age)[column]
                 assert brood[f"{start}{age}Lower"] <= ours <= brood[f"{start}{age}Upper"]

@@ -42,6 +42,8 @@ def desk(tmp_path_factory):
         (folder / "downloads" / file.name).write_bytes(file.read_bytes())
     scenario = re.search(r"```toml\n(.*?)```", PAGES["simulation.md"], re.S)[1]
     (folder / "scenario.toml").write_text(scenario, encoding="utf-8")
+    own = re.search(r"```csv\n(.*?)```", PAGES["own-data.md"], re.S)[1]
+    (folder / "my-escapement.csv").write_text(own, encoding="utf-8")
     return folder
 
 

@@ -51,6 +51,9 @@ def test_it_replaces_the_same_fish_and_leaves_other_years_sites_and_strays():
     for site in ("Spawning ground", recoveries[-3]["recovery_location_code"]):
         group = one(run([BY_CODE[0] | {"site": site}], recoveries).groups)
         assert (group["escapement"], group["hatchery_return"]) == (5 + 40 + 7 + 1, 6)
+    elsewhere = run([BY_CODE[0] | {"site": "Upper falls"}], recoveries)
+    assert one(elsewhere.groups)["escapement"] == 5 + 2 + 40 + 7 + 1
+    assert findings(elsewhere)["auxiliary_site_unmatched"] == 1
 
 
 def test_it_carries_its_own_error():

@@ -91,7 +91,7 @@ def apply_auxiliary(
     counted = entries.filter(pl.col("set_aside").is_null())
     same = _same_fish(counted, rows, "tag_code")
     outcome = recoveries["set_aside"].clone().scatter(same["position"].unique(), "replaced")
-    _report(counted, same, findings)
+    _report(counted, same, rows, findings)
     return Replaced(
         recoveries.with_columns(outcome),
         entries,
@@ -173,9 +173,8 @@ def _entries(figures: pl.DataFrame, codes: pl.DataFrame, findings: Findings) -> 
 
 def _kind_of(site: str | None) -> str | None:
     """The kind of escapement that a site stands for, unless it names one place."""
-    fits = (
-        kind for kind, (words, _) in WHOLE_KINDS.items() if re.fullmatch(words, site or "", re.I)
-    )
+    given = (site or "").strip(" .")
+    fits = (kind for kind, (words, _) in WHOLE_KINDS.items() if re.fullmatch(words, given, re.I))
     return next(fits, None)
 
 
@@ -239,7 +238,9 @@ def _expanded(
     return recoveries.with_columns(changed).cast(dict(recoveries.select(given.columns).schema))
 
 
-def _report(entries: pl.DataFrame, same: pl.DataFrame, findings: Findings) -> None:
+def _report(
+    entries: pl.DataFrame, same: pl.DataFrame, rows: pl.DataFrame, findings: Findings
+) -> None:
     """Report figures that may count some fish twice."""
     fish, site = ["tag_code", "run_year", "fishery"], pl.col("site").str.to_lowercase()
     overlapping = entries.with_columns(
@@ -259,6 +260,18 @@ def _report(entries: pl.DataFrame, same: pl.DataFrame, findings: Findings) -> No
         "Added together. Remove any that is a copy.",
     )
     in_rmis = entries.join(same, on="entry", how="semi")
+    kept = rows.filter(category=HOME).join(same, on="position", how="anti")
+    findings.add_records(
+        "auxiliary_site_unmatched",
+        "warning",
+        entries.drop_nulls("site")
+        .join(same, on="entry", how="anti")
+        .join(kept, on=["tag_code", "run_year"], how="semi"),
+        "Your sites match none of RMIS's, which has other escapement of the same fish.",
+        "Both are counted. To replace RMIS's, leave site empty, or write hatchery or spawning "
+        "ground.",
+        show="site",
+    )
     findings.add_records(
         "auxiliary_used",
         "info",

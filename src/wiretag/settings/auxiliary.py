@@ -165,6 +165,11 @@ def _rows(text: TextTable, form: Form, findings: Findings) -> Iterator[tuple[int
     """Each row that has a figure, with its number and its place in words."""
     model, values = MODELS[form]
     _, rows = read_user_table(text, list(model.model_fields), findings, ALIASES)
+    if rows.is_empty():
+        action = "It changes nothing."
+        findings.add(
+            "auxiliary_blank", "warning", 1, "A table has no rows.", action, file=text.name
+        )
     blank = pl.all_horizontal(pl.col(name).is_null() for name in values if name in rows.columns)
     findings.add_records(
         "auxiliary_blank",
