@@ -255,6 +255,19 @@ def test_a_trace_lists_the_very_records_of_the_files(grovers_report, shared, ope
     assert float(landed["Landed (fish)"].split()[0]) == approx(total, abs=0.5)
 
 
+def test_a_trace_shows_the_users_own_escapement(tmp_path, open_page):
+    own = tmp_path / "mine.csv"
+    own.write_text("tag_code,age,escapement\n630001,3,116\n")
+    analysis = analyze([*tags(21, "troll", 3, 4), *tags(5, "hatchery", 3)], escapement=own)
+    page = open_page(written(analysis, tmp_path / "out"))
+    assert "The escapement is from your own figures" in page.inner_text("#summary")
+    page.click("#trace-answer")
+    page.click("#trace-sums >> button:has-text('escapement')")
+    traced = [(row["File"], row["Rows"], row["Fish"]) for row in rows(page, "trace-table")]
+    assert traced == [("mine.csv", "2", "116.00")]
+    assert "your own figures" in page.inner_text("#trace-about")
+
+
 def test_a_trace_gives_the_preset_rates_of_that_fishery(grovers_report, open_page):
     page = open_page(grovers_report)
     natural = ("natural_mortality", "0.4, 0.3, 0.2, 0.1")

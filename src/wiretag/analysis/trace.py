@@ -48,6 +48,7 @@ STRATA = Table(
     Column("place", TEXT, "The site's name, or else its code"),
     Column("tags", COUNT, "Observed recoveries"),
     Column("estimate", NUMBER, "The sum of their estimates; null if none has one"),
+    Column("own", FLAG, "Whether the estimates are the user's own"),
     Column("rows", TEXT, "Their rows in the file, joined by `SEPARATOR`"),
     Column("ids", TEXT, "Their recovery ids, likewise"),
 )
@@ -210,6 +211,7 @@ def _strata(recoveries: pl.DataFrame) -> pl.DataFrame:
         .agg(
             tags=pl.col("tags").sum(),
             estimate=pl.when(pl.col("estimate").count() > 0).then(pl.col("estimate").sum()),
+            own=pl.col("estimate_source").is_not_null().any(),
             rows=pl.col("row").cast(pl.String).str.join(SEPARATOR),
             ids=pl.col("recovery_id").str.join(SEPARATOR),
         )

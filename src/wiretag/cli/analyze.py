@@ -124,9 +124,10 @@ def _print_rates(analysis: "Analysis") -> None:
         for sentence in dict.fromkeys(doubted + unreported(shown[-1])):
             print(printable(sentence))
     if (wanted := analysis.tables["escapement_to_fill"]).height:
+        broods = wanted.n_unique(["stock", "brood_year"])
         print(
-            f"\nEscapement is missing for {wanted.n_unique(['stock', 'brood_year']):,} broods. To "
-            "give it, fill in escapement_to_fill.csv and add it with --escapement."
+            f"\nEscapement is missing for {broods:,} brood{'s' * (broods > 1)}. To give it, "
+            "fill in escapement_to_fill.csv and add it with --escapement."
         )
 
 

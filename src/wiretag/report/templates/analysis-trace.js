@@ -129,6 +129,8 @@ function showRecoveries(rows, total) {
     ? `A report of more than ${
       whole(PAGE.mostTraced)
     } recoveries does not carry them. For the same estimates with their recoveries and assumptions, run wiretag analyze again on the same files and settings, with:`
+    : rows.some((row) => row.own)
+    ? `With your own figures, these come to ${number(total.estimate)} tagged fish.`
     : rows.length
     ? `By the agencies' estimates, ${plural(total.tags, "tag")} stand${
       total.tags === 1 ? "s" : ""
@@ -256,7 +258,7 @@ function traceEscapement({ group: name, age }) {
     "Escapement",
     row,
     group,
-    [PAGE.traced && fewTagsCaution(total.tags, total.few_tags), note],
+    [PAGE.traced && !group.given_escapement && fewTagsCaution(total.tags, total.few_tags), note],
     rowsOf("applied", within(row, true)),
     recoveries,
     total,
