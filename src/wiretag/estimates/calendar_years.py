@@ -12,7 +12,7 @@ from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH
 from wiretag.recoveries.cells import sums_by_key
 from wiretag.tables.analysis import ALL, PROJECTED
 from wiretag.uncertainty.intervals import LimitTerms
-from wiretag.uncertainty.quantity import Index, Matrix, Quantity
+from wiretag.uncertainty.quantity import Floats, Index, Matrix, Quantity, reciprocal
 from wiretag.uncertainty.summary import Summary, sum_of_shares
 
 FEWEST_AGES = 3
@@ -161,6 +161,16 @@ def calendar_year_table(
     return table.with_columns(summary.share("cyer", deaths, dated.total, year, None, terms))
 
 
+def _zero_bounds(limits: GroupLimits, keys: pl.DataFrame) -> tuple[Floats, Floats]:
+    """The fish that samples could miss in each `series` and `category`, and outside it."""
+    group = _any_group(limits.solution, keys["series"])
+    caught, escaped = (
+        np.nan_to_num(limits.zero_bound(kinds, found=True))[group] for kinds in (CAUGHT, ESCAPEMENT)
+    )
+    is_escapement = keys["category"].is_in([HOME, STRAYS]).to_numpy()
+    return np.where(is_escapement, escaped, caught), np.where(is_escapement, caught, escaped)
+
+
 def distribution_table(limits: GroupLimits, dated: CalendarYears, summary: Summary) -> pl.DataFrame:
     """Each category's share of a year and of a period. Escapement includes pre-spawning loss."""
     solution = limits.solution
@@ -174,20 +184,16 @@ def distribution_table(limits: GroupLimits, dated: CalendarYears, summary: Summa
         "total_mortality": (dated.adults.combine(sums), dated.total),
         "reported_catch": (reported.combine(sums), reported.combine(dated.sums)),
     }
-    group = _any_group(solution, keys["series"])
-    caught, escaped = (
-        np.nan_to_num(limits.zero_bound(kinds, found=True))[group] for kinds in (CAUGHT, ESCAPEMENT)
-    )
-    is_escapement = keys["category"].is_in([HOME, STRAYS]).to_numpy()
-    in_part = LimitTerms(
-        sums @ limits.incidental_variance, np.where(is_escapement, escaped, caught)
-    )
-    in_rest = LimitTerms(above=np.where(is_escapement, caught, escaped))
+    own, rest = _zero_bounds(limits, keys)
+    untagged = sums @ solution.cells["observed"].to_numpy() == 0
+    one_fish = untagged * limits.fish_per_tag[_any_group(solution, keys["series"])]
+    in_part = LimitTerms(sums @ limits.incidental_variance, own, one_fish=one_fish)
+    in_rest = LimitTerms(above=rest)
     by_year = table
     for name, (part, whole) in measures.items():
         terms = LimitTerms.of_share(part.point, whole.point[year], in_part, in_rest)
         by_year = by_year.with_columns(summary.share(name, part, whole, year, None, terms))
-    means = _period_means(table, dated.years, measures, year, summary)
+    means = _period_means(limits, table, dated, measures, year, summary)
     both = pl.concat([by_year.cast({"catch_year": pl.String}), means], how="diagonal_relaxed")
     return both.sort("series", maintain_order=True)
 
@@ -198,8 +204,9 @@ def period(year: pl.Expr) -> pl.Expr:
 
 
 def _period_means(
+    limits: GroupLimits,
     table: pl.DataFrame,
-    years: pl.DataFrame,
+    dated: CalendarYears,
     measures: dict[str, tuple[Quantity, Quantity]],
     year: Index,
     summary: Summary,
@@ -207,12 +214,16 @@ def _period_means(
     """Means over each period's years that meet the criteria; a year without a category adds 0."""
     key = ["series", "period"]
     periods = (
-        years.with_columns(period=period(pl.col("catch_year")))
+        dated.years.with_columns(
+            period=period(pl.col("catch_year")), per_fish=reciprocal(dated.total.point)
+        )
         .filter("meets_criteria")
         .group_by(key)
         .agg(
             pl.col("stock", "mark").first(),
             pl.col("estimated_tags").mean(),
+            # How far a fish missed in any one year moves the mean, on average.
+            (pl.col("per_fish").sum() / pl.len() ** 2),
             pl.col("lower_bound").any(),
             years=pl.len(),
         )
@@ -225,8 +236,10 @@ def _period_means(
     keys = members.select(*key, "category").unique().sort(*key, "category")
     described = keys.join(periods, on=key, maintain_order="left")
     sums = sums_by_key(keys, members, table.height)
+    own, rest = (each * described["per_fish"].to_numpy() for each in _zero_bounds(limits, keys))
     columns = []
     for name, (part, whole) in measures.items():
         mean = sum_of_shares(part, whole, year, sums) / described["years"].to_numpy()
-        columns += summary.rate(name, mean)
+        terms = LimitTerms(above=(1 - mean.point) * own, below=mean.point * rest)
+        columns += summary.rate(name, mean, None, terms)
     return described.rename({"period": "catch_year"}).with_columns(*columns, meets_criteria=True)
