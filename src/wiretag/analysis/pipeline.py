@@ -27,7 +27,8 @@ from wiretag.formats.opening import Input
 from wiretag.groups.scope import Scope, find_scope
 from wiretag.messages import Progress
 from wiretag.recoveries import checks
-from wiretag.recoveries.accounting import accounting, escapement_to_fill
+from wiretag.recoveries.accounting import accounting
+from wiretag.recoveries.auxiliary import escapement_to_fill
 from wiretag.recoveries.counting import Counted, count
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
@@ -106,7 +107,9 @@ def analyze(
         "accounting": accounting(counted),
         "assumptions": list_assumptions(assumptions, counted.groups.filter("selected")),
         "stocks": scope.parts,
-        "escapement_to_fill": escapement_to_fill(counted, scope.codes, tables["groups"]),
+        "escapement_to_fill": escapement_to_fill(
+            counted.groups, counted.entries, scope.codes, tables["groups"]
+        ),
         "findings": findings.table(),
     }
     return Analysis(as_declared("analyze", tables), settings, records.files, assumptions, counted)

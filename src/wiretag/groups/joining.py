@@ -61,7 +61,7 @@ def principal_parts(parts: pl.DataFrame) -> dict[str, str]:
         .select(pl.struct(*PROGRAMME, "run").hash(), "parent", "part", "broods")
     )
     stocks: dict[int, dict[str, set[int]]] = defaultdict(dict)
-    principals = {}
+    principals: dict[str, str] = {}
     for programme, parents, names, years in lines.iter_rows():
         found, broods = stocks[programme], set(years)
         fitting = (n for n, own in found.items() if not (parents and side_by_side(broods, own)))

@@ -68,7 +68,8 @@ def assign_stocks(
     )
     # Washington gives a release from the hatchery itself as "Columbia R - general" in some years.
     vague = releases["release_location_code"].str.contains(r"^3F\d{5} +R$")
-    vague = (vague & reared["basin"].str.starts_with(released["basin"])).fill_null(False)
+    within = reared.select(pl.col("basin").str.starts_with(pl.lit(released["basin"])))["basin"]
+    vague = (vague & within).fill_null(False)
     released = pl.DataFrame(reared[name].zip_with(vague, released[name]) for name in reared.columns)
     codes = releases.with_columns(species=pl.col("species").replace(SPECIES)).with_columns(
         release_basin=released["basin"],

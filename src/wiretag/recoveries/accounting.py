@@ -5,8 +5,7 @@ import polars as pl
 from wiretag.assumptions import Assumptions
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import REASON, REASONS, TALLY_KEY, reason, tally_keys
-from wiretag.schema import YEARS
-from wiretag.tables.analysis import COUNTED_RECOVERIES, ESCAPEMENT_TO_FILL
+from wiretag.tables.analysis import COUNTED_RECOVERIES
 
 DETAILS = ("age", "fishery", "kind", "regulation")
 
@@ -101,27 +100,3 @@ def counted_recoveries(counted: Counted, assumptions: Assumptions) -> pl.DataFra
         )
     )
     return listed.vstack(COUNTED_RECOVERIES.complete(auxiliary_rows(counted)))
-
-
-def escapement_to_fill(
-    counted: Counted, codes: pl.DataFrame, results: pl.DataFrame
-) -> pl.DataFrame:
-    """A row for each tag code and run year whose escapement the groups' `results` lack."""
-    withheld = results.filter(pl.col("status").is_in(["no_escapement", "unexpanded_escapement"]))
-    last = pl.min_horizontal(pl.col("brood_year") + pl.col("last_age"), "last_year")
-    every_year = pl.int_ranges(pl.col("brood_year") + pl.col("first_age"), last + 1, dtype=YEARS)
-    years = pl.when(pl.col("name").is_in(withheld["group"].implode())).then(every_year)
-    return ESCAPEMENT_TO_FILL.complete(
-        counted.groups.filter("selected", pl.col("status") != "no_recoveries")
-        .select("group", "stock", "brood_year", "mark", run_year=years.otherwise("years_missing"))
-        .explode("run_year")
-        .drop_nulls("run_year")
-        .join(codes.select("group", "tag_code"), on="group")
-        .join(
-            counted.entries.filter(pl.col("fishery").is_null()),
-            on=["tag_code", "run_year"],
-            how="anti",
-        )
-        .with_columns(age=pl.col("run_year") - pl.col("brood_year"))
-        .sort("stock", "brood_year", "tag_code", "run_year")
-    )

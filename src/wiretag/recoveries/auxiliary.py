@@ -1,6 +1,7 @@
 """The user's own escapement, catch and expansions, in place of RMIS's for the same fish."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import polars as pl
@@ -26,8 +27,9 @@ from wiretag.recoveries.tallies import (
     reason,
 )
 from wiretag.sampling.expansion import recovery_variance
-from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, Column, Table
+from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, YEARS, Column, Table
 from wiretag.settings.auxiliary import AUXILIARY
+from wiretag.tables.analysis import ESCAPEMENT_TO_FILL
 
 AT_A_HATCHERY = r"hatch|rack|trap|weir|broodstock"
 # The sites that stand for a whole kind of escapement, and an RMIS fishery code of that kind.
@@ -106,7 +108,7 @@ def _with_stocks(assumptions: Assumptions, codes: pl.DataFrame) -> pl.DataFrame:
         pl.when(pl.col("tag_code").is_null()).then("stock")
     )
     names = stock_names(codes)
-    full = {
+    full: dict[str, Callable[[str, str], str]] = {
         "stock": lambda key, name: one_stock(key, name, names),
         "fishery": lambda key, name: example_place(key, name, assumptions)[0],
     }
@@ -235,7 +237,7 @@ def _expanded(
     given = expansions[same["entry"]].select(estimate="expansion", source=_source(), source_cv="cv")
     others = recoveries.select(given.columns).cast({"source": pl.String})
     changed = (others[new.name].clone().scatter(same["position"], new) for new in given)
-    return recoveries.with_columns(changed).cast(dict(recoveries.select(given.columns).schema))
+    return recoveries.with_columns(changed).cast({"source": CODE})
 
 
 def _report(
@@ -390,4 +392,28 @@ def _given_years(entries: pl.DataFrame, rows: pl.DataFrame, findings: Findings) 
         .drop_nulls()
         .unique()
         .with_columns(whole=~pl.col("group").is_in(lacking["group"].implode()))
+    )
+
+
+def escapement_to_fill(
+    groups: pl.DataFrame, entries: pl.DataFrame, codes: pl.DataFrame, results: pl.DataFrame
+) -> pl.DataFrame:
+    """A row for each tag code and run year whose escapement the groups' `results` lack."""
+    withheld = results.filter(pl.col("status").is_in(["no_escapement", "unexpanded_escapement"]))
+    last = pl.min_horizontal(pl.col("brood_year") + pl.col("last_age"), "last_year")
+    every_year = pl.int_ranges(pl.col("brood_year") + pl.col("first_age"), last + 1, dtype=YEARS)
+    years = pl.when(pl.col("name").is_in(withheld["group"].implode())).then(every_year)
+    return ESCAPEMENT_TO_FILL.complete(
+        groups.filter("selected", pl.col("status") != "no_recoveries")
+        .select("group", "stock", "brood_year", "mark", run_year=years.otherwise("years_missing"))
+        .explode("run_year")
+        .drop_nulls("run_year")
+        .join(codes.select("group", "tag_code"), on="group")
+        .join(
+            entries.filter(pl.col("fishery").is_null()),
+            on=["tag_code", "run_year"],
+            how="anti",
+        )
+        .with_columns(age=pl.col("run_year") - pl.col("brood_year"))
+        .sort("stock", "brood_year", "tag_code", "run_year")
     )

@@ -249,7 +249,7 @@ def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
     )
     natural = pl.col("fishery_code").is_in(["54", "58", "59", "65"])
     by_stratum = pl.lit(True) if strata_matter else natural
-    stratum = {
+    stratum: dict[str, pl.Expr] = {
         name: pl.when(by_stratum).then(name)
         for name in ("reporting_agency", "catch_sample_id", "sample_type")
     }

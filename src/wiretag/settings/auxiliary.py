@@ -87,6 +87,11 @@ class SiteExpansion(Section):
     sampled: Positive | None = None
     cv: Rate | None = None
 
+    @property
+    def fish_per_sampled(self) -> float | None:
+        """The expansion that the counts give, if there are both."""
+        return self.total / self.sampled if self.total and self.sampled else None
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.total and self.sampled:
@@ -135,7 +140,7 @@ def read_auxiliary(tables: Sequence[Path | pl.DataFrame], findings: Findings) ->
                 continue
             given = row.model_dump() | {"file": text.name, "row": number}
             if isinstance(row, SiteExpansion):
-                given["expansion"] = row.expansion or given["total"] / given["sampled"]
+                given["expansion"] = row.expansion or row.fish_per_sampled
             figures.append(given | {"fish": given.get(form) if form != "expansion" else None})
     table = pl.DataFrame(figures, schema=AUXILIARY.schema)
     return Auxiliary(table.with_columns(tag_code=pad_codes(table["tag_code"])), rules)
