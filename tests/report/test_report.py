@@ -164,7 +164,7 @@ def test_the_address_keeps_the_pick(grovers_report, open_page):
         ("broods-table", ["Catch and escapement (fish)", "Simple rate", "Survival"]),
         ("exploitation-table", ["Landed (fish)", "Simple rate", "In adult equivalents"]),
         ("cohort-table", ["Abundance", "Natural deaths", "Preterminal deaths"]),
-        ("averages-table", ["Mean rate, all broods", "Mean rate"]),
+        ("averages-table", ["Mean rate, all broods", "Mean of those"]),
     ],
 )
 def test_estimates_lie_within_their_intervals(grovers_report, open_page, table, headings):
