@@ -1,12 +1,23 @@
 """All that an analysis takes as given: the settings, the tables they name, and their sources."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 
+from wiretag.ctc.conventions import (
+    AS_GIVEN,
+    CONVENTIONS,
+    SOURCE,
+    Committee,
+    conventional,
+    split_hrj,
+    with_defaults,
+)
+from wiretag.ctc.rates import rules_for_catch
+from wiretag.ctc.records import Supplied
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.basins import read_basins
@@ -66,13 +77,21 @@ class Assumptions:
     total_spawners: list[tuple[str, TotalSpawners]]
     natural_returns: dict[str, pl.DataFrame]
     files: list[dict[str, Any]]
+    committee: Committee | None
 
     @classmethod
     def load(cls, settings: Settings, findings: Findings) -> Self:
         """Read the tables. This comes before the records, so that a slip is reported at once."""
-        auxiliary = read_auxiliary(settings.escapement, findings)
-        rules = Rulebook.of(settings, findings, auxiliary.rules)
-        fisheries = Fisheries.of(settings, findings)
+        settings = conventional(settings)
+        hrj_files, own = split_hrj(settings.escapement, settings)
+        auxiliary = read_auxiliary(own, findings)
+        rules, figures = Rulebook.of(settings, findings, auxiliary.rules), auxiliary.figures
+        committee = Committee.load(settings, hrj_files, findings) if settings.ctc.in_use else None
+        fisheries = committee.fisheries if committee else Fisheries.of(settings, findings)
+        if committee:
+            settings = committee.with_natural_mortality(settings)
+            rules = rules.including(committee.fishery_rules())
+            figures = figures.vstack(committee.escapement())
         rules.check_names(fishery=fisheries.names(), region=fisheries.names("region"))
         lengths = Rulebook(())
         if settings.length_at_age is not None:
@@ -86,32 +105,58 @@ class Assumptions:
                 "vulnerable_share in place of the size limit."
             )
         spawners = settings.total_spawners
+        areas = read_terminal_areas(settings.terminal_areas, findings)
         return cls(
             settings=settings,
             rules=rules,
             fisheries=fisheries,
-            terminal_areas=read_terminal_areas(settings.terminal_areas, findings),
+            terminal_areas=areas.clear()
+            if committee and settings.terminal_areas is None
+            else areas,
             basins=read_basins(settings.basins, findings),
             lengths=lengths,
-            auxiliary=auxiliary.figures,
+            auxiliary=figures,
             total_spawners=[] if spawners is None else read_rows(spawners, TotalSpawners, findings),
             natural_returns={
                 stock.name: _natural_returns(stock, findings) for stock in settings.natural_stock
             },
             files=list(_table_files("", settings)),
+            committee=committee,
         )
 
     def including(self, found: Iterable[Path | pl.DataFrame], findings: Findings) -> Self:
         """The same with the auxiliary data found among the records, unless a setting names it."""
         named = {file["sha256"] for file in self.files}
         new = [each for each in found if not (isinstance(each, Path) and checksum(each) in named)]
-        if not new:
-            return self
-        again = Findings()
         tables = {"escapement": (*self.settings.escapement, *new)}
-        assumptions = self.load(self.settings.model_copy(update=tables), again)
+        return self.reloaded(self.settings.model_copy(update=tables), findings) if new else self
+
+    def reloaded(self, settings: Settings, findings: Findings) -> Self:
+        """With other settings, and only the findings that are new."""
+        again = Findings()
+        assumptions = self.load(settings, again)
         findings.rows += [row for row in again.rows if row not in findings.rows]
         return assumptions
+
+    def of_supplied(self, supplied: Supplied) -> Self:
+        """For records that were made from the committee's own files."""
+        assert self.committee is not None
+        settings = with_defaults(self.settings, "cohort", AS_GIVEN)
+        indicators = replace(
+            self.committee.indicators, listed=supplied.listed, first_ages=supplied.first_ages
+        )
+        return replace(
+            self,
+            settings=settings.model_copy(update={"stock": (*supplied.stocks, *settings.stock)}),
+            committee=replace(self.committee, indicators=indicators),
+        )
+
+    def for_catch(self, sums: pl.DataFrame, findings: Findings) -> Self:
+        """With the committee's rates for the stocks, fisheries and years of these sums."""
+        if self.committee is None or self.committee.tables is None:
+            return self
+        rates = rules_for_catch(self.committee.tables, sums, findings)
+        return replace(self, rules=self.rules.including(rates))
 
     def record(self) -> dict[str, object]:
         """What run.json keeps of these: the settings, and a checksum of each file they name."""
@@ -124,6 +169,11 @@ class Assumptions:
         return (
             cohort.step_months != (1,) or self.rules.selects_months or self.lengths.selects_months
         )
+
+    @property
+    def needs_months(self) -> bool:
+        """Whether a recovery's month can decide its cell."""
+        return self.by_month or self.fisheries.by_season or self.rules.gives("next_year_month")
 
 
 def _table_files(key: str, value: object) -> Iterator[dict[str, Any]]:
@@ -182,7 +232,9 @@ def rule_rows(place: str, rule: StockRule) -> list[Row]:
 
 def stock_rows(entry: Stock) -> list[Row]:
     """A row for each value that a `[[stock]]` entry gives."""
-    values = entry.model_dump(exclude={"match"}, exclude_none=True)
+    values = entry.model_dump(exclude={"match"}, exclude_defaults=True)
+    if entry.run_years:
+        values["run_years"] = as_ranges(set(entry.run_years))
     return [(f"stock.{key}", as_text(entry.match), as_text(v), GIVEN) for key, v in values.items()]
 
 
@@ -235,18 +287,20 @@ def list_assumptions(assumptions: Assumptions, groups: pl.DataFrame) -> pl.DataF
         )
         for each in settings.unsampled
     ]
+    conventions = CONVENTIONS if assumptions.committee else {}
     for name in SECTIONS:
-        section = getattr(settings, name)
+        section, theirs = getattr(settings, name), conventions.get(name, {})
         for key, value in dict(section).items():
             if key != "natural_mortality":
                 changed = value != type(section).model_fields[key].default
+                source = GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT)
                 shown = UNSET[key] if key in UNSET and not value else as_text(value)
                 rows.append(
                     (
                         f"{name}.{key}",
                         "all but early runs" if key == "birth_month" and not value else "all",
                         shown,
-                        GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT),
+                        SOURCE if (key, value) in theirs.items() else source,
                     )
                 )
     rows += _timing_rows(groups)

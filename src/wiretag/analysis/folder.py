@@ -52,10 +52,11 @@ def write_results(
         if page is not None:
             (stage / "report.html").write_text(page, encoding="utf-8")
         for name, text in (texts or {}).items():
+            (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_text(text, encoding="utf-8")
         if workbook:
             workbook(stage / "results.xlsx")
-        outputs = sorted([*(path.name for path in stage.iterdir()), RUN_FILE])
+        outputs = sorted([*_files_in(stage), RUN_FILE])
         created = datetime.now(UTC).isoformat(timespec="seconds")
         run = {"version": __version__, "created": created, **details, "outputs": outputs}
         (stage / RUN_FILE).write_text(json.dumps(run, indent=2, default=str), encoding="utf-8")
@@ -147,8 +148,13 @@ def staged(folder: Path, outdated: Collection[str] = ()) -> Iterator[Path]:
         ) from error
 
 
+def _files_in(folder: Path) -> list[str]:
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in files)
+
+
 def _swap(folder: Path, new: Path, old: Path, outdated: Collection[str]) -> None:
-    written = sorted(path.name for path in new.iterdir())
+    written = _files_in(new)
     leaving = [name for name in {*written, *outdated} if (folder / name).is_file()]
     moves = [(folder / name, old / name) for name in leaving]
     moves += [(new / name, folder / name) for name in written]
@@ -156,6 +162,7 @@ def _swap(folder: Path, new: Path, old: Path, outdated: Collection[str]) -> None
     try:
         for source, target in moves:
             done += 1
+            target.parent.mkdir(exist_ok=True)
             source.rename(target)
     except BaseException:
         for source, target in reversed(moves[:done]):

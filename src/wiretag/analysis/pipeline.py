@@ -3,27 +3,45 @@
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import polars as pl
 
 from wiretag.analysis.batches import Batch, run_batches, stack_tables
 from wiretag.analysis.double_index import double_index_tables
+from wiretag.analysis.reference import (
+    agreement_table,
+    brood_differences,
+    report_other_codes,
+    year_differences,
+)
 from wiretag.analysis.result import Analysis
 from wiretag.analysis.solving import make_noise, model_of, solve
 from wiretag.assumptions import Assumptions, list_assumptions
+from wiretag.ctc.hrj import HRJ, is_hrj
+from wiretag.ctc.indicators import read_code_lists
+from wiretag.ctc.records import supplied_records
 from wiretag.errors import WiretagError
 from wiretag.estimates.ages import cohort_table, step_table
 from wiretag.estimates.averages import BroodRates, average_rates, precision_by_rate
 from wiretag.estimates.broods import group_table, jack_table, side_by_side, with_brood_rates
-from wiretag.estimates.calendar_years import CalendarYears, calendar_year_table, distribution_table
+from wiretag.estimates.calendar_years import (
+    IS_DOUBLE_INDEX,
+    CalendarYears,
+    calendar_year_table,
+    distribution_table,
+    unmarked_year_table,
+)
 from wiretag.estimates.exploitation import exploitation_table
+from wiretag.estimates.hrj import hrj_table
 from wiretag.estimates.limits import GroupLimits
 from wiretag.estimates.natural import contribution_table, natural_stock_tables
 from wiretag.estimates.sensitivity import rates_in_use, sensitivity_table
+from wiretag.estimates.treaty import index_sums, index_table, isbm_table
 from wiretag.findings import Findings
 from wiretag.formats.opening import Input
+from wiretag.formats.sources import checksum
 from wiretag.groups.scope import Scope, find_scope
 from wiretag.messages import Progress
 from wiretag.recoveries import checks
@@ -94,15 +112,23 @@ def analyze(
     findings = Findings()
     assumptions = Assumptions.load(settings, findings)
     tell("Reading", 0)
-    records = _usable_records(inputs, findings)
+    records = inputs if isinstance(inputs, Records) else read(inputs)
+    findings.rows += records.findings.rows()
     assumptions = assumptions.including(records.auxiliary, findings)
+    if records.committee:
+        records, assumptions = _with_committee_files(records, assumptions, findings)
+    _check_usable(records)
     settings = assumptions.settings
     tell("Expanding recoveries", 0)
     scope = find_scope(records, assumptions, findings)
     counted = count(records, scope, assumptions, findings)
+    assumptions = counted.assumptions
     tables = Estimator(assumptions, scope, counted, findings).tables(tell)
+    hrj = tables.pop(HRJ.name, HRJ.empty())
+    if assumptions.committee is not None:
+        tables |= _beside_the_committee(hrj, tables["groups"], records, assumptions, findings)
     checks.report_groups(tables["groups"], findings)
-    checks.report_implausible(tables, findings)
+    checks.report_implausible(tables, assumptions, findings)
     tables |= {
         "accounting": accounting(counted),
         "assumptions": list_assumptions(assumptions, counted.groups.filter("selected")),
@@ -112,12 +138,79 @@ def analyze(
         ),
         "findings": findings.table(),
     }
-    return Analysis(as_declared("analyze", tables), settings, records.files, assumptions, counted)
+    return Analysis(
+        as_declared("analyze", tables), settings, records.files, assumptions, counted, hrj
+    )
 
 
-def _usable_records(inputs: Records | Input | Iterable[Input], findings: Findings) -> Records:
-    records = inputs if isinstance(inputs, Records) else read(inputs)
-    findings.rows += records.findings.rows()
+def _with_committee_files(
+    records: Records, assumptions: Assumptions, findings: Findings
+) -> tuple[Records, Assumptions]:
+    """Alone, the committee's files are the records. Beside RMIS's, HRJ files are a reference."""
+    files, committee, settings = records.committee, assumptions.committee, assumptions.settings
+    if records.recoveries.is_empty():
+        if committee is None:
+            raise WiretagError(
+                f"{files[0].name}: is taken for one of the Chinook Technical Committee's files. "
+                "To analyse it, add --ctc."
+            )
+        supplied = supplied_records(records, files, settings.ctc, committee.tables, findings)
+        return supplied.records, assumptions.of_supplied(supplied)
+    named = {file["sha256"] for file in assumptions.files}
+    files = tuple(file for file in files if checksum(file) not in named)
+    used = [file for file in files if committee and is_hrj(file)]
+    for code, found, action in (
+        ("hrj_as_reference", used, "Taken as a reference, as with --reference."),
+        ("file_skipped", [file for file in files if file not in used], "Not read."),
+    ):
+        message = "The inputs hold RDS files or the committee's own, beside RMIS recoveries."
+        findings.add(code, "warning", len(found), message, action, sample=(f.name for f in found))
+    if used:
+        settings = settings.override("ctc", reference=(*settings.ctc.reference, *used))
+        assumptions = assumptions.reloaded(settings, findings)
+    return records, assumptions
+
+
+def _beside_the_committee(
+    hrj: pl.DataFrame,
+    results: pl.DataFrame,
+    records: Records,
+    assumptions: Assumptions,
+    findings: Findings,
+) -> dict[str, pl.DataFrame]:
+    """The tables that compare our `hrj` with the reference, if there is one."""
+    committee = assumptions.committee
+    assert committee is not None
+    report_other_codes(hrj, committee.escapement_files, findings)
+    if committee.reference.is_empty():
+        return {}
+    with_their_codes = hrj.filter(
+        pl.col("stock").is_in(list(set(committee.indicators.listed.values())))
+    )
+    if committee.reference_lists:
+        listed = read_code_lists(committee.reference_lists, Findings())
+        indicators = replace(committee.indicators, listed=listed)
+        theirs = replace(assumptions, committee=replace(committee, indicators=indicators))
+        scope = find_scope(records, theirs, Findings())
+        counted = count(records, scope, theirs, Findings())
+        tables = Estimator(counted.assumptions, scope, counted, Findings()).tables(lambda *_: None)
+        with_their_codes = tables[HRJ.name].filter(
+            pl.col("stock").is_in(list(set(listed.values())))
+        )
+    broods = brood_differences(hrj, committee.reference, with_their_codes, results)
+    years = year_differences(hrj, committee.reference)
+    agreement = agreement_table(broods, years)
+    findings.add_each(
+        "reference_unmatched",
+        "info",
+        committee.reference.join(agreement, on="stock", how="anti")["stock"].unique(),
+        "Stocks in the reference have no complete brood, or sound year, in common with ours.",
+        "Not compared.",
+    )
+    return {"agreement": agreement, "reference": broods, "reference_distribution": years}
+
+
+def _check_usable(records: Records) -> None:
     for kind in ("releases", "recoveries"):
         if getattr(records, kind).is_empty():
             raise WiretagError(
@@ -125,7 +218,6 @@ def _usable_records(inputs: Records | Input | Iterable[Input], findings: Finding
                 "An analysis needs both the RMIS release file and the recovery files of its tag "
                 "codes."
             )
-    return records
 
 
 @dataclass(frozen=True)
@@ -150,6 +242,9 @@ class Estimator:
             )
             batches = run_batches(self, counted.groups, counted.recovered, memory_per_cell, stage)
             tables = stack_tables(batches) | pairs.result()
+        if (sums := tables.pop("index_sums", None)) is not None:
+            base_years, confidence = settings.ctc.index_base_years, settings.uncertainty.confidence
+            tables["fishery_indices"] = index_table(sums, base_years, confidence)
         jacks = jack_table(
             counted.groups, counted.tallies, settings, Summary(settings.uncertainty.confidence)
         )
@@ -176,11 +271,7 @@ class Estimator:
         }
         if solution.grid.steps > 1:
             by_group["steps"] = step_table(solution, settings.cohort, summary)
-        years = CalendarYears.of(solution)
-        by_series = {
-            "calendar_years": calendar_year_table(limits, years, summary),
-            "distribution": distribution_table(limits, years, summary),
-        }
+        by_series = self._by_year(limits, summary)
         wanted = pl.col("series").is_in(groups.filter("selected")["series"].implode())
         paper = settings.expansion.ser_variance == "paper"
         by_brood = BroodRates.of(solution, paper=paper)
@@ -191,6 +282,9 @@ class Estimator:
             **{name: table.filter(wanted) for name, table in by_series.items()},
             "unmarked": side_by_side(exploitation, groups),
         }
+        if self.assumptions.committee is not None:
+            tables[HRJ.name] = hrj_table(solution)
+            tables["index_sums"] = index_sums(solution, settings.ctc.index_base_years)
         if settings.total_spawners is not None:
             spawners = self.scope.spawners
             tables["contribution"] = contribution_table(solution, spawners, noise, summary)
@@ -202,6 +296,22 @@ class Estimator:
         if natural:
             by_age, by_fishery = map(pl.concat, zip(*natural, strict=True))
             tables |= {"natural_cohorts": by_age, "natural_deaths": by_fishery}
+        return tables
+
+    def _by_year(self, limits: GroupLimits, summary: Summary) -> dict[str, pl.DataFrame]:
+        """Where every stock has a single index cohort, that stands for its unmarked fish."""
+        single_index = self.assumptions.settings.selective.single_index == "all"
+        years = CalendarYears.of(limits.solution, single_index=single_index)
+        rates = calendar_year_table(limits, years, summary)
+        tables = {
+            "calendar_years": rates,
+            "distribution": distribution_table(limits, years, summary),
+        }
+        if single_index:
+            tables = {name: table.filter(~IS_DOUBLE_INDEX) for name, table in tables.items()}
+            tables["unmarked_years"] = unmarked_year_table(years, rates, summary)
+        if self.assumptions.committee is not None:
+            tables["isbm"] = isbm_table(limits, years, summary)
         return tables
 
 

@@ -12,6 +12,8 @@ from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
 from wiretag.assumptions import Assumptions
+from wiretag.ctc.hrj import HRJ, file_name, hrj_text
+from wiretag.formats.sources import HRJ_FOLDER
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.recoveries.accounting import counted_recoveries
 from wiretag.recoveries.counting import Counted
@@ -55,6 +57,7 @@ class Analysis:
     files: pl.DataFrame
     _assumptions: Assumptions = field(compare=False)
     _counted: Counted = field(compare=False)
+    _hrj: pl.DataFrame = field(compare=False, default_factory=HRJ.empty)
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.groups.height} groups, with tables {', '.join(self.tables)}>"
@@ -195,8 +198,15 @@ class Analysis:
             **self.tables,
             **({"counted_recoveries": self.recoveries()} if recoveries else {}),
         }
+        method = self.settings.cohort.sublegal_method
+        texts = {
+            f"{HRJ_FOLDER}/{file_name(stock, method)}": hrj_text(rows)
+            for (stock,), rows in self._hrj.drop_nulls("number")
+            .partition_by("stock", as_dict=True)
+            .items()
+        }
         if not report:
-            return write_results(Path(folder), tables, details, None)
+            return write_results(Path(folder), tables, details, None, texts=texts)
         # These bring in Jinja and XlsxWriter, which the tables alone need not wait for.
         from wiretag.report.analysis_page import analysis_page
         from wiretag.report.pages import Content
@@ -206,4 +216,4 @@ class Analysis:
         figures = trace_tables(self.tables, self._counted, self._assumptions)
         page = analysis_page(Content(self.tables, given, figures))
         workbook = partial(write_workbook, self.tables)
-        return write_results(Path(folder), tables, details, page, workbook)
+        return write_results(Path(folder), tables, details, page, workbook, texts)

@@ -43,7 +43,8 @@ def make_noise(settings: Settings, batch: int = 0) -> Noise:
 
 def model_of(batch: Batch, assumptions: Assumptions) -> BothMarks:
     """A batch's model, with an unmarked cohort for each single index group that needs one."""
-    groups = with_single_index(batch.groups, batch.recovered.cells)
+    every = assumptions.settings.selective.single_index == "all"
+    groups = with_single_index(batch.groups, batch.recovered.cells, every=every)
     return BothMarks.of(batch.recovered, groups, assumptions)
 
 

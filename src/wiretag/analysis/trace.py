@@ -9,13 +9,13 @@ from collections.abc import Mapping
 import polars as pl
 
 from wiretag.assumptions import MIXED_BAG, Assumptions, Row, as_text, rule_rows
-from wiretag.fisheries.maps import ESCAPEMENT, Fisheries
+from wiretag.fisheries.maps import ESCAPEMENT, FISHERY_KEY, IS_CATCH
 from wiretag.recoveries.accounting import auxiliary_rows, counted_recoveries
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
 from wiretag.report.headlines import FEW_ESCAPED, TOO_FEW_TAGS
-from wiretag.schema import CODE, COUNT, FLAG, NUMBER, TEXT, Column, Table
-from wiretag.settings.rulebook import Rulebook
+from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, Column, Table
+from wiretag.settings.rulebook import OCEAN_AGE, Rulebook
 from wiretag.tables.analysis import (
     ALL,
     AVERAGES,
@@ -33,7 +33,6 @@ MOST_RECOVERIES_TRACED = 500_000
 FEWEST_TAGS_FOR_A_RATIO = 5
 # Ids can hold commas and spaces.
 SEPARATOR = "\x1f"
-PLACE = ["fishery_code", "location"]
 CELL = ["group", "age", "fishery"]
 STRATUM = ["run_year", "tag_code", "reporting_agency", "catch_sample_id", "regulation", "file"]
 Tables = Mapping[str, pl.DataFrame]
@@ -191,7 +190,7 @@ def _traces(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, p
             catch_sample_id=pl.coalesce("estimate_source", "catch_sample_id"),
         )
     )
-    applied = _applied(_cells(tables, recoveries, given.fisheries), given.rules, numbers)
+    applied = _applied(_cells(tables, counted), given.rules, numbers)
     stocks = tables["groups"].select("group", "stock")
     return figures | {
         table.name: table.conform(rows.join(stocks, on="group", maintain_order="left"))
@@ -224,25 +223,24 @@ def _row_numbers(assumptions: pl.DataFrame) -> dict[Row, int]:
     return {row: number for number, row in enumerate(rows.iter_rows())}
 
 
-def _cells(tables: Tables, recoveries: pl.DataFrame, fisheries: Fisheries) -> pl.DataFrame:
+def _cells(tables: Tables, counted: Counted) -> pl.DataFrame:
     """Wherever a group's fish died, with all that a rule can select on."""
-    month = pl.col("recovery_date") // 100 % 100
-    own = recoveries.select(
-        *CELL,
-        "escaped",
-        "run_year",
-        "regulation",
-        "fishery_code",
-        location="recovery_location_code",
-        month=pl.when(month > 0).then(month),
-    ).unique()
-    places = fisheries.classify(own).cast({CODE: TEXT})
-    groups = tables["groups"].select("group", "stock", "species")
+    tallies, groups = counted.tallies, counted.groups
     own = (
-        own.join(places.drop("place"), on=[*PLACE, "fishery"], nulls_equal=True)
-        .drop(PLACE)
+        tallies.with_columns(groups.select("selected", group="name")[tallies["group"]])
+        .filter("selected", pl.col("counted_as").is_in(SEEN))
+        .select(
+            "group",
+            "age",
+            "stock",
+            "species",
+            "regulation",
+            "month",
+            *(name for name in FISHERY_KEY if name != "kind"),
+            run_year="catch_year",
+            escaped=~IS_CATCH,
+        )
         .unique()
-        .join(groups, on="group")
     )
     caught = own.filter(~pl.col("escaped"))
     # Unmarked fish die unseen where their partner was caught, and shakers where others were.
@@ -257,37 +255,34 @@ def _cells(tables: Tables, recoveries: pl.DataFrame, fisheries: Fisheries) -> pl
         .join(caught.drop("group", "age").unique(), on=["stock", "fishery", "run_year"])
     )
     parts = (part.select(own.columns) for part in (own, unseen, untagged))
-    return pl.concat(parts, how="vertical_relaxed").unique()
+    cells = pl.concat(parts, how="vertical_relaxed").unique()
+    about = groups.select("brood_year", "first_age", group="name")
+    return cells.join(about, on="group").with_columns(ocean_age=OCEAN_AGE)
 
 
 def _winning_rows(cells: pl.DataFrame, rules: Rulebook, numbers: dict[Row, int]) -> pl.DataFrame:
-    """For each value, the row that has the last word in each cell.
-
-    The analysis's own look-up decides, on rules that give their row numbers as values.
-    """
-    given = [
-        {f"row:{row[0]}": float(numbers[row]) for row in rule_rows(*entry) if row in numbers}
-        for entry in rules.rules
-    ]
-    numbered = tuple(
-        (place, rule.model_copy(update=rows))
-        for (place, rule), rows in zip(rules.rules, given, strict=True)
-    )
-    names = sorted({f"row:{RETENTION}", *(name for rows in given for name in rows)})
-    return Rulebook(numbered).look_up(cells, names).select(names)
+    """For each value, the row that has the last word in each cell."""
+    applied, found = rules.rules_applied(cells), {RETENTION: pl.lit(None, pl.Int64)}
+    for value in applied.columns:
+        used = applied[value].drop_nulls().unique()
+        rows = ((rule, row) for rule in used for row in rule_rows(*rules.rules[rule]))
+        listed = {rule: numbers[row] for rule, row in rows if row[0] == value and row in numbers}
+        found[value] = pl.lit(
+            applied[value].replace_strict(listed, default=None, return_dtype=pl.Int64)
+        )
+    return cells.with_columns(**found).select(list(found))
 
 
 def _applied(cells: pl.DataFrame, rules: Rulebook, numbers: dict[Row, int]) -> pl.DataFrame:
-    retention = f"row:{RETENTION}"
     default = next(n for row, n in numbers.items() if row[:2] == (RETENTION, MIXED_BAG))
-    in_mixed_bag = _winning_rows(cells, rules.without_preset, numbers)[retention].fill_null(default)
+    in_mixed_bag = _winning_rows(cells, rules.without_preset, numbers)[RETENTION].fill_null(default)
     winners = _winning_rows(cells, rules, numbers)
     winners = winners.with_columns(
-        in_mixed_bag.zip_with(cells["regulation"] == "mixed", winners[retention])
+        in_mixed_bag.zip_with(cells["regulation"] == "mixed", winners[RETENTION])
     )
     return (
         cells.select(*CELL, "escaped", selective=pl.col("regulation") != "non-selective")
-        .hstack(winners)
+        .hstack(winners.rename(lambda name: f"row of {name}"))
         .unpivot(index=[*CELL, "escaped", "selective"])
         .drop_nulls("value")
         .group_by(*CELL, "escaped", "selective")

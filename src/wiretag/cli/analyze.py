@@ -48,6 +48,24 @@ def analyze(
     fishery_map: Annotated[
         Path | None, Option(metavar="FILE", help="Your own fishery map.")
     ] = None,
+    ctc: Annotated[
+        bool,
+        Option("--ctc", help="Analyse indicator stocks as the Chinook Technical Committee does."),
+    ] = False,
+    indicator: Annotated[
+        Repeated, Option(metavar="NAMES", help="Only these indicator stocks, such as GAD.")
+    ] = None,
+    ctc_tables: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="The committee's rates: a folder, workbook or RDS file."),
+    ] = None,
+    ctc_codes: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Tag codes by indicator stock. Repeatable.")
+    ] = None,
+    reference: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="HRJ files to compare with, and their tag codes. Repeatable."),
+    ] = None,
     known_totals: Annotated[
         bool, Option("--known-totals", help="No error on any catch or escapement total.")
     ] = False,
@@ -80,6 +98,14 @@ def analyze(
                 "expansion", known_totals=known_totals or None, impute_unsampled=impute or None
             )
             .override("uncertainty", bootstrap=bootstrap, seed=seed)
+            .override(
+                "ctc",
+                enabled=ctc or None,
+                indicators=indicator,
+                tables=ctc_tables,
+                tag_codes=ctc_codes,
+                reference=reference,
+            )
         )
         if fishery_map:
             settings = settings.model_copy(update={"fishery_map": fishery_map})

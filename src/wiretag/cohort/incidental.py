@@ -9,9 +9,9 @@ from wiretag.assumptions import Assumptions
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.recoveries.cells import CELLS, IS_SELECTIVE, holds
-from wiretag.recoveries.completeness import BROOD
-from wiretag.schema import FLAG, NUMBER, ROW, Column
+from wiretag.schema import FLAG, NUMBER, ROW, YEARS, Column
 from wiretag.settings.presets import MIXED_BAG_RETENTION
+from wiretag.settings.rulebook import OCEAN_AGE
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import (
     Floats,
@@ -20,7 +20,6 @@ from wiretag.uncertainty.quantity import (
     Operand,
     Quantity,
     assemble,
-    membership,
 )
 
 KINDS = (
@@ -37,7 +36,6 @@ RATES = (
     "marked_release_rate",
     "unmarked_retention_rate",
     "size_limit",
-    "smallest_caught",
     "vulnerable_share",
     "non_retention_ratio",
     "legal_selectivity",
@@ -45,6 +43,7 @@ RATES = (
     "reported_catch",
     "legal_encounters",
     "sublegal_encounters",
+    "non_retention_cv",
 )
 OF_THE_GROUP = ("stock", "species", "series", "mark")
 RATED_CELLS = CELLS.extended(
@@ -59,10 +58,9 @@ RATED_CELLS = CELLS.extended(
         "after_end", FLAG, "Whether it is past its group's `end_age`, and so in no cohort", False
     ),
     Column("sound_year", FLAG, "Whether its run year's escapement is known", True),
+    Column("ocean_age", YEARS, "Its run year counted from that of its group's first ocean age"),
     Column("pool", ROW, "The catch that its shakers are worked out from, if it has size data"),
-    Column("pv", NUMBER, "The proportion vulnerable. Only the cells made for shakers have it."),
-    Column("pnv", NUMBER, "The proportion non-vulnerable: caught, but too short to keep"),
-    Column("uninformative", FLAG, "Whether its pool has too few legal fish to give a rate", False),
+    Column("closed", FLAG, "Whether it is of a fishery that allowed no retention at all", False),
 )
 
 
@@ -83,6 +81,10 @@ class Catch:
     imputed: Quantity
     encounters: Quantity
 
+    def fixed(self) -> "Catch":
+        """The point estimates alone."""
+        return Catch(self.cells, self.landed.fixed(), self.imputed.fixed(), self.encounters.fixed())
+
     def within(self, cells: pl.DataFrame) -> "Catch":
         """The same fish in the cells of the same numbers, among others that are empty."""
         rows, fish = self.cells["cell"].to_numpy(), (self.landed, self.imputed, self.encounters)
@@ -92,14 +94,17 @@ class Catch:
 def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """`RATED_CELLS`, from cells or from just their keys."""
     about = groups.select(OF_THE_GROUP)[cells["group"]]
-    end_age, brood_year = (
-        groups[name].gather(cells["group"]) for name in ("end_age", "brood_year")
+    end_age, brood_year, first_age = (
+        groups[name].gather(cells["group"]) for name in ("end_age", "brood_year", "first_age")
     )
     cells = (
         CELLS.complete(cells)
         .hstack(about)
+        .with_columns(brood_year, first_age)
         .with_columns(
-            after_end=pl.col("age") > end_age, sound_year=pl.col("run_year") <= brood_year + end_age
+            after_end=pl.col("age") > end_age,
+            sound_year=pl.col("run_year") <= brood_year + end_age,
+            ocean_age=OCEAN_AGE,
         )
     )
     cells = assumptions.rules.look_up(cells, [*RATES, "prespawn_mortality"])
@@ -137,7 +142,7 @@ def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Qua
 
 def has_shakers(cells: pl.DataFrame) -> bool:
     """Whether any cell has data on sublegal fish, from size limits or from reported encounters."""
-    return bool(cells["pv"].count() or cells["sublegal_encounters"].count())
+    return bool(cells["pool"].count() or cells["sublegal_encounters"].count())
 
 
 def has_inputs(cells: pl.DataFrame) -> dict[str, Mask]:
@@ -150,115 +155,50 @@ def has_inputs(cells: pl.DataFrame) -> dict[str, Mask]:
         "dropoff": given("dropoff"),
         "selective_release": given("release_mortality") | ~IS_SELECTIVE,
         "sublegal": given("pool") & given("sublegal_release_mortality"),
-        "non_retention_legal": (given("non_retention_ratio") | given("legal_encounters"))
+        "non_retention_legal": (
+            given("non_retention_ratio") | given("legal_encounters") | pl.col("closed")
+        )
         & given("release_mortality"),
         "non_retention_sublegal": (
-            given("non_retention_ratio") & given("pool") | given("sublegal_encounters")
+            given("non_retention_ratio") & given("pool")
+            | given("sublegal_encounters")
+            | pl.col("closed")
         )
         & given("sublegal_release_mortality"),
     }
     return {kind: holds(cells, IS_CATCH & met) for kind, met in conditions.items()}
 
 
-@dataclass(frozen=True)
-class Incidental:
-    """Incidental deaths of a set of cells."""
-
-    catch: Catch
-    groups: pl.DataFrame
-    assumptions: Assumptions
-    noise: Noise
-
-    def _column(self, expression: pl.Expr) -> Floats:
-        return self.catch.cells.select(expression.fill_null(0.0)).to_series().to_numpy()
-
-    def legal(self) -> dict[str, Quantity]:
-        """The kinds that follow from each cell's own catch."""
-        catch, noise = self.catch, self.noise
-        dropoff = rate(catch.cells, "dropoff", noise)
-        mortality = rate(catch.cells, "release_mortality", noise)
-        per_fish_handled = self._column(
-            pl.coalesce(
-                pl.col("legal_encounters") / pl.col("reported_catch"),
-                pl.col("non_retention_ratio") * pl.col("legal_selectivity").fill_null(1),
-            )
-        )
-        selective = holds(catch.cells, IS_SELECTIVE)
-        released = Quantity.of(np.zeros(len(selective)))
-        if selective.any():
-            released = (catch.encounters - catch.landed - catch.imputed) * selective
-        non_retention = catch.encounters * per_fish_handled
-        if per_fish_handled.any():
-            non_retention = non_retention * (mortality + dropoff)
-        return {
-            "dropoff": catch.encounters * dropoff,
-            "selective_release": released * mortality,
-            "non_retention_legal": non_retention,
-        }
-
-    @property
-    def depends_on_cohort(self) -> bool:
-        """Whether sublegal deaths change with abundance, and so must be iterated."""
-        method = self.assumptions.settings.cohort.sublegal_method
-        return method != "own_age" and self.catch.cells["pv"].count() > 0
-
-    def sublegal(self, abundance: Quantity | None) -> dict[str, Quantity]:
-        """The kinds that befall shakers, given the fish exposed in each cell if known."""
-        cells, encounters = self.catch.cells, self.catch.encounters
-        if not has_shakers(cells):
-            return dict.fromkeys(("sublegal", "non_retention_sublegal"), encounters * 0.0)
-        reported = encounters * self._column(
-            pl.col("sublegal_encounters") / pl.col("reported_catch")
-        )
-        shakers = encounters * 0.0
-        if cells["pv"].count():
-            pool = cells["pool"].fill_null(0).to_numpy()
-            pooled, size = holds(cells, pl.col("pool").is_not_null()), int(pool.max()) + 1
-            exposed = Quantity.of(np.ones(cells.height)) if abundance is None else abundance
-            sublegal = exposed * self._column(pl.col("pnv"))
-            legal = exposed * self._column(pl.col("pv"))
-            harvest_rate = self._per_unit(encounters, legal, pool, pooled, size)
-            uninformative = holds(cells, pl.col("uninformative"))
-            shakers = _times(harvest_rate, pool, sublegal * ~uninformative)
-            if uninformative.any():
-                # Such a pool borrows the fishery's rate over all the years and broods of the stock.
-                key = pl.struct("series", "step", "month", "fishery", "kind", "gear")
-                wider = cells.select(key.hash().rank("dense") - 1).to_series().to_numpy()
-                overall = self._per_unit(encounters, legal, wider, pooled, cells.height)
-                shakers = shakers + _times(overall, wider, sublegal * uninformative)
-            if reported.point.any():
-                # They go to the ages that are sublegal, where lengths say which those are.
-                known = pooled & (sublegal.sum_by(pool, size, pooled).point[pool] > 0)
-                per_sublegal = self._per_unit(reported, sublegal, pool, known, size)
-                reported = reported * ~known + _times(per_sublegal, pool, sublegal)
-        mortality = rate(cells, "sublegal_release_mortality", self.noise) + rate(
-            cells, "dropoff", self.noise
-        )
-        by_ratio = pl.col("non_retention_ratio") * pl.col("sublegal_selectivity").fill_null(1)
-        unreported = self._column(pl.when(pl.col("sublegal_encounters").is_null()).then(by_ratio))
-        return {
-            "sublegal": shakers * mortality,
-            "non_retention_sublegal": (shakers * unreported + reported) * mortality,
-        }
-
-    def _per_unit(
-        self, fish: Quantity, whole: Quantity, pool: Index, pooled: Mask, size: int
-    ) -> Quantity:
-        """Each pool's `fish` per unit of its `whole`.
-
-        Broods are put on one scale first, so that unequal tagging does not distort the age mix.
-        """
-        in_brood = pl.when(pl.col("released") > 0).then(pl.col("released").sum().over(BROOD))
-        released = self.groups.select(in_brood).to_series()
-        scale = (1 / released).fill_null(strategy="mean").fill_null(1).to_numpy()
-        weight = scale[self.catch.cells["group"].to_numpy()]
-        members = np.flatnonzero(pooled)
-        sums = membership(pool[members], members, (size, len(pool)))
-        sums.data = weight[sums.indices]
-        return fish.combine(sums) / whole.combine(sums)
+def numbers(table: pl.DataFrame, expression: pl.Expr) -> Floats:
+    """An expression's value in each row, and 0 where it has none."""
+    return table.select(expression.fill_null(0.0)).to_series().to_numpy()
 
 
-def _times(per_pool: Quantity, pool: Index, part: Quantity) -> Quantity:
-    """Each cell's `part` times its pool's rate, which is copied only where it is needed."""
-    members = np.flatnonzero((part.point > 0) & (per_pool.point[pool] > 0))
-    return (per_pool[pool[members]] * part[members]).sum_by(members, len(part))
+def non_retention_error(cells: pl.DataFrame, noise: Noise) -> Quantity:
+    """What each cell's non-retention deaths are multiplied by, where they are approximate."""
+    return noise.shared("non_retention", numbers(cells, pl.col("non_retention_cv")))
+
+
+def legal_deaths(catch: Catch, noise: Noise) -> dict[str, Quantity]:
+    """The kinds that follow from each cell's own catch."""
+    cells = catch.cells
+    dropoff, mortality = (rate(cells, name, noise) for name in ("dropoff", "release_mortality"))
+    per_fish_handled = numbers(
+        cells,
+        pl.coalesce(
+            pl.col("legal_encounters") / pl.col("reported_catch"),
+            pl.col("non_retention_ratio") * pl.col("legal_selectivity").fill_null(1),
+        ),
+    )
+    released = (catch.encounters - catch.landed - catch.imputed) * holds(cells, IS_SELECTIVE)
+    at = np.flatnonzero((per_fish_handled > 0) & (catch.encounters.point > 0))
+    non_retention = (
+        catch.encounters[at]
+        * (per_fish_handled[at] * non_retention_error(cells[at], noise))
+        * (mortality[at] + dropoff[at])
+    )
+    return {
+        "dropoff": catch.encounters * dropoff,
+        "selective_release": released * mortality,
+        "non_retention_legal": assemble(cells.height, (at, non_retention)),
+    }

@@ -1,14 +1,16 @@
 """The one reconstruction: from catch to every kind of death and the cohorts behind them."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 import polars as pl
 
 from wiretag.assumptions import Assumptions
 from wiretag.cohort import projection
-from wiretag.cohort.incidental import Catch, Incidental, has_inputs, rate, with_cells
+from wiretag.cohort.incidental import Catch, has_inputs, legal_deaths, rate, with_cells
+from wiretag.cohort.pools import pool_catch
 from wiretag.cohort.projection import Projection
 from wiretag.cohort.reconstruction import (
     Cohorts,
@@ -17,7 +19,8 @@ from wiretag.cohort.reconstruction import (
     escapement_past_fisheries,
     reconstruct,
 )
-from wiretag.cohort.sublegal import sublegal_cells
+from wiretag.cohort.sublegal import Exposure, Shakers, unpooled_deaths
+from wiretag.fisheries.maps import KIND, STRAYS
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.completeness import WITHHELD
 from wiretag.settings.model import Cohort, Settings
@@ -33,10 +36,12 @@ ASSUMED_RATES = (
     "marked_release_rate",
     "prespawn_mortality",
 )
-SETTLED = 1e-8
+SETTLED, NEARLY_SETTLED = 1e-8, 1e-5
 HOPELESS = 1e14
 # Pooled sublegal deaths link each brood to all the others, ever more faintly.
 NEGLIGIBLE_DERIVATIVE = 1e-3
+# Derivatives start from nothing when the cohorts have already settled.
+FEWEST_PASSES = 8
 HIGHEST_MORTALITY = 0.99
 
 
@@ -159,21 +164,25 @@ class Model:
     groups: pl.DataFrame
     grid: Grid
     assumptions: Assumptions
+    exposure: Exposure
     _outlook: pl.DataFrame | None = None
+    _exposed: Quantity | None = None
+    _unsettled: Mask | None = None
 
     @staticmethod
     def of(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> "Model":
         """Given cells that have their rates, add those that sublegal deaths need."""
-        cells, shakers = sublegal_cells(cells, groups, assumptions)
-        cells, _ = with_cells(cells, shakers)
-        return Model(cells, groups, _grid(groups, assumptions), assumptions)
+        pooled, grid = pool_catch(cells, groups, assumptions), _grid(groups, assumptions)
+        by_abundance = assumptions.settings.cohort.sublegal_method != "own_age"
+        exposure = Exposure(pooled, groups, grid, by_abundance)
+        return Model(pooled.cells, groups, grid, assumptions, exposure)
 
     def solve(self, catch: Catch, noise: Noise) -> Solution:
         """Reconstruct every group, finishing incomplete broods where that can be done."""
         groups, grid, assumptions = self.groups, self.grid, self.assumptions
         catch = catch.within(self.cells)
         if not (groups["status"] == "unfinished").any():
-            return _settle(catch, groups, grid, None, assumptions, noise)
+            return self._settle(catch, groups, None, noise)
         if self._outlook is None:
             self._outlook = self._look_ahead(catch)
         change_cv = assumptions.settings.uncertainty.fishing_change_cv
@@ -187,17 +196,97 @@ class Model:
         )
         groups = groups.with_columns(status=status.otherwise("status"))
         catch = catch.within(with_cells(self.cells, ahead.cells(groups))[0])
-        return _settle(catch, groups, grid, ahead, assumptions, noise)
+        return self._settle(catch, groups, ahead, noise)
 
     def _look_ahead(self, catch: Catch) -> pl.DataFrame:
         """By age: the terminal run seen, and the rates to expect of an incomplete brood."""
         groups, grid, assumptions = self.groups, self.grid, self.assumptions
-        points = (Quantity.of(q.point) for q in (catch.landed, catch.imputed, catch.encounters))
-        seen = _settle(Catch(catch.cells, *points), groups, grid, None, assumptions, Noise())
+        seen = self._settle(catch.fixed(), groups, None, Noise())
+        self._unsettled = None  # the fish to come will move the cohorts again
         terminal_deaths = seen.by_age(seen.removed, pl.col("kind") == "terminal")
-        complete = projection.brood_rates(seen.cohorts, terminal_deaths, seen.groups)
+        at_sea = seen.removed.sum_by(seen.step_row, grid.by_step, seen.where(KIND == "preterminal"))
+        complete = projection.brood_rates(seen.cohorts, at_sea, terminal_deaths, seen.groups)
         expected = projection.expected_rates(complete, groups, grid, assumptions.settings)
         return expected.with_columns(terminal_run=seen.cohorts.terminal_run.point)
+
+    @cached_property
+    def _exact(self) -> bool:
+        """Whether errors in the cohorts are carried through to the shakers' mix of ages.
+
+        That links every brood to all the others, and is slow. It is worth it only for the user's
+        own size data; the error of any other is far larger.
+        """
+        return self.assumptions.rules.own.gives("size_limit", "vulnerable_share")
+
+    def _settle(
+        self, catch: Catch, groups: pl.DataFrame, ahead: Projection | None, noise: Noise
+    ) -> Solution:
+        """Find the deaths that follow from the catch, and then those that depend on the cohort."""
+        cells, grid, settings = catch.cells, self.grid, self.assumptions.settings.cohort
+        incidental = legal_deaths(catch, noise) | {
+            "sublegal": catch.encounters * 0.0,
+            "non_retention_sublegal": unpooled_deaths(self.exposure, catch, noise),
+        }
+        kept = catch.landed + catch.imputed
+        lost = rate(cells, "prespawn_mortality", noise, HIGHEST_MORTALITY)
+        prespawn = escapement_past_fisheries(kept, lost) * lost
+        seen, after_end = sum(incidental.values(), kept + prespawn), cells["after_end"].to_numpy()
+        removed = seen * ~after_end
+        age_row = age_rows(cells, groups, grid)
+        step_row = grid.step_row(age_row, cells["step"].to_numpy())
+        stray = pl.lit(not settings.strays_mature) & (pl.col("category") == STRAYS)
+        rows = np.where(
+            holds(cells, (KIND == "preterminal") | stray), step_row, grid.by_step + age_row
+        )
+        ahead = ahead if ahead is not None and ahead.finished.any() else None
+        survival = _survival(groups, grid, self.assumptions, noise)
+        known = Removals(removed.sum_by(rows, self.exposure.size), survival, ahead, grid)
+        if self.exposure.dying.height:
+            deaths = self._shaker_deaths(known, catch, noise)
+            dying = self.exposure.dying["cell"].to_numpy()
+            for kind, each in deaths.items():
+                incidental[kind] += assemble(cells.height, (dying, each))
+            total = reduce(add, deaths.values())
+            removed += assemble(cells.height, (dying, total))
+            known = known.plus(total.combine(self.exposure.into_cohorts))
+        cohorts, future = known.reconstruct()
+        if ahead is not None:
+            to_come = np.flatnonzero(holds(cells, pl.col("fishery") == PROJECTED))
+            fish = ahead.in_cells(cells[to_come], age_row[to_come], *future)
+            removed += assemble(cells.height, (to_come, fish))
+        unsettled = pl.lit(pl.Series(cohorts.recruits().point > HOPELESS))
+        if self._unsettled is not None:
+            unsettled |= pl.Series(self._unsettled)
+        unsettled &= ~pl.col("status").is_in(WITHHELD)
+        return Solution(
+            groups=groups.with_columns(
+                pl.when(unsettled).then(pl.lit("not_converged")).otherwise(name).alias(name)
+                for name in ("status", "brood_status")
+            ),
+            catch=catch,
+            incidental=incidental,
+            prespawn_deaths=prespawn * ~after_end,
+            removed=removed,
+            after_end=seen * after_end,
+            cohorts=cohorts,
+            unseen_maturation=float(settings.unseen_maturation == "all"),
+        )
+
+    def _shaker_deaths(self, known: "Removals", catch: Catch, noise: Noise) -> dict[str, Quantity]:
+        """These deaths and the cohorts depend on each other, so alternate until they settle."""
+        most = self.assumptions.settings.cohort.most_iterations
+        shakers = Shakers.of(self.exposure, catch, noise)
+        if self._exposed is None or self._unsettled is None:
+            points = known.fixed()
+            start = points.exposed() if self._exposed is None else self._exposed
+            tolerance = SETTLED if self._exact else NEARLY_SETTLED
+            self._exposed, self._unsettled = points.settle(shakers.fixed(), start, tolerance, most)
+        exposed = self._exposed
+        if self._exact:
+            exposed, _ = known.settle(shakers, exposed, SETTLED, most, FEWEST_PASSES)
+        elif known.has_draws:
+            exposed, _ = known.settle(shakers, exposed, NEARLY_SETTLED, 1)
+        return shakers.deaths(exposed)
 
 
 def step_starts(groups: pl.DataFrame, cohort: Cohort) -> Index:
@@ -226,69 +315,56 @@ def _survival(groups: pl.DataFrame, grid: Grid, assumptions: Assumptions, noise:
     return Survival.of(mortality, grid, months, before_fishing=before_fishing)
 
 
-def _settle(
-    catch: Catch,
-    groups: pl.DataFrame,
-    grid: Grid,
-    ahead: Projection | None,
-    assumptions: Assumptions,
-    noise: Noise,
-) -> Solution:
-    """Sublegal deaths and cohorts depend on each other, so alternate until they stop changing."""
-    cells, settings = catch.cells, assumptions.settings.cohort
-    age_row = age_rows(cells, groups, grid)
-    step_row = grid.step_row(age_row, cells["step"].to_numpy())
-    at_sea = holds(cells, pl.col("kind") == "preterminal")
-    to_come = np.flatnonzero(holds(cells, pl.col("fishery") == PROJECTED))
-    survival = _survival(groups, grid, assumptions, noise)
-    model = Incidental(catch, groups, assumptions, noise)
-    legal = model.legal()
-    kept = catch.landed + catch.imputed
-    lost = rate(cells, "prespawn_mortality", noise, HIGHEST_MORTALITY)
-    prespawn = escapement_past_fisheries(kept, lost) * lost
-    seen, after_end = sum(legal.values(), kept + prespawn), cells["after_end"].to_numpy()
-    certain = seen * ~after_end
+@dataclass(frozen=True)
+class Removals:
+    """All that is known to leave the cohorts: by step at sea, and then by age in the run."""
 
-    def cohorts_with(sublegal: dict[str, Quantity]) -> tuple[Quantity, Cohorts]:
-        removed = sum(sublegal.values(), certain)
-        run = removed.sum_by(age_row, grid.by_age, ~at_sea)
-        if ahead is not None and ahead.finished.any():
-            future = ahead.fish(cells[to_come], age_row[to_come], run, survival)
-            removed = removed + assemble(cells.height, (to_come, future))
-            run = removed.sum_by(age_row, grid.by_age, ~at_sea)
-        return removed, reconstruct(
-            removed.sum_by(step_row, grid.by_step, at_sea), run, survival, grid
-        )
+    fish: Quantity
+    survival: Survival
+    ahead: Projection | None
+    grid: Grid
 
-    sublegal = model.sublegal(None) if not model.depends_on_cohort else {}
-    removed, cohorts = cohorts_with(sublegal)
-    members = np.flatnonzero(holds(cells, pl.col("pv").is_not_null()))
-    exposed_row = np.where(at_sea, step_row, grid.by_step + age_row)[members]
-    settled = np.full(grid.groups, not model.depends_on_cohort)
-    for _ in range(settings.most_iterations):
-        if settled.all():
-            break
-        before = cohorts.recruits().values
+    @property
+    def has_draws(self) -> bool:
+        """Whether these are the draws of a bootstrap, or the cases of a sensitivity analysis."""
+        return any(each.values.shape[1] > 1 for each in (self.fish, self.survival.yearly))
+
+    def plus(self, deaths: Quantity) -> "Removals":
+        """With further deaths in the same rows."""
+        return replace(self, fish=self.fish + deaths)
+
+    def fixed(self) -> "Removals":
+        """The point estimates alone."""
+        ahead = self.ahead and self.ahead.fixed()
+        return Removals(self.fish.fixed(), self.survival.fixed(), ahead, self.grid)
+
+    def reconstruct(self) -> tuple[Cohorts, tuple[Quantity, ...]]:
+        """The cohorts, and the deaths at sea and the runs that are still to come in them."""
+        at_sea, run = self.fish[: self.grid.by_step], self.fish[self.grid.by_step :]
+        future: tuple[Quantity, ...] = ()
+        if self.ahead is not None:
+            future = self.ahead.to_come(run, self.survival)
+            at_sea, run = at_sea + future[0], run + future[1]
+        return reconstruct(at_sea, run, self.survival, self.grid), future
+
+    def exposed(self) -> Quantity:
+        """The fish that fisheries meet, in the same rows."""
+        cohorts, _ = self.reconstruct()
         # A cohort that runs away comes to rest at the cap, and leaves the others to settle.
         fish = stack([cohorts.available, cohorts.terminal_run]).clip(0, HOPELESS)
-        fish = fish.pruned(NEGLIGIBLE_DERIVATIVE)
-        sublegal = model.sublegal(fish[exposed_row].sum_by(members, cells.height))
-        removed, cohorts = cohorts_with(sublegal)
-        change = np.abs(cohorts.recruits().values - before)
-        settled = (change <= SETTLED * before)[:, 0]
-    unsettled = pl.Series(~settled | (cohorts.recruits().point > HOPELESS)) & ~groups[
-        "status"
-    ].is_in(WITHHELD)
-    return Solution(
-        groups=groups.with_columns(
-            pl.when(unsettled).then(pl.lit("not_converged")).otherwise(name).alias(name)
-            for name in ("status", "brood_status")
-        ),
-        catch=catch,
-        incidental=legal | sublegal,
-        prespawn_deaths=prespawn * ~after_end,
-        removed=removed,
-        after_end=seen * after_end,
-        cohorts=cohorts,
-        unseen_maturation=float(settings.unseen_maturation == "all"),
-    )
+        return fish.pruned(NEGLIGIBLE_DERIVATIVE)
+
+    def settle(
+        self, shakers: Shakers, exposed: Quantity, tolerance: float, most: int, fewest: int = 1
+    ) -> tuple[Quantity, Mask]:
+        """The fish exposed once `shakers` are among the deaths, and the groups that still move."""
+        youngest, moving = self.grid.block(0), np.ones(self.grid.groups, bool)
+        for passes in range(1, most + 1):
+            before = exposed.point[youngest]
+            deaths = reduce(add, shakers.deaths(exposed).values())
+            exposed = self.plus(deaths.combine(shakers.exposure.into_cohorts)).exposed()
+            now = exposed.point[youngest]
+            moving = np.abs(now - before) > tolerance * before
+            if passes >= fewest and not moving.any():
+                break
+        return exposed, moving | (exposed.point[youngest] >= HOPELESS)

@@ -1,7 +1,7 @@
 """Incomplete broods, finished with the mean rates of the stock's complete ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -20,11 +20,16 @@ BY_STEP = r"^step_\d+$"
 WIDEST_CV = 1.0
 
 
-def brood_rates(cohorts: Cohorts, terminal_deaths: Quantity, groups: pl.DataFrame) -> pl.DataFrame:
-    """The rates at each age of every complete brood, null where no fish met them."""
+def brood_rates(
+    cohorts: Cohorts, deaths: Quantity, terminal_deaths: Quantity, groups: pl.DataFrame
+) -> pl.DataFrame:
+    """The rates at each age of every complete brood, null where no fish met them.
+
+    `deaths` are those in fisheries at sea, by step.
+    """
     grid = cohorts.grid
     age, group = np.divmod(np.arange(grid.by_age), grid.groups)
-    deaths, available = cohorts.preterminal_deaths, cohorts.available
+    available = cohorts.available
     ratios = {
         **{
             f"step_{step}": (grid.at_step(deaths, step), grid.at_step(available, step))
@@ -173,6 +178,16 @@ class Projection:
             terminal_rate=varied("terminal_rate", expected["terminal_rate"].to_numpy()),
         )
 
+    def fixed(self) -> "Projection":
+        """The same rates without their errors."""
+        return replace(
+            self,
+            still_at_sea=self.still_at_sea.fixed(),
+            maturation=self.maturation.fixed(),
+            rates_by_step=[rates.fixed() for rates in self.rates_by_step],
+            terminal_rate=self.terminal_rate.fixed(),
+        )
+
     def cells(self, groups: pl.DataFrame) -> pl.DataFrame:
         """The keys of a cell for each fate at each age to come."""
         grid = self.grid
@@ -187,10 +202,8 @@ class Projection:
             for kind, step in fates
         )
 
-    def fish(
-        self, cells: pl.DataFrame, age_row: Index, terminal_run: Quantity, survival: Survival
-    ) -> Quantity:
-        """The fish in each of those `cells`, given their rows by age and the runs seen so far."""
+    def to_come(self, terminal_run: Quantity, survival: Survival) -> tuple[Quantity, Quantity]:
+        """Deaths at sea by step, and the run by age, given the runs seen so far."""
         grid = self.grid
         left_at_sea = terminal_run * self.still_at_sea
         cohort = Quantity.of(np.zeros(grid.groups))
@@ -207,9 +220,15 @@ class Projection:
             caught += deaths
             run.append(maturing)
             cohort = cohort + left_at_sea[now]
-        returning = stack(run)
+        return stack(caught), stack(run)
+
+    def in_cells(
+        self, cells: pl.DataFrame, age_row: Index, caught: Quantity, returning: Quantity
+    ) -> Quantity:
+        """Those fish in each of the `cells` to come, given their rows by age."""
+        grid = self.grid
         terminal = returning * self.terminal_rate
-        fates = stack([*caught, terminal, returning - terminal])
+        fates = stack([caught, terminal, returning - terminal])
         at_sea, escaped = holds(cells, KIND == "preterminal"), holds(cells, ~IS_CATCH)
         step_row = grid.step_row(age_row, cells["step"].to_numpy())
         return fates[np.where(at_sea, step_row, grid.by_step + escaped * grid.by_age + age_row)]

@@ -86,6 +86,10 @@ class Survival:
         certain = Quantity.of(np.ones(grid.by_step))
         return Survival(yearly, *((by_step, certain) if before_fishing else (certain, by_step)))
 
+    def fixed(self) -> "Survival":
+        """The point estimates alone."""
+        return Survival(self.yearly.fixed(), self.before.fixed(), self.after.fixed())
+
 
 @dataclass(frozen=True)
 class Cohorts:

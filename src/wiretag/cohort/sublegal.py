@@ -1,136 +1,235 @@
-"""Shakers: the fish too short to keep, and the pools of catch that say how many were hooked."""
+"""The deaths that depend on the cohort: of shakers, and in fisheries with no retention at all.
+
+Each is the fish exposed, times a rate. Shakers meet the rate at which their pool's legal fish were
+caught, as in the Chinook Technical Committee's method.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 
-from wiretag.assumptions import Assumptions
-from wiretag.cohort.incidental import RATED_CELLS, with_rates
-from wiretag.errors import WiretagError
-from wiretag.fisheries.maps import FISHERY_KEY
-from wiretag.messages import as_ranges
-from wiretag.recoveries.tallies import MID_YEAR_MONTH
-from wiretag.uncertainty.quantity import Floats
+from wiretag.cohort.incidental import Catch, non_retention_error, numbers, rate
+from wiretag.cohort.pools import Pooled, brood_weights
+from wiretag.cohort.reconstruction import Grid
+from wiretag.recoveries.cells import holds
+from wiretag.uncertainty.noise import Noise
+from wiretag.uncertainty.quantity import Floats, Index, Matrix, Quantity, membership
 
-# A kept fish shows that some were legal, whatever the length table says.
-LEAST_PV = 0.01
-POOLED_WITHIN = {
-    "calendar_year": ["series", "run_year"],
-    "brood": ["group"],
-    "own_age": ["group", "age", "run_year"],
-}
-# A pool with no age this legal, such as a stock's first year, says little about the harvest rate.
-LEAST_INFORMATIVE_PV = 0.25
-# A size limit outside these multiples of the mean lengths is in another unit.
-PLAUSIBLE_LIMITS = (0.2, 2.0)
+MORTALITIES = ("sublegal_release_mortality", "release_mortality", "dropoff")
+REPORTED = pl.col("sublegal_encounters") / pl.col("reported_catch")
 
 
-def length_shares(
-    mean: Floats, sd: Floats, size_limit: Floats, smallest_caught: Floats
-) -> tuple[Floats, Floats]:
-    """The proportions of an age that are vulnerable (PV) and non-vulnerable (PNV)."""
-    from scipy.special import ndtr
-
-    short = ndtr((size_limit - mean) / sd)
-    return ndtr((mean - size_limit) / sd), (short - ndtr((smallest_caught - mean) / sd)).clip(min=0)
+def encounter_rate(catchability: Floats, effort: Floats) -> Floats:
+    """The share of a cohort that this much effort meets."""
+    return np.asarray(-np.expm1(-catchability * effort))
 
 
-def sublegal_cells(
-    cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Number the pools of catch that have size data, and make a cell for each age in each pool.
+def _sums(target: Index, source: Index, weights: Floats, shape: tuple[int, int]) -> Matrix:
+    return sparse.csr_array((weights, (target, source)), shape=shape)
 
-    Young fish are hooked and released even where none of their age was landed, so their deaths
-    need cells of their own.
+
+@dataclass(frozen=True)
+class Exposure:
+    """How pools draw on cells and cohorts: all that does not depend on the kind of noise.
+
+    Fish exposed have a row for each step at sea, and then one for each age's run. Without
+    `by_abundance`, all ages count as equally many. `dying` is the `EXPOSED` that have a cell.
     """
-    sized = pl.col("size_limit").is_not_null() | pl.col("vulnerable_share").is_not_null()
-    within = POOLED_WITHIN[assumptions.settings.cohort.sublegal_method]
-    # Catch from the birth month on falls in the run year before its age's own.
-    own_year = groups["brood_year"].gather(cells["group"]) + pl.col("age")
-    cells = cells.with_columns(years_early=own_year - pl.col("run_year"))
-    key = [*within, "years_early", "step", "month", *FISHERY_KEY]
-    in_cohort = ~pl.col("after_end")
-    pools = cells.filter(sized, in_cohort).select(key).unique(maintain_order=True)
-    if pools.is_empty():
-        return cells.drop("years_early"), RATED_CELLS.empty()
-    pools = pools.with_row_index("pool")
-    cells = cells.drop("pool").join(
-        pools, on=key, how="left", nulls_equal=True, maintain_order="left"
-    )
-    cells = RATED_CELLS.conform(cells.with_columns(pl.when(in_cohort).then("pool")))
-    alive = (
-        groups.filter(pl.col("status") != "no_recoveries")
-        .select(
-            "group",
-            "series",
-            "brood_year",
-            age=pl.int_ranges("first_age", pl.col("end_age") + 1, dtype=pl.Int32),
+
+    pooled: Pooled
+    groups: pl.DataFrame
+    grid: Grid
+    by_abundance: bool
+
+    @cached_property
+    def dying(self) -> pl.DataFrame:
+        """Those rows, with their cells' rates and their pools' effort."""
+        rows = self.pooled.exposed.with_columns(row=self._rows).drop_nulls("cell")
+        rates = self.pooled.cells.select(
+            *MORTALITIES,
+            "non_retention_ratio",
+            "legal_selectivity",
+            "sublegal_selectivity",
+            "sublegal_encounters",
+            "non_retention_cv",
         )
-        .explode("age")
-        .drop_nulls("age")
-    )
-    years_early = pl.col("years_early")
-    if "age" in within:
-        members = pools
-    elif "run_year" in within:
-        members = pools.with_columns(year=pl.col("run_year") + years_early).join(
-            alive.with_columns(year=pl.col("brood_year") + pl.col("age")), on=["series", "year"]
+        effort = self.pooled.pools["closed_effort"].gather(rows["pool"])
+        return rows.hstack(rates[rows["cell"]]).with_columns(effort)
+
+    @cached_property
+    def _rows(self) -> Index:
+        exposed, grid = self.pooled.exposed, self.grid
+        age = exposed["age"] - self.groups["first_age"].gather(exposed["group"])
+        age_row = grid.age_row(exposed["group"].to_numpy(), age.to_numpy())
+        step_row = grid.step_row(age_row, exposed["step"].to_numpy())
+        return np.where(exposed["kind"] == "preterminal", step_row, grid.by_step + age_row)
+
+    @property
+    def size(self) -> int:
+        """The rows of fish exposed."""
+        return self.grid.by_step + self.grid.by_age
+
+    @cached_property
+    def _weight(self) -> Floats:
+        return brood_weights(self.groups)
+
+    def _of_exposed(self, share: str) -> Matrix:
+        exposed = self.pooled.exposed
+        weights = self._weight[exposed["group"].to_numpy()] * exposed[share].to_numpy()
+        shape = (self.pooled.pools.height, self.size)
+        return _sums(exposed["pool"].to_numpy(), self._rows, weights, shape)
+
+    @cached_property
+    def legal(self) -> Matrix:
+        """Adds the fish exposed into each pool's legal fish."""
+        return self._of_exposed("pv")
+
+    @cached_property
+    def sublegal(self) -> Matrix:
+        """Likewise, its sublegal fish."""
+        return self._of_exposed("pnv")
+
+    @cached_property
+    def caught(self) -> Matrix:
+        """Adds cells into each pool's catch."""
+        cells = self.pooled.cells.select("cell", "group", "pool").drop_nulls("pool")
+        weights = self._weight[cells["group"].to_numpy()]
+        shape = (self.pooled.pools.height, self.pooled.cells.height)
+        return _sums(cells["pool"].to_numpy(), cells["cell"].to_numpy(), weights, shape)
+
+    @cached_property
+    def borrowing(self) -> tuple[Matrix, Matrix]:
+        """The pools whose catch, and whose legal fish, give each pool its harvest rate.
+
+        An uninformative pool takes the fishery's rate over all the stock's years. A closed one
+        takes the rate per unit of effort in the years whose effort is known, times its own effort.
+        """
+        pools, closed = self.pooled.pools, pl.col("closed_effort")
+        others = pools.filter(closed.is_null()).select(
+            "over_years", other="pool", effort="retention_effort"
         )
-    else:
-        members = pools.join(alive, on="group").with_columns(
-            run_year=pl.col("brood_year") + pl.col("age") - years_early
+        borrows = pl.col("uninformative") & pl.col("borrows") | closed.is_not_null()
+        own = pools.filter(~pl.col("uninformative"), closed.is_null()).select(
+            "pool", other="pool", catch=1.0, fish=1.0
         )
-    timing = cells.filter(pl.col("pool").is_not_null()).group_by("pool").agg(pl.col("time").min())
-    members = members.join(timing, on="pool").sort("pool", "group", "age")
-    rated = with_rates(members, groups, assumptions).with_columns(members["pool"])
-    members = _with_shares(rated, cells, assumptions)
-    uninformative = pl.col("pv").max().over("pool") < LEAST_INFORMATIVE_PV
-    return cells, members.with_columns(uninformative=uninformative & ("age" not in within))
+        borrowed = (
+            pools.filter(borrows)
+            .join(others, on="over_years")
+            .filter(closed.is_null() | pl.col("effort").is_not_null())
+            .select(
+                "pool",
+                "other",
+                catch=closed.fill_null(1.0),
+                fish=pl.when(closed.is_null()).then(1.0).otherwise("effort"),
+            )
+        )
+        pool, other, *weights = (each.to_numpy() for each in pl.concat([own, borrowed]))
+        catch, fish = (_sums(pool, other, each, (pools.height,) * 2) for each in weights)
+        return catch @ self.caught, fish @ self.legal
+
+    @cached_property
+    def into_cohorts(self) -> Matrix:
+        """Adds the deaths of the `dying` into the rows of the fish exposed."""
+        rows = self.dying["row"].to_numpy()
+        return membership(rows, np.arange(len(rows)), (self.size, len(rows)))
 
 
-def _with_shares(
-    members: pl.DataFrame, cells: pl.DataFrame, assumptions: Assumptions
-) -> pl.DataFrame:
-    # A fish of unknown date takes its length at mid-year.
-    dated = members.with_columns(pl.col("month").fill_null(MID_YEAR_MONTH))
-    by_length = pl.col("vulnerable_share").is_null() & pl.col("size_limit").is_not_null()
-    # Fish older than the table goes are as long as its oldest.
-    oldest = max((max(rule.ages) for _, rule in assumptions.lengths.rules), default=None)
-    capped = dated.with_columns(pl.col("age").clip(upper_bound=oldest))
-    lengths = assumptions.lengths.look_up(capped, ["mean", "sd"])
-    if (unknown := lengths.filter(by_length, pl.col("mean").is_null())).height:
-        row, ages = unknown.row(0, named=True), as_ranges(set(unknown["age"]))
-        months = (
-            f" in month {as_ranges(set(unknown['month']))}" * assumptions.lengths.selects_months
+@dataclass(frozen=True)
+class Shakers:
+    """The deaths of an exposure's `dying`, for one catch and one kind of noise.
+
+    By kind, `per_catch` multiplies the harvest rate, and `per_reported` the rate of the releases
+    that were reported. `direct` is the share of the cohort that catchability gives.
+    """
+
+    exposure: Exposure
+    catch: Quantity
+    reported: Quantity | None
+    per_catch: dict[str, Quantity]
+    per_reported: Quantity
+    direct: dict[str, Quantity]
+
+    @staticmethod
+    def of(exposure: Exposure, catch: Catch, noise: Noise) -> "Shakers":
+        """Work out all that does not depend on the cohorts."""
+        dying, pnv, effort = exposure.dying, pl.col("pnv"), pl.col("closed_effort")
+        sublegal, legal, dropoff = (rate(dying, name, noise) for name in MORTALITIES)
+        dies = sublegal + dropoff
+        shaken = dies * noise.shared("sublegal", numbers(dying, pl.col("sublegal_cv")))
+        scale, selectivity = (
+            pl.col(name).fill_null(1) for name in ("shaker_scale", "sublegal_selectivity")
         )
-        raise WiretagError(
-            f"length_at_age: has no length for {row['stock']} at age {ages}{months}, which the "
-            f"size limit of {row['fishery']} needs. Add rows; one with no month covers every month."
+        by_effort = effort.is_not_null() & pl.col("legal_catchability").is_null()
+        by_ratio = pl.when(effort.is_null(), pl.col("sublegal_encounters").is_null()).then(
+            pl.col("non_retention_ratio") * scale
         )
-    _check_units(lengths.filter(by_length, pl.col("size_limit") > 0), assumptions)
-    legal, sublegal = length_shares(
-        lengths["mean"].to_numpy(),
-        lengths["sd"].to_numpy(),
-        lengths["size_limit"].to_numpy(),
-        lengths["smallest_caught"].fill_null(-np.inf).to_numpy(),
-    )
-    kept = cells.select("pool", "group", "age", kept=True).unique()
-    given = pl.col("vulnerable_share")
-    share = pl.coalesce(given, pl.Series(legal, nan_to_null=True), 1.0)
-    return (
-        members.join(kept, on=["pool", "group", "age"], how="left", maintain_order="left")
-        .with_columns(
-            pv=pl.when("kept").then(share.clip(lower_bound=LEAST_PV)).otherwise(share),
-            pnv=pl.coalesce(1 - given, pl.Series(sublegal, nan_to_null=True), 0.0),
+        ratio = pl.when(by_effort).then(1.0).otherwise(by_ratio)
+        error = non_retention_error(dying, noise)
+        per_catch = {
+            "sublegal": shaken * numbers(dying, pl.when(effort.is_null()).then(pnv * scale)),
+            "non_retention_sublegal": shaken * (numbers(dying, pnv * selectivity * ratio) * error),
+        }
+        direct = {}
+        if dying["closed_effort"].count():
+            legal_effort = pl.col("legal_selectivity").fill_null(1)
+            hooked = numbers(dying, pl.when(by_effort).then(pl.col("pv") * legal_effort))
+            per_catch["non_retention_legal"] = (legal + dropoff) * hooked
+            met, killed = (
+                encounter_rate(numbers(dying, pl.col(name)), numbers(dying, effective))
+                for name, effective in (
+                    ("legal_catchability", effort * legal_effort),
+                    ("sublegal_catchability", effort * selectivity),
+                )
+            )
+            # The committee's catchability of shakers is already of their deaths.
+            direct = {
+                "non_retention_legal": legal * met,
+                "non_retention_sublegal": Quantity.of(killed),
+            }
+        cells = exposure.pooled.cells
+        encounters = catch.encounters[: cells.height]
+        reported, per_reported = None, Quantity.of(0.0)
+        if cells["sublegal_encounters"].count():
+            reported = (encounters * numbers(cells, REPORTED)).combine(exposure.caught)
+            per_reported = dies * numbers(dying, pl.when(effort.is_null()).then(pnv))
+        pooled = encounters.combine(exposure.borrowing[0])
+        return Shakers(exposure, pooled, reported, per_catch, per_reported, direct)
+
+    def fixed(self) -> "Shakers":
+        """The point estimates alone."""
+        return Shakers(
+            self.exposure,
+            self.catch.fixed(),
+            None if self.reported is None else self.reported.fixed(),
+            {kind: share.fixed() for kind, share in self.per_catch.items()},
+            self.per_reported.fixed(),
+            {kind: share.fixed() for kind, share in self.direct.items()},
         )
-        .drop("kept")
-    )
+
+    def deaths(self, fish: Quantity) -> dict[str, Quantity]:
+        """By kind, given the fish exposed."""
+        exposure = self.exposure
+        pool, row = (exposure.dying[name].to_numpy() for name in ("pool", "row"))
+        mix = fish if exposure.by_abundance else Quantity.of(np.ones(exposure.size))
+        hooked = (self.catch / mix.combine(exposure.borrowing[1]))[pool] * mix[row]
+        deaths = {kind: hooked * share for kind, share in self.per_catch.items()}
+        if self.reported is not None:
+            released = (self.reported / mix.combine(exposure.sublegal))[pool] * mix[row]
+            deaths["non_retention_sublegal"] += released * self.per_reported
+        for kind, share in self.direct.items():
+            deaths[kind] += fish[row] * share
+        return deaths
 
 
-def _check_units(limited: pl.DataFrame, assumptions: Assumptions) -> None:
-    means = [rule.model_dump()["mean"] for _, rule in assumptions.lengths.rules] or [1.0]
-    low, high = PLAUSIBLE_LIMITS[0] * min(means), PLAUSIBLE_LIMITS[1] * max(means)
-    if (odd := limited.filter(~pl.col("size_limit").is_between(low, high))).height:
-        raise WiretagError(
-            f"size_limit of {odd['fishery'][0]} is {odd['size_limit'][0]:g}, but the means in "
-            f"length_at_age run from {min(means):g} to {max(means):g}. Give both in one unit."
-        )
+def unpooled_deaths(exposure: Exposure, catch: Catch, noise: Noise) -> Quantity:
+    """Deaths of reported shakers where no length says which ages they were: at the catch's ages."""
+    cells = catch.cells
+    if not cells["sublegal_encounters"].count():
+        return catch.encounters * 0.0
+    with_shakers = exposure.dying["pool"].unique().implode()
+    unknown = ~holds(cells, pl.col("pool").is_in(with_shakers))
+    dies = rate(cells, "sublegal_release_mortality", noise) + rate(cells, "dropoff", noise)
+    return catch.encounters * (numbers(cells, REPORTED) * unknown) * dies

@@ -52,6 +52,7 @@ def cohort_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
         return removed, limits.in_sum(kinds, position[solution.age_row], group)
 
     preterminal, terminal, run, past_fisheries = map(fish, (AT_SEA, TERMINAL, RUN, ESCAPEMENT))
+    run = solution.cohorts.terminal_run[rows], run[1]  # which strays may be no part of
     abundance, natural_deaths, available = _at_sea(limits, rows, group)
     return keys.drop("at_edge").with_columns(
         *summary.amount("abundance", abundance[0], sound, abundance[1]),

@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.estimates.limits import AT_SEA, RUN, SPAWNING_GROUNDS, GroupLimits
-from wiretag.fisheries.basins import STRAYS
-from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
+from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND, STRAYS
 from wiretag.groups.pairs import partner_links
 from wiretag.recoveries.cells import gather_cells, holds
 from wiretag.schema import ROW

@@ -7,16 +7,17 @@ import polars as pl
 
 from wiretag.cohort.model import Solution
 from wiretag.estimates.limits import CAUGHT, GroupLimits
-from wiretag.fisheries.basins import HOME, STRAYS
-from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH
+from wiretag.fisheries.maps import ESCAPEMENT, HOME, IS_CATCH, STRAYS
 from wiretag.recoveries.cells import sums_by_key
 from wiretag.tables.analysis import ALL, PROJECTED
-from wiretag.uncertainty.intervals import LimitTerms
+from wiretag.uncertainty.intervals import LimitTerms, z_value
 from wiretag.uncertainty.quantity import Floats, Index, Matrix, Quantity, reciprocal
 from wiretag.uncertainty.summary import Summary, sum_of_shares
 
+IS_DOUBLE_INDEX = (pl.col("mark") == "unmarked") & (pl.col("source") == "tags")
 FEWEST_AGES = 3
 FEWEST_ESTIMATED_TAGS = 105
+SINGLE_INDEX = "single_index"
 YEAR = ["series", "catch_year"]
 PERIODS = ((1979, 1984), (1985, 1995), (1996, 1998), (1999, 2008), (2009, 2018), (2019, 2028))
 
@@ -36,21 +37,26 @@ class CalendarYears:
     total: Quantity
 
     @staticmethod
-    def of(solution: Solution) -> "CalendarYears":
-        """Keep the years with more than one age, and give the committee's verdict on each."""
+    def of(solution: Solution, *, single_index: bool = False) -> "CalendarYears":
+        """Keep the years with more than one age, and give the committee's verdict on each.
+
+        Unmarked cohorts from `single_index` tags rest on their marked fish's tags.
+        """
         entries = _entries(solution)
-        tags = entries.group_by(YEAR).agg(estimated_tags=pl.col("estimated").sum().round(6))
+        tags = entries.group_by("catch_year", tagged="series").agg(
+            estimated_tags=pl.col("estimated").sum().round(6)
+        )
         enough_ages = pl.col("age_count") >= pl.col("ages_needed")
         years = (
-            _years(solution)
-            .join(tags, on=YEAR, maintain_order="left")
+            _years(solution, single_index)
+            .join(tags, on=["tagged", "catch_year"], maintain_order="left")
             .filter((pl.col("age_count") > 1) | (pl.col("ages_needed") == 1))
             .with_columns(
                 meets_criteria=enough_ages
                 & (pl.col("estimated_tags") >= FEWEST_ESTIMATED_TAGS)
                 & (pl.col("catch_year") < pl.col("unreported_from")).fill_null(True)
             )
-            .drop("age_count", "ages_needed", "unreported_from")
+            .drop("age_count", "ages_needed", "unreported_from", "tagged")
         )
         entries = entries.join(years, on=YEAR, how="semi")
         sums = sums_by_key(years.select(YEAR), entries, solution.cells.height)
@@ -64,9 +70,14 @@ class CalendarYears:
         return rows.select(*self.years.columns, keys.columns[-1]), rows["year"].to_numpy()
 
 
-def _years(solution: Solution) -> pl.DataFrame:
-    """Each stock, mark and year, with the ages present."""
-    groups = solution.groups.filter(solution.finished, ~pl.col("single_index"))
+def _years(solution: Solution, single_index: bool) -> pl.DataFrame:
+    """Each stock, mark and year, with the ages present, and the series that was `tagged`."""
+    imputed = pl.col("single_index")
+    partner = pl.col("series").gather(pl.col("partners").list.first())
+    groups = solution.groups.with_columns(
+        tagged=pl.when(imputed).then(partner).otherwise("series"),
+        source=pl.when(imputed).then(pl.lit(SINGLE_INDEX)).otherwise(pl.lit("tags")),
+    ).filter(solution.finished, ~imputed | single_index)
     last = pl.min_horizontal(
         pl.max_horizontal("last_age", "oldest_seen"),
         "end_age",
@@ -82,7 +93,7 @@ def _years(solution: Solution) -> pl.DataFrame:
     return (
         present.group_by(YEAR)
         .agg(
-            pl.col("stock", "mark", "unreported_from").first(),
+            pl.col("stock", "mark", "unreported_from", "tagged", "source").first(),
             ages=pl.col("age").filter(usual).unique().sort().cast(pl.String).str.join(" "),
             age_count=pl.col("age").filter(usual).n_unique(),
             # Coho return at one age, so they cannot be held to three.
@@ -119,7 +130,39 @@ def _entries(solution: Solution) -> pl.DataFrame:
     )
 
 
-def _any_group(solution: Solution, series: pl.Series) -> Index:
+def unmarked_year_table(
+    dated: CalendarYears, rates: pl.DataFrame, summary: Summary
+) -> pl.DataFrame:
+    """The calendar-year `rates` of marked fish beside those of unmarked fish, by both methods."""
+    year, key = ["stock", "catch_year"], ["stock", "catch_year", "fishery"]
+    kinds = {
+        "marked": pl.col("mark") == "marked",
+        SINGLE_INDEX: pl.col("source") == SINGLE_INDEX,
+        "double_index": IS_DOUBLE_INDEX & ~pl.col("lower_bound") & pl.col("meets_criteria"),
+    }
+    table = rates.filter(kinds["marked"]).select(*key, "series", "meets_criteria")
+    for name, kind in kinds.items():
+        side = rates.filter(kind).select(*key, pl.col("^cyer.*$").name.prefix(f"{name}_"))
+        table = table.join(side, on=key, how="left", maintain_order="left")
+    years = dated.years.with_row_index("year")
+    pairs = years.filter(kinds["marked"]).join(years.filter(kinds[SINGLE_INDEX]), on=year)
+    caught = sums_by_key(
+        dated.years.select(YEAR), dated.entries.filter("caught"), len(dated.adults)
+    )
+    rate = dated.adults.combine(caught) / dated.total
+    difference = rate[pairs["year"].to_numpy()] - rate[pairs["year_right"].to_numpy()]
+    value, se = summary.count("difference", difference)
+    margin = z_value(summary.confidence) * se
+    totals = pairs.select(
+        *year, value, se, difference_low=value - margin, difference_high=value + margin
+    )
+    return table.join(
+        totals.with_columns(fishery=pl.lit(ALL)), on=key, how="left", maintain_order="left"
+    )
+
+
+def any_group(solution: Solution, series: pl.Series) -> Index:
+    """One group of each series."""
     members = dict(solution.groups.select("series", "group").rows())
     return series.replace_strict(members, return_dtype=pl.Int64).to_numpy()
 
@@ -149,7 +192,7 @@ def calendar_year_table(
     table, year = dated.describe(keys.select(key))
     sums = sums_by_key(keys.select(key), caught, solution.cells.height)
     deaths = dated.adults.combine(sums)
-    group = _any_group(solution, keys["series"])
+    group = any_group(solution, keys["series"])
     most = limits.bound(keys["unsampled_odds"].to_numpy(), group, deaths.point > 0)
     in_deaths = LimitTerms(
         process_variance=sums @ limits.incidental_variance,
@@ -163,7 +206,7 @@ def calendar_year_table(
 
 def _zero_bounds(limits: GroupLimits, keys: pl.DataFrame) -> tuple[Floats, Floats]:
     """The fish that samples could miss in each `series` and `category`, and outside it."""
-    group = _any_group(limits.solution, keys["series"])
+    group = any_group(limits.solution, keys["series"])
     caught, escaped = (
         np.nan_to_num(limits.zero_bound(kinds, found=True))[group] for kinds in (CAUGHT, ESCAPEMENT)
     )
@@ -186,7 +229,7 @@ def distribution_table(limits: GroupLimits, dated: CalendarYears, summary: Summa
     }
     own, rest = _zero_bounds(limits, keys)
     untagged = sums @ solution.cells["observed"].to_numpy() == 0
-    one_fish = untagged * limits.fish_per_tag[_any_group(solution, keys["series"])]
+    one_fish = untagged * limits.fish_per_tag[any_group(solution, keys["series"])]
     in_part = LimitTerms(sums @ limits.incidental_variance, own, one_fish=one_fish)
     in_rest = LimitTerms(above=rest)
     by_year = table
@@ -220,7 +263,7 @@ def _period_means(
         .filter("meets_criteria")
         .group_by(key)
         .agg(
-            pl.col("stock", "mark").first(),
+            pl.col("stock", "mark", "source").first(),
             pl.col("estimated_tags").mean(),
             # How far a fish missed in any one year moves the mean, on average.
             (pl.col("per_fish").sum() / pl.len() ** 2),

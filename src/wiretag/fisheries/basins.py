@@ -13,7 +13,6 @@ from wiretag.fisheries.maps import read_location_table, split_prefixes, with_pre
 from wiretag.schema import FLAG, TEXT, Column, Table
 
 DEFAULT_BASINS = Path(__file__).parent / "data" / "basins.csv"
-STRAYS, HOME = "Strays", "Escapement"  # the categories of escapement
 BASINS = Table(
     "basins",
     "The starts of the location codes in each basin. Of two like starts, the later holds.",

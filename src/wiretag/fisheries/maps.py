@@ -1,10 +1,11 @@
 """From RMIS fishery code and location code to a named fishery, by a fishery map."""
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import polars as pl
 
@@ -13,7 +14,7 @@ from wiretag.findings import Findings
 from wiretag.formats.user_tables import read_user_table
 from wiretag.formats.values import clean_code
 from wiretag.rmis.codes import GEARS, gear_of
-from wiretag.schema import CODE, ROW, TEXT, Column, Table
+from wiretag.schema import CODE, COUNT, ROW, TEXT, Column, Table
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Settings
 
@@ -42,6 +43,8 @@ ALL_CODES = [str(code) for code in (*range(10, 100), *range(800, 900))]
 WHOLE_CODE = "$"
 ESCAPEMENT = KINDS[2:]
 UNMAPPED = "unmapped"
+STRAYS, HOME = "Strays", "Escapement"  # the categories of escapement
+JURISDICTIONS = {"1": "Alaska", "2": "Canada"}
 KIND = pl.col("kind")
 IS_CATCH = ~KIND.is_in(ESCAPEMENT)
 
@@ -63,6 +66,7 @@ PLACES = Table(
     Column("fishery_code", CODE, "RMIS's `fishery`"),
     Column("location", CODE, "The recovery or catch location code"),
     FISHERY_COLUMNS,
+    Column("fine_fishery", COUNT, "The committee's number for its part of the fishery"),
     key=["place"],
     numbered=True,
 )
@@ -112,9 +116,11 @@ class FisheryMap:
     rows: pl.DataFrame
 
     @classmethod
-    def read(cls, table: Path | pl.DataFrame, findings: Findings) -> Self:
+    def read(
+        cls, table: Path | pl.DataFrame, findings: Findings, further: Sequence[str] = ()
+    ) -> Self:
         """A map laid out like the default one, or with a whole `location_code` in each row."""
-        text, rows = read_user_table(table, MAP_COLUMNS, findings, MAP_ALIASES)
+        text, rows = read_user_table(table, [*MAP_COLUMNS, *further], findings, MAP_ALIASES)
         if "fishery" not in rows.columns or not SELECTING_COLUMNS & set(rows.columns):
             raise WiretagError(
                 f"{text.name}: a fishery map needs a column called fishery, and gear, locations "
@@ -127,6 +133,7 @@ class FisheryMap:
             "fishery",
             "region",
             "category",
+            *further,
             kind=pl.col("kind").str.to_lowercase().str.replace_all("[ -]", "_"),
             gear=clean_code(pl.col("gear")).str.to_lowercase().fill_null(""),
             prefix=pl.when(whole.is_not_null())
@@ -145,6 +152,11 @@ class FisheryMap:
 
     def match(self, places: pl.DataFrame) -> pl.DataFrame:
         """Each `place`'s best row: the longest location, then a listed code, then the last."""
+        best = self.fitting(places).unique("place", keep="last")
+        return best.select("place", "fishery", "kind", "region", "category")
+
+    def fitting(self, places: pl.DataFrame) -> pl.DataFrame:
+        """Every row that fits each `place`, with the best last."""
         codes = pl.DataFrame(
             [
                 (gear, *pair)
@@ -160,8 +172,6 @@ class FisheryMap:
             .join(self.rows, on="prefix")
             .join(codes, on=["gear", "fishery_code"])
             .sort("length", "listed", "row")
-            .unique("place", keep="last")
-            .select("place", "fishery", "kind", "region", "category")
         )
 
 
@@ -214,17 +224,18 @@ class Fisheries:
 
     user_map: FisheryMap | None
     pooled_names: dict[str, str]
+    by_season: ClassVar[bool] = False
 
     @classmethod
-    def of(cls, settings: Settings, findings: Findings) -> Self:
-        """Read the map and check the pools."""
+    def of(cls, settings: Settings, findings: Findings, known: Collection[str] = ()) -> Self:
+        """Read the map and check the pools, which may name `known` fisheries too."""
         user_map = (
             None
             if settings.fishery_map is None
             else FisheryMap.read(settings.fishery_map, findings)
         )
         rows = (user_map or default_map()).rows
-        names = {*rows["fishery"], UNMAPPED}
+        names = {*rows["fishery"], *known, UNMAPPED}
         pooled: dict[str, str] = {}
         for pool, patterns in settings.pool.items():
             if pool.lower() in RESERVED_NAMES:
@@ -260,6 +271,47 @@ class Fisheries:
             for name, gear, prefix in rows.select("fishery", "gear", "prefix").rows()
             if (codes := codes_of(gear))
         }
+
+    def described(self, names: pl.Series) -> pl.DataFrame:
+        """The `PLACES` of an example of each fishery, beside its `name`."""
+        examples = self.examples()
+        given = pl.DataFrame(
+            [(name, *examples[name]) for name in names],
+            {"name": TEXT, "fishery_code": CODE, "location": CODE},
+            orient="row",
+        )
+        return given.hstack(self.locate(given)[1].drop("fishery_code", "location"))
+
+    def kind_at_any_age(self) -> pl.Expr:
+        """A cell's `kind`, but for the fisheries that turn terminal with age."""
+        return KIND
+
+    def categories(self, table: pl.DataFrame, strayed: pl.Series) -> pl.DataFrame:
+        """Give each row its `category`, given its `kind` and whether it strayed."""
+        jurisdiction = pl.col("location").cast(pl.String).str.head(1)
+        terminal = pl.format(
+            "Terminal {} {}",
+            jurisdiction.replace_strict(JURISDICTIONS, default="southern US"),
+            pl.col("gear").replace({"seine": "net"}),
+        )
+        return table.with_columns(
+            category=pl.when(KIND == "terminal")
+            .then(terminal)
+            .when(IS_CATCH)
+            .then(pl.coalesce("category", "fishery"))
+            .when(strayed)
+            .then(pl.lit(STRAYS))
+            .otherwise(pl.lit(HOME))
+        )
+
+    def locate(self, records: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The distinct `PLACES` of records, and each record's."""
+        key = ["fishery_code", "location"]
+        places = self.classify(records)
+        found = records.select(key).join(
+            places, on=key, how="left", nulls_equal=True, maintain_order="left"
+        )
+        return places, found
 
     def classify(self, records: pl.DataFrame) -> pl.DataFrame:
         """The `PLACES` of records that have a `fishery_code` and a `location`."""
@@ -298,4 +350,4 @@ class Fisheries:
             region=pl.coalesce("region", "default_region"),
             category=pl.coalesce("category", "default_category"),
         )
-        return PLACES.conform(named.sort("place"))
+        return PLACES.complete(named.sort("place"))

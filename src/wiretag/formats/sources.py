@@ -13,12 +13,13 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 
-TABLE_SUFFIXES = re.compile(r"|\.(csv|txt|tsv|tab|dat|xlsx|xlsm|xls|zip|gz|parquet)")
+TABLE_SUFFIXES = re.compile(r"|\.(csv|txt|tsv|tab|dat|xlsx|xlsm|xls|zip|gz|parquet|hrj)")
 # Documents, pictures, scripts and settings. Any other file that goes unread is reported.
 OTHER_SUFFIXES = re.compile(
     r"\.(pdf|docx?|pptx?|md|html?|png|jpe?g|svg|r|rmd|qmd|rproj|py|ipynb|toml|json|ini|db|log)"
 )
 RUN_FILE = "run.json"
+HRJ_FOLDER = "hrj"  # the one folder within a folder of results
 HASHED_AT_ONCE = 2**27  # large, since each piece waits its turn for the interpreter's lock
 
 
@@ -73,6 +74,10 @@ def _walk(folder: Path) -> Iterator[Path]:
         here = Path(parent)
         folders[:] = filter(_is_visible, folders)
         results = earlier_outputs(here)
+        if here != folder and here.name == HRJ_FOLDER:
+            results |= {
+                name.removeprefix(f"{HRJ_FOLDER}/") for name in earlier_outputs(here.parent)
+            }
         yield from (here / name for name in files if could_hold_data(name) and name not in results)
 
 
@@ -81,7 +86,7 @@ def earlier_outputs(folder: Path, command: object = None) -> set[str]:
     try:
         run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))
         listed = run["outputs"] if command is None or run["command"] == command else []
-        return {name for name in listed if Path(name).name == name}
+        return {name for name in listed if Path(name).name == name.removeprefix(f"{HRJ_FOLDER}/")}
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 

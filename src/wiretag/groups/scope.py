@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from wiretag.assumptions import Assumptions
+from wiretag.ctc.records import NOMINAL
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.groups.pairs import (
@@ -86,7 +87,7 @@ def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -
     codes = codes.drop("group").join(
         groups.select("name", "group", "selected"), on="name", maintain_order="left"
     )
-    report_marks(codes.filter("selected"), findings)
+    report_marks(codes.filter("selected", pl.col("study_integrity").ne_missing(NOMINAL)), findings)
     parts = _parts(codes.filter(pl.col("selected").any().over("stock")), findings)
     groups = link_partners(groups, find_partners(codes), _released(codes, settings.expansion))
     sides = form_sides(codes, groups)

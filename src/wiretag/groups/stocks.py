@@ -110,11 +110,26 @@ def assign_stocks(
     parts = parts.with_columns(
         part=pl.when(pl.col("part").is_duplicated()).then(with_codes).otherwise("part")
     )
+    if "indicator" in codes.columns:
+        return _as_indicators(
+            codes.join(parts.select(*PART_KEY, "part"), on=PART_KEY, nulls_equal=True)
+        )
     parts = parts.with_columns(stock=pl.col("part").replace(join_parts(parts, assumptions)))
     principals = parts.select("site", stock="part", stock_run="run")
     named = parts.select(*PART_KEY, "part", "stock").join(principals, on="stock")
     return codes.join(named, on=PART_KEY, nulls_equal=True, maintain_order="left").with_columns(
         run=pl.coalesce("stock_run", pl.col("run").drop_nulls().first().over("stock"))
+    )
+
+
+def _as_indicators(codes: pl.DataFrame) -> pl.DataFrame:
+    """Stocks that the committee's definitions give, whatever RMIS calls their parts."""
+    shared = pl.col("indicator").n_unique().over("part") > 1
+    return codes.with_columns(
+        stock="indicator",
+        part=pl.when(shared).then(pl.format("{} in {}", "part", "indicator")).otherwise("part"),
+        site=pl.col("indicator").hash(),
+        first_age=pl.coalesce("indicator_age", pl.col("first_age").min().over("indicator")),
     )
 
 
@@ -182,6 +197,7 @@ def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFram
     codes = codes.join(defaults, on="species", maintain_order="left").with_columns(
         *(pl.lit(None, YEARS).alias(n) for n in ("last_age", "birth_month", "next_run_month")),
         maturation=pl.lit(None, pl.List(pl.Float64)),
+        run_years=pl.lit(None, pl.List(YEARS)),
     )
     for number, entry in enumerate(settings.stock, start=1):
         key = f"stock[{number}]"
@@ -191,7 +207,7 @@ def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFram
         codes = codes.with_columns(
             pl.when(chosen).then(pl.lit(value, codes.schema[name])).otherwise(name).alias(name)
             for name, value in changes.items()
-            if value is not None
+            if value not in (None, [])
         )
         if entry.name:
             joined = codes.filter(stock=entry.name)

@@ -35,6 +35,7 @@ OF_THE_FISH = [
     Column("timing_basis", TEXT, "What those rest on, if they were taken from its run"),
     Column("natural_mortality", pl.List(NUMBER), "By age from the first; the last holds after"),
     Column("maturation", pl.List(NUMBER), "The user's rates by age, for want of complete broods"),
+    Column("run_years", pl.List(YEARS), "The years that its records cover, if the settings say"),
     Column("basin", TEXT, "The home basin, if the table of terminal areas has it"),
     Column("terminal_areas", TEXT, "That basin's terminal marine areas, in words"),
     Column("release_location_code", TEXT, "As in RMIS"),
@@ -117,6 +118,8 @@ def describe_codes(records: Records, assumptions: Assumptions, findings: Finding
     unmarked = pl.col("recorded_unmarked").fill_null(
         pl.col("tagged_unmarked") > pl.col("tagged_marked")
     )
+    if assumptions.committee is not None:
+        releases = assumptions.committee.indicators.assign(releases, findings)
     codes = apply_life_histories(assign_stocks(releases, assumptions, findings), settings)
     codes = (
         with_run_timing(codes, records.recoveries, settings.cohort)

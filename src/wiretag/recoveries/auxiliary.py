@@ -9,12 +9,11 @@ import polars as pl
 from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.fisheries.basins import HOME
-from wiretag.fisheries.maps import IS_CATCH, KIND
+from wiretag.fisheries.maps import HOME, IS_CATCH, KIND
 from wiretag.groups.scope import Scope
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.groups.tag_codes import TAG_CODES
-from wiretag.groups.timing import calendar_month
+from wiretag.groups.timing import calendar_month, run_month
 from wiretag.recoveries.tallies import (
     IS_VISUAL,
     MID_YEAR,
@@ -44,6 +43,7 @@ ENTRIES = Table(
     "The user's figures for fish. One for a whole brood has a row for each of its tag codes.",
     Column("entry", ROW, "The row's number"),
     AUXILIARY.pick("file", "row", "tag_code", "stock", "run_year", "site", "fishery", "cv"),
+    AUXILIARY.pick("sampling_rate"),
     TAG_CODES.pick(*OF_THE_CODE, "brood_year", "first_age", "wild"),
     Column("fish", NUMBER, "This tag code's share of the figure"),
     Column("tags", NUMBER, "Its share of the tags, if the user gave them"),
@@ -86,7 +86,9 @@ def apply_auxiliary(
         pl.col("set_aside").is_null(), concerned.gather(recoveries["group"])
     )
     rows = describe(
-        rows.with_columns(month=calendar_month(), visual=IS_VISUAL), scope, assumptions
+        rows.with_columns(month=calendar_month(), run_month=run_month(), visual=IS_VISUAL),
+        scope,
+        assumptions,
     ).cast({CODE: pl.String})
     recoveries = _expanded(recoveries, rows, expansions, scope, findings)
 
@@ -108,6 +110,8 @@ def _with_stocks(assumptions: Assumptions, codes: pl.DataFrame) -> pl.DataFrame:
         pl.when(pl.col("tag_code").is_null()).then("stock")
     )
     names = stock_names(codes)
+    # A folder of HRJ files, whose figures alone have a sampling rate, holds other stocks too.
+    figures = figures.filter(pl.col("sampling_rate").is_null() | pl.col("stock").is_in(list(names)))
     full: dict[str, Callable[[str, str], str]] = {
         "stock": lambda key, name: one_stock(key, name, names),
         "fishery": lambda key, name: example_place(key, name, assumptions)[0],
@@ -295,7 +299,9 @@ def _sums(
     )
     fish, figure, site = pl.col("fish"), ["file", "row"], pl.col("site")
     pooled = pl.col("in_rmis").sum().over(figure) * fish / fish.sum().over(figure)
-    tags = pl.coalesce("tags", pooled).replace(0, None)
+    tags = pl.coalesce("tags", pooled.replace(0, None), fish * pl.col("sampling_rate")).replace(
+        0, None
+    )
     entries = (
         entries.filter(fish > 0)
         .join(replaced, on="entry", how="left", maintain_order="left")

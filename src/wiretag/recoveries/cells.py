@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.errors import WiretagError
-from wiretag.fisheries.maps import FISHERY_KEY, KIND
+from wiretag.fisheries.maps import FISHERY_KEY
 from wiretag.recoveries.tallies import AMOUNTS, MID_YEAR, TALLIES
 from wiretag.sampling.variance import with_total_error
 from wiretag.schema import COUNT, NUMBER, ROW, Column, Table
@@ -15,7 +15,6 @@ from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Mask, Matrix, Quantity, membership, reciprocal
 
 IS_SELECTIVE = pl.col("regulation") != "non-selective"
-JURISDICTIONS = {"1": "Alaska", "2": "Canada"}
 CELL_KEY = ["group", "age", "step", "run_year", "month", *FISHERY_KEY, "regulation", "visual"]
 CELLS = Table(
     "cells",
@@ -100,17 +99,6 @@ def renumbered(name: str, kept: Mask) -> pl.Expr:
     return pl.lit(pl.Series(name, kept.cumsum() - kept, ROW)).gather(name)
 
 
-def category() -> pl.Expr:
-    """A tally's column in the mortality distribution."""
-    jurisdiction = pl.col("location").cast(pl.String).str.head(1)
-    terminal = pl.format(
-        "Terminal {} {}",
-        jurisdiction.replace_strict(JURISDICTIONS, default="southern US"),
-        pl.col("gear").replace({"seine": "net"}),
-    )
-    return pl.when(KIND == "terminal").then(terminal).otherwise(pl.coalesce("category", "fishery"))
-
-
 def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recovered:
     """Add tallies up into cells. `whole_release` counts untagged fish too."""
     if whole_release:
@@ -124,7 +112,7 @@ def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recov
             in_hand="release_in_hand",
         )
     tallies = tallies.with_columns(
-        category=category(),
+        run_year="catch_year",
         # The equation's other term is shared by all of a stratum's fish, so `landed` adds it.
         variance=with_total_error(pl.col("sampling_variance"), 0.0, pl.col("total_error")),
     ).with_columns(key=pl.struct(CELL_KEY).hash())

@@ -170,7 +170,7 @@ def report_missing_inputs(
 ) -> None:
     """Report deaths that were not estimated, and dates that had to be assumed."""
     caught = wanted.filter(IS_CATCH, pl.col("counted_as") == "used")
-    idle = assumptions.rules.unmatched(wanted)
+    idle = assumptions.rules.own.unmatched(wanted)
     findings.add(
         "rule_unmatched",
         "info",
@@ -184,7 +184,7 @@ def report_missing_inputs(
     findings.add(
         "month_unknown",
         "warning",
-        int(undated.filter(aged_early | assumptions.by_month)["observed"].sum()),
+        int(undated.filter(aged_early | assumptions.needs_months)["observed"].sum()),
         "Recoveries in fisheries have no month.",
         "Taken as from July for their age and time step. Rules for particular months pass them by.",
     )
@@ -231,9 +231,13 @@ def refuse_unmatched(recoveries: pl.DataFrame) -> None:
         )
 
 
-def report_implausible(tables: Mapping[str, pl.DataFrame], findings: Findings) -> None:
+def report_implausible(
+    tables: Mapping[str, pl.DataFrame], assumptions: Assumptions, findings: Findings
+) -> None:
     """Report results that point to a slip in the inputs."""
     totals = tables["exploitation"].filter(age="all", fishery="all")
+    if not assumptions.rules.own.gives("size_limit", "vulnerable_share"):
+        totals = totals.clear()
     findings.add_each(
         "sublegal_exceeds_catch",
         "warning",

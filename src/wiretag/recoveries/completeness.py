@@ -155,11 +155,15 @@ def with_years_covered(
     final = pl.col("brood_year") + pl.col("last_age")
     vouched = groups.select("group", run_year=final).join(given, on=["group", "run_year"])["group"]
     last += pl.col("group").is_in(vouched.implode()) & (last + 1 == final)
-    last = pl.coalesce(pl.lit(settings.last_run_year), last)
-    groups = groups.with_columns(last_year=last.cast(pl.Int32))
+    stated = pl.col("run_years").list
+    given_last = pl.min_horizontal(pl.lit(settings.last_run_year, YEARS), stated.max())
+    groups = groups.with_columns(
+        first_year=pl.coalesce(stated.min(), "first_year"),
+        last_year=pl.coalesce(given_last, last).cast(pl.Int32),
+    )
     last = pl.col("last_year")
     due = pl.min_horizontal("last_in_files", pl.col("brood_year") + pl.col("last_age"))
-    stopped = groups.filter("selected", last < due, settings.last_run_year is None)
+    stopped = groups.filter("selected", last < due, given_last.is_null())
     findings.add_each(
         "records_stop",
         "warning",

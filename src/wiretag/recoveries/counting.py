@@ -15,14 +15,17 @@ from wiretag.recoveries.cells import Recovered, gather_cells
 from wiretag.recoveries.completeness import BROODS, find_brood_ends, judge_broods, judge_groups
 from wiretag.recoveries.doubts import find_doubts
 from wiretag.recoveries.strata import fishery_years, prepare_strata, report_strata, report_unsampled
-from wiretag.recoveries.tallies import SEEN, screen, tally, within_years
+from wiretag.recoveries.tallies import SEEN, add_up, screen, tally, within_years
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Expansion
 
 
 @dataclass(frozen=True)
 class Counted:
-    """The `RECOVERIES`, `TALLIES`, `BROODS`, cells, `STRATA`, `FISHERY_YEARS` and `ENTRIES`."""
+    """The `RECOVERIES`, `TALLIES`, `BROODS`, cells, `STRATA`, `FISHERY_YEARS` and `ENTRIES`.
+
+    `assumptions` are those given, with any that depend on where the fish were caught.
+    """
 
     recoveries: pl.DataFrame
     tallies: pl.DataFrame
@@ -31,6 +34,7 @@ class Counted:
     strata: pl.DataFrame
     fishery_years: pl.DataFrame
     entries: pl.DataFrame
+    assumptions: Assumptions
 
 
 def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Findings) -> Counted:
@@ -44,8 +48,9 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     checks.refuse_unmatched(recoveries)
     own = apply_auxiliary(recoveries, scope, assumptions, findings)
     recoveries = own.recoveries
-    tallies = tally(recoveries, own.sums, strata, scope, assumptions)
-    tallies = within_years(tallies, settings.cohort.last_run_year)
+    sums = add_up(recoveries, own.sums, strata, scope, assumptions)
+    assumptions = assumptions.for_catch(sums, findings)
+    tallies = within_years(tally(sums, strata, scope, assumptions), settings.cohort.last_run_year)
     groups = find_brood_ends(
         scope.groups, tallies, records.recoveries, own.years, settings.cohort, findings
     )
@@ -65,7 +70,14 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     report_unsampled(wanted, years, findings)
     checks.report_blank_flags(wanted.filter(counted_as="used"), findings)
     return Counted(
-        recoveries, tallies, BROODS.conform(groups), recovered, strata, years, own.entries
+        recoveries,
+        tallies,
+        BROODS.conform(groups),
+        recovered,
+        strata,
+        years,
+        own.entries,
+        assumptions,
     )
 
 

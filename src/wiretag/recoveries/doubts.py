@@ -6,9 +6,7 @@ Each doubt is a finding, and is named beside every group whose rates it could mo
 import polars as pl
 
 from wiretag.findings import Findings
-from wiretag.fisheries.basins import HOME
-from wiretag.fisheries.maps import IS_CATCH, KIND
-from wiretag.recoveries.cells import category
+from wiretag.fisheries.maps import HOME, IS_CATCH, KIND
 from wiretag.recoveries.completeness import WITHHELD
 from wiretag.schema import YEARS
 from wiretag.settings.model import Cohort
@@ -90,7 +88,7 @@ def _by_year(groups: pl.DataFrame, tallies: pl.DataFrame) -> pl.DataFrame:
     sums = (
         tallies.lazy()
         .filter(counted_as="used")
-        .with_columns(caught=IS_CATCH, carcasses=TAGS * carcass, category=category())
+        .with_columns(caught=IS_CATCH, carcasses=TAGS * carcass)
         .with_columns(ones=pl.col("carcasses") * ((pl.col("largest") == 1) & (FISH == TAGS)))
         .group_by("group", "run_year", "caught", "category")
         .agg(pl.col("estimated", "observed", "carcasses", "ones").sum(), pl.col("largest").max())

@@ -54,16 +54,13 @@ FISHERY_YEARS = Table(
 
 def prepare_strata(catch_sample: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """The `STRATA`. Imputation factors are 0 unless the settings ask for them."""
-    place, fisheries = ["fishery_code", "location"], assumptions.fisheries
     strata = pool_periods(catch_sample).rename(
         {"fishery": "fishery_code", "catch_location_code": "location"}
     )
-    places = fisheries.classify(strata)
+    _, places = assumptions.fisheries.locate(strata)
     # Types 2 and 6 rest on voluntary returns, and need no sample.
     bare = (pl.col("pooled_number_sampled") == 0) & pl.col("sample_type").eq("1").fill_null(True)
-    strata = strata.join(
-        places, on=place, how="left", nulls_equal=True, maintain_order="left"
-    ).with_columns(
+    strata = strata.hstack(places.drop("fishery_code", "location")).with_columns(
         pl.col("species").cast(pl.String).replace(SPECIES),
         unsampled=pl.when(bare).then("number_caught").fill_null(0),
     )

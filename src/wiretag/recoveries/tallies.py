@@ -9,7 +9,7 @@ import polars as pl
 from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.fisheries.basins import HOME, STRAYS, basins_of, strayed
+from wiretag.fisheries.basins import basins_of, strayed
 from wiretag.fisheries.maps import FISHERY_COLUMNS, IS_CATCH, KIND, PLACES
 from wiretag.fisheries.terminal import terminal_places
 from wiretag.formats.values import distinct_values, map_distinct
@@ -23,6 +23,7 @@ from wiretag.sampling.strata import join_strata
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Cohort
+from wiretag.settings.rulebook import OCEAN_AGE
 
 # In the order that they are tried.
 REASONS = {
@@ -133,6 +134,8 @@ TALLIES = SUMS.extended(
     TAG_GROUPS.pick("stock", "species", "brood_year", "first_age"),
     FISHERY_COLUMNS,
     Column("age", YEARS, "The age at which they count"),
+    Column("catch_year", YEARS, "The run year, unless the rules count them in another"),
+    Column("ocean_age", YEARS, "The run year counted from that of the first ocean age"),
     Column("step", YEARS, "The time step within that age, from 0"),
     Column("selective", TEXT, "The regulation that the user's rules give, if any"),
     Column("regulation", TEXT, "`selective`, `mixed` or `non-selective`", "non-selective"),
@@ -164,7 +167,8 @@ def screen(
     if settings.blank_estimates == "apart" and not assumptions.rules.gives("awareness"):
         return rows
     blank = (rows["set_aside"].is_null() & (rows["estimate"].fill_null(0) == 0)).arg_true()
-    described = describe(rows[blank].with_columns(month=calendar_month()), scope, assumptions)
+    dated = rows[blank].with_columns(month=calendar_month(), run_month=run_month())
+    described = describe(dated, scope, assumptions)
     blanks = assumptions.rules.look_up(described, ["awareness"])
     filled = fill_estimates(blanks, strata, settings, findings).fill_null(blanks["estimate"])
     return rows.with_columns(rows["estimate"].clone().scatter(blank, filled))
@@ -203,21 +207,27 @@ def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
     return RECOVERIES.conform(rows.with_columns(source=pl.lit(None, CODE), source_cv=None))
 
 
-def tally(
+def add_up(
     recoveries: pl.DataFrame,
     given: pl.DataFrame,
     strata: pl.DataFrame,
     scope: Scope,
     assumptions: Assumptions,
 ) -> pl.DataFrame:
-    """The `TALLIES` of the recoveries that were not set aside, and of the `given` sums."""
-    sums = _add_up(recoveries, assumptions)
+    """The `SUMS` of the recoveries that were not set aside and the `given` ones, described."""
+    sums = _sums(recoveries, assumptions)
     if assumptions.settings.expansion.impute_unsampled:
         factor = join_strata(sums, strata, factor=pl.col("imputation_factor"))["factor"]
         sums = sums.with_columns(imputed=pl.col("estimated") * factor.fill_null(0))
     sums = pl.concat([sums, given, _unsampled(scope, assumptions)], rechunk=True)
-    tallies = describe(sums, scope, assumptions)
-    tallies = assumptions.rules.look_up(tallies, ["selective", "total_cv"])
+    return describe(sums, scope, assumptions)
+
+
+def tally(
+    sums: pl.DataFrame, strata: pl.DataFrame, scope: Scope, assumptions: Assumptions
+) -> pl.DataFrame:
+    """The `TALLIES` of the sums from `add_up`."""
+    tallies = assumptions.rules.look_up(sums, ["selective", "total_cv", "next_year_month"])
     tallies = tallies.with_columns(total_cv=pl.coalesce("source_cv", "total_cv"))
     tallies = total_precision(tallies, strata, assumptions.settings.expansion)
     age, first = pl.col("age"), pl.col("first_age")
@@ -258,14 +268,16 @@ def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
         stratum["catch_sample_id"] = source.fill_null(stratum["catch_sample_id"])
         stratum["reporting_agency"] = pl.when(source.is_null()).then(stratum["reporting_agency"])
     return [
-        pl.when(pl.col("own_months") | assumptions.by_month).then(run_month()).alias("run_month"),
+        pl.when(pl.col("own_months") | assumptions.needs_months)
+        .then(run_month())
+        .alias("run_month"),
         IS_VISUAL.alias("visual"),
         (pl.col("estimate") > 0).fill_null(False).alias("has_estimate"),
         *(key.alias(name) for name, key in stratum.items()),
     ]
 
 
-def _add_up(recoveries: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+def _sums(recoveries: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     estimate, production = pl.col("estimate").fill_null(0), pl.col("production")
     variance, in_hand = recovery_variance(estimate), estimate.clip(upper_bound=1)
     day = pl.col("recovery_date") % 100
@@ -345,42 +357,32 @@ def _unsampled(scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
 
 def describe(table: pl.DataFrame, scope: Scope, assumptions: Assumptions) -> pl.DataFrame:
     """Add what is known of each row's group and fishery, and whether it is terminal for it."""
-    places, areas = assumptions.fisheries.classify(table), assumptions.terminal_areas
+    fisheries, areas = assumptions.fisheries, assumptions.terminal_areas
     about = scope.groups.select("stock", "species", "brood_year", "first_age", "oldest_age")
-    places = places.with_columns(
-        found_in=basins_of(assumptions.basins, places["location"])["basin"]
-    )
+    home = scope.codes.select("area", "release_location_code")[table["release_site"]]
+    table = table.hstack(about[table["group"]]).hstack(home)
+    places, found = fisheries.locate(table)
+    found_in = basins_of(assumptions.basins, places["location"])["basin"]
     table = (
-        table.hstack(about[table["group"]])
-        .with_columns(scope.codes["area"].gather(table["release_site"]))
-        .join(
-            places,
-            on=["fishery_code", "location"],
-            how="left",
-            nulls_equal=True,
-            maintain_order="left",
-        )
+        table.hstack(found.drop("fishery_code", "location"))
+        .with_columns(found_in.gather(found["place"]).alias("found_in"))
         .join(
             terminal_places(areas, places).with_columns(at_home=True),
             on=["area", "place"],
             how="left",
             maintain_order="left",
         )
-        .with_columns(age=pl.col("run_year") - pl.col("brood_year"))
+        .with_columns(age=pl.col("run_year") - pl.col("brood_year"), ocean_age=OCEAN_AGE)
     )
     terminal = pl.coalesce("terminal", "at_home", KIND == "terminal")
-    return assumptions.rules.look_up(table, ["terminal"]).with_columns(
-        category=pl.when(IS_CATCH)
-        .then("category")
-        .when(_strayed(table, scope.codes))
-        .then(pl.lit(STRAYS))
-        .otherwise(pl.lit(HOME)),
+    table = assumptions.rules.look_up(table, ["terminal"]).with_columns(
         kind=pl.when(~IS_CATCH)
         .then(KIND)
         .when(terminal)
         .then(pl.lit("terminal"))
         .otherwise(pl.lit("preterminal")),
     )
+    return fisheries.categories(table, _strayed(table, scope.codes))
 
 
 def _strayed(table: pl.DataFrame, codes: pl.DataFrame) -> pl.Series:
@@ -414,10 +416,19 @@ def _place_in_time(tallies: pl.DataFrame, groups: pl.DataFrame, cohort: Cohort) 
     months = cohort.step_months
     begun = (elapsed % 12 >= (first - birth) % 12 for first in months)
     step = pl.sum_horizontal(begun) - 1 if len(months) > 1 else pl.lit(0)
+    age = pl.col("age") + birthdays
+    next_year = (pl.col("run_month") >= pl.col("next_year_month")) & (birthdays == 0)
+    counted = age + next_year.fill_null(False)
+    if cohort.fold_ages:
+        last = pl.lit(groups["last_age"].gather(tallies["group"]))
+        folded = pl.when(counted <= pl.col("oldest_age")).then(counted.clip(upper_bound=last))
+        counted = folded.otherwise(counted)
     return tallies.with_columns(
-        age=(pl.col("age") + birthdays).cast(pl.Int32),
+        age=counted.cast(pl.Int32),
+        catch_year=pl.col("run_year") + counted - age,
         step=pl.when(at_sea).then(step).otherwise(len(months) - 1),
-        time_sum=pl.col("time_sum") - pl.col("observed") * (start - 1 + 12 * birthdays),
+        time_sum=pl.col("time_sum")
+        - pl.col("observed") * (start - 1 + 12 * (birthdays + next_year.fill_null(False))),
     )
 
 

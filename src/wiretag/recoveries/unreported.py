@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from wiretag.fisheries.basins import HOME
-from wiretag.fisheries.maps import ESCAPEMENT
+from wiretag.fisheries.maps import ESCAPEMENT, HOME
 from wiretag.recoveries.tallies import SEEN
 from wiretag.rmis.codes import SPECIES, gear_of
 from wiretag.schema import YEARS

@@ -35,3 +35,16 @@ def forms_of(names: Collection[str]) -> list[Form]:
         if all(any(way <= present for way in ways) for ways in needs)
         and not present & OF_OTHER_TABLES
     ]
+
+
+# The Chinook Technical Committee's own recoveries, and their tag codes.
+OF_A_RUN = (
+    {"adjustedestimatednumber", "fisherycoarseid"},
+    {"brood", "tag_code", "tagged", "released"},
+)
+COMMITTEE_SUFFIXES = (".hrj", ".rds")
+
+
+def is_of_a_run(names: Collection[str]) -> bool:
+    """Whether a header is that of the input to one of the committee's runs."""
+    return any(header <= set(names) for header in OF_A_RUN)

@@ -86,6 +86,7 @@ RELEASES = Layout(
         "last_release_date": "date",
         "release_stage": "flag",
         "rearing_type": "flag",
+        "study_type": "flag",
         "study_integrity": "flag",
         "related_group_type": "flag",
         "related_group_id": "tag",

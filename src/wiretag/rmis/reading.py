@@ -48,6 +48,8 @@ class Records:
         Problems that were met in reading, and what was done about each.
     auxiliary : tuple of pathlib.Path or polars.DataFrame
         The inputs that hold your own escapement, catch or dam loss. An analysis reads them.
+    committee : tuple of pathlib.Path
+        The inputs that are the Chinook Technical Committee's, such as HRJ files. Likewise.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class Records:
     files: pl.DataFrame
     findings: pl.DataFrame
     auxiliary: tuple[Path | pl.DataFrame, ...] = ()
+    committee: tuple[Path, ...] = ()
 
 
 def read(inputs: Input | Iterable[Input]) -> Records:
@@ -119,9 +122,15 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     findings = Findings()
     with ThreadPoolExecutor(1) as hasher:
         listing = hasher.submit(sources.listing, opened)
-        parts, described, own = _parse_all(files, frames, findings)
+        parts, described, own, theirs = _parse_all(files, frames, findings)
         tables = _combine(parts, described, findings)
-        return Records(**tables, files=listing.result(), findings=findings.table(), auxiliary=own)
+        return Records(
+            **tables,
+            files=listing.result(),
+            findings=findings.table(),
+            auxiliary=own,
+            committee=theirs,
+        )
 
 
 @dataclass
@@ -133,10 +142,14 @@ class _Parsed:
     findings: Findings = field(default_factory=Findings)
     describes_releases: bool = False
     has_auxiliary: bool = False
+    is_the_committees: bool = False
 
     def is_rmis(self, name: str, names: Sequence[str]) -> bool:
         if auxiliary.forms_of(names):
             self.has_auxiliary = True
+            return False
+        if auxiliary.is_of_a_run(names):
+            self.is_the_committees = True
             return False
         if columns.recognise(names) is None:
             self.skipped.append(name)
@@ -152,20 +165,22 @@ class _Parsed:
 
 
 def _parse_file(file: Source, scratch: Path, in_bulk: bool) -> _Parsed:
+    if file.worth_opening and file.path.suffix.lower() in auxiliary.COMMITTEE_SUFFIXES:
+        return _Parsed(is_the_committees=True)
     parsed = _Parsed()
     for table in open_tables(
         file, columns.KNOWN, parsed.is_rmis, scratch, parsed.findings, in_bulk=in_bulk
     ):
         parsed.add(table)
-    if file.named and not (parsed.records or parsed.has_auxiliary):
+    if file.named and not (parsed.records or parsed.has_auxiliary or parsed.is_the_committees):
         raise _not_rmis(file.name)
     return parsed
 
 
 def _parse_all(
     files: list[Source], frames: list[pl.DataFrame], findings: Findings
-) -> tuple[dict[Kind, list[pl.DataFrame]], bool, tuple[Path | pl.DataFrame, ...]]:
-    """Each kind's records, whether recoveries describe their releases, and the auxiliary inputs.
+) -> tuple[dict[Kind, list[pl.DataFrame]], bool, tuple[Path | pl.DataFrame, ...], tuple[Path, ...]]:
+    """Each kind's records, whether recoveries describe their releases, and the inputs left unread.
 
     Files are read side by side, but everything keeps their order.
     """
@@ -179,6 +194,7 @@ def _parse_all(
     own: list[Path | pl.DataFrame] = [
         file.path for file, each in zip(files, parsed, strict=True) if each.has_auxiliary
     ]
+    theirs = [file.path for file, each in zip(files, parsed, strict=True) if each.is_the_committees]
     parsed.append(_Parsed())
     for number, frame in enumerate(frames, start=1):
         table = from_frame(f"table {number}", frame.lazy(), columns.KNOWN)
@@ -200,7 +216,7 @@ def _parse_all(
         kind: [records for each in parsed for found, records in each.records if found == kind]
         for kind in columns.LAYOUTS
     }
-    return parts, any(each.describes_releases for each in parsed), tuple(own)
+    return parts, any(each.describes_releases for each in parsed), tuple(own), tuple(theirs)
 
 
 def _not_rmis(name: str) -> WiretagError:

@@ -104,14 +104,14 @@ def carried_ratio(marked: Solution, wanted: Index, noise: Noise) -> tuple[Quanti
     return change.combine(earlier).exp().pruned(NEGLIGIBLE_DERIVATIVE), stranded
 
 
-def with_single_index(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    """Add an unmarked cohort for each marked group that met a selective fishery alone."""
+def with_single_index(groups: pl.DataFrame, cells: pl.DataFrame, *, every: bool) -> pl.DataFrame:
+    """Add an unmarked cohort for `every` marked group, or those fished selectively alone."""
     followed = pl.col("age") <= groups["end_age"].gather(cells["group"])
     fished = cells.filter(IS_SELECTIVE, pl.col("estimated") > 0, followed)["group"].unique()
+    alone = ~pl.col("group").is_in(partner_links(groups)["partner"].implode())
     unmarked = groups.filter(
         pl.col("mark") == "marked",
-        pl.col("group").is_in(fished.implode()),
-        ~pl.col("group").is_in(partner_links(groups)["partner"].implode()),
+        pl.col("group").is_in(fished.implode()) & alone | every,
         ~pl.col("status").is_in(WITHHELD),
     ).with_columns(
         partners=pl.concat_list("group"),

@@ -34,6 +34,7 @@ AUXILIARY = Table(
     Column("tags", COUNT, "The observed recoveries that they rest on"),
     Column("expansion", NUMBER, "The fish that each of RMIS's tags stands for"),
     Column("cv", NUMBER, "The CV of the total behind them"),
+    Column("sampling_rate", NUMBER, "For an HRJ file's figures, the tags to assume for each fish"),
 )
 
 

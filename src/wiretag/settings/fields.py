@@ -53,6 +53,14 @@ def _lower(value: Any) -> Any:
     return [item.lower() if isinstance(item, str) else item for item in _as_list(value)]
 
 
+def _upper(value: Any) -> Any:
+    """Acronyms, which may be written several to a text."""
+    items = _as_list(value)
+    if not all(isinstance(item, str) for item in items):
+        return items
+    return [word for item in items for word in item.upper().replace(",", " ").split()]
+
+
 Rate = Annotated[float, Field(ge=0, le=1)]
 RateBelowOne = Annotated[float, Field(ge=0, lt=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -63,6 +71,7 @@ Month = Annotated[int, Field(ge=1, le=12)]
 Age = Annotated[int, Field(ge=1, le=10)]
 OneOrMore = BeforeValidator(_as_list)
 LowerCase = BeforeValidator(_lower)
+UpperCase = BeforeValidator(_upper)
 Ranges = BeforeValidator(_expand_ranges)
 Names = Annotated[tuple[str, ...], OneOrMore]
 Years = Annotated[tuple[Year, ...], Ranges]

@@ -15,7 +15,9 @@ from wiretag.settings.fields import (
     Rate,
     RateBelowOne,
     Section,
+    Share,
     Table,
+    UpperCase,
     Year,
     Years,
 )
@@ -116,6 +118,9 @@ class Cohort(Section):
     natural_mortality: dict[Species, Schedule] = Field(default_factory=dict)
     natural_mortality_timing: Literal["before", "after"] = "before"
     sublegal_method: Literal["calendar_year", "brood", "own_age"] = "calendar_year"
+    guard_shakers: bool = True
+    strays_mature: bool = True
+    fold_ages: bool = False
     most_iterations: Annotated[int, Field(ge=1)] = 100
     unseen_maturation: Literal["all", "none"] = "all"
     reference_broods: Annotated[int, Field(ge=1)] = 9
@@ -163,6 +168,25 @@ class Selective(Section):
     delayed_marking_mortality: RateBelowOne = 0.0
     survival_cv: Rate = 0.0
     ratio_fisheries: Names = ()
+    single_index: Literal["needed", "all"] = "needed"
+
+
+class Ctc(Section):
+    """Analysis in the manner of the Chinook Technical Committee. Any other key turns it on."""
+
+    enabled: bool = False
+    indicators: Annotated[Names, UpperCase] = ()
+    tables: Table | None = None
+    tag_codes: Annotated[tuple[Table, ...], OneOrMore] = ()
+    reference: Annotated[tuple[Table, ...], OneOrMore] = ()
+    index_base_years: Annotated[Years, Field(min_length=1)] = tuple(range(2009, 2016))
+    hrj_sampling_rate: Share = 0.2
+
+    @property
+    def in_use(self) -> bool:
+        """Whether the analysis follows the committee."""
+        given = self.indicators or self.tag_codes or self.reference or self.tables is not None
+        return self.enabled or bool(given)
 
 
 class Stock(Section):
@@ -174,6 +198,7 @@ class Stock(Section):
     last_age: Age | None = None
     birth_month: Month | None = None
     next_run_month: Month | None = None
+    run_years: Years = ()
     natural_mortality: Schedule | None = None
     maturation: Annotated[tuple[Rate, ...], Field(min_length=1)] | None = None
 
@@ -271,6 +296,8 @@ class Settings(Section):
         The confidence level, the delta method or a bootstrap, and the CVs of the assumed rates.
     selective : section
         How the deaths of unmarked fish and their standard errors are estimated.
+    ctc : section
+        Whether to analyse as the Chinook Technical Committee does, and with which of its files.
     stock : list of sections, optional
         Stocks to join under one name, or to give their own ages and life history.
     group : list of sections, optional
@@ -320,6 +347,7 @@ class Settings(Section):
     cohort: Cohort = Field(default_factory=Cohort)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     selective: Selective = Field(default_factory=Selective)
+    ctc: Ctc = Field(default_factory=Ctc)
     stock: tuple[Stock, ...] = ()
     group: tuple[Group, ...] = ()
     fishery: tuple[FisheryRule, ...] = ()
@@ -344,7 +372,7 @@ class Settings(Section):
 
         Parameters
         ----------
-        section : {"filter", "expansion", "cohort", "uncertainty", "selective", "audit"}
+        section : {"filter", "expansion", "cohort", "uncertainty", "selective", "ctc", "audit"}
             The section that holds the keys.
         **values
             The keys and their new values. None leaves a key as it is.

@@ -1,14 +1,15 @@
 """Looks up, for each cell of a table, the values that the rules give it."""
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from itertools import starmap
-from operator import and_, or_
+from operator import and_
 from typing import Any, Self
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from wiretag.findings import Findings
 from wiretag.settings.fields import matching, require_matches
@@ -30,9 +31,31 @@ SELECTED_COLUMNS = {
     "years": ("run_year",),
     "months": ("month",),
     "ages": ("age",),
+    "ocean_ages": ("ocean_age",),
 }
 PlainRule = tuple[list[tuple[str, tuple[Any, ...]]], dict[str, Any]]
 VALUE_TYPES = {"terminal": pl.Boolean(), "selective": pl.String()}
+OCEAN_AGE = (pl.col("run_year") - pl.col("brood_year") - pl.col("first_age") + 1).clip(0, 10)
+# Where rules came from, in rising order of authority. All others are the user's own.
+PRESET, COMMITTEE = "preset", "committee"
+TIERS = {PRESET: 0, COMMITTEE: 1}
+OWN = len(TIERS)
+# There are several ways to describe shakers, and non-retention. A rule that gives any value of a
+# key here sets aside what lower tiers say of the values beside it, so that two ways are not mixed.
+DISPLACING = {
+    ("size_limit", "vulnerable_share"): ("vulnerable_share", "sublegal_share", "sublegal_cv"),
+    ("non_retention_ratio", "reported_catch"): (
+        "non_retention_ratio",
+        "legal_selectivity",
+        "sublegal_selectivity",
+        "reported_catch",
+        "legal_encounters",
+        "sublegal_encounters",
+        "non_retention_cv",
+        "shaker_scale",
+    ),
+}
+Keys = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -46,7 +69,7 @@ class Rulebook:
         cls, settings: Settings, findings: Findings, further: Sequence[tuple[str, StockRule]] = ()
     ) -> Self:
         """The preset, the user's tables, any `further` rules, then the rules in the settings."""
-        rules: list[tuple[str, StockRule]] = [("preset", r) for r in preset_rules(settings.preset)]
+        rules: list[tuple[str, StockRule]] = [(PRESET, r) for r in preset_rules(settings.preset)]
         for table in settings.fishery_tables:
             rules += read_rows(table, FisheryRule, findings, RULE_ALIASES)
         if settings.prespawn_table is not None:
@@ -56,17 +79,27 @@ class Rulebook:
             rules += [(f"{key}[{n}]", rule) for n, rule in enumerate(getattr(settings, key), 1)]
         return cls(tuple(rules))
 
+    def including(self, rules: Sequence[StockRule]) -> Self:
+        """With further rules of the Chinook Technical Committee's, beneath the user's own."""
+        entries = [*self.rules, *((COMMITTEE, rule) for rule in rules)]
+        return type(self)(tuple(sorted(entries, key=lambda entry: TIERS.get(entry[0], OWN))))
+
     @cached_property
     def without_preset(self) -> Self:
+        """All the other rules."""
+        return type(self)(tuple(entry for entry in self.rules if entry[0] != PRESET))
+
+    @cached_property
+    def own(self) -> Self:
         """Only the user's own rules."""
-        return type(self)(tuple(entry for entry in self.rules if entry[0] != "preset"))
+        return type(self)(tuple(entry for entry in self.rules if entry[0] not in TIERS))
 
     def check_names(self, **known: Collection[str]) -> None:
         """Refuse a user's rule that names a fishery, region or stock that does not exist."""
         checked: set[tuple[str, str]] = set()
-        for place, rule in self.rules:
+        for place, rule in self.own.rules:
             for selector, names in known.items():
-                for pattern in getattr(rule, selector, ()) if place != "preset" else ():
+                for pattern in getattr(rule, selector, ()):
                     if (selector, pattern) not in checked:
                         key = (
                             f"{place}.{selector}" if place.endswith("]") else f"{place}, {selector}"
@@ -100,68 +133,110 @@ class Rulebook:
         return any(name == "months" for selectors, _ in self._plain for name, _ in selectors)
 
     def unmatched(self, table: pl.DataFrame) -> list[str]:
-        """Where each of the user's rules that applies to no row of the table came from."""
-        own = [n for n, (place, _) in enumerate(self.rules) if place != "preset"]
-        rules = [self._plain[n] for n in own]
-        applying = _applying(rules, _keys(table, rules)) if own else []
-        return [self.rules[n][0] for n, keys in zip(own, applying, strict=True) if not keys]
+        """Where each rule that applies to no row of the table came from."""
+        applying = _applying(self._plain, _keys(table, self._plain)) if self.rules else []
+        return [place for (place, _), at in zip(self.rules, applying, strict=True) if not len(at)]
 
     def look_up(self, table: pl.DataFrame, values: Sequence[str]) -> pl.DataFrame:
         """Add a column for each value, null where no rule gives it."""
+        keys, numbers = self._last_words(table, values)
         types = {value: VALUE_TYPES.get(value, pl.Float64()) for value in values}
-        given = self._values_given & set(values)
-        absent = [pl.lit(None, types[value]).alias(value) for value in values if value not in given]
-        if not given:
-            return table.with_columns(absent)
-        rules = [rule for rule in self._plain if not given.isdisjoint(rule[1])]
+        found = {}
+        for value, rule in numbers.items():
+            used, position = np.unique(rule, return_inverse=True)
+            given = [self._plain[number][1][value] if number >= 0 else None for number in used]
+            found[value] = pl.Series(given, dtype=types[value], strict=False).gather(position)
+        absent = [pl.lit(None, types[value]).alias(value) for value in values if value not in found]
+        return _beside(table, keys, found).with_columns(absent)
+
+    def rules_applied(self, table: pl.DataFrame) -> pl.DataFrame:
+        """For each value that any rule gives, the number of the rule that each row gets it from."""
+        keys, numbers = self._last_words(table, sorted(self._values_given - {"source"}))
+        found = {value: pl.Series(rule).replace(-1, None) for value, rule in numbers.items()}
+        return _beside(table.select(keys.columns), keys, found).select(list(found))
+
+    def _last_words(
+        self, table: pl.DataFrame, values: Sequence[str]
+    ) -> tuple[pl.DataFrame, dict[str, NDArray[np.int32]]]:
+        """The distinct keys, and by value the number of the rule that gives it to each, or -1."""
+        wanted = self._values_given & set(values)
+        displacing = {
+            causes: wanted.intersection(displaced)
+            for causes, displaced in DISPLACING.items()
+            if not wanted.isdisjoint(displaced)
+        }
+        relevant = wanted.union(*displacing)
+        numbers = [n for n, (_, given) in enumerate(self._plain) if not relevant.isdisjoint(given)]
+        if not numbers:
+            return pl.DataFrame(), {}
+        rules = [self._plain[number] for number in numbers]
         keys = _keys(table, rules)
-        columns = keys.columns
-        found = _resolve(rules, keys, given)
-        keys = keys.with_columns(pl.Series(v, found[v], types[v]) for v in sorted(given))
-        joined = table.join(keys, on=columns, how="left", nulls_equal=True, maintain_order="left")
-        return joined.with_columns(absent)
+        found = {value: np.full(keys.height, -1, np.int32) for value in sorted(wanted)}
+        for number, (_, given), at in zip(numbers, rules, _applying(rules, keys), strict=True):
+            if not len(at):
+                continue
+            start = self._tier_starts[number]
+            for causes, displaced in displacing.items() if start else ():
+                for value in displaced if not given.keys().isdisjoint(causes) else ():
+                    found[value][at[found[value][at] < start]] = -1
+            for value in wanted.intersection(given):
+                found[value][at] = number
+        return keys, found
+
+    @cached_property
+    def _tier_starts(self) -> list[int]:
+        """For each rule, the number of the first rule of its tier."""
+        tiers = [TIERS.get(place, OWN) for place, _ in self.rules]
+        first = {tier: tiers.index(tier) for tier in set(tiers)}
+        return [first[tier] for tier in tiers]
 
 
-def _applying(rules: list[PlainRule], keys: pl.DataFrame) -> list[int]:
-    """The keys that each rule applies to. A set of keys is held as the bits of an integer."""
+def _beside(table: pl.DataFrame, keys: pl.DataFrame, found: dict[str, pl.Series]) -> pl.DataFrame:
+    if not found:
+        return table
+    return table.join(
+        keys.with_columns(**found),
+        on=keys.columns,
+        how="left",
+        nulls_equal=True,
+        maintain_order="left",
+    )
+
+
+def _applying(rules: list[PlainRule], keys: pl.DataFrame) -> Iterator[NDArray[np.intp]]:
+    """The positions of the keys that each rule applies to."""
 
     @cache
-    def keys_with(selector: str) -> dict[Any, int]:
-        bits: dict[Any, int] = defaultdict(int)
-        for column in SELECTED_COLUMNS[selector]:
-            for position, value in enumerate(keys[column].to_list()):
-                bits[value] |= 1 << position
-        return {value: held for value, held in bits.items() if value is not None}
+    def coded(column: str) -> tuple[dict[Any, int], NDArray[Any]]:
+        """A number for each value present, and each key's number. A blank has the last."""
+        present = keys[column].drop_nulls().unique().sort()
+        ranks = (keys[column].rank("dense") - 1).fill_null(len(present))
+        return {value: number for number, value in enumerate(present)}, ranks.to_numpy()
 
     @cache
-    def fitting(selector: str, wanted: tuple[Any, ...]) -> int:
-        present = keys_with(selector)
+    def fitting(selector: str, wanted: tuple[Any, ...]) -> Keys | None:
+        columns = [coded(column) for column in SELECTED_COLUMNS[selector]]
         if isinstance(wanted[0], str):
+            names = {name for numbers, _ in columns for name in numbers}
             anywhere = selector == "stock"
-            wanted = tuple(n for p in wanted for n in matching(p, present, anywhere=anywhere))
-        return reduce(or_, (present.get(value, 0) for value in wanted), 0)
+            wanted = tuple(n for p in wanted for n in matching(p, names, anywhere=anywhere))
+        fits = np.zeros(keys.height, bool)
+        for numbers, ranks in columns:
+            chosen = np.zeros(len(numbers) + 1, bool)
+            chosen[[numbers[value] for value in wanted if value in numbers]] = True
+            fits |= chosen[ranks]
+        return fits if fits.any() else None
 
-    everything = (1 << keys.height) - 1
-    return [reduce(and_, starmap(fitting, selectors), everything) for selectors, _ in rules]
+    everything, nothing = np.arange(keys.height), np.arange(0)
+    for selectors, _ in rules:
+        masks = [mask for mask in starmap(fitting, selectors) if mask is not None]
+        if len(masks) < len(selectors):
+            yield nothing
+        else:
+            yield np.flatnonzero(reduce(and_, masks)) if masks else everything
 
 
 def _keys(table: pl.DataFrame, rules: list[PlainRule]) -> pl.DataFrame:
     """The distinct combinations of whatever the rules select on."""
     used = sorted({name for selectors, _ in rules for name, _ in selectors}) or ["species"]
     return table.select(column for name in used for column in SELECTED_COLUMNS[name]).unique()
-
-
-def _resolve(rules: list[PlainRule], keys: pl.DataFrame, values: set[str]) -> dict[str, list[Any]]:
-    """The last word on each value for each key."""
-    everything = (1 << keys.height) - 1
-    undecided = dict.fromkeys(values, everything)
-    found: dict[str, list[Any]] = {value: [None] * keys.height for value in values}
-    for applies, (_, given) in zip(_applying(rules, keys)[::-1], rules[::-1], strict=True):
-        for value in values.intersection(given) if applies else ():
-            newly = applies & undecided[value]
-            undecided[value] ^= newly
-            while newly:
-                position = newly.bit_length() - 1
-                found[value][position] = given[value]
-                newly ^= 1 << position
-    return found

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import polars as pl
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from wiretag.findings import Findings
 from wiretag.formats.text import TextTable
@@ -30,6 +30,8 @@ from wiretag.settings.fields import (
     Years,
 )
 
+# Calendar years at sea, with the stock's first ocean age as 1.
+OceanAge = Annotated[int, Field(ge=0, le=10)]
 Species = Literal["chinook", "coho"]
 Gear = Literal["troll", "net", "seine", "sport", "trawl", "other"]
 Regulation = Literal["selective", "mixed", "non-selective"]
@@ -47,6 +49,7 @@ RULE_ALIASES = {
     "catch_year": "years",
     "month": "months",
     "age": "ages",
+    "ocean_age": "ocean_ages",
     "regulation": "selective",
     "adclip_selective_fishery": "selective",
 }
@@ -81,8 +84,10 @@ class FisheryRule(StockRule):
     region: Names = ()
     water: Annotated[tuple[Literal["marine", "fresh"], ...], LowerCase] = ()
     months: Annotated[tuple[Month, ...], Ranges] = ()
+    ocean_ages: Annotated[tuple[OceanAge, ...], Ranges] = ()
 
     terminal: bool | None = None
+    next_year_month: Month | None = None
     selective: Annotated[Regulation | None, BeforeValidator(_regulation)] = None
     total_cv: Rate | None = None
     awareness: Rate | None = None
@@ -96,6 +101,9 @@ class FisheryRule(StockRule):
     size_limit: NonNegative | None = None
     smallest_caught: NonNegative | None = None
     vulnerable_share: Rate | None = None
+    sublegal_share: Rate | None = None
+    shaker_scale: NonNegative | None = None
+    sublegal_cv: Rate | None = None
 
     non_retention_ratio: NonNegative | None = None
     legal_selectivity: Rate | None = None
@@ -103,6 +111,12 @@ class FisheryRule(StockRule):
     reported_catch: Positive | None = None
     legal_encounters: NonNegative | None = None
     sublegal_encounters: NonNegative | None = None
+    non_retention_cv: Rate | None = None
+
+    retention_effort: Positive | None = None
+    closed_effort: NonNegative | None = None
+    legal_catchability: NonNegative | None = None
+    sublegal_catchability: NonNegative | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -111,12 +125,25 @@ class FisheryRule(StockRule):
             raise ValueError("encounters need reported_catch, the landed catch to scale them by")
         if encounters and self.non_retention_ratio is not None:
             raise ValueError("give either non_retention_ratio or encounters, not both")
+        if (self.retention_effort or self.closed_effort) and not (self.fishery and self.years):
+            raise ValueError("an effort needs its fishery and years")
         if self.awareness == 0:
             raise ValueError("awareness must be above 0")
         return self
 
 
-SELECTORS = ("fishery", "gear", "region", "water", "species", "stock", "years", "months", "ages")
+SELECTORS = (
+    "fishery",
+    "gear",
+    "region",
+    "water",
+    "species",
+    "stock",
+    "years",
+    "months",
+    "ages",
+    "ocean_ages",
+)
 
 
 class LengthAtAge(StockRule):

@@ -8,12 +8,13 @@ from wiretag.findings import FINDINGS
 from wiretag.tables.analysis import ANALYSIS_TABLES
 from wiretag.tables.programme import ADVISE_TABLES, AUDIT_TABLES, PLAN_TABLES
 from wiretag.tables.simulation import SIMULATE_TABLES
+from wiretag.tables.treaty import TREATY_TABLES
 from wiretag.tables.validation import CALIBRATE_TABLES, GENERATE_TABLES
 
 OUTPUTS = {
     command: {table.name: table for table in tables}
     for command, tables in {
-        "analyze": tuple(ANALYSIS_TABLES.values()),
+        "analyze": (*ANALYSIS_TABLES.values(), *TREATY_TABLES),
         "audit": (*AUDIT_TABLES, FINDINGS),
         "plan": (*PLAN_TABLES, FINDINGS),
         "advise": (*ADVISE_TABLES, FINDINGS),

@@ -216,21 +216,29 @@ PRECISION = Table(
     key=["stock", "mark", "ser_class"],
 )
 
+MEETS_CRITERIA = Column(
+    "meets_criteria", FLAG, "Whether it has enough ages and tags, and every usual fishery"
+)
 OF_A_YEAR = [
     Column("ages", TEXT, "The ages that the tagged broods had in that year"),
     LOWER_BOUND,
     Column("estimated_tags", NUMBER, "Estimated recoveries in catch and escapement"),
-    Column("meets_criteria", FLAG, "Whether it has enough ages and tags, and every usual fishery"),
+    MEETS_CRITERIA,
 ]
+SOURCE = Column(
+    "source", TEXT, "`tags`, or `single_index` for unmarked fish worked out from marked"
+)
+CATCH_YEAR = Column("catch_year", YEARS, "The run year of the catch")
 CALENDAR_YEARS = Table(
     "calendar_years",
     "Calendar-year rates by fishery, in adult equivalents.",
-    [STOCK, MARK, Column("catch_year", YEARS, "The run year of the catch"), *OF_A_YEAR, FISHERY],
+    [STOCK, MARK, CATCH_YEAR, *OF_A_YEAR, FISHERY],
     with_interval(
         "cyer",
         "Calendar-year exploitation rate (CYER); 0 with an upper limit for a sampled fishery "
         "without tags",
     ),
+    SOURCE,
     key=["stock", "mark", "catch_year", "fishery"],
 )
 
@@ -242,6 +250,7 @@ DISTRIBUTION = Table(
     with_interval("total_mortality", "Its share of all deaths and escapement"),
     with_interval("reported_catch", "Its share of landed catch and escapement"),
     Column("years", COUNT, "For a period, the years in its mean"),
+    SOURCE,
     key=["stock", "mark", "catch_year", "category"],
 )
 

@@ -29,6 +29,14 @@ class Noise:
             self._factors[name] = self._assumption_factor(name)
         return (self._factors[name] * rates).clip(0.0, max(most, rates.max(initial=0.0)))
 
+    def shared(self, name: str, cvs: Floats) -> Quantity:
+        """Multipliers with a mean of 1 and these CVs, all moved by the one error called `name`."""
+        if not cvs.any():
+            return Quantity.of(1.0)
+        if name not in self._factors:
+            self._factors[name] = self.factors(np.ones(1))
+        return Quantity.of((self._factors[name] - 1) * cvs + 1)
+
     def _assumption_factor(self, name: str) -> Quantity:
         cv = self._assumption_cvs.get(name, 0.0)
         return self.factors(np.array([cv**2])) if cv else Quantity.of(1.0)

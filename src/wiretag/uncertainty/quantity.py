@@ -133,6 +133,11 @@ class Quantity:
         """Natural logarithm of positive values."""
         return Quantity(np.log(self.values), _scale(self.jacobian, 1 / self.point))
 
+    def sqrt(self) -> Quantity:
+        """Square roots of values of 0 or more."""
+        values = np.sqrt(self.values)
+        return Quantity(values, _scale(self.jacobian, reciprocal(2 * values[:, 0])))
+
     def clip(self, low: float, high: float) -> Quantity:
         """Values held within limits."""
         if self.values.min(initial=low) >= low and self.values.max(initial=high) <= high:
@@ -155,6 +160,10 @@ class Quantity:
         """Add each row, or each that `where` picks, into its `target` among `size` sums."""
         rows = np.arange(len(self)) if where is None else np.flatnonzero(where)
         return self.combine(membership(target[rows], rows, (size, len(self))))
+
+    def fixed(self) -> Quantity:
+        """The point estimates, as constants."""
+        return Quantity(np.ascontiguousarray(self.values[:, :1]))
 
     def pruned(self, tolerance: float) -> Quantity:
         """Without the derivatives that are negligible beside the row's standard error."""

@@ -1,0 +1,1 @@
+"""The Chinook Technical Committee's stocks, fisheries, rates and files, as assumptions."""

@@ -1,0 +1,163 @@
+"""The committee's way of analysing, as settings and rules. The user's own override them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from wiretag.ctc.fisheries import (
+    CANADIAN_STRAYS,
+    ESCAPED,
+    CommitteeFisheries,
+    fisheries,
+    names_by_number,
+)
+from wiretag.ctc.hrj import hrj_files, is_hrj, read_hrj_files
+from wiretag.ctc.indicators import Indicators, read_code_lists
+from wiretag.ctc.tables import Tables, read_tables
+from wiretag.errors import WiretagError
+from wiretag.findings import Findings
+from wiretag.settings.auxiliary import AUXILIARY
+from wiretag.settings.model import Settings
+from wiretag.settings.rules import FisheryRule
+
+SOURCE = "Chinook Technical Committee's analysis (2024)"
+CONVENTIONS: dict[str, dict[str, object]] = {
+    "cohort": {
+        "birth_month": 1,
+        "reference_broods": 6,
+        "guard_shakers": False,
+        "strays_mature": False,
+        "fold_ages": True,
+    },
+    "selective": {"single_index": "all"},
+}
+# The committee's own figures need no screening for what RMIS lacks.
+AS_GIVEN = {
+    "detect_missing_escapement": False,
+    "detect_unreported_catch": False,
+    "least_escapement_share": 0.0,
+}
+WINTER_TROLL_MONTH = 10
+NORTHERN_REGIONS = (
+    "Southeast Alaska",
+    "Northern BC",
+    "Central BC",
+    "West Coast Vancouver Island",
+    "Southern BC inside",
+)
+OLDEST_FOLDED = 3  # ages past an HRJ file's oldest, whose fish it counts with that age's
+Source = Path | pl.DataFrame
+
+
+def with_defaults(settings: Settings, section: str, values: Mapping[str, object]) -> Settings:
+    """The settings with these values wherever they have wiretag's default."""
+    current = getattr(settings, section)
+    fields = type(current).model_fields
+    unset = {
+        key: value
+        for key, value in values.items()
+        if getattr(current, key) == fields[key].get_default(call_default_factory=True)
+    }
+    return settings.override(section, **unset)
+
+
+def conventional(settings: Settings) -> Settings:
+    """The settings as the committee would have them, if they ask for that."""
+    if not settings.ctc.in_use:
+        return settings
+    for section, values in CONVENTIONS.items():
+        settings = with_defaults(settings, section, values)
+    return settings
+
+
+def split_hrj(sources: Sequence[Source], settings: Settings) -> tuple[list[Path], list[Source]]:
+    """The HRJ files among the sources of escapement, and the other sources."""
+    found = [hrj_files(source) for source in sources]
+    files = [file for each in found for file in each]
+    if files and not settings.ctc.in_use:
+        raise WiretagError(f"{files[0].name}: an HRJ file is of an indicator stock. Add --ctc.")
+    return files, [source for source in sources if not is_hrj(source) and not _only_hrj(source)]
+
+
+def _only_hrj(source: Source) -> bool:
+    return isinstance(source, Path) and source.is_dir() and all(map(is_hrj, source.iterdir()))
+
+
+@dataclass(frozen=True)
+class Committee:
+    """The indicators, the fisheries, and the committee's `tables` if the user has them.
+
+    `escapement_files` and `reference` are `HRJ`. `reference_lists` name the latter's tag codes.
+    """
+
+    indicators: Indicators
+    fisheries: CommitteeFisheries
+    tables: Tables | None
+    hrj_sampling_rate: float
+    escapement_files: pl.DataFrame
+    reference: pl.DataFrame
+    reference_lists: list[Source]
+
+    @classmethod
+    def load(cls, settings: Settings, escapement: Sequence[Path], findings: Findings) -> Self:
+        """Read the files that the settings name, and the HRJ files given as `escapement`."""
+        given = settings.ctc
+        reference, lists = split_hrj(given.reference, settings)
+        if given.reference and not reference:
+            raise WiretagError("ctc.reference: holds no HRJ file. Give one, or a folder of them.")
+        lists = [each for each in lists if not hrj_files(each)]
+        read_code_lists(lists, findings)  # so that a slip is reported at once
+        return cls(
+            Indicators.of(given.indicators, read_code_lists(given.tag_codes, findings)),
+            CommitteeFisheries.load(settings, findings),
+            None if given.tables is None else read_tables(given.tables, findings),
+            given.hrj_sampling_rate,
+            read_hrj_files(escapement, findings),
+            read_hrj_files(reference, Findings()),
+            lists,
+        )
+
+    def with_natural_mortality(self, settings: Settings) -> Settings:
+        """The settings with the tables' natural mortality, unless they have their own."""
+        if self.tables is None or (rates := self.tables.get("natural_mortality")).is_empty():
+            return settings
+        schedule = rates.select(pl.col("^age.$").round(6)).row(0)
+        return with_defaults(settings, "cohort", {"natural_mortality": {"chinook": schedule}})
+
+    def fishery_rules(self) -> list[FisheryRule]:
+        """Nets at sea turn terminal with age, and northern winter troll counts in the next year."""
+        nets = fisheries().filter(pl.col("terminal_from") > 1)
+        rules = [
+            {"fishery": names, "ocean_ages": f"{age}-10", "terminal": True}
+            for age, names in nets.group_by("terminal_from").agg("fishery").rows()
+        ]
+        winter = {
+            "gear": "troll",
+            "region": NORTHERN_REGIONS,
+            "next_year_month": WINTER_TROLL_MONTH,
+        }
+        return [FisheryRule.parse(rule | {"source": SOURCE}) for rule in (*rules, winter)]
+
+    def escapement(self) -> pl.DataFrame:
+        """The escapement and strays of HRJ files, as `AUXILIARY` figures."""
+        hrj = self.escapement_files.filter(pl.col("number") >= CANADIAN_STRAYS)
+        age, year = pl.col("age"), pl.col("brood_year") + pl.col("age")
+        hrj = hrj.with_columns(last_year=year.max().over("stock"))
+        oldest = hrj.filter(age == age.max().over("stock"))
+        older = [oldest.with_columns(age + n, landed=0.0) for n in range(1, OLDEST_FOLDED + 1)]
+        strays = pl.when(pl.col("number") != ESCAPED).then("number")
+        return AUXILIARY.complete(
+            pl.concat([hrj, *older])
+            .filter(year <= pl.col("last_year"))
+            .with_columns(
+                mark=pl.lit("marked"),
+                fishery=strays.replace_strict(
+                    names_by_number(), default=None, return_dtype=pl.String
+                ),
+                fish="landed",
+                sampling_rate=self.hrj_sampling_rate,
+            )
+        )

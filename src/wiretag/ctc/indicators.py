@@ -1,0 +1,247 @@
+"""The committee's indicator stocks, and the tag codes that belong to each.
+
+They are defined by hatchery, site, parents, run and age at release, so that they reach new broods.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from wiretag.ctc.fisheries import DATA
+from wiretag.errors import WiretagError, describe_choices
+from wiretag.findings import Findings
+from wiretag.formats.user_tables import open_user_tables, read_user_table
+from wiretag.messages import expand_ranges
+from wiretag.rmis.repairs import pad_codes
+from wiretag.schema import TEXT, YEARS
+
+# The committee lists Chilliwack's unmarked fish as a stock of their own.
+OTHER_NAMES = {"CHU": "CHI"}
+LOCATIONS = {"hatcheries": "hatchery", "release_sites": "release", "parents": "stock"}
+WILD = "wild"  # the hatchery of fish that have none
+LIST_ALIASES = {
+    **dict.fromkeys(("tagcode", "wiretagcode", "cwt_code"), "tag_code"),
+    **dict.fromkeys(("indicator", "erastock", "era_stock"), "stock"),
+}
+LIST_COLUMNS = ("tag_code", "stock")
+IS_UNMARKED = pl.col("recorded_unmarked").fill_null(
+    pl.col("tagged_unmarked") > pl.col("tagged_marked")
+)
+
+
+@cache
+def definitions() -> dict[str, dict[str, str]]:
+    """Each indicator's row of indicators.csv."""
+    rows = pl.read_csv(DATA / "indicators.csv", infer_schema=False).fill_null("").to_dicts()
+    return {row["indicator"]: row for row in rows}
+
+
+@cache
+def pools() -> dict[str, list[str]]:
+    """The indicators that make up each of the stocks that the committee pools."""
+    pooled: dict[str, list[str]] = {}
+    for name, row in definitions().items():
+        for pool in row["pooled_in"].split():
+            pooled.setdefault(pool, [pool] * (pool in definitions())).append(name)
+    return pooled
+
+
+def definition(indicator: str) -> dict[str, str] | None:
+    """An indicator's row, or that of the first one in a pool."""
+    return definitions().get(pools().get(indicator, [indicator])[0])
+
+
+def home_of(indicator: str) -> str | None:
+    """The start of the location codes at which an indicator is released."""
+    row = definition(indicator)
+    return row["release_sites"].split()[0].replace("^", " ") if row else None
+
+
+def fits(row: Mapping[str, str]) -> pl.Expr:
+    """Whether a release meets a definition. A run that RMIS leaves blank fits any."""
+    conditions = [pl.col("species") == "1"]
+    for name, role in LOCATIONS.items():
+        code = pl.col(f"{role}_location_code").fill_null(WILD if role == "hatchery" else "")
+        if starts := row[name].split():
+            each = (code.str.starts_with(start.replace("^", " ")) for start in starts)
+            conditions.append(pl.any_horizontal(each))
+    if row["runs"]:
+        conditions.append(pl.col("run").is_in(row["runs"].split()).fill_null(True))
+    if row["release_ages"]:
+        age = pl.col("release_year") - pl.col("brood_year")
+        by_stage = pl.when(pl.col("release_stage") == "Y").then(2).otherwise(1)
+        conditions.append(age.fill_null(by_stage).clip(1, 2) == int(row["release_ages"]))
+    if row["broods"]:
+        conditions.append(pl.col("brood_year").is_in(expand_ranges([row["broods"]])))
+    return pl.all_horizontal(conditions).fill_null(False)
+
+
+def by_definition(releases: pl.DataFrame) -> pl.Series:
+    """Each release's indicator, or null.
+
+    Some stocks' experimental releases are left out, in the broods that have others.
+    """
+    rows = definitions()
+    found = pl.coalesce(pl.when(fits(row)).then(pl.lit(name)) for name, row in rows.items())
+    studies = {name: row["studies_left_out"].split() for name, row in rows.items()}
+    left_out = pl.col("indicator").replace_strict(studies, default=[], return_dtype=pl.List(TEXT))
+    trial = left_out.list.contains(pl.col("study_type")).fill_null(False)
+    only_trials = (trial | IS_UNMARKED).all().over("indicator", "brood_year")
+    kept = pl.when(~trial | only_trials).then("indicator")
+    return releases.with_columns(indicator=found).select(kept).to_series()
+
+
+def read_code_lists(tables: Sequence[Path | pl.DataFrame], findings: Findings) -> dict[str, str]:
+    """The indicator of each tag code in these lists. A later list overrides an earlier one."""
+    listed: dict[str, str] = {}
+    known = {*LIST_COLUMNS, *LIST_ALIASES}
+    for table in tables:
+        found = open_user_tables(table, known, lambda _, names: is_code_list(names), findings)
+        if not any(is_code_list(text.columns) for text in found):
+            raise WiretagError(
+                f"{table.name if isinstance(table, Path) else 'ctc.tag_codes'}: is not a list of "
+                "tag codes. Its header needs tag_code and stock, the indicator's acronym."
+            )
+        for text in found:
+            # The committee's lists describe each release at length.
+            _, rows = read_user_table(text, LIST_COLUMNS, Findings(), LIST_ALIASES)
+            if (blank := rows.filter(pl.any_horizontal(pl.col(LIST_COLUMNS).is_null()))).height:
+                raise WiretagError(
+                    f"{text.name}, row {blank['row'][0]}: needs both a tag code and a stock."
+                )
+            stocks = rows["stock"].str.to_uppercase().replace(OTHER_NAMES)
+            rows = rows.with_columns(stocks, pad_codes(rows["tag_code"]).alias("tag_code"))
+            if (twice := rows.filter(pl.col("stock").n_unique().over("tag_code") > 1)).height:
+                raise WiretagError(
+                    f"{text.name}, row {twice['row'][0]}: tag code {twice['tag_code'][0]} is "
+                    "listed under two stocks. Keep one."
+                )
+            listed |= dict(rows.select(LIST_COLUMNS).rows())
+    return listed
+
+
+def is_code_list(names: Sequence[str]) -> bool:
+    """Whether a header is that of a list of tag codes by stock."""
+    return set(LIST_COLUMNS) <= {LIST_ALIASES.get(name, name) for name in names}
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """The indicators that were `picked`, if any, and the codes `listed` in place of our rules.
+
+    `first_ages` are those that the committee's own files show.
+    """
+
+    picked: tuple[str, ...]
+    listed: dict[str, str]
+    first_ages: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, picked: Sequence[str], listed: dict[str, str]) -> Self:
+        """Take each name for what it stands for."""
+        return cls(tuple(OTHER_NAMES.get(name, name) for name in picked), listed)
+
+    def _renamed(self) -> dict[str, str]:
+        """The pool that was asked for in place of each of its parts."""
+        known = {*definitions(), *pools(), *self.listed.values()}
+        pooled: dict[str, str] = {}
+        for name in self.picked:
+            if name not in known:
+                raise WiretagError(
+                    f"ctc.indicators: no indicator is called {name!r}. "
+                    + describe_choices(name, known)
+                )
+            for part in pools().get(name, [name]):
+                if pooled.setdefault(part, name) != name:
+                    raise WiretagError(
+                        f"ctc.indicators: {pooled[part]} and {name} share tag codes. Analyse them "
+                        "in two runs."
+                    )
+        return pooled
+
+    def assign(self, releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+        """The releases of indicator stocks, with their `indicator` and its `indicator_age`.
+
+        A list stands in for our rules in the stocks that it names. Unmarked fish come along with
+        their double index group, or where a brood has no marked fish.
+        """
+        renamed, indicator = self._renamed(), pl.col("indicator")
+        by_rule = pl.lit(by_definition(releases))
+        unlisted = pl.when(~by_rule.is_in(list(set(self.listed.values())))).then(by_rule)
+        by_list = pl.col("tag_code").replace_strict(self.listed, default=None, return_dtype=TEXT)
+        pair = pl.when(pl.col("related_group_type") == "D").then("related_group_id")
+        releases = releases.with_columns(indicator=pl.coalesce(by_list, unlisted), pair=pair)
+        partner = pl.when(~IS_UNMARKED, pair.is_not_null()).then(indicator).max().over("pair")
+        alone = pl.when(IS_UNMARKED.all().over("indicator", "brood_year")).then(indicator)
+        releases = releases.with_columns(
+            indicator=pl.when(IS_UNMARKED)
+            .then(pl.coalesce(by_list, partner, alone))
+            .otherwise(indicator)
+        )
+        present = sorted(releases["indicator"].drop_nulls().unique())
+        if renamed:
+            chosen = indicator.replace_strict(renamed, default=None, return_dtype=TEXT)
+            wanted = releases.with_columns(indicator=chosen).drop_nulls("indicator")
+        else:
+            wanted = releases.drop_nulls("indicator")
+        if wanted.is_empty():
+            others = f"They hold {', '.join(present)}." if present else "Leave out --ctc."
+            raise WiretagError(
+                f"The files hold no release of {' or '.join(self.picked) or 'an indicator stock'}. "
+                f"{others} To define a stock yourself, list its tag codes with --ctc-codes."
+            )
+        self._report(releases, wanted, findings)
+        defined = {name: definition(name) for name in wanted["indicator"].unique()}
+        ages = {name: int(row["first_age"]) for name, row in defined.items() if row}
+        ages |= self.first_ages
+        return wanted.drop("pair").with_columns(
+            indicator_age=indicator.replace_strict(ages, default=None, return_dtype=YEARS)
+        )
+
+    def _report(self, releases: pl.DataFrame, wanted: pl.DataFrame, findings: Findings) -> None:
+        found = set(wanted["indicator"])
+        findings.add_each(
+            "not_an_indicator",
+            "info",
+            releases.filter(pl.col("indicator").is_null())["tag_code"],
+            "Tag codes are of no indicator stock.",
+            "Left out. To count them, list the stock's codes with --ctc-codes.",
+        )
+        findings.add_each(
+            "indicator_absent",
+            "warning",
+            pl.Series(sorted(set(self.picked) - found), dtype=TEXT),
+            "The files hold no release of these indicators.",
+            "Left out.",
+        )
+        released = set(releases["tag_code"])
+        findings.add_each(
+            "listed_code_absent",
+            "warning",
+            pl.Series(
+                [
+                    code
+                    for code, stock in self.listed.items()
+                    if stock in found and code not in released
+                ],
+                dtype=TEXT,
+            ),
+            "Tag codes in your list have no usable release in the files.",
+            "Their stocks are analysed without them.",
+        )
+        pooled = [
+            f"{', '.join(sorted(found & set(parts) - {pool}))} in {pool}"
+            for pool, parts in pools().items()
+            if found & set(parts) - {pool} and pool != "AKS"
+        ]
+        findings.add_each(
+            "indicator_pooled",
+            "info",
+            pl.Series(pooled, dtype=TEXT),
+            "The committee's tables pool some of these indicators.",
+            "Reported apart. To pool them, give the pool's name to --indicator.",
+        )
