@@ -26,6 +26,7 @@ from wiretag.fisheries.terminal import read_terminal_areas
 from wiretag.formats.sources import checksum, list_files, listing
 from wiretag.messages import as_ranges
 from wiretag.schema import NUMBER, TEXT, YEARS, Column, Table
+from wiretag.settings.approximate import FIRST_YEAR, LAST_YEAR
 from wiretag.settings.auxiliary import read_auxiliary
 from wiretag.settings.fields import Section
 from wiretag.settings.model import NaturalStock, Settings, Stock
@@ -210,10 +211,18 @@ def as_text(value: object) -> str:
     )
 
 
+def _in_words(selector: str, values: set[int]) -> str:
+    if selector == "years" and max(values) == LAST_YEAR:
+        return f"years from {min(values)}"
+    if selector == "years" and min(values) == FIRST_YEAR:
+        return f"years to {max(values)}"
+    return f"{selector.replace('_', ' ')} {as_ranges(values)}"
+
+
 def _scope(rule: Section) -> str:
     given = {name: values for name in SELECTORS if (values := getattr(rule, name, ()))}
     parts = [
-        f"{name} {as_ranges(set(v))}" if isinstance(v[0], int) else as_text(v)
+        _in_words(name, set(v)) if isinstance(v[0], int) else as_text(v)
         for name, v in given.items()
     ]
     return "; ".join(parts) or "all"

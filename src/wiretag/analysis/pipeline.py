@@ -20,7 +20,7 @@ from wiretag.analysis.result import Analysis
 from wiretag.analysis.solving import make_noise, model_of, solve
 from wiretag.assumptions import Assumptions, list_assumptions
 from wiretag.ctc.hrj import HRJ, is_hrj
-from wiretag.ctc.indicators import read_code_lists
+from wiretag.ctc.indicators import read_code_lists, report_additions
 from wiretag.ctc.records import supplied_records
 from wiretag.errors import WiretagError
 from wiretag.estimates.ages import cohort_table, step_table
@@ -50,6 +50,7 @@ from wiretag.recoveries.auxiliary import escapement_to_fill
 from wiretag.recoveries.counting import Counted, count
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
+from wiretag.settings.rules import PrespawnRule
 from wiretag.tables import as_declared
 from wiretag.tables.analysis import GROUP
 from wiretag.uncertainty.noise import Sensitivity
@@ -181,6 +182,17 @@ def _beside_the_committee(
     """The tables that compare our `hrj` with the reference, if there is one."""
     committee = assumptions.committee
     assert committee is not None
+    given = {
+        *assumptions.auxiliary["stock"],
+        *results.filter(pl.col("given_escapement") > 0)["stock"],
+    }
+    given |= {
+        name
+        for _, rule in assumptions.rules.rules
+        if isinstance(rule, PrespawnRule)
+        for name in rule.stock
+    }
+    report_additions(set(results.filter(pl.col("run_years").is_null())["stock"]) - given, findings)
     report_other_codes(hrj, committee.escapement_files, findings)
     if committee.reference.is_empty():
         return {}

@@ -37,6 +37,7 @@ RATES = (
     "unmarked_retention_rate",
     "size_limit",
     "vulnerable_share",
+    "sublegal_share",
     "non_retention_ratio",
     "legal_selectivity",
     "sublegal_selectivity",
@@ -151,6 +152,9 @@ def has_inputs(cells: pl.DataFrame) -> dict[str, Mask]:
     def given(name: str) -> pl.Expr:
         return pl.col(name).is_not_null()
 
+    no_shakers, kept_always = pl.col("sublegal_share") == 0, pl.col("non_retention_ratio") == 0
+    none = {"sublegal": no_shakers, "non_retention_legal": kept_always}
+    none["non_retention_sublegal"] = kept_always | no_shakers & given("non_retention_ratio")
     conditions = {
         "dropoff": given("dropoff"),
         "selective_release": given("release_mortality") | ~IS_SELECTIVE,
@@ -166,7 +170,10 @@ def has_inputs(cells: pl.DataFrame) -> dict[str, Mask]:
         )
         & given("sublegal_release_mortality"),
     }
-    return {kind: holds(cells, IS_CATCH & met) for kind, met in conditions.items()}
+    return {
+        kind: holds(cells, IS_CATCH & (met | none.get(kind, False)))
+        for kind, met in conditions.items()
+    }
 
 
 def numbers(table: pl.DataFrame, expression: pl.Expr) -> Floats:

@@ -204,7 +204,8 @@ def _recovered_later(cells: pl.DataFrame, members: pl.DataFrame, groups: pl.Data
     """A rough size for each member's cohort: its recoveries from that age on."""
     ages = max(cells["age"].to_numpy().max(), members["age"].to_numpy().max(initial=0)) + 1
     found = np.zeros((groups.height, ages))
-    np.add.at(found, (cells["group"].to_numpy(), cells["age"].to_numpy()), cells["estimated"])
+    group, age, fish = (cells[name].to_numpy() for name in ("group", "age", "estimated"))
+    np.add.at(found, (group, age), fish)
     # An unmarked cohort from single index tags has its partner's.
     own = pl.when("single_index").then(pl.col("partners").list.first()).otherwise("group")
     later = found[groups.select(own).to_series().to_numpy(), ::-1].cumsum(axis=1)[:, ::-1]

@@ -6,11 +6,11 @@ corrected against the catch in its HRJ files.
 
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import ClassVar, Self
 
 import polars as pl
 
+from wiretag.ctc.indicators import DATA, in_home_waters
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import (
@@ -28,7 +28,6 @@ from wiretag.messages import expand_ranges
 from wiretag.schema import CODE, COUNT, TEXT, YEARS, Column, Table
 from wiretag.settings.model import Settings
 
-DATA = Path(__file__).parent / "data"
 FISHERIES = Table(
     "fisheries",
     "The committee's fisheries, in the order of the columns of its mortality distribution.",
@@ -153,6 +152,8 @@ class CommitteeFisheries(Fisheries):
         in_canada = pl.col("location").cast(TEXT).str.starts_with("2")
         country = pl.when(in_canada).then(pl.lit(name[CANADIAN_STRAYS]))
         stray = pl.lit(strayed) & ~IS_CATCH & (pl.col("mapped_fishery") != OUTSIDE)
+        if strayed.any():
+            stray &= ~in_home_waters()
         return table.with_columns(
             pl.when(stray).then(value).otherwise(column).alias(column)
             for column, value in (

@@ -3,7 +3,7 @@
 They are defined by hatchery, site, parents, run and age at release, so that they reach new broods.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -11,14 +11,15 @@ from typing import Self
 
 import polars as pl
 
-from wiretag.ctc.fisheries import DATA
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.formats.user_tables import open_user_tables, read_user_table
 from wiretag.messages import expand_ranges
+from wiretag.rmis.releases import IS_UNMARKED
 from wiretag.rmis.repairs import pad_codes
 from wiretag.schema import TEXT, YEARS
 
+DATA = Path(__file__).parent / "data"
 # The committee lists Chilliwack's unmarked fish as a stock of their own.
 OTHER_NAMES = {"CHU": "CHI"}
 LOCATIONS = {"hatcheries": "hatchery", "release_sites": "release", "parents": "stock"}
@@ -28,9 +29,6 @@ LIST_ALIASES = {
     **dict.fromkeys(("indicator", "erastock", "era_stock"), "stock"),
 }
 LIST_COLUMNS = ("tag_code", "stock")
-IS_UNMARKED = pl.col("recorded_unmarked").fill_null(
-    pl.col("tagged_unmarked") > pl.col("tagged_marked")
-)
 
 
 @cache
@@ -59,6 +57,33 @@ def home_of(indicator: str) -> str | None:
     """The start of the location codes at which an indicator is released."""
     row = definition(indicator)
     return row["release_sites"].split()[0].replace("^", " ") if row else None
+
+
+def in_home_waters() -> pl.Expr:
+    """Whether a `location` is among the neighbouring rivers that count as home for a `stock`."""
+    location = pl.col("location").cast(TEXT)
+    return pl.any_horizontal(
+        (pl.col("stock") == name) & location.str.starts_with(start.replace("^", " "))
+        for name, row in definitions().items()
+        for start in row["home_waters"].split()
+    ).fill_null(False)
+
+
+def report_additions(stocks: Collection[str], findings: Findings) -> None:
+    """Report the stocks to which the committee adds what RMIS lacks."""
+    added = (
+        f"{name} ({row['committee_adds']})"
+        for name, row in definitions().items()
+        if name in stocks and row["committee_adds"]
+    )
+    findings.add_each(
+        "committee_adds",
+        "warning",
+        pl.Series(list(added), dtype=TEXT),
+        "For these stocks the committee adds escapement, or dam loss, that is not in RMIS.",
+        "Not added, so their rates run higher than the committee's, or are left empty. Give its "
+        "HRJ file, or your own figures, with --escapement.",
+    )
 
 
 def fits(row: Mapping[str, str]) -> pl.Expr:

@@ -26,6 +26,7 @@ from wiretag.groups.tag_codes import (
     number_groups,
     report_marks,
     select_groups,
+    usable_releases,
 )
 from wiretag.rmis.reading import Records
 from wiretag.schema import NUMBER, Column, Table
@@ -55,7 +56,8 @@ class Scope:
     """The `TAG_CODES`, `TAG_GROUPS`, `SIDES` and `SPAWNERS` of a run, and its natural stocks.
 
     A filter narrows what is reported, not what is known: `groups` also holds the other broods,
-    marks and partners that the `selected` ones draw on. `parts` is the table of `STOCKS`.
+    marks and partners that the `selected` ones draw on. `parts` is the table of `STOCKS`, and
+    `other_codes` are the tag codes of no indicator stock.
     """
 
     codes: pl.DataFrame
@@ -64,12 +66,16 @@ class Scope:
     natural_stocks: list[Indicated]
     spawners: pl.DataFrame
     parts: pl.DataFrame
+    other_codes: pl.Series
 
 
 def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -> Scope:
     """Form the groups, apply the filters, and check the names that the settings use."""
     settings = assumptions.settings
-    usable = assign_double_index(describe_codes(records, assumptions, findings), settings)
+    releases = usable_releases(records.releases, findings)
+    usable = assign_double_index(
+        describe_codes(releases, records.recoveries, assumptions, findings), settings
+    )
     stocks = stock_names(usable)
     _check_names(usable, assumptions)
     natural = [
@@ -103,6 +109,7 @@ def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -
         natural,
         _spawners(assumptions, stocks),
         parts,
+        releases.join(usable, on="tag_code", how="anti")["tag_code"],
     )
 
 

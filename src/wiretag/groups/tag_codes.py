@@ -11,7 +11,7 @@ from wiretag.fisheries.terminal import home_areas
 from wiretag.groups.stocks import apply_life_histories, assign_stocks, stocks_named
 from wiretag.groups.timing import with_run_timing
 from wiretag.rmis.codes import SPECIES
-from wiretag.rmis.reading import Records
+from wiretag.rmis.releases import IS_UNMARKED
 from wiretag.rmis.repairs import pad_codes
 from wiretag.schema import COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.model import Filter, Settings
@@ -107,29 +107,28 @@ def usable_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     return tagged
 
 
-def describe_codes(records: Records, assumptions: Assumptions, findings: Findings) -> pl.DataFrame:
+def describe_codes(
+    releases: pl.DataFrame, recoveries: pl.DataFrame, assumptions: Assumptions, findings: Findings
+) -> pl.DataFrame:
     """The `TAG_CODES`, not yet numbered, in the double index groups that RMIS gives them."""
-    settings, releases = assumptions.settings, usable_releases(records.releases, findings)
+    settings = assumptions.settings
     if releases.is_empty():
         raise WiretagError(
             "The files hold no releases of tagged Chinook or coho. Add the RMIS release file "
             "for these tag codes."
         )
-    unmarked = pl.col("recorded_unmarked").fill_null(
-        pl.col("tagged_unmarked") > pl.col("tagged_marked")
-    )
     if assumptions.committee is not None:
         releases = assumptions.committee.indicators.assign(releases, findings)
     codes = apply_life_histories(assign_stocks(releases, assumptions, findings), settings)
     codes = (
-        with_run_timing(codes, records.recoveries, settings.cohort)
+        with_run_timing(codes, recoveries, settings.cohort)
         .join(
             home_areas(assumptions.terminal_areas, codes["release_location_code"]),
             on="release_location_code",
             how="left",
         )
         .with_columns(
-            mark=pl.when(unmarked).then(pl.lit("unmarked")).otherwise(pl.lit("marked")),
+            mark=pl.when(IS_UNMARKED).then(pl.lit("unmarked")).otherwise(pl.lit("marked")),
             wild=pl.col("rearing_type").is_in(["W", "M"]).fill_null(pl.col("hatchery").is_null()),
             dit_group=pl.when(pl.col("related_group_type") == "D").then("related_group_id"),
             production=pl.when(pl.col("tagged") > 0).then(

@@ -189,7 +189,11 @@ def report_missing_inputs(
         "Taken as from July for their age and time step. Rules for particular months pass them by.",
     )
     needs = {
-        "sublegal": (("size_limit", "vulnerable_share"), "Sublegal deaths", "size limits"),
+        "sublegal": (
+            ("size_limit", "vulnerable_share", "sublegal_share"),
+            "Sublegal deaths",
+            "size limits",
+        ),
         "non_retention": (
             ("non_retention_ratio", "reported_catch"),
             "Non-retention deaths",

@@ -162,7 +162,7 @@ def screen(
     findings: Findings,
 ) -> pl.DataFrame:
     """The `RECOVERIES`, with blank estimates filled as far as the settings ask."""
-    rows = _linked(records, scope.codes)
+    rows = _linked(records, scope.codes, scope.other_codes)
     settings = assumptions.settings.expansion
     if settings.blank_estimates == "apart" and not assumptions.rules.gives("awareness"):
         return rows
@@ -174,7 +174,7 @@ def screen(
     return rows.with_columns(rows["estimate"].clone().scatter(blank, filled))
 
 
-def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
+def _linked(records: pl.DataFrame, codes: pl.DataFrame, others: pl.Series) -> pl.DataFrame:
     positions = codes.select("tag_code").with_row_index("position")
     position = map_distinct(
         records["tag_code"],
@@ -182,6 +182,9 @@ def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
             positions["tag_code"], positions["position"], default=None, return_dtype=pl.UInt32
         ),
     )
+    unknown = pl.lit(position).is_null()
+    if len(others):
+        unknown &= ~map_distinct(records["tag_code"], lambda found: found.is_in(others.implode()))
     juvenile = [code for code in distinct_values(records["fishery"]) if gear_of(code) == "juvenile"]
     own_months = (codes["birth_month"] > 1) | codes["next_run_month"].is_not_null()
     status, overlap = pl.col("tag_status"), pl.col("overlap")
@@ -197,7 +200,7 @@ def _linked(records: pl.DataFrame, codes: pl.DataFrame) -> pl.DataFrame:
             duplicate=overlap == "duplicate",
             superseded=overlap == "superseded",
             not_decoded=(status != DECODED) | pl.col("tag_code").is_null(),
-            no_release=pl.lit(position).is_null(),
+            no_release=unknown,
             filtered_out=pl.col("group").is_null(),
             no_year_or_fishery=pl.col("run_year").is_null() | pl.col("fishery_code").is_null(),
             sample_type_5=pl.col("sample_type") == SAMPLE_TYPE_COUNTED_ELSEWHERE,

@@ -8,6 +8,9 @@ from wiretag.rmis.columns import MARK_PAIRS, RELEASE_DETAILS, SUMMARY_COUNTS
 from wiretag.rmis.repairs import is_whole_code
 
 LOCATION_TYPES = {"hatchery": "3", "release": "4", "stock": "5"}
+IS_UNMARKED = pl.col("recorded_unmarked").fill_null(
+    pl.col("tagged_unmarked") > pl.col("tagged_marked")
+)
 GROUPING = [
     "run",
     "release_year",

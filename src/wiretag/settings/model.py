@@ -262,9 +262,9 @@ class Settings(Section):
     ----------
     version : int, default 1
         The version of the settings format.
-    preset : {"fram-2021", "ctc-1997", "ctc-before-1997", "none"}, default "fram-2021"
-        The published rates of incidental mortality to start from. The `assumptions` table of an
-        analysis gives the source of each.
+    preset : {"approximate-2026", "fram-2021", "ctc-1997", "ctc-before-1997", "none"}
+        The rates of incidental mortality to start from; by default, the first. The `assumptions`
+        table of an analysis gives the source of each.
     fishery_map : table, optional
         Names a fishery for each gear and recovery location. By default, wiretag's own map.
     terminal_areas : table, optional
@@ -327,11 +327,11 @@ class Settings(Section):
     >>> settings.fishery[0].release_mortality
     0.1
     >>> settings.preset, settings.uncertainty.confidence
-    ('fram-2021', 0.95)
+    ('approximate-2026', 0.95)
     """
 
     version: Literal[1] = 1
-    preset: PresetName = "fram-2021"
+    preset: PresetName = "approximate-2026"
     fishery_map: Table | None = None
     terminal_areas: Table | None = None
     basins: Table | None = None

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
+from wiretag.settings.approximate import Row, approximate_rows
 from wiretag.settings.rules import FisheryRule
 
-PresetName = Literal["fram-2021", "ctc-1997", "ctc-before-1997", "none"]
+PresetName = Literal["approximate-2026", "fram-2021", "ctc-1997", "ctc-before-1997", "none"]
 
 FRAM = "FRAM documentation, 2021 planning values"
 FRAM_2008 = "FRAM overview (2008), table 5-4"
@@ -38,9 +39,6 @@ LIFE_HISTORIES = {
     # 0.117504 for January to June, then 0.020618 four times, compounded.
     "coho": LifeHistory(3, 1, 3, (0.188,), "FRAM documentation (2021), January to December"),
 }
-
-# Each row: selectors, values, source.
-Row = tuple[dict[str, object], dict[str, float], str]
 
 
 def _mortality(legal: float, sublegal: float | None = None) -> dict[str, float]:
@@ -106,8 +104,19 @@ EARLY_CTC_ROWS: list[Row] = [
     (CHINOOK | {"gear": ["net", "seine"]}, _mortality(0.90), CTC_EARLY),
 ]
 
+
+def _for_coho(rows: list[Row]) -> list[Row]:
+    """Only the errors in telling the marks apart are left for Chinook too."""
+    return [
+        (selectors if "marked_release_rate" in values else selectors | COHO, values, source)
+        for selectors, values, source in rows
+        if selectors.get("species") != "chinook" or "marked_release_rate" in values
+    ]
+
+
 # The committee's rates are for Chinook and leave gaps, which FRAM's fill.
 PRESETS: dict[PresetName, list[Row]] = {
+    "approximate-2026": [*_for_coho(FRAM_ROWS), *approximate_rows()],
     "fram-2021": FRAM_ROWS,
     "ctc-1997": FRAM_ROWS + CTC_ROWS,
     "ctc-before-1997": FRAM_ROWS + EARLY_CTC_ROWS,
