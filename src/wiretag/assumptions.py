@@ -212,6 +212,8 @@ def as_text(value: object) -> str:
 
 
 def _in_words(selector: str, values: set[int]) -> str:
+    if len(values) == 1:
+        return f"{selector.replace('_', ' ')} {min(values)}"
     if selector == "years" and max(values) == LAST_YEAR:
         return f"years from {min(values)}"
     if selector == "years" and min(values) == FIRST_YEAR:
@@ -230,13 +232,15 @@ def _scope(rule: Section) -> str:
 
 def rule_values(rule: Section) -> dict[str, object]:
     """What a rule assumes, without what it applies to."""
-    return rule.model_dump(exclude={*SELECTORS, "source"}, exclude_none=True)
+    given = vars(rule).items()
+    return {key: v for key, v in given if v is not None and key not in (*SELECTORS, "source")}
 
 
 def rule_rows(place: str, rule: StockRule) -> list[Row]:
     """A row for each value that a rule gives."""
     source = rule.source or f"{GIVEN}: {place}"
-    return [(key, _scope(rule), as_text(value), source) for key, value in rule_values(rule).items()]
+    scope = _scope(rule)
+    return [(key, scope, as_text(value), source) for key, value in rule_values(rule).items()]
 
 
 def stock_rows(entry: Stock) -> list[Row]:

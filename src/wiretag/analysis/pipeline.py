@@ -57,6 +57,7 @@ from wiretag.uncertainty.noise import Sensitivity
 from wiretag.uncertainty.summary import Summary
 
 DRAWS_PER_USUAL_CELL = 32
+WITH_SHAKERS = 2  # the cells of a model, for each one with recoveries
 
 
 def analyze(
@@ -247,6 +248,8 @@ class Estimator:
         stage = partial(tell, "Reconstructing cohorts")
         draws = max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL)
         memory_per_cell = draws * len(settings.cohort.step_months) ** 0.5
+        memory_per_cell *= WITH_SHAKERS if self.assumptions.rules.gives("vulnerable_share") else 1
+        memory_per_cell *= 2 if settings.selective.single_index == "all" else 1
         stage(0)
         with ThreadPoolExecutor(1) as pool:
             pairs = pool.submit(

@@ -70,7 +70,7 @@ def with_cells(cells: pl.DataFrame, further: pl.DataFrame) -> tuple[pl.DataFrame
     if further.is_empty():
         return cells, np.arange(0)
     further = RATED_CELLS.complete(further).with_columns(pl.col("cell") + cells.height)
-    return cells.vstack(further), further["cell"].to_numpy()
+    return cells.vstack(further).rechunk(), further["cell"].to_numpy()
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,11 @@ class Catch:
     landed: Quantity
     imputed: Quantity
     encounters: Quantity
+
+    def head(self, cells: int) -> "Catch":
+        """Just the first cells."""
+        fish = (self.landed, self.imputed, self.encounters)
+        return Catch(self.cells.head(cells), *(each[:cells] for each in fish))
 
     def fixed(self) -> "Catch":
         """The point estimates alone."""
@@ -201,7 +206,7 @@ def legal_deaths(catch: Catch, noise: Noise) -> dict[str, Quantity]:
     at = np.flatnonzero((per_fish_handled > 0) & (catch.encounters.point > 0))
     non_retention = (
         catch.encounters[at]
-        * (per_fish_handled[at] * non_retention_error(cells[at], noise))
+        * (per_fish_handled[at] * non_retention_error(cells.select("non_retention_cv")[at], noise))
         * (mortality[at] + dropoff[at])
     )
     return {

@@ -9,8 +9,8 @@ import polars as pl
 
 from wiretag.assumptions import Assumptions
 from wiretag.cohort import projection
-from wiretag.cohort.incidental import Catch, has_inputs, legal_deaths, rate, with_cells
-from wiretag.cohort.pools import pool_catch
+from wiretag.cohort.incidental import KINDS, Catch, has_inputs, legal_deaths, rate, with_cells
+from wiretag.cohort.pools import Pooled, pool_catch
 from wiretag.cohort.projection import Projection
 from wiretag.cohort.reconstruction import (
     Cohorts,
@@ -42,6 +42,8 @@ HOPELESS = 1e14
 NEGLIGIBLE_DERIVATIVE = 1e-3
 # Derivatives start from nothing when the cohorts have already settled.
 FEWEST_PASSES = 8
+NEGLIGIBLE_BESIDE_SHAKERS = 0.03
+TO_COME = pl.col("fishery") == PROJECTED
 HIGHEST_MORTALITY = 0.99
 
 
@@ -49,17 +51,17 @@ HIGHEST_MORTALITY = 0.99
 class Solution:
     """Reconstructed `BROODS`. `removed` is all that leaves the cohort in each cell.
 
-    `after_end` is the same for the cells past a brood's end, which the cohort leaves out.
+    `parts` are some cells' deaths of each kind, which are laid out in full only when asked for.
+    `approximate` says that there are shakers, but not from the user's own size data.
     """
 
     groups: pl.DataFrame
     catch: Catch
-    incidental: dict[str, Quantity]
-    prespawn_deaths: Quantity
+    parts: dict[str, list[tuple[Index, Quantity]]]
     removed: Quantity
-    after_end: Quantity
     cohorts: Cohorts
     unseen_maturation: float
+    approximate: bool
     _masks: dict[bytes, Mask] = field(default_factory=dict, init=False)
 
     @property
@@ -71,6 +73,24 @@ class Solution:
     def grid(self) -> Grid:
         """The layout of quantities by age and by step."""
         return self.cohorts.grid
+
+    def _whole(self, kind: str) -> Quantity:
+        return reduce(add, (assemble(self.cells.height, part) for part in self.parts[kind]))
+
+    @cached_property
+    def incidental(self) -> dict[str, Quantity]:
+        """The deaths of each of the `KINDS` in each cell."""
+        return {kind: self._whole(kind) for kind in KINDS}
+
+    @cached_property
+    def prespawn_deaths(self) -> Quantity:
+        """Those between the last fishery and each cell's escapement."""
+        return self._whole("prespawn") * ~self.where(pl.col("after_end"))
+
+    @cached_property
+    def after_end(self) -> Quantity:
+        """All that died or escaped in the cells past a brood's end, which the cohort leaves out."""
+        return self._whole("seen") * self.where(pl.col("after_end"))
 
     @cached_property
     def group(self) -> Index:
@@ -133,8 +153,17 @@ class Solution:
         """Fish in each cell as adult equivalents. Those in terminal areas are adults already."""
         at_sea = self.where(pl.col("kind") == "preterminal")
         convertible = at_sea & self.finished[self.group] & (fish.point > 0)
-        factors = stack([self.equivalents, np.array([1.0, 0.0])])
-        return fish * factors[np.where(convertible, self.step_row, self.grid.by_step + at_sea)]
+        equivalents, steps = self.equivalents, self.grid.by_step
+        row = np.where(convertible, self.step_row, steps + at_sea)
+        if not self.approximate:
+            return fish * stack([equivalents, np.array([1.0, 0.0])])[row]
+        # Shakers are many and uncertain, so the error of their conversion is not worth carrying.
+        known = Quantity(equivalents.values)
+        row += (steps + 2) * (
+            convertible & (self.catch.encounters.point == 0) & ~self.where(TO_COME)
+        )
+        factors = [equivalents.pruned(NEGLIGIBLE_BESIDE_SHAKERS), np.array([1.0, 0.0]), known]
+        return fish * stack(factors)[row]
 
     @cached_property
     def removed_adults(self) -> Quantity:
@@ -170,9 +199,12 @@ class Model:
     _unsettled: Mask | None = None
 
     @staticmethod
-    def of(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> "Model":
-        """Given cells that have their rates, add those that sublegal deaths need."""
-        pooled, grid = pool_catch(cells, groups, assumptions), _grid(groups, assumptions)
+    def of(
+        cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, *, shakers: bool = True
+    ) -> "Model":
+        """Given cells that have their rates, add those that the deaths of `shakers` need."""
+        pooled = pool_catch(cells, groups, assumptions) if shakers else Pooled.none(cells)
+        grid = _grid(groups, assumptions)
         by_abundance = assumptions.settings.cohort.sublegal_method != "own_age"
         exposure = Exposure(pooled, groups, grid, by_abundance)
         return Model(pooled.cells, groups, grid, assumptions, exposure)
@@ -223,15 +255,19 @@ class Model:
     ) -> Solution:
         """Find the deaths that follow from the catch, and then those that depend on the cohort."""
         cells, grid, settings = catch.cells, self.grid, self.assumptions.settings.cohort
-        incidental = legal_deaths(catch, noise) | {
-            "sublegal": catch.encounters * 0.0,
-            "non_retention_sublegal": unpooled_deaths(self.exposure, catch, noise),
+        # The cells that were added for shakers and for fish to come have no catch, and are last.
+        head = np.arange(np.flatnonzero(catch.encounters.point).max(initial=0) + 1)
+        caught = catch.head(len(head))
+        deaths = legal_deaths(caught, noise) | {
+            "sublegal": caught.encounters * 0.0,
+            "non_retention_sublegal": unpooled_deaths(self.exposure, caught, noise),
         }
-        kept = catch.landed + catch.imputed
-        lost = rate(cells, "prespawn_mortality", noise, HIGHEST_MORTALITY)
-        prespawn = escapement_past_fisheries(kept, lost) * lost
-        seen, after_end = sum(incidental.values(), kept + prespawn), cells["after_end"].to_numpy()
-        removed = seen * ~after_end
+        kept = caught.landed + caught.imputed
+        lost = rate(caught.cells, "prespawn_mortality", noise, HIGHEST_MORTALITY)
+        deaths["prespawn"] = escapement_past_fisheries(kept, lost) * lost
+        seen = sum(deaths.values(), kept)
+        parts = {kind: [(head, each)] for kind, each in (deaths | {"seen": seen}).items()}
+        leaving = [(head, seen * ~caught.cells["after_end"].to_numpy())]
         age_row = age_rows(cells, groups, grid)
         step_row = grid.step_row(age_row, cells["step"].to_numpy())
         stray = pl.lit(not settings.strays_mature) & (pl.col("category") == STRAYS)
@@ -240,20 +276,22 @@ class Model:
         )
         ahead = ahead if ahead is not None and ahead.finished.any() else None
         survival = _survival(groups, grid, self.assumptions, noise)
-        known = Removals(removed.sum_by(rows, self.exposure.size), survival, ahead, grid)
+        known = Removals(
+            leaving[0][1].sum_by(rows[head], self.exposure.size), survival, ahead, grid
+        )
         if self.exposure.dying.height:
             deaths = self._shaker_deaths(known, catch, noise)
             dying = self.exposure.dying["cell"].to_numpy()
             for kind, each in deaths.items():
-                incidental[kind] += assemble(cells.height, (dying, each))
+                parts[kind].append((dying, each))
             total = reduce(add, deaths.values())
-            removed += assemble(cells.height, (dying, total))
+            leaving.append((dying, total))
             known = known.plus(total.combine(self.exposure.into_cohorts))
         cohorts, future = known.reconstruct()
         if ahead is not None:
-            to_come = np.flatnonzero(holds(cells, pl.col("fishery") == PROJECTED))
+            to_come = np.flatnonzero(holds(cells, TO_COME))
             fish = ahead.in_cells(cells[to_come], age_row[to_come], *future)
-            removed += assemble(cells.height, (to_come, fish))
+            leaving.append((to_come, fish))
         unsettled = pl.lit(pl.Series(cohorts.recruits().point > HOPELESS))
         if self._unsettled is not None:
             unsettled |= pl.Series(self._unsettled)
@@ -264,12 +302,11 @@ class Model:
                 for name in ("status", "brood_status")
             ),
             catch=catch,
-            incidental=incidental,
-            prespawn_deaths=prespawn * ~after_end,
-            removed=removed,
-            after_end=seen * after_end,
+            parts=parts,
+            removed=assemble(cells.height, *leaving),
             cohorts=cohorts,
             unseen_maturation=float(settings.unseen_maturation == "all"),
+            approximate=self.exposure.dying.height > 0 and not self._exact,
         )
 
     def _shaker_deaths(self, known: "Removals", catch: Catch, noise: Noise) -> dict[str, Quantity]:

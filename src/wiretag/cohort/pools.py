@@ -55,7 +55,7 @@ EXPOSED = Table(
     Column("pv", NUMBER, "The proportion vulnerable"),
     Column("pnv", NUMBER, "The proportion non-vulnerable: caught, but too short to keep"),
     [Column(name, NUMBER, "The rules' value") for name in OF_SHAKERS],
-    Column("cell", ROW, "The cell made for its deaths, if it can have any"),
+    Column("cell", ROW, "The cell for its deaths, if it can have any"),
     key=["pool", "group", "age"],
 )
 
@@ -67,6 +67,11 @@ class Pooled:
     cells: pl.DataFrame
     pools: pl.DataFrame
     exposed: pl.DataFrame
+
+    @staticmethod
+    def none(cells: pl.DataFrame) -> "Pooled":
+        """Cells that are in no pool."""
+        return Pooled(cells, POOLS.empty(), EXPOSED.empty())
 
 
 def length_shares(
@@ -83,16 +88,19 @@ def pool_catch(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
     """Number the pools of catch that have size data, and make a cell for each age with shakers.
 
     Young fish are hooked and released even where none of their age was landed, so their deaths
-    need cells of their own.
+    may need cells of their own.
     """
     settings = assumptions.settings.cohort
     within = POOLED_WITHIN[settings.sublegal_method]
     # A brood without its escapement is too small, and would inflate the rate for the others.
     groups = groups.with_columns(sound=~pl.col("status").is_in(WITHHELD))
     sized = pl.col("size_limit").is_not_null() | pl.col("vulnerable_share").is_not_null()
-    caught = cells.filter(sized, ~pl.col("after_end"))
+    needed = dict.fromkeys(["cell", "group", "age", "time", "run_year", "step", "month", *within])
+    caught = (
+        cells.lazy().filter(sized, ~pl.col("after_end")).select(*needed, *FISHERY_KEY).collect()
+    )
     if caught.is_empty():
-        return Pooled(cells, POOLS.empty(), EXPOSED.empty())
+        return Pooled.none(cells)
     about = groups.select("brood_year", "sound")[caught["group"]]
     # Catch from the birth month on falls in the run year before its age's own.
     early = pl.col("brood_year") + pl.col("age") - pl.col("run_year")
@@ -114,13 +122,18 @@ def pool_catch(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
     in_pool = entries["pool"].head(caught.height)
     cells = cells.with_columns(cells["pool"].clear(cells.height).scatter(caught["cell"], in_pool))
     members = _members(pools, alive, within, assumptions)
-    kept = caught.select("group", "age", pool=in_pool).unique()
-    members = _with_shares(members, kept, assumptions)
+    kept = (
+        caught.select("cell", "group", "age", pool=in_pool)
+        .group_by("pool", "group", "age")
+        .agg(pl.col("cell").min())
+    )
+    members = members.join(kept, on=["pool", "group", "age"], how="left", maintain_order="left")
+    members = _with_shares(members, assumptions)
     dying = (pl.col("pnv") > 0) | pl.col("closed")
-    rows = members.select(dying).to_series().arg_true()
-    further = with_rates(members[rows], groups, assumptions)
+    rows = members.select(dying & pl.col("cell").is_null()).to_series().arg_true()
+    further = with_rates(members[rows].drop("cell"), groups, assumptions)
     cells, made = with_cells(cells, further.with_columns(members.select("pool", "closed")[rows]))
-    cell = pl.Series("cell", [], ROW).clear(members.height).scatter(rows, made)
+    cell = pl.when(dying).then(members["cell"].clone().scatter(rows, made)).alias("cell")
     return Pooled(
         cells,
         _describe(pools, members, _recovered_later(cells, members, groups), settings),
@@ -184,16 +197,16 @@ def _members(
     """Each pool beside each group and age that it draws on, with what the rules say of them."""
     years_early = pl.col("years_early")
     if "age" in within:
-        members = pools.join(alive, on=["group", "age", "sound"])
+        members = pools.join(alive, on=["group", "age", "sound"], maintain_order="left")
     elif "run_year" in within:
         members = pools.with_columns(year=pl.col("run_year") + years_early).join(
-            alive, on=["series", "sound", "year"]
+            alive, on=["series", "sound", "year"], maintain_order="left_right"
         )
     else:
-        members = pools.join(alive, on=["group", "sound"]).with_columns(
-            run_year=pl.col("year") - years_early
-        )
-    members = members.sort("pool", "group", "age").with_columns(ocean_age=OCEAN_AGE)
+        members = pools.join(
+            alive, on=["group", "sound"], maintain_order="left_right"
+        ).with_columns(run_year=pl.col("year") - years_early)
+    members = members.with_columns(ocean_age=OCEAN_AGE)
     values = [*SIZES, *OF_SHAKERS, "terminal"]
     members = assumptions.rules.look_up(members, values)
     by_age = pl.when("terminal").then(pl.lit("terminal")).otherwise(KIND)
@@ -240,10 +253,8 @@ def _describe(
     )
 
 
-def _with_shares(
-    members: pl.DataFrame, kept: pl.DataFrame, assumptions: Assumptions
-) -> pl.DataFrame:
-    """Add `pv` and `pnv`, given the members that some were `kept` of."""
+def _with_shares(members: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+    """Add `pv` and `pnv`. Members that were caught have a `cell`."""
     given = pl.col("vulnerable_share")
     legal, sublegal = _shares_by_length(members, assumptions)
     members = members.with_columns(
@@ -252,9 +263,7 @@ def _with_shares(
     )
     if not assumptions.settings.cohort.guard_shakers:
         return members
-    key = ["pool", "group", "age"]
-    members = members.join(kept.with_columns(kept=True), on=key, how="left", maintain_order="left")
-    least = pl.when("kept").then(LEAST_PV).otherwise(0.0)
+    least = pl.when(pl.col("cell").is_not_null()).then(LEAST_PV).otherwise(0.0)
     return members.with_columns(pl.col("pv").clip(lower_bound=least))
 
 

@@ -64,6 +64,7 @@ def fisheries() -> pl.DataFrame:
     return pl.read_csv(DATA / "fisheries.csv", schema=FISHERIES.schema)
 
 
+@cache
 def names_by_number() -> dict[int, str]:
     """Each fishery's name."""
     return dict(fisheries().select("number", "fishery").rows())

@@ -10,6 +10,7 @@ Each block holds up to four ages, youngest first. The strays are also fisheries 
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -143,19 +144,32 @@ def read_hrj(path: Path, stock: str) -> pl.DataFrame:
     return pl.DataFrame(rows, HRJ.schema, orient="row")
 
 
+# Most lines of a brood are alike: no fish, and one of three cohorts.
+@lru_cache(maxsize=16)
+def _fish(*values: float) -> str:
+    return " %9.3f" * len(values) % values
+
+
+@lru_cache(maxsize=16)
+def _cohorts(*values: float) -> str:
+    return " %15.8E" * len(values) % values
+
+
 def hrj_text(table: pl.DataFrame) -> str:
     """One stock's `HRJ` as a file. Fish have decimals, an option of the committee's too."""
     lines = []
     for (brood,), rows in table.sort("brood_year").group_by("brood_year", maintain_order=True):
         ages = rows["age"].to_numpy()
-        youngest, oldest = ages.min(), ages.max()
-        blocks = np.zeros((ESCAPED + 1, len(BLOCKS), oldest - youngest + 1))
+        youngest, oldest = int(ages.min()), int(ages.max())
+        span = oldest - youngest + 1
+        blocks = np.zeros((ESCAPED + 1, len(BLOCKS), span))
         blocks[rows["number"].to_numpy(), :, ages - youngest] = rows.select(BLOCKS).to_numpy()
         escaped = blocks[[ESCAPED, CANADIAN_STRAYS, US_STRAYS], BLOCKS.index("total")]
-        fish = " %9.3f" * (4 * blocks.shape[2]) + " %15.8E" * blocks.shape[2]
-        lines.append(f"{brood}   0 {oldest:3}" + " %9.3f" * escaped.size % tuple(escaped.flat))
+        lines.append(f"{brood}   0 {oldest:3}{_fish(*escaped.ravel().tolist())}")
         lines += (
-            f"{brood} {number:3} {oldest:3}" + fish % tuple(blocks[number].ravel().tolist())
-            for number in range(1, ESCAPED)
+            f"{brood} {number:3} {oldest:3}{_fish(*line[:-span])}{_cohorts(*line[-span:])}"
+            for number, line in enumerate(
+                blocks[1:ESCAPED].reshape(US_STRAYS, -1).tolist(), start=1
+            )
         )
     return "\n".join(lines) + "\n"

@@ -9,6 +9,7 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings, Severity
 from wiretag.fisheries.maps import IS_CATCH, UNMAPPED
 from wiretag.recoveries.completeness import HOW_TO_GIVE
+from wiretag.settings.rulebook import SELECTED_COLUMNS
 from wiretag.tables.analysis import FEW_TAGS
 
 STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
@@ -169,7 +170,13 @@ def report_missing_inputs(
     wanted: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, findings: Findings
 ) -> None:
     """Report deaths that were not estimated, and dates that had to be assumed."""
-    caught = wanted.filter(IS_CATCH, pl.col("counted_as") == "used")
+    selected_on = [name for names in SELECTED_COLUMNS.values() for name in names]
+    caught = (
+        wanted.lazy()
+        .filter(IS_CATCH, pl.col("counted_as") == "used")
+        .select(*selected_on, "group", "run_month", "observed")
+        .collect()
+    )
     idle = assumptions.rules.own.unmatched(wanted)
     findings.add(
         "rule_unmatched",
@@ -188,6 +195,8 @@ def report_missing_inputs(
         "Recoveries in fisheries have no month.",
         "Taken as from July for their age and time step. Rules for particular months pass them by.",
     )
+    # Most rules hold whatever the stock, and then a few thousand rows can stand for all.
+    caught = caught.unique(sorted({"fishery", *assumptions.rules.columns_selected_on}))
     needs = {
         "sublegal": (
             ("size_limit", "vulnerable_share", "sublegal_share"),

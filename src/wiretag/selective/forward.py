@@ -275,11 +275,13 @@ class BothMarks:
         cells, unseen_cells = with_cells(observed, caught)
         # Fish counted as they pass the last fishery have not yet met any pre-spawning loss.
         cells, spared_cells = with_cells(cells, escaped.drop("prespawn_mortality"))
+        # A preset's shakers are too few among the later deaths to move the ratio, and are slow.
+        sized = assumptions.rules.without_preset.gives("size_limit", "vulnerable_share")
         return BothMarks(
             recovered,
             observed,
             unseen,
-            Model.of(RATED_CELLS.complete(observed[rows]), alone, assumptions),
+            Model.of(RATED_CELLS.complete(observed[rows]), alone, assumptions, shakers=sized),
             rows,
             Model.of(cells, groups, assumptions),
             unseen_cells,

@@ -20,8 +20,8 @@ SUBLEGAL_CV, NON_RETENTION_CV = 0.2, 0.6
 ASYMPTOTE, GROWTH_RATE, START = 952.0, 0.040, 6.5
 LENGTH_CVS = {1: 0.117, 2: 0.097, 3: 0.077}
 FIRST_SUMMER = 21.5  # a fish's age in months, in the middle of its first ocean age's fishing
-# Trolls and nets miss the smallest fish, so the committee takes no more of the first age as shakers.
-MOST_SHORT = {"troll": 0.6, "net": 0.2, "sport": 1.0}
+# Troll gear misses the smallest fish, so the committee takes no more of them to be shakers.
+MOST_SHORT_IN_TROLL = 0.6
 FEWEST_SHORT = 0.05
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
@@ -52,7 +52,6 @@ SIZE_LIMITS: list[tuple[str | list[str], list[str], dict[int, int]]] = [
     ("troll", SOUTH, {FIRST_YEAR: 620, 2005: 670}),
     ("sport", SOUTH, {FIRST_YEAR: 420, 2007: 450}),
     (NETS, CANADA + ALASKA, {FIRST_YEAR: 385}),
-    (NETS, ALASKA, {1986: 670}),
     ("sport", JUAN_DE_FUCA, {1983: 450}),
 ]
 # Likewise, with the legal fish released in non-retention for each one kept.
@@ -104,9 +103,7 @@ def _shaker_rows(gear: str | list[str], where: dict[str, object], limit: float) 
     ]
     for age in LENGTH_CVS:
         short = round(short_share(limit, age), 2)
-        short = (
-            min(short, MOST_SHORT[gear if isinstance(gear, str) else "net"]) if age == 1 else short
-        )
+        short = min(short, MOST_SHORT_IN_TROLL) if gear == "troll" and age == 1 else short
         if short >= FEWEST_SHORT:
             shares = {"vulnerable_share": round(1 - short, 2), "sublegal_share": short}
             rows.append((where | {"ocean_ages": age}, shares, source))

@@ -1,10 +1,9 @@
 """Looks up, for each cell of a table, the values that the rules give it."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
-from itertools import starmap
-from operator import and_
+from functools import cache, cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -33,7 +32,8 @@ SELECTED_COLUMNS = {
     "ages": ("age",),
     "ocean_ages": ("ocean_age",),
 }
-PlainRule = tuple[list[tuple[str, tuple[Any, ...]]], dict[str, Any]]
+Selectors = tuple[tuple[str, tuple[Any, ...]], ...]
+PlainRule = tuple[Selectors, dict[str, Any]]
 VALUE_TYPES = {"terminal": pl.Boolean(), "selective": pl.String()}
 OCEAN_AGE = (pl.col("run_year") - pl.col("brood_year") - pl.col("first_age") + 1).clip(0, 10)
 # Where rules came from, in rising order of authority. All others are the user's own.
@@ -55,7 +55,6 @@ DISPLACING = {
         "shaker_scale",
     ),
 }
-Keys = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,7 @@ class Rulebook:
         given = [{name: getattr(r, name) for name in r.model_fields_set} for _, r in self.rules]
         return [
             (
-                [(name, wanted) for name, wanted in each.items() if name in SELECTORS and wanted],
+                tuple((name, each[name]) for name in SELECTORS if each.get(name)),
                 {n: value for n, value in each.items() if n not in SELECTORS and value is not None},
             )
             for each in given
@@ -132,33 +131,44 @@ class Rulebook:
         """Whether catch must be kept apart by month."""
         return any(name == "months" for selectors, _ in self._plain for name, _ in selectors)
 
+    @cached_property
+    def columns_selected_on(self) -> set[str]:
+        """The columns of a table that any rule goes by."""
+        used = {name for selectors, _ in self._plain for name, _ in selectors}
+        return {column for name in used for column in SELECTED_COLUMNS[name]}
+
     def unmatched(self, table: pl.DataFrame) -> list[str]:
         """Where each rule that applies to no row of the table came from."""
-        applying = _applying(self._plain, _keys(table, self._plain)) if self.rules else []
+        applying = _applying(self._plain, _keys(table, self._plain)[0]) if self.rules else []
         return [place for (place, _), at in zip(self.rules, applying, strict=True) if not len(at)]
 
     def look_up(self, table: pl.DataFrame, values: Sequence[str]) -> pl.DataFrame:
         """Add a column for each value, null where no rule gives it."""
-        keys, numbers = self._last_words(table, values)
+        position, numbers = self._last_words(table, values)
         types = {value: VALUE_TYPES.get(value, pl.Float64()) for value in values}
         found = {}
         for value, rule in numbers.items():
-            used, position = np.unique(rule, return_inverse=True)
-            given = [self._plain[number][1][value] if number >= 0 else None for number in used]
-            found[value] = pl.Series(given, dtype=types[value], strict=False).gather(position)
+            used = np.flatnonzero(np.bincount(rule + 1))
+            given = [self._plain[number - 1][1][value] if number else None for number in used]
+            by_key = pl.Series(given, dtype=types[value], strict=False)[
+                np.searchsorted(used, rule + 1)
+            ]
+            found[value] = by_key.gather(position)
         absent = [pl.lit(None, types[value]).alias(value) for value in values if value not in found]
-        return _beside(table, keys, found).with_columns(absent)
+        return table.with_columns(*absent, **found)
 
     def rules_applied(self, table: pl.DataFrame) -> pl.DataFrame:
         """For each value that any rule gives, the number of the rule that each row gets it from."""
-        keys, numbers = self._last_words(table, sorted(self._values_given - {"source"}))
-        found = {value: pl.Series(rule).replace(-1, None) for value, rule in numbers.items()}
-        return _beside(table.select(keys.columns), keys, found).select(list(found))
+        position, numbers = self._last_words(table, sorted(self._values_given - {"source"}))
+        return pl.DataFrame(
+            pl.Series(value, rule).replace(-1, None).gather(position)
+            for value, rule in numbers.items()
+        )
 
     def _last_words(
         self, table: pl.DataFrame, values: Sequence[str]
-    ) -> tuple[pl.DataFrame, dict[str, NDArray[np.int32]]]:
-        """The distinct keys, and by value the number of the rule that gives it to each, or -1."""
+    ) -> tuple[pl.Series, dict[str, NDArray[np.int32]]]:
+        """Each row's key, and by value the number of the rule that gives it to each key, or -1."""
         wanted = self._values_given & set(values)
         displacing = {
             causes: wanted.intersection(displaced)
@@ -168,9 +178,12 @@ class Rulebook:
         relevant = wanted.union(*displacing)
         numbers = [n for n, (_, given) in enumerate(self._plain) if not relevant.isdisjoint(given)]
         if not numbers:
-            return pl.DataFrame(), {}
+            return pl.Series(), {}
+        if self._by_stock:
+            others = self._of_other_stocks(table)
+            numbers = [number for number in numbers if number not in others] or numbers[:1]
         rules = [self._plain[number] for number in numbers]
-        keys = _keys(table, rules)
+        keys, position = _keys(table, rules)
         found = {value: np.full(keys.height, -1, np.int32) for value in sorted(wanted)}
         for number, (_, given), at in zip(numbers, rules, _applying(rules, keys), strict=True):
             if not len(at):
@@ -181,7 +194,20 @@ class Rulebook:
                     found[value][at[found[value][at] < start]] = -1
             for value in wanted.intersection(given):
                 found[value][at] = number
-        return keys, found
+        return position, found
+
+    @cached_property
+    def _by_stock(self) -> dict[str, list[int]]:
+        """The numbers of the committee's rules for each stock. They are most of all rules."""
+        found = defaultdict(list)
+        for number, (place, rule) in enumerate(self.rules):
+            if place == COMMITTEE and rule.stock:
+                found[rule.stock[0]].append(number)
+        return found
+
+    def _of_other_stocks(self, table: pl.DataFrame) -> set[int]:
+        absent = self._by_stock.keys() - set(table["stock"].unique())
+        return {number for stock in absent for number in self._by_stock[stock]}
 
     @cached_property
     def _tier_starts(self) -> list[int]:
@@ -191,16 +217,9 @@ class Rulebook:
         return [first[tier] for tier in tiers]
 
 
-def _beside(table: pl.DataFrame, keys: pl.DataFrame, found: dict[str, pl.Series]) -> pl.DataFrame:
-    if not found:
-        return table
-    return table.join(
-        keys.with_columns(**found),
-        on=keys.columns,
-        how="left",
-        nulls_equal=True,
-        maintain_order="left",
-    )
+@lru_cache(maxsize=4096)
+def _named(pattern: str, names: frozenset[str], anywhere: bool) -> list[str]:
+    return matching(pattern, names, anywhere=anywhere)
 
 
 def _applying(rules: list[PlainRule], keys: pl.DataFrame) -> Iterator[NDArray[np.intp]]:
@@ -208,35 +227,41 @@ def _applying(rules: list[PlainRule], keys: pl.DataFrame) -> Iterator[NDArray[np
 
     @cache
     def coded(column: str) -> tuple[dict[Any, int], NDArray[Any]]:
-        """A number for each value present, and each key's number. A blank has the last."""
-        present = keys[column].drop_nulls().unique().sort()
-        ranks = (keys[column].rank("dense") - 1).fill_null(len(present))
-        return {value: number for number, value in enumerate(present)}, ranks.to_numpy()
+        """A number for each value present, and each key's number."""
+        _, first, numbers = np.unique(
+            keys[column].hash().to_numpy(), return_index=True, return_inverse=True
+        )
+        return {value: n for n, value in enumerate(keys[column][first])}, numbers
 
     @cache
-    def fitting(selector: str, wanted: tuple[Any, ...]) -> Keys | None:
+    def fitting(selector: str, wanted: tuple[Any, ...]) -> NDArray[np.bool_]:
         columns = [coded(column) for column in SELECTED_COLUMNS[selector]]
         if isinstance(wanted[0], str):
-            names = {name for numbers, _ in columns for name in numbers}
-            anywhere = selector == "stock"
-            wanted = tuple(n for p in wanted for n in matching(p, names, anywhere=anywhere))
+            names = frozenset(name for numbers, _ in columns for name in numbers if name)
+            wanted = tuple(n for p in wanted for n in _named(p, names, selector == "stock"))
         fits = np.zeros(keys.height, bool)
         for numbers, ranks in columns:
-            chosen = np.zeros(len(numbers) + 1, bool)
+            chosen = np.zeros(len(numbers), bool)
             chosen[[numbers[value] for value in wanted if value in numbers]] = True
             fits |= chosen[ranks]
-        return fits if fits.any() else None
+        return fits
 
-    everything, nothing = np.arange(keys.height), np.arange(0)
-    for selectors, _ in rules:
-        masks = [mask for mask in starmap(fitting, selectors) if mask is not None]
-        if len(masks) < len(selectors):
-            yield nothing
-        else:
-            yield np.flatnonzero(reduce(and_, masks)) if masks else everything
+    @cache
+    def positions(selectors: Selectors) -> NDArray[np.intp]:
+        """Many rules differ only in their last selector, and so share this work."""
+        if not selectors:
+            return np.arange(keys.height)
+        at = positions(selectors[:-1])
+        return at[fitting(*selectors[-1])[at]] if len(at) else at
+
+    return (positions(selectors) for selectors, _ in rules)
 
 
-def _keys(table: pl.DataFrame, rules: list[PlainRule]) -> pl.DataFrame:
-    """The distinct combinations of whatever the rules select on."""
+def _keys(table: pl.DataFrame, rules: list[PlainRule]) -> tuple[pl.DataFrame, pl.Series]:
+    """The distinct combinations of whatever the rules select on, and each row's among them."""
     used = sorted({name for selectors, _ in rules for name, _ in selectors}) or ["species"]
-    return table.select(column for name in used for column in SELECTED_COLUMNS[name]).unique()
+    rows = table.select(column for name in used for column in SELECTED_COLUMNS[name])
+    hashes = rows.hash_rows()
+    first = hashes.arg_unique()
+    numbers = pl.int_range(len(first), dtype=pl.UInt32, eager=True)
+    return rows[first], hashes.replace_strict(hashes[first], numbers, return_dtype=pl.UInt32)

@@ -200,31 +200,33 @@ def stack(parts: Sequence[Operand]) -> Quantity:
 
 
 def assemble(size: int, *parts: tuple[Index, Quantity]) -> Quantity:
-    """Quantities put in their own rows among `size`, with 0 in the others."""
+    """Quantities added into their own rows among `size`, with 0 in the others."""
     rows = np.concatenate([rows for rows, _ in parts])
-    whole = stack([*(part for _, part in parts), np.zeros(size - len(rows))])
     if np.array_equal(rows, np.arange(len(rows))):
-        return whole
-    source = np.full(size, size - 1)  # a row of zeros, if any row is left for one
-    source[rows] = np.arange(len(rows))
-    return whole[source]
+        return stack([*(part for _, part in parts), np.zeros(size - len(rows))])
+    return stack([part for _, part in parts]).sum_by(rows, size)
 
 
 def membership(sums: Index, members: Index, shape: tuple[int, int]) -> Matrix:
     """The matrix that adds each of `members` into the matching one of `sums`."""
-    order = np.argsort(sums, kind="stable")
-    starts = np.concatenate([[0], np.bincount(sums, minlength=shape[0]).cumsum()])
-    layout = (np.ones(len(sums)), members[order].astype(np.int32), starts.astype(np.int32))
-    return sparse.csr_array(layout, shape=shape)
+    at = (sums.astype(np.int32), members.astype(np.int32))
+    return sparse.coo_array((np.ones(len(sums)), at), shape=shape).tocsr()
 
 
-def covariance(first: Quantity, second: Quantity, rows: Index) -> Floats:
-    """Delta-method covariance of each of `first` with its row of `second`."""
+def covariance(
+    first: Quantity, second: Quantity, rows: Index, wanted: Mask | None = None
+) -> Floats:
+    """Delta-method covariance of each `wanted` row of `first` with its row of `second`."""
     if first.jacobian is None or second.jacobian is None or first.jacobian.nnz == 0:
         return np.zeros(len(first))
     own, other = _same_width(first.jacobian, second.jacobian.sorted_indices())
-    matching = other[np.repeat(rows, np.diff(own.indptr)), own.indices]
-    return row_sums(own, own.data * matching)
+    entries = np.diff(own.indptr)
+    at = slice(None) if wanted is None else np.repeat(wanted, entries)
+    products, columns = np.zeros(own.nnz), own.indices[at]
+    if len(columns):
+        matching = other[np.repeat(rows.astype(np.int32), entries)[at], columns]
+        products[at] = own.data[at] * matching
+    return row_sums(own, products)
 
 
 def reciprocal(values: Floats) -> Floats:

@@ -72,9 +72,9 @@ class Summary:
         terms: LimitTerms = NO_TERMS,
     ) -> list[pl.Series]:
         """The rate `part / whole[rows]`, empty where the whole is 0."""
-        rate, variance = share_with_variance(part, whole, rows)
-        exists = whole.point[rows] > 0
-        return self._rate(name, rate, variance, exists if known is None else exists & known, terms)
+        shown = (whole.point[rows] > 0) & (True if known is None else known)
+        rate, variance = share_with_variance(part, whole, rows, shown)
+        return self._rate(name, rate, variance, shown, terms)
 
     def split(self, name: str, part: WithTerms, whole: WithTerms, known: Mask) -> list[pl.Series]:
         """The share of some fish that met one fate. The whole's terms are for the others."""
@@ -107,8 +107,10 @@ class Summary:
         return low, ordered[:, -1 - at] * (1 - weight) + ordered[:, -2 - at] * weight
 
 
-def share_with_variance(part: Quantity, whole: Quantity, rows: Index) -> tuple[Quantity, Floats]:
-    """The rates `part / whole[rows]`, without their derivatives, and their variance.
+def share_with_variance(
+    part: Quantity, whole: Quantity, rows: Index, wanted: Mask | None = None
+) -> tuple[Quantity, Floats]:
+    """The rates `part / whole[rows]`, without derivatives, and the variance of those `wanted`.
 
     Many parts share each whole, so this avoids copying the whole's derivatives to every part.
     """
@@ -120,7 +122,7 @@ def share_with_variance(part: Quantity, whole: Quantity, rows: Index) -> tuple[Q
         np.where(whole.point[rows] > 0, whole.point[rows], np.inf),
         part.variance(),
         whole.variance()[rows],
-        covariance(part, whole, rows),
+        covariance(part, whole, rows, wanted),
     )
 
 
