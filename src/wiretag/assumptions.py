@@ -22,8 +22,8 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.basins import read_basins
 from wiretag.fisheries.maps import Fisheries
-from wiretag.fisheries.terminal import read_terminal_areas
-from wiretag.formats.sources import checksum, list_files, listing
+from wiretag.fisheries.terminal import DEFAULT_AREAS, read_terminal_areas
+from wiretag.formats.sources import checksum, is_copy_of, list_files, listing
 from wiretag.messages import as_ranges
 from wiretag.schema import NUMBER, TEXT, YEARS, Column, Table
 from wiretag.settings.approximate import FIRST_YEAR, LAST_YEAR
@@ -106,14 +106,15 @@ class Assumptions:
                 "vulnerable_share in place of the size limit."
             )
         spawners = settings.total_spawners
-        areas = read_terminal_areas(settings.terminal_areas, findings)
+        given_areas = DEFAULT_AREAS if settings.terminal_areas is None else settings.terminal_areas
+        areas = read_terminal_areas(given_areas, findings)
+        if committee and is_copy_of(given_areas, DEFAULT_AREAS):
+            areas = areas.clear()  # the committee's fisheries say what is terminal
         return cls(
             settings=settings,
             rules=rules,
             fisheries=fisheries,
-            terminal_areas=areas.clear()
-            if committee and settings.terminal_areas is None
-            else areas,
+            terminal_areas=areas,
             basins=read_basins(settings.basins, findings),
             lengths=lengths,
             auxiliary=figures,

@@ -13,6 +13,7 @@ from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
 from wiretag.assumptions import Assumptions
 from wiretag.ctc.hrj import HRJ, file_name, hrj_text
+from wiretag.ctc.indicators import definitions
 from wiretag.formats.sources import HRJ_FOLDER
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.recoveries.accounting import counted_recoveries
@@ -213,6 +214,8 @@ class Analysis:
         from wiretag.report.workbook import write_workbook
 
         given = details | {"most_recoveries_traced": MOST_RECOVERIES_TRACED}
+        if self._assumptions.committee:
+            given["indicators"] = {name: row["name"] for name, row in definitions().items()}
         figures = trace_tables(self.tables, self._counted, self._assumptions)
         page = analysis_page(Content(self.tables, given, figures))
         workbook = partial(write_workbook, self.tables)

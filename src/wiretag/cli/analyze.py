@@ -157,6 +157,28 @@ def _print_rates(analysis: "Analysis") -> None:
         )
 
 
+def _print_agreement(analysis: "Analysis") -> None:
+    agreement = analysis.tables.get("agreement")
+    if agreement is None or agreement.is_empty():
+        return
+    print("\nAgainst the committee's results (medians, in points; see reference.csv):")
+    rows: list[tuple[str, ...]] = [
+        ("Stock", "Main cause", "Broods", "Ours less theirs", "Gap", "In another column")
+    ]
+    for row in agreement.to_dicts():
+        figures = (
+            "" if row[name] is None else format(100 * row[name], form)
+            for name, form in (
+                ("median_difference", "+.1f"),
+                ("median_gap", ".1f"),
+                ("median_moved", ".1f"),
+            )
+        )
+        cause = (row["main_cause"] or "").replace("_", " ")
+        rows.append((printable(row["stock"]), cause, str(row["broods"]), *figures))
+    print_table(rows, text_columns=2)
+
+
 def _summarise(analysis: "Analysis") -> None:
     import polars as pl
 
@@ -167,6 +189,7 @@ def _summarise(analysis: "Analysis") -> None:
         f"Recoveries used: {used:,} of {accounting['recoveries'].sum():,} (see accounting.csv)."
     )
     _print_rates(analysis)
+    _print_agreement(analysis)
     warnings = (
         analysis.findings.filter(severity="warning")
         .group_by("code", maintain_order=True)

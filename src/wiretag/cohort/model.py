@@ -256,7 +256,7 @@ class Model:
         """Find the deaths that follow from the catch, and then those that depend on the cohort."""
         cells, grid, settings = catch.cells, self.grid, self.assumptions.settings.cohort
         # The cells that were added for shakers and for fish to come have no catch, and are last.
-        head = np.arange(np.flatnonzero(catch.encounters.point).max(initial=0) + 1)
+        head = np.arange(np.flatnonzero(catch.encounters.point).max(initial=-1) + 1)
         caught = catch.head(len(head))
         deaths = legal_deaths(caught, noise) | {
             "sublegal": caught.encounters * 0.0,

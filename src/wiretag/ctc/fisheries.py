@@ -14,6 +14,7 @@ from wiretag.ctc.indicators import DATA, in_home_waters
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import (
+    DEFAULT_MAP,
     HOME,
     IS_CATCH,
     KIND,
@@ -24,6 +25,7 @@ from wiretag.fisheries.maps import (
     FisheryMap,
     split_prefixes,
 )
+from wiretag.formats.sources import is_copy_of
 from wiretag.messages import expand_ranges
 from wiretag.schema import CODE, COUNT, TEXT, YEARS, Column, Table
 from wiretag.settings.model import Settings
@@ -124,6 +126,9 @@ class CommitteeFisheries(Fisheries):
     def load(cls, settings: Settings, findings: Findings) -> Self:
         """Read the user's map, if any, which must use the committee's names."""
         known = [*fisheries()["fishery"], *ESCAPEMENT_KINDS]
+        # The copy of the default map that `wiretag init` writes is no map of the user's.
+        if is_copy_of(settings.fishery_map, DEFAULT_MAP):
+            settings = settings.model_copy(update={"fishery_map": None})
         read = cls.of(settings, findings, known)
         if read.user_map and (unknown := sorted(set(read.user_map.rows["fishery"]) - set(known))):
             raise WiretagError(

@@ -1,5 +1,6 @@
 """From the paths that a user gives to a list of files."""
 
+import filecmp
 import hashlib
 import json
 import mmap
@@ -115,6 +116,11 @@ def listing(files: Iterable[Source]) -> pl.DataFrame:
         schema={"file": pl.String, "bytes": pl.Int64, "sha256": pl.String},
         orient="row",
     )
+
+
+def is_copy_of(table: object, original: Path) -> bool:
+    """Whether a setting names a file with just the same content."""
+    return isinstance(table, Path) and table.is_file() and filecmp.cmp(table, original, False)
 
 
 def checksum(path: Path) -> str:

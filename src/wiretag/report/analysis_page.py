@@ -18,6 +18,7 @@ from wiretag.tables.analysis import FEW_TAGS
 MOST_ROWS_PRINTED = 300
 MOST_FINDINGS_OF_A_KIND = 5
 SIGNIFICANT_DIGITS = 5
+APPROXIMATE, COMMITTEE_TABLES = ": approximate: ", "Chinook Technical Committee: "
 # The starts of the columns that the page does not show, by table.
 REPEATED = ["brood_year", "mark", "status", "lower_bound"]
 LEFT_OUT = {
@@ -46,6 +47,9 @@ LEFT_OUT = {
     "dit_groups": [],
     "dit": ["brood_year"],
     "dit_pooled": [],
+    "agreement": [],
+    "reference": [".*_se"],
+    "isbm": [".*_se"],
 }
 
 
@@ -91,6 +95,16 @@ def _tables_by_stock(results: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFr
             "^.*marked_aeq_er(_low|_high)?$",
         )
     )
+    if "unmarked_years" in results:
+        tables["unmarked_years"] = results["unmarked_years"].filter(fishery="all")
+    if "reference_distribution" in results:
+        by_column = results["reference_distribution"].with_columns(
+            years=pl.col("catch_year").n_unique().over("stock")
+        )
+        shares = pl.col("total_mortality", "reference_total_mortality", "difference")
+        tables["reference_columns"] = by_column.group_by("stock", "category").agg(
+            shares.sum() / pl.col("years").first()
+        )
     if "dit_ratios" in results:
         tables["dit_ratios"] = results["dit_ratios"].join(
             results["dit_groups"].select("dit_group", "stock"),
@@ -150,6 +164,11 @@ def _natural_broods(analysis: Content, groups: pl.DataFrame) -> list[dict[str, o
     )
 
 
+def _indices(indices: pl.DataFrame) -> list[dict[str, object]]:
+    by_column = indices.filter(level="category").drop("level", "index_se")
+    return by_column.with_columns(pl.col(pl.Float64).round_sig_figs(SIGNIFICANT_DIGITS)).to_dicts()
+
+
 def _traced_assumptions(analysis: Content, numbers: set[int]) -> dict[int, dict[str, object]]:
     """Only the rows that a trace refers to, since users' tables can hold thousands."""
     return {n: analysis.tables["assumptions"].row(n, named=True) for n in sorted(numbers)}
@@ -160,7 +179,11 @@ def analysis_page(analysis: Content) -> str:
     # A figure with a table's name is that table with further columns.
     tables, findings = {**analysis.tables, **analysis.figures}, analysis.tables["findings"]
     groups = tables["groups"].join(headlines(analysis), on="group", maintain_order="left")
-    stocks = _stocks(groups).join(about_stocks(tables["stocks"]), on="stock", maintain_order="left")
+    stocks = _stocks(groups).join(
+        about_stocks(tables["stocks"], analysis.given.get("indicators", {})),
+        on="stock",
+        maintain_order="left",
+    )
     names = stocks["stock"].to_list()
     by_stock = _tables_by_stock({**tables, "groups": groups})
     strata, applied = (analysis.figures[name] for name in ("strata", "applied"))
@@ -170,6 +193,10 @@ def analysis_page(analysis: Content) -> str:
     referred = {*mortality.values(), *applied["assumptions"].explode().drop_nulls().unique()}
     used = tables["accounting"].filter(reason="used")["recoveries"].item()
     settings = analysis.given["settings"]
+    # The traces show the rules by fishery and era, which would fill many pages here.
+    by_era = pl.col("source").str.contains(f"{APPROXIMATE}|^{COMMITTEE_TABLES}")
+    printed = tables["assumptions"].filter(~by_era).head(MOST_ROWS_PRINTED)
+    indices = tables.get("fishery_indices", pl.DataFrame())
     listed = stocks.select(
         *STOCK_COLUMNS,
         pl.col("^aeq_er(_low|_high)?$").round_sig_figs(SIGNIFICANT_DIGITS),
@@ -188,11 +215,16 @@ def analysis_page(analysis: Content) -> str:
             "stocks": listed.to_dict(as_series=False),
             "assumptions": _traced_assumptions(analysis, referred),
             "categories": category_order(tables["distribution"]["category"].unique().to_list()),
+            "indices": _indices(indices) if indices.height else [],
             "fewTags": FEW_TAGS,
             "mostTraced": analysis.given["most_recoveries_traced"],
             "traced": traced or not used,
             "change": settings["uncertainty"]["sensitivity_change"],
         },
+        committee="isbm" in tables,
+        compared="agreement" in tables,
+        approximate=tables["assumptions"]["source"].str.contains(APPROXIMATE).any()
+        and settings["ctc"]["tables"] is None,
         synthetic=all("synthetic" in name.lower() for name in names),
         used=used,
         read=tables["accounting"]["recoveries"].sum(),
@@ -202,7 +234,7 @@ def analysis_page(analysis: Content) -> str:
             pl.int_range(pl.len()).over("code") < MOST_FINDINGS_OF_A_KIND
         ).to_dicts(),
         finding_count=findings.height,
-        assumptions=tables["assumptions"].head(MOST_ROWS_PRINTED).to_dicts(),
+        assumptions=printed.to_dicts(),
         assumption_count=tables["assumptions"].height,
         natural=_natural_broods(analysis, groups),
         contribution=tables.get("contribution", pl.DataFrame()).head(MOST_ROWS_PRINTED).to_dicts(),

@@ -8,6 +8,7 @@ import polars as pl
 
 from wiretag.report.pages import Content, percent
 from wiretag.tables.analysis import ALL, FEW_TAGS, PROJECTED
+from wiretag.tables.treaty import REFERENCE
 
 Row = Mapping[str, Any]
 TOP_FISHERIES = 3
@@ -84,6 +85,7 @@ def headlines(analysis: Content) -> pl.DataFrame:
     """For each `group`: `answer`, `cautions`, and whether it is `opening`."""
     groups = analysis.figures["groups"].select(
         "group",
+        "stock",
         "brood_year",
         "mark",
         "status",
@@ -103,6 +105,13 @@ def headlines(analysis: Content) -> pl.DataFrame:
     )
     unmarked, fisheries = _unmarked_rates(analysis, groups), _main_fisheries(analysis)
     level = f"{100 * analysis.given['settings']['uncertainty']['confidence']:g}%"
+    nominal = "hrj_without_tags" in analysis.tables["findings"]["code"]
+    groups = groups.with_columns(nominal=nominal)
+    theirs = analysis.tables.get("reference", REFERENCE.empty())
+    theirs = theirs.select("stock", "brood_year", "reference_aeq_er", mark=pl.lit("marked"))
+    groups = groups.join(
+        theirs, on=["stock", "brood_year", "mark"], how="left", maintain_order="left"
+    )
     rows = groups.to_dicts()
     answers = [
         _answer(row, unmarked.get(row["group"]), fisheries.get(row["group"], []), level)
@@ -117,8 +126,8 @@ def headlines(analysis: Content) -> pl.DataFrame:
     )
 
 
-def about_stocks(parts: pl.DataFrame) -> pl.DataFrame:
-    """For each `stock`, a note `about` what was joined and when its fish age."""
+def about_stocks(parts: pl.DataFrame, indicators: Mapping[str, str]) -> pl.DataFrame:
+    """For each `stock`, a note `about` its name among `indicators`, its parts and its ages."""
     broods = pl.format("{} to {}", pl.col("first_brood").min(), pl.col("last_brood").max())
     month = pl.col("birth_month").first()
     joined = pl.format(
@@ -131,7 +140,9 @@ def about_stocks(parts: pl.DataFrame) -> pl.DataFrame:
         "Its fish turn a year older in {}, so catch at sea from then on counts at the next age.",
         month.replace_strict(dict(enumerate(calendar.month_name))),
     )
-    notes = pl.when(pl.len() > 1).then(joined), pl.when(month > 1).then(aged)
+    name = pl.col("stock").first().replace_strict(indicators, default=None, return_dtype=pl.String)
+    named = pl.format("The committee's indicator stock {}.", name)
+    notes = named, pl.when(pl.len() > 1).then(joined), pl.when(month > 1).then(aged)
     return parts.group_by("stock").agg(about=pl.concat_str(notes, separator=" ", ignore_nulls=True))
 
 
@@ -205,11 +216,18 @@ def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) 
     latest = group["opening"] and group["status"] == "complete"
     enough = not group["few_tags"]
     own = " The escapement is from your own figures." * bool(group["given_escapement"])
-    text.append(
-        f"That rests on {_tags(group['recoveries'])}, "
+    basis = (
+        "That rests on the catch and escapement of an HRJ file, which has no tags to count, so the "
+        "interval is nominal."
+        if group["nominal"]
+        else f"That rests on {_tags(group['recoveries'])}, "
         f"{group['fishery_recoveries']:,} of them from fisheries.{own}"
-        + f" It is the latest brood with complete records{' and enough tags' * enough}."
-        * latest
+    )
+    if group["reference_aeq_er"] is not None:
+        text[0] += f" The committee has {percent(group['reference_aeq_er'])} in all."
+    text.append(
+        basis
+        + f" It is the latest brood with complete records{' and enough tags' * enough}." * latest
     )
     if unmarked:
         basis = (

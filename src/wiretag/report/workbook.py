@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Mapping
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 
-from wiretag.tables.analysis import ANALYSIS_TABLES
+from wiretag.tables import OUTPUTS
+from wiretag.tables.treaty import CATEGORIES, REGIMES
 
 MOST_CELLS_IN_A_SHEET = 2_000_000
 WIDEST_COLUMN = 60
@@ -29,6 +31,8 @@ NORTH_TO_SOUTH = (
     "South of",
     "WA coast",
 )
+OF_THE_YEAR = ["stock", "mark", "catch_year", "estimated_tags", "ages", "meets_criteria"]
+ALL_FISHERIES = "All fisheries"
 LAST = ("Strays", "Escapement")
 # The distribution is laid out by year, a sheet for each of its measures.
 MEASURES = {
@@ -40,7 +44,7 @@ MEASURES = {
 }
 DESCRIPTIONS = {
     sheet: about
-    for name, table in ANALYSIS_TABLES.items()
+    for name, table in OUTPUTS["analyze"].items()
     for sheet, about in (MEASURES if name == "distribution" else {name: table.about}).items()
 } | {
     "exploitation": (
@@ -61,7 +65,8 @@ def _sheets(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
         sheets["calendar_years"] = sheets["calendar_years"].filter(seen)
     if (distribution := sheets.pop("distribution", None)) is not None:
         for measure in MEASURES:
-            sheets[measure] = distribution_by_year(distribution, measure)
+            by_year = distribution_by_year(distribution, measure)
+            sheets[measure] = as_the_committee_prints(by_year) if "isbm" in tables else by_year
     order = list(DESCRIPTIONS)
     return dict(sorted(sheets.items(), key=lambda sheet: order.index(sheet[0])))
 
@@ -100,8 +105,14 @@ def _write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
             ]
             for name, table in sheets.items()
         }
+        banded = {name for name, table in sheets.items() if ALL_FISHERIES in table.columns}
+        percent = workbook.add_format({"num_format": "0.0%"})
         for name, table in sheets.items():
-            _lay_out(workbook.add_worksheet(name), table, heading, styles[name])
+            if name in banded:
+                styles[name][len(OF_THE_YEAR) :] = [percent] * (table.width - len(OF_THE_YEAR))
+                _lay_out_in_bands(workbook, name, table, styles[name])
+            else:
+                _lay_out(workbook.add_worksheet(name), table, heading, styles[name])
     parts = {f"xl/worksheets/sheet{n}.xml": name for n, name in enumerate(sheets, start=1)}
     with (
         zipfile.ZipFile(outline) as empty,
@@ -110,10 +121,11 @@ def _write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
         for part in empty.namelist():
             text = empty.read(part).decode()
             if part in parts:
-                table = sheets[parts[part]]
-                extent = f'<dimension ref="A1:{xl_rowcol_to_cell(table.height, table.width - 1)}"/>'
+                table, headings = sheets[parts[part]], 1 + (parts[part] in banded)
+                end = xl_rowcol_to_cell(table.height + headings - 1, table.width - 1)
+                extent = f'<dimension ref="A1:{end}"/>'
                 text = re.sub("<dimension [^>]*>", extent, text, count=1)
-                rows = _rows_as_xml(table, styles[parts[part]])
+                rows = _rows_as_xml(table, styles[parts[part]], headings)
                 text = text.replace("</sheetData>", rows + "</sheetData>")
             full.writestr(part, text)
 
@@ -128,9 +140,34 @@ def _lay_out(sheet: Any, table: pl.DataFrame, heading: Any, styles: list[Any]) -
     sheet.autofilter(0, 0, table.height, table.width - 1)
 
 
-def _rows_as_xml(table: pl.DataFrame, styles: list[Any]) -> str:
+def _lay_out_in_bands(workbook: Any, name: str, table: pl.DataFrame, styles: list[Any]) -> None:
+    """Two rows of headings: the regime, and under it the column's name."""
+    sheet = workbook.add_worksheet(name)
+    look = {"bold": True, "bg_color": "#E8EEF2", "border": 1, "align": "center", "text_wrap": True}
+    heading = workbook.add_format(look | {"valign": "top"})
+    bands = [
+        "Catch year" if column in OF_THE_YEAR
+        else "Subtotals" if column.startswith("All ")
+        else CATEGORIES.get(column, ("Escapement" if column in LAST else "Other",))[0]
+        for column in table.columns
+    ]  # fmt: skip
+    for band, members in groupby(range(table.width), key=bands.__getitem__):
+        first, *others = members
+        if others:
+            sheet.merge_range(0, first, 0, others[-1], band, heading)
+        else:
+            sheet.write_string(0, first, band, heading)
+    for position, column in enumerate(table.columns):
+        sheet.set_column(position, position, 15 if column in OF_THE_YEAR else 12, styles[position])
+        sheet.write_string(1, position, column, heading)
+    sheet.set_row(1, 48)
+    sheet.freeze_panes(2, 3)
+    sheet.autofilter(1, 0, table.height + 1, table.width - 1)
+
+
+def _rows_as_xml(table: pl.DataFrame, styles: list[Any], headings: int) -> str:
     """Text goes in as inline strings, which Excel never takes for a formula or a number."""
-    number = (pl.int_range(pl.len()) + 2).cast(pl.String)
+    number = (pl.int_range(pl.len()) + headings + 1).cast(pl.String)
     cells = []
     for position, (name, dtype) in enumerate(table.schema.items()):
         start, value = f'<c r="{xl_col_to_name(position)}{{}}"', pl.col(name)
@@ -173,7 +210,23 @@ def category_order(categories: list[str]) -> list[str]:
 
 def distribution_by_year(distribution: pl.DataFrame, measure: str) -> pl.DataFrame:
     """A row per catch year and a column per category of fishery, as the committee prints it."""
-    index = ["stock", "mark", "catch_year", "estimated_tags", "ages", "meets_criteria"]
     categories = category_order(distribution["category"].unique().to_list())
-    wide = distribution.pivot("category", index=index, values=measure)
-    return wide.select(*index, pl.col(categories).fill_null(0))
+    wide = distribution.pivot("category", index=OF_THE_YEAR, values=measure)
+    return wide.select(*OF_THE_YEAR, pl.col(categories).fill_null(0))
+
+
+def as_the_committee_prints(by_year: pl.DataFrame) -> pl.DataFrame:
+    """With every one of its columns, in its order, and then subtotals by regime and country."""
+    others = [name for name in by_year.columns if name not in (*OF_THE_YEAR, *CATEGORIES, *LAST)]
+    columns = [*CATEGORIES, *others, *LAST]
+    table = by_year.with_columns(pl.lit(0.0).alias(name) for name in columns if name not in by_year)
+    countries = ("US", "Canada")
+    parts = [*product(REGIMES, countries), *product(REGIMES), *product(countries)]
+    subtotals = {
+        f"All {' '.join(part)}": pl.sum_horizontal(
+            name for name, belongs in CATEGORIES.items() if set(part) <= set(belongs)
+        )
+        for part in parts
+    }
+    every = {ALL_FISHERIES: pl.sum_horizontal(*CATEGORIES, *others)}
+    return table.select(*OF_THE_YEAR, *columns, **subtotals, **every)

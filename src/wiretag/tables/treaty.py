@@ -12,6 +12,31 @@ from wiretag.tables.analysis import (
     STOCK,
 )
 
+GEARS = ("troll", "net", "sport")
+# The columns of the committee's mortality distribution: by regime, each area's country and gears.
+REGIMES = {
+    "AABM": {"SEAK": ("US", GEARS), "NBC": ("Canada", GEARS[::2]), "WCVI": ("Canada", GEARS[::2])},
+    "ISBM": {
+        "NBC and CBC": ("Canada", GEARS),
+        "Southern BC": ("Canada", GEARS),
+        "North of Falcon": ("US", GEARS[::2]),
+        "South of Falcon": ("US", GEARS[::2]),
+        "WA coast": ("US", GEARS[1:2]),
+        "Puget Sound": ("US", GEARS[1:]),
+    },
+    "Terminal": {
+        "Alaska": ("US", GEARS),
+        "Canada": ("Canada", GEARS[1:]),
+        "southern US": ("US", GEARS),
+    },
+}
+CATEGORIES = {
+    f"{regime} {area} {gear}": (regime, country)
+    for regime, areas in REGIMES.items()
+    for area, (country, gears) in areas.items()
+    for gear in gears
+}
+
 UNMARKED_YEARS = Table(
     "unmarked_years",
     "Marked and unmarked calendar-year rates side by side. Written with `--ctc`.",

@@ -104,9 +104,10 @@ const actions = {
   age: showExploitation,
   untagged: showExploitation,
   "dit-group": showDoubleIndex,
+  "index-fishery": showIndex,
 };
 for (const [id, show] of Object.entries(actions)) {
-  byId(id).addEventListener("change", () => picking(show));
+  byId(id)?.addEventListener("change", () => picking(show));
 }
 byId("find").addEventListener("input", () => picking(findStocks));
 byId("stocks").addEventListener("toggle", listStocks);

@@ -19,8 +19,15 @@ const ASSUMPTION_NAMES = {
   marked_release_rate: "Share of marked fish let go",
   unmarked_retention_rate: "Share of unmarked fish kept, where samplers could not see them",
   prespawn_mortality: "Share that dies before spawning",
+  vulnerable_share: "Share of the age that is of legal size",
+  sublegal_share: "Share of the age that is hooked but too short",
+  sublegal_cv: "Coefficient of variation of the approximate shakers",
+  non_retention_ratio: "Fishing without retention, for each unit with it",
+  non_retention_cv: "Coefficient of variation of the approximate non-retention",
   total_cv: "Coefficient of variation of the total",
 };
+const OF_SHAKERS = ["vulnerable_share", "sublegal_share", "sublegal_cv"];
+const OF_NON_RETENTION = ["non_retention_ratio", "non_retention_cv"];
 const OF_ESCAPEMENT = ["prespawn_mortality", "total_cv", "awareness"];
 
 const fits = (own, wanted) => wanted === "all" || String(own) === String(wanted);
@@ -46,6 +53,8 @@ function bearsOn(name, cell, row, group) {
     marked_release_rate: cell.selective && !group.lower_bound,
     unmarked_retention_rate: cell.selective && group.mark === "unmarked" && row.imputed > 0,
     prespawn_mortality: false,
+    ...Object.fromEntries(OF_SHAKERS.map((each) => [each, row.sublegal > 0])),
+    ...Object.fromEntries(OF_NON_RETENTION.map((each) => [each, row.non_retention_legal > 0])),
   }[name] ?? true;
 }
 

@@ -64,7 +64,7 @@ async function showStock(wanted = () => false) {
   );
   offer("mark", marks.map((mark) => [mark]), group.mark);
   showReturns();
-  await Promise.all([showTrends(), showMark(group)]);
+  await Promise.all([showTrends(), showReference(), showMark(group)]);
 }
 
 function showTrends() {
@@ -123,7 +123,7 @@ function showMark(before = chosenGroup()) {
     picking(showGroup).then(() => byId("brood").scrollIntoView());
   });
   showDistribution();
-  return Promise.all([showFisheries(groups, mark), showGroup()]);
+  return Promise.all([showFisheries(groups, mark), showTreaty(mark), showGroup()]);
 }
 
 function showFisheries(groups, mark) {
