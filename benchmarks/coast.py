@@ -63,10 +63,14 @@ def main() -> None:
         bare = Job("-c", BARE_LOAD, folders[-1])
         one = Job(*analyze, Path(scratch, "one"), folders[-1], "--stock", STOCK)
         sizes = [Job(*analyze, f"{folder}-results", folder) for folder in folders]
-        load, picking, *times = fastest(bare, one, *sizes, rounds=3)
+        ctc = Job(
+            *analyze, Path(scratch, "ctc"), folders[-1], "--ctc-tables", SHARED / "ctc/tables"
+        )
+        load, picking, indicators, *times = fastest(bare, one, ctc, *sizes, rounds=3)
     print(f"Bare load: {load:.1f} s, {bare.gibibytes:.1f} GiB")
     for name, seconds, job, most in [
         ("Every stock", times[-1], sizes[-1], 3),
+        ("Every indicator", indicators, ctc, 3),
         ("One stock", picking, one, 1),
     ]:
         print(

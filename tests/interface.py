@@ -82,6 +82,14 @@ def flags():
             )
 
 
+def against_its_own_files(records):
+    codes = records.releases.filter(species="1").select("tag_code", stock=pl.lit("SYN"))
+    ctc = {"tag_codes": codes, "index_base_years": "2010-2030"}
+    with tempfile.TemporaryDirectory() as folder:
+        wiretag.analyze(records, {"ctc": ctc}).write(folder, report=False)
+        return wiretag.analyze(records, {"ctc": ctc | {"reference": Path(folder, "hrj")}})
+
+
 def results():
     """A result of each command, with the settings that bring out all its tables."""
     coast = wiretag.generate()
@@ -105,6 +113,7 @@ def results():
         "generate": coast,
         "analyze": wiretag.analyze(records, everything),
         "analyze without pairs": wiretag.analyze([unpaired, coast.records["recoveries"]]),
+        "analyze as the committee": against_its_own_files(records),
         "audit": wiretag.audit(records, {"expansion": {"impute_unsampled": True}}),
         "plan": wiretag.plan(records, tag_cost=0.15, sample_cost=2),
         "advise": wiretag.advise(replicates=100),

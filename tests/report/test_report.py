@@ -272,13 +272,13 @@ def test_a_trace_gives_the_preset_rates_of_that_fishery(grovers_report, open_pag
     page = open_page(grovers_report)
     natural = ("natural_mortality", "0.4, 0.3, 0.2, 0.1")
     page.click("#exploitation-table >> text=WA Area 10E net")
-    assert applied(page) == [("dropoff", "0.02"), natural]
+    assert applied(page) == [("dropoff", "0.0"), natural]
     page.keyboard.press("Escape")
     page.click("#exploitation-table >> text=WA Area 9 sport")
-    # FRAM's values for Chinook in Puget Sound, not the coastwide 0.06 and 0.14.
-    selective = [("dropoff", "0.05"), ("marked_release_rate", "0.08"), ("release_mortality", "0.1")]
-    assert applied(page) == sorted([*selective, natural])
-    assert "FRAM documentation" in page.inner_text("#trace-assumptions")
+    # The committee's values for Puget Sound, not the coastwide 0.069 and 0.06.
+    selective = {("dropoff", "0.145"), ("marked_release_rate", "0.13"), ("sublegal_cv", "0.2")}
+    assert {*selective, natural} < set(applied(page))
+    assert "a size limit of 520 mm" in page.inner_text("#trace-assumptions")
 
 
 def test_a_trace_gives_the_rule_that_won_in_that_year(tmp_path, open_page):

@@ -32,7 +32,7 @@ HOME = [tag("hatchery", 3)]
             {"expansion": {"known_total": True}},
             "unknown key expansion.known_total.*Valid choices: awareness_cv",
         ),
-        ({"preset": "fram"}, "preset = 'fram': should be 'fram-2021', 'ctc-1997'"),
+        ({"preset": "fram"}, "preset = 'fram': should be 'approximate-2026', 'fram-2021'"),
         ({"pool": {"North": ["Alaskan troll"]}}, "pool.North: nothing is called 'Alaskan troll'"),
         ({"cohort": {"steps": "weekly"}}, 'cohort.steps.*"yearly", "monthly"'),
         (

@@ -132,11 +132,11 @@ def test_an_audit_finds_no_fault_in_the_records():
     assert study.tables["without_stratum"].is_empty()
 
 
-def test_the_default_coast_needs_no_settings():
+def test_the_default_coast_needs_no_settings_but_the_preset():
     made = wiretag.generate()
     plain, matched = (
         wiretag.analyze(made.records.values(), settings).groups.sort("tag_codes")["aeq_er"]
-        for settings in (None, made.settings)
+        for settings in ({"preset": "fram-2021"}, made.settings)
     )
     np.testing.assert_allclose(plain, matched)
 

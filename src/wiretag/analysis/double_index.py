@@ -22,6 +22,7 @@ from wiretag.tables.analysis import ALL, DIT, DIT_GROUPS
 from wiretag.uncertainty.noise import DeltaMethod
 from wiretag.uncertainty.summary import Summary
 
+GILLNET_MORTALITY = 0.9
 TABLES = ("dit_groups", "dit", "dit_ratios", "dit_pooled")
 JUDGED_SIDES = BROODS.extended(
     "judged_sides",
@@ -222,7 +223,7 @@ def _report(
     findings.add_each(
         "release_mortality_total",
         "warning",
-        netted.filter(pl.col("release_mortality") == 1)["fishery"].unique(),
-        "Selective fisheries have a release mortality of 1, the preset's rate for gillnets.",
-        "Every released fish is counted as dead. Give a rate for gear meant for live release.",
+        netted.filter(pl.col("release_mortality") >= GILLNET_MORTALITY)["fishery"].unique(),
+        "Selective fisheries have a release mortality of 0.9 or more, as presets give gillnets.",
+        "Nearly every released fish is counted as dead. Give a rate for live-release gear.",
     )

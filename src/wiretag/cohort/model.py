@@ -162,8 +162,8 @@ class Solution:
         row += (steps + 2) * (
             convertible & (self.catch.encounters.point == 0) & ~self.where(TO_COME)
         )
-        factors = [equivalents.pruned(NEGLIGIBLE_BESIDE_SHAKERS), np.array([1.0, 0.0]), known]
-        return fish * stack(factors)[row]
+        pruned = equivalents.pruned(NEGLIGIBLE_BESIDE_SHAKERS)
+        return fish * stack([pruned, np.array([1.0, 0.0]), known])[row]
 
     @cached_property
     def removed_adults(self) -> Quantity:

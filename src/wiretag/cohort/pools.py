@@ -99,7 +99,7 @@ def pool_catch(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
     caught = (
         cells.lazy().filter(sized, ~pl.col("after_end")).select(*needed, *FISHERY_KEY).collect()
     )
-    if caught.is_empty():
+    if caught.is_empty() and not assumptions.rules.gives("closed_effort"):
         return Pooled.none(cells)
     about = groups.select("brood_year", "sound")[caught["group"]]
     # Catch from the birth month on falls in the run year before its age's own.
@@ -113,6 +113,8 @@ def pool_catch(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
         [caught.select("cell", "time", *key), *_with_effort(alive, within, assumptions)],
         how="diagonal_relaxed",
     ).with_columns(assumptions.fisheries.kind_at_any_age())
+    if entries.is_empty():
+        return Pooled.none(cells)
     entries = entries.with_columns(pool=(pl.struct(key).hash().rank("dense") - 1).cast(ROW))
     pools = (
         entries.group_by("pool")
@@ -215,7 +217,7 @@ def _members(
 
 def _recovered_later(cells: pl.DataFrame, members: pl.DataFrame, groups: pl.DataFrame) -> Floats:
     """A rough size for each member's cohort: its recoveries from that age on."""
-    ages = max(cells["age"].to_numpy().max(), members["age"].to_numpy().max(initial=0)) + 1
+    ages = max(cells["age"].to_numpy().max(initial=0), members["age"].to_numpy().max(initial=0)) + 1
     found = np.zeros((groups.height, ages))
     group, age, fish = (cells[name].to_numpy() for name in ("group", "age", "estimated"))
     np.add.at(found, (group, age), fish)

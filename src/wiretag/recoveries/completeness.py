@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from wiretag.ctc.fisheries import OUTSIDE
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import ESCAPEMENT
@@ -270,7 +271,9 @@ def find_brood_ends(
 def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) -> pl.DataFrame:
     """Add the counts and the `status` of `BROODS`. An `unfinished` brood may yet be projected."""
     caught, followed = ~pl.col("kind").is_in(ESCAPEMENT), pl.col("age") <= pl.col("end_age")
-    escaped, fish = ~caught & followed, pl.col("estimated")
+    # Bycatch that the committee counts as escapement says nothing of whether that was reported.
+    escaped = ~caught & followed & (pl.col("mapped_fishery") != OUTSIDE)
+    fish = pl.col("estimated")
     cells = cells.with_columns(groups["end_age"].gather(cells["group"]))
     totals = cells.group_by("group").agg(
         recoveries=pl.col("observed").sum(),

@@ -153,6 +153,7 @@ def _unmarked_rates(analysis: Content, groups: pl.DataFrame) -> dict[str, Row]:
         analysis.tables["unmarked"]
         .filter(pl.col("unmarked_aeq_er").is_not_null(), age=ALL, fishery=ALL)
         .select("marked_group", "source", "^unmarked_aeq_er.*$", few_tags=few_tags)
+        .sort(pl.col("source") == "double_index", maintain_order=True)  # the last is kept
     )
     return {row["marked_group"]: row for row in rows.to_dicts()}
 

@@ -163,7 +163,7 @@ function limitInWords(party, rows) {
   if (!last) return "";
   const rate = `In ${last.catch_year}, ${PARTIES[party]} ISBM fisheries took ${percent(last.cyer)}`;
   return last.limit === null
-    ? `${rate}; there is no limit for this stock, or no base period to set it from.`
+    ? `${rate}; ${last.limit_multiple ? "too few base years set a limit" : "no limit applies"}.`
     : `${rate} against a limit of ${percent(last.limit)}; the probability that they passed it is ${
       likelihood(last.probability_over_limit)
     }.`;

@@ -227,12 +227,14 @@ function showSensitivity(group, rows) {
 }
 
 function showUnmarked(group) {
-  const sides = rowsOf(
+  const both = rowsOf(
     "unmarked",
     (row) =>
       row.marked_group === (group.partner ?? group.group) &&
       (row.fishery === "all" || row.marked_aeq_er || row.unmarked_aeq_er),
   );
+  const paired = both.filter((row) => row.source === "double_index");
+  const sides = paired.length ? paired : both;
   byId("unmarked-about").textContent = !sides.length
     ? `Brood ${group.brood_year} has no double index group, and either met no selective fishery or has no sound marked cohort to work from.`
     : `Exploitation rates of brood ${group.brood_year} in adult equivalents. ` +
