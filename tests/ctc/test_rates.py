@@ -144,7 +144,7 @@ def test_the_default_estimates_every_kind_for_chinook_with_its_error():
     assert row["non_retention_legal"] == approx(100 * 0.22 * (0.211 + 0.008))
     # Every fish was counted, so the errors are the approximation's alone.
     assert row["sublegal_se"] / row["sublegal"] == approx(0.2)
-    assert row["non_retention_legal_se"] / row["non_retention_legal"] == approx(0.6)
+    assert row["non_retention_legal_se"] / row["non_retention_legal"] == approx(0.7)
     assert "sublegal_not_estimated" not in findings(result)
     assert result.tables["assumptions"]["source"].str.contains("approximate: a size limit").any()
 

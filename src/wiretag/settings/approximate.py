@@ -4,6 +4,7 @@ Shakers follow from each fishery's size limit and a typical stock's growth. The 
 typical of the Chinook Technical Committee's, rounded and held the same over whole eras.
 """
 
+from dataclasses import dataclass
 from math import exp
 from statistics import NormalDist
 
@@ -11,17 +12,38 @@ from statistics import NormalDist
 Row = tuple[dict[str, object], dict[str, float], str]
 
 COMMITTEE = "Chinook Technical Committee, inputs of 2024"
-LIMITS = "approximate: a size limit of {} mm and the growth of a typical stock, from FRAM's tables"
+LIMITS = "approximate: a size limit of {} mm and typical growth, after FRAM's tables"
 RELEASES = f"approximate: typical releases for each fish kept ({COMMITTEE}; FRAM's tables)"
 # Their error in a stock's deaths, measured against the committee's own rates on its HRJ files.
-SUBLEGAL_CV, NON_RETENTION_CV = 0.2, 0.6
+SUBLEGAL_CV, NON_RETENTION_CV = 0.2, 0.7
 
-# Von Bertalanffy growth in mm and months, and its CV by ocean age: the medians of FRAM's stocks.
-ASYMPTOTE, GROWTH_RATE, START = 952.0, 0.040, 6.5
-LENGTH_CVS = {1: 0.117, 2: 0.097, 3: 0.077}
 FIRST_SUMMER = 21.5  # a fish's age in months, in the middle of its first ocean age's fishing
-# Troll gear misses the smallest fish, so the committee takes no more of them to be shakers.
-MOST_SHORT_IN_TROLL = 0.6
+
+
+@dataclass(frozen=True)
+class Growth:
+    """Von Bertalanffy growth in mm and months, and the CV of length by ocean age.
+
+    Troll gear misses the smallest fish, so no more than `most_short` of the first age are shakers.
+    """
+
+    asymptote: float
+    rate: float
+    start: float
+    cvs: tuple[float, ...]
+    most_short: float
+
+    def short_share(self, size_limit: float, ocean_age: int) -> float:
+        """The share that is under a size limit in the summer of an ocean age."""
+        months = FIRST_SUMMER + 12 * (ocean_age - 1)
+        length = self.asymptote * (1 - exp(-self.rate * (months - self.start)))
+        return NormalDist(length, length * self.cvs[ocean_age - 1]).cdf(size_limit)
+
+
+# The medians of FRAM's stocks, with the committee's share of shakers.
+TYPICAL = Growth(952, 0.040, 6.5, (0.117, 0.097, 0.077), most_short=0.6)
+# FRAM's Central Valley stock, with the share that gives its ratios of shakers off California.
+CALIFORNIAN = Growth(1010, 0.047, 5.3, (0.116, 0.089, 0.063), most_short=0.3)
 FEWEST_SHORT = 0.05
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
@@ -31,13 +53,15 @@ ALASKA, NORTH, WCVI = (
     ["West Coast Vancouver Island"],
 )
 INSIDE, PUGET_SOUND, WASHINGTON = ["Southern BC inside"], ["Puget Sound"], ["Washington coast"]
-SOUTH = ["Oregon coast", "Northern California", "California south of Point Arena"]
+OREGON, CALIFORNIA = ["Oregon coast"], ["Northern California", "California south of Point Arena"]
+SOUTH = OREGON + CALIFORNIA
 CANADA = NORTH + WCVI + INSIDE
 # Fisheries, by wiretag's name and the committee's, with a limit other than their region's.
 JUAN_DE_FUCA = ["BC Juan de Fuca sport", "BC JF S", "TBC JF TERM S"]
 NETS = ["net", "seine"]
 
-# Gear and regions, with the size limit in mm of fork length from each year on.
+# Gear and regions, with the size limit in mm of fork length from each year on. Where a region has
+# several, or the committee assumes fewer shakers than FRAM's limit gives, one that acts alike.
 SIZE_LIMITS: list[tuple[str | list[str], list[str], dict[int, int]]] = [
     ("troll", ALASKA, {FIRST_YEAR: 670}),
     ("sport", ALASKA, {1976: 670}),
@@ -49,8 +73,10 @@ SIZE_LIMITS: list[tuple[str | list[str], list[str], dict[int, int]]] = [
     ("sport", PUGET_SOUND, {1976: 520}),
     ("troll", WASHINGTON + PUGET_SOUND, {FIRST_YEAR: 620}),
     ("sport", WASHINGTON, {1976: 450}),
-    ("troll", SOUTH, {FIRST_YEAR: 620, 2005: 670}),
-    ("sport", SOUTH, {FIRST_YEAR: 420, 2007: 450}),
+    ("troll", OREGON, {FIRST_YEAR: 620, 2005: 670}),
+    ("sport", OREGON, {FIRST_YEAR: 420, 2007: 450}),
+    ("troll", CALIFORNIA, {FIRST_YEAR: 620, 2005: 650}),
+    ("sport", CALIFORNIA, {FIRST_YEAR: 480}),
     (NETS, CANADA + ALASKA, {FIRST_YEAR: 385}),
     ("sport", JUAN_DE_FUCA, {1983: 450}),
 ]
@@ -65,13 +91,6 @@ NON_RETENTION: list[tuple[str | list[str], list[str], dict[int, float]]] = [
     ("sport", INSIDE, {2005: 0.3, 2019: 0.9}),
     ("sport", PUGET_SOUND, {1995: 0.3, 2005: 0.0}),
 ]
-
-
-def short_share(size_limit: float, ocean_age: int) -> float:
-    """The share of a typical stock that is under a size limit in the summer of an ocean age."""
-    months = FIRST_SUMMER + 12 * (ocean_age - 1)
-    length = ASYMPTOTE * (1 - exp(-GROWTH_RATE * (months - START)))
-    return NormalDist(length, length * LENGTH_CVS[ocean_age]).cdf(size_limit)
 
 
 def _where(
@@ -96,14 +115,16 @@ def _eras(values: dict[int, float] | dict[int, int]) -> list[tuple[str | None, f
     ]
 
 
-def _shaker_rows(gear: str | list[str], where: dict[str, object], limit: float) -> list[Row]:
+def _shaker_rows(
+    gear: str | list[str], where: dict[str, object], limit: float, growth: Growth
+) -> list[Row]:
     source = LIMITS.format(limit)
     rows: list[Row] = [
         (where | {"ocean_ages": "1-10"}, {"vulnerable_share": 1.0, "sublegal_share": 0.0}, source)
     ]
-    for age in LENGTH_CVS:
-        short = round(short_share(limit, age), 2)
-        short = min(short, MOST_SHORT_IN_TROLL) if gear == "troll" and age == 1 else short
+    for age in range(1, len(growth.cvs) + 1):
+        short = round(growth.short_share(limit, age), 2)
+        short = min(short, growth.most_short) if gear == "troll" and age == 1 else short
         if short >= FEWEST_SHORT:
             shares = {"vulnerable_share": round(1 - short, 2), "sublegal_share": short}
             rows.append((where | {"ocean_ages": age}, shares, source))
@@ -151,7 +172,12 @@ def approximate_rows() -> list[Row]:
     ]
     for gear, regions, limits in SIZE_LIMITS:
         for years, limit in _eras(limits):
-            rows += _shaker_rows(gear, _where(gear, regions, years), limit)
+            rows += _shaker_rows(
+                gear,
+                _where(gear, regions, years),
+                limit,
+                CALIFORNIAN if regions is CALIFORNIA else TYPICAL,
+            )
     # Fish that age in spring are at sea a summer before any gear can catch them.
     rows.append((chinook | {"ocean_ages": 0}, {"vulnerable_share": 0.0}, "approximate: too small"))
     rows += [
