@@ -150,7 +150,7 @@ class Assumptions:
         return replace(
             self,
             settings=settings.model_copy(update={"stock": (*supplied.stocks, *settings.stock)}),
-            committee=replace(self.committee, indicators=indicators),
+            committee=replace(self.committee, indicators=indicators, supplied=len(supplied.stocks)),
         )
 
     def for_catch(self, sums: pl.DataFrame, findings: Findings) -> Self:
@@ -244,12 +244,12 @@ def rule_rows(place: str, rule: StockRule) -> list[Row]:
     return [(key, scope, as_text(value), source) for key, value in rule_values(rule).items()]
 
 
-def stock_rows(entry: Stock) -> list[Row]:
+def stock_rows(entry: Stock, source: str) -> list[Row]:
     """A row for each value that a `[[stock]]` entry gives."""
     values = entry.model_dump(exclude={"match"}, exclude_defaults=True)
     if entry.run_years:
         values["run_years"] = as_ranges(set(entry.run_years))
-    return [(f"stock.{key}", as_text(entry.match), as_text(v), GIVEN) for key, v in values.items()]
+    return [(f"stock.{key}", as_text(entry.match), as_text(v), source) for key, v in values.items()]
 
 
 def _timing_rows(groups: pl.DataFrame) -> list[Row]:
@@ -279,8 +279,9 @@ def list_assumptions(assumptions: Assumptions, groups: pl.DataFrame) -> pl.DataF
         rows.append(
             ("natural_mortality", f"{name}, from the first ocean age", as_text(schedule), source)
         )
-    for entry in settings.stock:
-        rows += stock_rows(entry)
+    supplied = assumptions.committee.supplied if assumptions.committee else 0
+    for number, entry in enumerate(settings.stock):
+        rows += stock_rows(entry, "the committee's file" if number < supplied else GIVEN)
     rows.append(
         (
             "unmarked_retention_rate",
@@ -304,6 +305,7 @@ def list_assumptions(assumptions: Assumptions, groups: pl.DataFrame) -> pl.DataF
     conventions = CONVENTIONS if assumptions.committee else {}
     for name in SECTIONS:
         section, theirs = getattr(settings, name), conventions.get(name, {})
+        theirs = {**theirs, **(AS_GIVEN if supplied else {})}
         for key, value in dict(section).items():
             if key != "natural_mortality":
                 changed = value != type(section).model_fields[key].default

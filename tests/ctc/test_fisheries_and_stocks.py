@@ -116,6 +116,21 @@ def test_a_list_of_codes_replaces_the_rules_for_its_stocks_only():
     assert findings(result)["listed_code_absent"] == 1
 
 
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([("630001", "GAD.")], "row 2: the stock 'GAD.' should be an acronym"),
+        ([("630001", "GAD"), ("630001", "SKY")], "listed under two stocks"),
+        ([("630001", None)], "needs both"),
+        ([], "lists no tag code"),
+    ],
+)
+def test_a_bad_list_is_refused(rows, message):
+    listed = pl.DataFrame(rows, {"tag_code": str, "stock": str}, orient="row")
+    with pytest.raises(wiretag.WiretagError, match=message):
+        analyze(RETURN, ctc={"tag_codes": listed})
+
+
 def test_indicators_are_picked_or_pooled_by_name():
     grovers, issaquah = ("3F10510  150299", "3F10510  080178")
     releases = [indicator(), release("630002", **at(grovers)), release("630003", **at(issaquah))]

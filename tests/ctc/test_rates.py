@@ -100,6 +100,11 @@ def test_a_users_rule_overrides_the_tables_way_of_giving_non_retention(tmp_path)
     assert (row["non_retention_legal"], row["non_retention_sublegal"]) == approx((30, 0))
 
 
+def test_type_5_without_its_table_is_reported(tmp_path):
+    result = analyze(FISH, ctc={"tables": write_tables(tmp_path, cnr=[(TROLL, 2015, 5)])})
+    assert findings(result)["ctc_mixed_bag_missing"] == 1
+
+
 def test_tables_in_a_workbook(tmp_path):
     folder = write_tables(tmp_path / "csv", cnr=[(TROLL, 2015, 4, 80, 40)])
     with xlsxwriter.Workbook(tmp_path / "tables.xlsx") as workbook:

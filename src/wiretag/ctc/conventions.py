@@ -21,6 +21,7 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.settings.auxiliary import AUXILIARY
 from wiretag.settings.model import Settings
+from wiretag.settings.presets import LIFE_HISTORIES
 from wiretag.settings.rules import FisheryRule
 
 SOURCE = "Chinook Technical Committee's analysis (2024)"
@@ -91,6 +92,7 @@ class Committee:
     """The indicators, the fisheries, and the committee's `tables` if the user has them.
 
     `escapement_files` and `reference` are `HRJ`. `reference_lists` name the latter's tag codes.
+    `supplied` counts the stocks whose records were made from the committee's own files.
     """
 
     indicators: Indicators
@@ -100,6 +102,7 @@ class Committee:
     escapement_files: pl.DataFrame
     reference: pl.DataFrame
     reference_lists: list[Source]
+    supplied: int = 0
 
     @classmethod
     def load(cls, settings: Settings, escapement: Sequence[Path], findings: Findings) -> Self:
@@ -125,6 +128,8 @@ class Committee:
         if self.tables is None or (rates := self.tables.get("natural_mortality")).is_empty():
             return settings
         schedule = rates.select(pl.col("^age.$").round(6)).row(0)
+        if schedule == LIFE_HISTORIES["chinook"].natural_mortality:
+            return settings
         return with_defaults(settings, "cohort", {"natural_mortality": {"chinook": schedule}})
 
     def fishery_rules(self) -> list[FisheryRule]:

@@ -28,6 +28,7 @@ LIST_ALIASES = {
     **dict.fromkeys(("tagcode", "wiretagcode", "cwt_code"), "tag_code"),
     **dict.fromkeys(("indicator", "erastock", "era_stock"), "stock"),
 }
+ACRONYM = "^[A-Za-z0-9_-]+$"
 LIST_COLUMNS = ("tag_code", "stock")
 
 
@@ -44,13 +45,13 @@ def pools() -> dict[str, list[str]]:
     pooled: dict[str, list[str]] = {}
     for name, row in definitions().items():
         for pool in row["pooled_in"].split():
-            pooled.setdefault(pool, [pool] * (pool in definitions())).append(name)
+            pooled.setdefault(pool, []).append(name)
     return pooled
 
 
 def definition(indicator: str) -> dict[str, str] | None:
     """An indicator's row, or that of the first one in a pool."""
-    return definitions().get(pools().get(indicator, [indicator])[0])
+    return definitions().get(indicator) or definitions().get(pools().get(indicator, [""])[0])
 
 
 def home_of(indicator: str) -> str | None:
@@ -134,9 +135,16 @@ def read_code_lists(tables: Sequence[Path | pl.DataFrame], findings: Findings) -
         for text in found:
             # The committee's lists describe each release at length.
             _, rows = read_user_table(text, LIST_COLUMNS, Findings(), LIST_ALIASES)
+            if rows.is_empty():
+                raise WiretagError(f"{text.name}: lists no tag code.")
             if (blank := rows.filter(pl.any_horizontal(pl.col(LIST_COLUMNS).is_null()))).height:
                 raise WiretagError(
                     f"{text.name}, row {blank['row'][0]}: needs both a tag code and a stock."
+                )
+            if (odd := rows.filter(~pl.col("stock").str.contains(ACRONYM))).height:
+                raise WiretagError(
+                    f"{text.name}, row {odd['row'][0]}: the stock {odd['stock'][0]!r} should be an "
+                    "acronym of plain letters and digits, such as GAD."
                 )
             stocks = rows["stock"].str.to_uppercase().replace(OTHER_NAMES)
             rows = rows.with_columns(stocks, pad_codes(rows["tag_code"]).alias("tag_code"))
@@ -180,7 +188,7 @@ class Indicators:
                     f"ctc.indicators: no indicator is called {name!r}. "
                     + describe_choices(name, known)
                 )
-            for part in pools().get(name, [name]):
+            for part in {name, *pools().get(name, ())}:
                 if pooled.setdefault(part, name) != name:
                     raise WiretagError(
                         f"ctc.indicators: {pooled[part]} and {name} share tag codes. Analyse them "
@@ -243,6 +251,13 @@ class Indicators:
             "The files hold no release of these indicators.",
             "Left out.",
         )
+        findings.add_each(
+            "indicator_unknown",
+            "warning",
+            pl.Series([name for name in found if not definition(name)], dtype=TEXT),
+            "Stocks are not among the committee's indicators that wiretag knows.",
+            "Analysed as stocks of your own. Check the spelling.",
+        )
         released = set(releases["tag_code"])
         findings.add_each(
             "listed_code_absent",
@@ -259,9 +274,9 @@ class Indicators:
             "Their stocks are analysed without them.",
         )
         pooled = [
-            f"{', '.join(sorted(found & set(parts) - {pool}))} in {pool}"
+            f"{', '.join(sorted(found & set(parts)))} in {pool}"
             for pool, parts in pools().items()
-            if found & set(parts) - {pool} and pool != "AKS"
+            if found & set(parts) and pool != "AKS"
         ]
         findings.add_each(
             "indicator_pooled",

@@ -67,6 +67,15 @@ def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> l
         _rule(source, n, [], non_retention_ratio=0.0, selective="non-selective")
         for n in sorted(set(pnv["number"]))
     ]
+    if tables.get("mixed_bag").is_empty() and tables.get("weighted").is_empty():
+        findings.add(
+            "ctc_mixed_bag_missing",
+            "warning",
+            cnr.filter(type=MIXED_BAG).join(caught, on=["number", "year"], how="semi").height,
+            "Fisheries and years have non-retention of type 5, but the committee's tables lack the "
+            "one with the columns FisheryID, Year, UKR and MRR.",
+            "Taken as non-selective, with no releases, so unmarked rates run high. Add that table.",
+        )
     closed = set(cnr.filter(type=NO_RETENTION)["number"])
     stocks = set(sums["stock"])
     mixed = _mixed_bag_rates(tables, caught, years).join(
