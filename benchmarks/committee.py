@@ -53,7 +53,7 @@ def marked_less_unmarked(analysis: wiretag.Analysis) -> pl.DataFrame:
 
 
 def tag_codes(analysis: wiretag.Analysis, records: wiretag.Records) -> pl.DataFrame:
-    """The listed marked fish that our definitions find, and those they add, in the listed broods."""
+    """The listed marked fish that our definitions find, and those they add in those broods."""
     listed = pl.concat(
         pl.read_csv(path, infer_schema=False).select(tag_code="TagCode", stock="Stock")
         for path in CTC.glob("stocks/cas-wiretagcode-*.csv")

@@ -102,6 +102,20 @@ def test_as_escapement_it_replaces_rmiss_and_passes_over_other_stocks(tmp_path, 
         assert "hrj_codes_differ" not in findings(result)
 
 
+def test_as_escapement_it_rests_on_rmiss_tags_only_if_they_could_be_its_sample(tmp_path):
+    path = write_hrj(tmp_path / "GADC1.HRJ", {2010: {0: [[0, 0, 0, 100]]}})
+
+    def error(*own):
+        return one(analyze([*FISH[:2], *own], escapement=path).groups)["escapement_se"]
+
+    # Eq 3-13, with n tags that each stand for e fish: n e (e - 1).
+    assert error(*(escaped(5, 20) for _ in range(4))) == approx((4 * 25 * 24) ** 0.5)
+    nominal = approx((20 * 5 * 4) ** 0.5)
+    assert error() == nominal
+    assert error(*(escaped(5, 1) for _ in range(4))) == nominal
+    assert error(*(tag("troll", 5, 20, fishery="80") for _ in range(4))) == nominal
+
+
 def test_escapement_that_seems_to_be_of_other_codes_is_reported(hrj):
     assert findings(analyze([tag("troll", 5, 200)], escapement=hrj))["hrj_codes_differ"] == 1
 

@@ -3,25 +3,18 @@
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import polars as pl
 
 from wiretag.analysis.batches import Batch, run_batches, stack_tables
+from wiretag.analysis.committee import beside_the_committee, with_committee_files
 from wiretag.analysis.double_index import double_index_tables
-from wiretag.analysis.reference import (
-    agreement_table,
-    brood_differences,
-    report_other_codes,
-    year_differences,
-)
 from wiretag.analysis.result import Analysis
 from wiretag.analysis.solving import make_noise, model_of, solve
 from wiretag.assumptions import Assumptions, list_assumptions
-from wiretag.ctc.hrj import HRJ, is_hrj
-from wiretag.ctc.indicators import read_code_lists, report_additions
-from wiretag.ctc.records import supplied_records
+from wiretag.ctc.hrj import HRJ
 from wiretag.errors import WiretagError
 from wiretag.estimates.ages import cohort_table, step_table
 from wiretag.estimates.averages import BroodRates, average_rates, precision_by_rate
@@ -41,7 +34,6 @@ from wiretag.estimates.sensitivity import rates_in_use, sensitivity_table
 from wiretag.estimates.treaty import index_sums, index_table, isbm_table
 from wiretag.findings import Findings
 from wiretag.formats.opening import Input
-from wiretag.formats.sources import checksum
 from wiretag.groups.scope import Scope, find_scope
 from wiretag.messages import Progress
 from wiretag.recoveries import checks
@@ -50,7 +42,6 @@ from wiretag.recoveries.auxiliary import escapement_to_fill
 from wiretag.recoveries.counting import Counted, count
 from wiretag.rmis.reading import Records, read
 from wiretag.settings.model import Settings
-from wiretag.settings.rules import PrespawnRule
 from wiretag.tables import as_declared
 from wiretag.tables.analysis import GROUP
 from wiretag.uncertainty.noise import Sensitivity
@@ -118,7 +109,7 @@ def analyze(
     findings.rows += records.findings.rows()
     assumptions = assumptions.including(records.auxiliary, findings)
     if records.committee:
-        records, assumptions = _with_committee_files(records, assumptions, findings)
+        records, assumptions = with_committee_files(records, assumptions, findings)
     _check_usable(records)
     settings = assumptions.settings
     tell("Expanding recoveries", 0)
@@ -128,7 +119,8 @@ def analyze(
     tables = Estimator(assumptions, scope, counted, findings).tables(tell)
     hrj = tables.pop(HRJ.name, HRJ.empty())
     if assumptions.committee is not None:
-        tables |= _beside_the_committee(hrj, tables["groups"], records, assumptions, findings)
+        rerun = partial(_hrj_of, records)
+        tables |= beside_the_committee(hrj, tables["groups"], rerun, assumptions, findings)
     checks.report_groups(tables["groups"], findings)
     checks.report_implausible(tables, assumptions, findings)
     tables |= {
@@ -145,82 +137,13 @@ def analyze(
     )
 
 
-def _with_committee_files(
-    records: Records, assumptions: Assumptions, findings: Findings
-) -> tuple[Records, Assumptions]:
-    """Alone, the committee's files are the records. Beside RMIS's, HRJ files are a reference."""
-    files, committee, settings = records.committee, assumptions.committee, assumptions.settings
-    if records.recoveries.is_empty():
-        if committee is None:
-            raise WiretagError(
-                f"{files[0].name}: is taken for one of the Chinook Technical Committee's files. "
-                "To analyse it, add --ctc."
-            )
-        supplied = supplied_records(records, files, settings.ctc, committee.tables, findings)
-        return supplied.records, assumptions.of_supplied(supplied)
-    named = {file["sha256"] for file in assumptions.files}
-    files = tuple(file for file in files if checksum(file) not in named)
-    used = [file for file in files if committee and is_hrj(file)]
-    for code, found, action in (
-        ("hrj_as_reference", used, "Taken as a reference, as with --reference."),
-        ("file_skipped", [file for file in files if file not in used], "Not read."),
-    ):
-        message = "The inputs hold RDS files or the committee's own, beside RMIS recoveries."
-        findings.add(code, "warning", len(found), message, action, sample=(f.name for f in found))
-    if used:
-        settings = settings.override("ctc", reference=(*settings.ctc.reference, *used))
-        assumptions = assumptions.reloaded(settings, findings)
-    return records, assumptions
-
-
-def _beside_the_committee(
-    hrj: pl.DataFrame,
-    results: pl.DataFrame,
-    records: Records,
-    assumptions: Assumptions,
-    findings: Findings,
-) -> dict[str, pl.DataFrame]:
-    """The tables that compare our `hrj` with the reference, if there is one."""
-    committee = assumptions.committee
-    assert committee is not None
-    given = {
-        *assumptions.auxiliary["stock"],
-        *results.filter(pl.col("given_escapement") > 0)["stock"],
-    }
-    given |= {
-        name
-        for _, rule in assumptions.rules.rules
-        if isinstance(rule, PrespawnRule)
-        for name in rule.stock
-    }
-    report_additions(set(results.filter(pl.col("run_years").is_null())["stock"]) - given, findings)
-    report_other_codes(hrj, committee.escapement_files, findings)
-    if committee.reference.is_empty():
-        return {}
-    with_their_codes = hrj.filter(
-        pl.col("stock").is_in(list(set(committee.indicators.listed.values())))
-    )
-    if committee.reference_lists:
-        listed = read_code_lists(committee.reference_lists, Findings())
-        indicators = replace(committee.indicators, listed=listed)
-        theirs = replace(assumptions, committee=replace(committee, indicators=indicators))
-        scope = find_scope(records, theirs, Findings())
-        counted = count(records, scope, theirs, Findings())
-        tables = Estimator(counted.assumptions, scope, counted, Findings()).tables(lambda *_: None)
-        with_their_codes = tables[HRJ.name].filter(
-            pl.col("stock").is_in(list(set(listed.values())))
-        )
-    broods = brood_differences(hrj, committee.reference, with_their_codes, results)
-    years = year_differences(hrj, committee.reference)
-    agreement = agreement_table(broods, years)
-    findings.add_each(
-        "reference_unmatched",
-        "info",
-        committee.reference.join(agreement, on="stock", how="anti")["stock"].unique(),
-        "Stocks in the reference have no complete brood, or sound year, in common with ours.",
-        "Not compared.",
-    )
-    return {"agreement": agreement, "reference": broods, "reference_distribution": years}
+def _hrj_of(records: Records, assumptions: Assumptions) -> pl.DataFrame:
+    """The `HRJ` of a second run, whose findings would repeat those of the first."""
+    unreported = Findings()
+    scope = find_scope(records, assumptions, unreported)
+    counted = count(records, scope, assumptions, unreported)
+    tables = Estimator(counted.assumptions, scope, counted, unreported).tables(lambda *_: None)
+    return tables[HRJ.name]
 
 
 def _check_usable(records: Records) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from wiretag.assumptions import Assumptions
+from wiretag.ctc.fisheries import OUTSIDE
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import HOME, IS_CATCH, KIND
@@ -38,6 +39,9 @@ WHOLE_KINDS = {
 }
 # A group lacks its escapement if codes that the user left out hold this much of its catch.
 MOST_CATCH_LEFT_OUT = 0.1
+# An HRJ file's figure did not come from RMIS's tags if they stand for a smaller share of it.
+LEAST_EXPLAINED = 0.25
+FISH_PER_UNEXPANDED_TAG = 10  # for that test alone
 ENTRIES = Table(
     "entries",
     "The user's figures for fish. One for a whole brood has a row for each of its tag codes.",
@@ -292,16 +296,22 @@ def _sums(
     entries: pl.DataFrame, same: pl.DataFrame, assumptions: Assumptions, findings: Findings
 ) -> pl.DataFrame:
     """`SUMS` of the entries with fish. Without tags of its own, a figure rests on RMIS's."""
+    of_the_run = pl.col("mapped_fishery") != OUTSIDE
     replaced = (
         same.unique("position", keep="first", maintain_order=True)
         .group_by("entry")
-        .agg(pl.col("fishery_code", "location", "flag", "visual").first(), in_rmis=pl.len())
+        .agg(
+            pl.col("fishery_code", "location", "flag", "visual").first(),
+            in_rmis=of_the_run.sum(),
+            stood_for=(pl.col("estimate").fill_null(FISH_PER_UNEXPANDED_TAG) * of_the_run).sum(),
+        )
     )
     fish, figure, site = pl.col("fish"), ["file", "row"], pl.col("site")
     pooled = pl.col("in_rmis").sum().over(figure) * fish / fish.sum().over(figure)
-    tags = pl.coalesce("tags", pooled.replace(0, None), fish * pl.col("sampling_rate")).replace(
-        0, None
-    )
+    assumed = fish * pl.col("sampling_rate")
+    explained = pl.col("stood_for").sum().over(figure) / fish.sum().over(figure)
+    sampled = pl.when(assumed.is_null() | (explained >= LEAST_EXPLAINED)).then(pooled)
+    tags = pl.coalesce("tags", sampled.replace(0, None), assumed).replace(0, None)
     entries = (
         entries.filter(fish > 0)
         .join(replaced, on="entry", how="left", maintain_order="left")
