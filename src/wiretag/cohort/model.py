@@ -313,6 +313,8 @@ class Model:
         """These deaths and the cohorts depend on each other, so alternate until they settle."""
         most = self.assumptions.settings.cohort.most_iterations
         shakers = Shakers.of(self.exposure, catch, noise)
+        if not self.exposure.by_abundance:
+            return shakers.deaths(Quantity.of(np.ones(self.exposure.size)))
         if self._exposed is None or self._unsettled is None:
             points = known.fixed()
             start = points.exposed() if self._exposed is None else self._exposed

@@ -36,7 +36,8 @@ class Exposure:
     """How pools draw on cells and cohorts: all that does not depend on the kind of noise.
 
     Fish exposed have a row for each step at sea, and then one for each age's run. Without
-    `by_abundance`, all ages count as equally many. `dying` is the `EXPOSED` that have a cell.
+    `by_abundance`, each pool is one age and none is closed, so the cohort's size cancels out.
+    `dying` is the `EXPOSED` that have a cell.
     """
 
     pooled: Pooled
@@ -213,11 +214,10 @@ class Shakers:
         """By kind, given the fish exposed."""
         exposure = self.exposure
         pool, row = (exposure.dying[name].to_numpy() for name in ("pool", "row"))
-        mix = fish if exposure.by_abundance else Quantity.of(np.ones(exposure.size))
-        hooked = (self.catch / mix.combine(exposure.borrowing[1]))[pool] * mix[row]
+        hooked = (self.catch / fish.combine(exposure.borrowing[1]))[pool] * fish[row]
         deaths = {kind: hooked * share for kind, share in self.per_catch.items()}
         if self.reported is not None:
-            released = (self.reported / mix.combine(exposure.sublegal))[pool] * mix[row]
+            released = (self.reported / fish.combine(exposure.sublegal))[pool] * fish[row]
             deaths["non_retention_sublegal"] += released * self.per_reported
         for kind, share in self.direct.items():
             deaths[kind] += fish[row] * share
