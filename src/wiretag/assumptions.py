@@ -126,10 +126,13 @@ class Assumptions:
             committee=committee,
         )
 
+    def already_has(self, found: Path | pl.DataFrame) -> bool:
+        """Whether an input is a file that a setting names, or a copy of one."""
+        return isinstance(found, Path) and checksum(found) in (f["sha256"] for f in self.files)
+
     def including(self, found: Iterable[Path | pl.DataFrame], findings: Findings) -> Self:
         """The same with the auxiliary data found among the records, unless a setting names it."""
-        named = {file["sha256"] for file in self.files}
-        new = [each for each in found if not (isinstance(each, Path) and checksum(each) in named)]
+        new = [each for each in found if not self.already_has(each)]
         tables = {"escapement": (*self.settings.escapement, *new)}
         return self.reloaded(self.settings.model_copy(update=tables), findings) if new else self
 

@@ -13,11 +13,10 @@ from wiretag.analysis.reference import (
 )
 from wiretag.assumptions import Assumptions
 from wiretag.ctc.hrj import is_hrj
-from wiretag.ctc.indicators import read_code_lists, report_additions
+from wiretag.ctc.indicators import report_additions
 from wiretag.ctc.records import supplied_records
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.formats.sources import checksum
 from wiretag.rmis.reading import Records
 from wiretag.settings.rules import PrespawnRule
 
@@ -35,8 +34,7 @@ def with_committee_files(
             )
         supplied = supplied_records(records, files, settings.ctc, committee.tables, findings)
         return supplied.records, assumptions.of_supplied(supplied)
-    named = {file["sha256"] for file in assumptions.files}
-    files = tuple(file for file in files if checksum(file) not in named)
+    files = tuple(file for file in files if not assumptions.already_has(file))
     used = [file for file in files if committee and is_hrj(file)]
     for code, found, action in (
         ("hrj_as_reference", used, "Taken as a reference, as with --reference."),
@@ -77,14 +75,12 @@ def beside_the_committee(
     report_other_codes(hrj, committee.escapement_files, findings)
     if committee.reference.is_empty():
         return {}
-    with_their_codes = hrj.filter(
-        pl.col("stock").is_in(list(set(committee.indicators.listed.values())))
-    )
-    if committee.reference_lists:
-        listed = read_code_lists(committee.reference_lists, Findings())
+    with_their_codes, listed = hrj, committee.reference_codes or committee.indicators.listed
+    if committee.reference_codes:
         indicators = replace(committee.indicators, listed=listed)
         theirs = replace(assumptions, committee=replace(committee, indicators=indicators))
-        with_their_codes = rerun(theirs).filter(pl.col("stock").is_in(list(set(listed.values()))))
+        with_their_codes = rerun(theirs)
+    with_their_codes = with_their_codes.filter(pl.col("stock").is_in(list(set(listed.values()))))
     broods = brood_differences(hrj, committee.reference, with_their_codes, results)
     years = year_differences(hrj, committee.reference)
     agreement = agreement_table(broods, years)

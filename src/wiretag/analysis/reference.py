@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.model import natural_mortality
 from wiretag.cohort.reconstruction import Grid, Survival, reconstruct
 from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries
 from wiretag.ctc.hrj import MOST_AGES
@@ -134,10 +135,7 @@ def brood_differences(
     more = target["landed"] * reciprocal(start.totals()["landed"])
     caught = replace(start, landed=end.landed, incidental=start.incidental * more)
     escaped = replace(caught, escapement=end.escapement, strays=end.strays)
-    schedule = broods["natural_mortality"].list
-    mortality = np.array(
-        [schedule.get(age, null_on_oob=True).fill_null(schedule.last()) for age in range(MOST_AGES)]
-    )
+    mortality = natural_mortality(broods, MOST_AGES)
     rates = [
         broods["aeq_er"].to_numpy(),
         np.where(known, _published_rates(mixed, keys), broods["aeq_er"].to_numpy()),
@@ -171,8 +169,8 @@ def _shares(hrj: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _ages(hrj: pl.DataFrame) -> pl.DataFrame:
-    """The years that meet the criteria, with the ages that each has."""
+def _sound_years(hrj: pl.DataFrame) -> pl.DataFrame:
+    """The years that meet the criteria."""
     return (
         hrj.group_by("stock", catch_year=pl.col("brood_year") + pl.col("age"))
         .agg(ages=pl.col("age").n_unique(), fish=pl.col("landed").sum())
@@ -183,7 +181,7 @@ def _ages(hrj: pl.DataFrame) -> pl.DataFrame:
 
 def year_differences(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
     """The table `reference_distribution`, from two `HRJ`."""
-    years, key = _ages(ours).join(_ages(theirs), on=YEAR), [*YEAR, "category"]
+    years, key = _sound_years(ours).join(_sound_years(theirs), on=YEAR), [*YEAR, "category"]
     own, other = "total_mortality", "reference_total_mortality"
     return (
         _shares(ours, years)

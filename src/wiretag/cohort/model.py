@@ -26,7 +26,7 @@ from wiretag.recoveries.completeness import WITHHELD
 from wiretag.settings.model import Cohort, Settings
 from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Index, Mask, Quantity, assemble, stack
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, assemble, stack
 
 ASSUMED_RATES = (
     "natural_mortality",
@@ -248,7 +248,7 @@ class Model:
         That links every brood to all the others, and is slow. It is worth it only for the user's
         own size data. Without it, the delta method's errors of brood rates are about 3% smaller.
         """
-        return self.assumptions.rules.own.gives("size_limit", "vulnerable_share")
+        return self.assumptions.rules.own.gives_sizes
 
     def _settle(
         self, catch: Catch, groups: pl.DataFrame, ahead: Projection | None, noise: Noise
@@ -269,11 +269,9 @@ class Model:
         parts = {kind: [(head, each)] for kind, each in (deaths | {"seen": seen}).items()}
         leaving = [(head, seen * ~caught.cells["after_end"].to_numpy())]
         age_row = age_rows(cells, groups, grid)
-        step_row = grid.step_row(age_row, cells["step"].to_numpy())
         stray = pl.lit(not settings.strays_mature) & (pl.col("category") == STRAYS)
-        rows = np.where(
-            holds(cells, (KIND == "preterminal") | stray), step_row, grid.by_step + age_row
-        )
+        at_sea = holds(cells, (KIND == "preterminal") | stray)
+        rows = grid.exposed_row(age_row, cells["step"].to_numpy(), at_sea)
         ahead = ahead if ahead is not None and ahead.finished.any() else None
         survival = _survival(groups, grid, self.assumptions, noise)
         known = Removals(
@@ -340,14 +338,19 @@ def _grid(groups: pl.DataFrame, assumptions: Assumptions) -> Grid:
     return Grid(groups.height, ages, len(assumptions.settings.cohort.step_months))
 
 
-def _survival(groups: pl.DataFrame, grid: Grid, assumptions: Assumptions, noise: Noise) -> Survival:
-    """A schedule's last rate holds for all older ages."""
+def natural_mortality(groups: pl.DataFrame, ages: int) -> Floats:
+    """By age from the first, and group. A schedule's last rate holds for all older ages."""
     schedule = pl.col("natural_mortality").list
     rates = groups.select(
         schedule.get(age, null_on_oob=True).fill_null(schedule.last()).alias(str(age))
-        for age in range(grid.ages)
+        for age in range(ages)
     )
-    mortality = noise.assumed("natural_mortality", rates.to_numpy().T.ravel(), HIGHEST_MORTALITY)
+    return rates.to_numpy().T
+
+
+def _survival(groups: pl.DataFrame, grid: Grid, assumptions: Assumptions, noise: Noise) -> Survival:
+    rates = natural_mortality(groups, grid.ages).ravel()
+    mortality = noise.assumed("natural_mortality", rates, HIGHEST_MORTALITY)
     cohort = assumptions.settings.cohort
     months = np.diff(step_starts(groups, cohort), axis=0, append=12)
     before_fishing = cohort.natural_mortality_timing == "before"

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from wiretag.errors import WiretagError
 from wiretag.sampling.variance import NON_NEGATIVE, RATE_BELOW_ONE, checked
-from wiretag.uncertainty.quantity import Floats, Index, Quantity, stack
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, stack
 from wiretag.uncertainty.summary import column
 
 MORTALITY = RATE_BELOW_ONE._replace(words="a fraction, with mortality from 0 to below 1")
@@ -43,6 +43,10 @@ class Grid:
     def age_row(self, group: Index, age: Index) -> Index:
         """The row, by age, of a group so many years past its first age."""
         return age.astype(np.int64) * self.groups + group
+
+    def exposed_row(self, age_row: Index, step: Index, at_sea: Mask) -> Index:
+        """The row among the fish that fisheries meet: by step at sea, then by age in the run."""
+        return np.where(at_sea, self.step_row(age_row, step), self.by_step + age_row)
 
     def step_row(self, age_row: Index, step: Index | int) -> Index:
         """The row, by step, of a step within a row by age."""

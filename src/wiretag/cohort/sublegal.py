@@ -14,6 +14,7 @@ from scipy import sparse
 from wiretag.cohort.incidental import Catch, non_retention_error, numbers, rate
 from wiretag.cohort.pools import Pooled, brood_weights
 from wiretag.cohort.reconstruction import Grid
+from wiretag.fisheries.maps import KIND
 from wiretag.recoveries.cells import holds
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Index, Matrix, Quantity, membership
@@ -65,8 +66,8 @@ class Exposure:
         exposed, grid = self.pooled.exposed, self.grid
         age = exposed["age"] - self.groups["first_age"].gather(exposed["group"])
         age_row = grid.age_row(exposed["group"].to_numpy(), age.to_numpy())
-        step_row = grid.step_row(age_row, exposed["step"].to_numpy())
-        return np.where(exposed["kind"] == "preterminal", step_row, grid.by_step + age_row)
+        at_sea = holds(exposed, KIND == "preterminal")
+        return grid.exposed_row(age_row, exposed["step"].to_numpy(), at_sea)
 
     @property
     def size(self) -> int:

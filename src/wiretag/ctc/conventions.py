@@ -91,7 +91,7 @@ def _only_hrj(source: Source) -> bool:
 class Committee:
     """The indicators, the fisheries, and the committee's `tables` if the user has them.
 
-    `escapement_files` and `reference` are `HRJ`. `reference_lists` name the latter's tag codes.
+    `escapement_files` and `reference` are `HRJ`. `reference_codes` are the latter's tag codes.
     `supplied` counts the stocks whose records were made from the committee's own files.
     """
 
@@ -101,7 +101,7 @@ class Committee:
     hrj_sampling_rate: float
     escapement_files: pl.DataFrame
     reference: pl.DataFrame
-    reference_lists: list[Source]
+    reference_codes: dict[str, str]
     supplied: int = 0
 
     @classmethod
@@ -111,8 +111,7 @@ class Committee:
         reference, lists = split_hrj(given.reference, settings)
         if given.reference and not reference:
             raise WiretagError("ctc.reference: holds no HRJ file. Give one, or a folder of them.")
-        lists = [each for each in lists if not hrj_files(each)]
-        read_code_lists(lists, findings)  # so that a slip is reported at once
+        codes = read_code_lists([each for each in lists if not hrj_files(each)], findings)
         return cls(
             Indicators.of(given.indicators, read_code_lists(given.tag_codes, findings)),
             CommitteeFisheries.load(settings, findings),
@@ -120,7 +119,7 @@ class Committee:
             given.hrj_sampling_rate,
             read_hrj_files(escapement, findings),
             read_hrj_files(reference, Findings()),
-            lists,
+            codes,
         )
 
     def with_natural_mortality(self, settings: Settings) -> Settings:

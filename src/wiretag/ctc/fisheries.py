@@ -72,6 +72,12 @@ def names_by_number() -> dict[int, str]:
     return dict(fisheries().select("number", "fishery").rows())
 
 
+def fishery_number() -> pl.Expr:
+    """The committee's number for a `mapped_fishery`, if it has one."""
+    numbers = {name: number for number, name in names_by_number().items()}
+    return pl.col("mapped_fishery").replace_strict(numbers, default=None, return_dtype=pl.Int64)
+
+
 def numbered_place(number: pl.Expr, fine: pl.Expr) -> dict[str, pl.Expr]:
     """An RMIS fishery code and a location that stand for one of the committee's fisheries."""
     codes = {n: CODE_OF_GEAR[gear] for n, gear in fisheries().select("number", "gear").rows()}

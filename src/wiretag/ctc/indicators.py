@@ -15,7 +15,7 @@ from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.formats.user_tables import open_user_tables, read_user_table
 from wiretag.messages import expand_ranges
-from wiretag.rmis.releases import IS_UNMARKED
+from wiretag.rmis.releases import DIT_GROUP, IS_UNMARKED
 from wiretag.rmis.repairs import pad_codes
 from wiretag.schema import TEXT, YEARS
 
@@ -54,19 +54,24 @@ def definition(indicator: str) -> dict[str, str] | None:
     return definitions().get(indicator) or definitions().get(pools().get(indicator, [""])[0])
 
 
+def _starts(text: str) -> list[str]:
+    """The starts of location codes, written as in a fishery map: with ^ for a blank."""
+    return [start.replace("^", " ") for start in text.split()]
+
+
 def home_of(indicator: str) -> str | None:
     """The start of the location codes at which an indicator is released."""
     row = definition(indicator)
-    return row["release_sites"].split()[0].replace("^", " ") if row else None
+    return _starts(row["release_sites"])[0] if row else None
 
 
 def in_home_waters() -> pl.Expr:
     """Whether a `location` is among the neighbouring rivers that count as home for a `stock`."""
     location = pl.col("location").cast(TEXT)
     return pl.any_horizontal(
-        (pl.col("stock") == name) & location.str.starts_with(start.replace("^", " "))
+        (pl.col("stock") == name) & location.str.starts_with(start)
         for name, row in definitions().items()
-        for start in row["home_waters"].split()
+        for start in _starts(row["home_waters"])
     ).fill_null(False)
 
 
@@ -92,8 +97,8 @@ def fits(row: Mapping[str, str]) -> pl.Expr:
     conditions = [pl.col("species") == "1"]
     for name, role in LOCATIONS.items():
         code = pl.col(f"{role}_location_code").fill_null(WILD if role == "hatchery" else "")
-        if starts := row[name].split():
-            each = (code.str.starts_with(start.replace("^", " ")) for start in starts)
+        if starts := _starts(row[name]):
+            each = (code.str.starts_with(start) for start in starts)
             conditions.append(pl.any_horizontal(each))
     if row["runs"]:
         conditions.append(pl.col("run").is_in(row["runs"].split()).fill_null(True))
@@ -206,9 +211,8 @@ class Indicators:
         by_rule = pl.lit(by_definition(releases))
         unlisted = pl.when(~by_rule.is_in(list(set(self.listed.values())))).then(by_rule)
         by_list = pl.col("tag_code").replace_strict(self.listed, default=None, return_dtype=TEXT)
-        pair = pl.when(pl.col("related_group_type") == "D").then("related_group_id")
-        releases = releases.with_columns(indicator=pl.coalesce(by_list, unlisted), pair=pair)
-        partner = pl.when(~IS_UNMARKED, pair.is_not_null()).then(indicator).max().over("pair")
+        releases = releases.with_columns(indicator=pl.coalesce(by_list, unlisted), pair=DIT_GROUP)
+        partner = pl.when(~IS_UNMARKED, DIT_GROUP.is_not_null()).then(indicator).max().over("pair")
         alone = pl.when(IS_UNMARKED.all().over("indicator", "brood_year")).then(indicator)
         releases = releases.with_columns(
             indicator=pl.when(IS_UNMARKED)

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from wiretag.ctc.fisheries import names_by_number
+from wiretag.ctc.fisheries import fishery_number, names_by_number
 from wiretag.ctc.tables import WEIGHTED, Tables
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
@@ -44,23 +44,22 @@ def _for_years(table: pl.DataFrame, years: pl.Series, key: str) -> pl.DataFrame:
 
 def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> list[StockRule]:
     """Rules for every fishery that these sums were caught in, or that allowed no retention."""
-    numbers = {name: number for number, name in names_by_number().items()}
-    number = pl.col("mapped_fishery").replace_strict(numbers, default=None, return_dtype=pl.Int64)
+    number = fishery_number()
     caught = (
         sums.filter(IS_CATCH)
         .group_by("stock", "fine_fishery", number=number, year=pl.col("run_year").cast(pl.Int64))
         .agg(pl.col("estimated").sum())
         .drop_nulls("number")
     )
-    run_years = sums["run_year"].drop_nulls().to_list() or [0]
+    run_years = set(sums["run_year"].drop_nulls().unique()) or {0}
     # Winter troll counts in the year after.
     years = pl.int_range(min(run_years), max(run_years) + 2, eager=True)
-    _report_years(tables, set(run_years), findings)
+    _report_years(tables, run_years, findings)
     source = f"Chinook Technical Committee: {tables.name}"
     cnr = _for_years(tables.get("cnr"), years, "number").join(
         tables.get("selectivity").drop("file", "row"), on="number", how="left"
     )
-    met = {*caught["number"], *cnr.filter(type=NO_RETENTION)["number"]} & set(numbers.values())
+    met = {*caught["number"], *cnr.filter(type=NO_RETENTION)["number"]} & set(names_by_number())
     pnv = _for_years(tables.get("pnv"), years, "number").filter(pl.col("number").is_in(met))
     cnr = cnr.filter(pl.col("number").is_in(met))
     base = [

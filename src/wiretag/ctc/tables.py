@@ -1,5 +1,6 @@
 """Reads the committee's input tables: from a folder, a workbook, or the RDS file of a run."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -178,7 +179,7 @@ def _parsed(text: TextTable, layout: str) -> pl.DataFrame:
         )
         try:
             values = given if within is None else _numbers(given, within, name in WHOLE, text)
-            optional = pl.Series([name]).str.contains(f"^({MAY_BE_EMPTY})$").item()
+            optional = re.fullmatch(MAY_BE_EMPTY, name)
             if values.has_nulls() and not (optional or layout in ("fine", "coarse")):
                 row = rows["row"].filter(values.is_null())[0]
                 raise WiretagError(f"{text.name}, row {row}: {heading} is empty. Fill it in.")

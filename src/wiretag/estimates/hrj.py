@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.model import Solution
-from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries
+from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries, fishery_number
 from wiretag.ctc.hrj import BLOCKS, HRJ
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.recoveries.completeness import LAST_AGE_SEEN
@@ -32,8 +32,7 @@ def hrj_table(solution: Solution) -> pl.DataFrame:
         )
     )
     kept = (solution.kept + solution.prespawn_deaths).fixed()
-    numbers = dict(fisheries().select("fishery", "number").rows())
-    number = pl.col("mapped_fishery").replace_strict(numbers, default=None, return_dtype=pl.Int64)
+    number = fishery_number()
     fish = (
         solution.cells.select(number=number.fill_null(pl.when(~IS_CATCH).then(ESCAPED)))
         .with_columns(

@@ -178,11 +178,8 @@ def index_sums(solution: Solution, base_years: Sequence[int]) -> pl.DataFrame:
             pl.col("weight") / pl.col("years")
         ),
     }
-    met = np.where(
-        holds(solution.cells, KIND == "preterminal"),
-        solution.step_row,
-        grid.by_step + solution.age_row,
-    )
+    at_sea = holds(solution.cells, KIND == "preterminal")
+    met = grid.exposed_row(solution.age_row, solution.cells["step"].to_numpy(), at_sea)
     exposed, shape = stack([cohorts.available, cohorts.terminal_run]), (rows.height, len(met))
     rates, base = (
         sum_of_shares(

@@ -11,7 +11,7 @@ from wiretag.fisheries.terminal import home_areas
 from wiretag.groups.stocks import apply_life_histories, assign_stocks, stocks_named
 from wiretag.groups.timing import with_run_timing
 from wiretag.rmis.codes import SPECIES
-from wiretag.rmis.releases import IS_UNMARKED
+from wiretag.rmis.releases import DIT_GROUP, IS_UNMARKED
 from wiretag.rmis.repairs import pad_codes
 from wiretag.schema import COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.model import Filter, Settings
@@ -130,7 +130,7 @@ def describe_codes(
         .with_columns(
             mark=pl.when(IS_UNMARKED).then(pl.lit("unmarked")).otherwise(pl.lit("marked")),
             wild=pl.col("rearing_type").is_in(["W", "M"]).fill_null(pl.col("hatchery").is_null()),
-            dit_group=pl.when(pl.col("related_group_type") == "D").then("related_group_id"),
+            dit_group=DIT_GROUP,
             production=pl.when(pl.col("tagged") > 0).then(
                 pl.col("total_released") / pl.col("tagged")
             ),

@@ -249,7 +249,7 @@ def report_implausible(
 ) -> None:
     """Report results that point to a slip in the inputs."""
     totals = tables["exploitation"].filter(age="all", fishery="all")
-    if not assumptions.rules.own.gives("size_limit", "vulnerable_share"):
+    if not assumptions.rules.own.gives_sizes:
         totals = totals.clear()
     findings.add_each(
         "sublegal_exceeds_catch",

@@ -11,6 +11,7 @@ LOCATION_TYPES = {"hatchery": "3", "release": "4", "stock": "5"}
 IS_UNMARKED = pl.col("recorded_unmarked").fill_null(
     pl.col("tagged_unmarked") > pl.col("tagged_marked")
 )
+DIT_GROUP = pl.when(pl.col("related_group_type") == "D").then("related_group_id")
 GROUPING = [
     "run",
     "release_year",

@@ -13,6 +13,7 @@ from wiretag.cohort.incidental import (
     RATED_CELLS,
     Catch,
     legal_encounters,
+    numbers,
     rate,
     with_cells,
     with_rates,
@@ -179,7 +180,7 @@ class ImputedUnmarked:
         handled = equations.unmarked_encounters(catch.encounters[self.source], ratio)
         unsought = pl.col("visual") | pl.col("single_index")
         kept_share = pl.when(~IS_SELECTIVE).then(1.0).when(unsought).then("unmarked_retention_rate")
-        kept = handled * self.cells.select(kept_share.fill_null(0.0)).to_series().to_numpy()
+        kept = handled * numbers(self.cells, kept_share)
         observed = (catch.landed + catch.imputed).combine(self.seen)
         return net_of_observed(kept, self.place, observed), net_of_observed(
             handled, self.place, observed
@@ -276,7 +277,7 @@ class BothMarks:
         # Fish counted as they pass the last fishery have not yet met any pre-spawning loss.
         cells, spared_cells = with_cells(cells, escaped.drop("prespawn_mortality"))
         # A preset's shakers are too few among the later deaths to move the ratio, and are slow.
-        sized = assumptions.rules.without_preset.gives("size_limit", "vulnerable_share")
+        sized = assumptions.rules.without_preset.gives_sizes
         return BothMarks(
             recovered,
             observed,

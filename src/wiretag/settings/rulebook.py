@@ -40,10 +40,11 @@ OCEAN_AGE = (pl.col("run_year") - pl.col("brood_year") - pl.col("first_age") + 1
 PRESET, COMMITTEE = "preset", "committee"
 TIERS = {PRESET: 0, COMMITTEE: 1}
 OWN = len(TIERS)
+LEGAL_SIZE = ("size_limit", "vulnerable_share")
 # There are several ways to describe shakers, and non-retention. A rule that gives any value of a
 # key here sets aside what lower tiers say of the values beside it, so that two ways are not mixed.
 DISPLACING = {
-    ("size_limit", "vulnerable_share"): ("vulnerable_share", "sublegal_share", "sublegal_cv"),
+    LEGAL_SIZE: ("vulnerable_share", "sublegal_share", "sublegal_cv"),
     ("non_retention_ratio", "reported_catch"): (
         "non_retention_ratio",
         "legal_selectivity",
@@ -130,6 +131,11 @@ class Rulebook:
     def selects_months(self) -> bool:
         """Whether catch must be kept apart by month."""
         return any(name == "months" for selectors, _ in self._plain for name, _ in selectors)
+
+    @property
+    def gives_sizes(self) -> bool:
+        """Whether any rule says which fish are of legal size."""
+        return self.gives(*LEGAL_SIZE)
 
     @cached_property
     def columns_selected_on(self) -> set[str]:
