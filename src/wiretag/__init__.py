@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from wiretag.analysis.result import Analysis
     from wiretag.analysis.solving import SolvedStock
     from wiretag.analysis.study import Study
+    from wiretag.comparison.changing import changes
+    from wiretag.comparison.comparing import compare
     from wiretag.programme.advising import advise
     from wiretag.programme.auditing import audit
     from wiretag.programme.planning import plan
@@ -33,6 +35,8 @@ __all__ = [
     "analyze",
     "audit",
     "calibrate",
+    "changes",
+    "compare",
     "generate",
     "plan",
     "read",
@@ -51,6 +55,8 @@ _HOMES = {
     "analyze": "analysis.pipeline",
     "audit": "programme.auditing",
     "calibrate": "validation.calibrating",
+    "changes": "comparison.changing",
+    "compare": "comparison.comparing",
     "generate": "validation.generating",
     "plan": "programme.planning",
     "read": "rmis.reading",

@@ -272,7 +272,7 @@ def list_assumptions(assumptions: Assumptions, groups: pl.DataFrame) -> pl.DataF
     settings, rules, species = assumptions.settings, assumptions.rules, set(groups["species"])
     rows: list[Row] = []
     schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
-    for name in sorted(species):
+    for name in sorted(species & LIFE_HISTORIES.keys()):
         history = LIFE_HISTORIES[name]
         schedule, source = (
             (schedules[name], GIVEN)

@@ -5,7 +5,6 @@ import io
 from random import Random
 from unittest.mock import Mock, patch
 
-import polars as pl
 import pytest
 from formats.test_file_forms import FISH, FORMS, HEADER, LAYOUTS, as_text
 from hypothesis import given, settings
@@ -16,7 +15,7 @@ import wiretag
 from wiretag import WiretagError
 from wiretag.compiling import compiled
 from wiretag.formats import bulk, limits, shape
-from wiretag.rmis import reading
+from wiretag.rmis import parsing, reading
 
 COLUMNS = ["a", "b", "c"]
 
@@ -152,7 +151,7 @@ def test_real_downloads_are_read_in_bulk_and_come_out_the_same(shared, monkeypat
     folders = [shared / "data/grovers", shared / "data/coho-1973"]
     usual = wiretag.read(folders)
     monkeypatch.setattr(reading, "BULK_BYTES", 0)
-    monkeypatch.setattr(pl.LazyFrame, "with_row_index", lambda *_, **__: None)  # no rows to scan
+    monkeypatch.setattr(parsing, "_by_row", None)  # which the usual reader needs
     found = wiretag.read(folders)
     for name in ("releases", "recoveries", "catch_sample", "locations", "findings"):
         assert_frame_equal(getattr(found, name), getattr(usual, name))

@@ -214,7 +214,7 @@ def test_a_stray_file_is_skipped_in_a_folder_and_refused_by_name(tmp_path):
     table([release()]).write_csv(tmp_path / "releases.csv")
     (tmp_path / "notes.txt").write_text("Downloaded on Monday\n")
     assert findings(wiretag.read(tmp_path)) == {"file_skipped": 1}
-    with pytest.raises(WiretagError, match=r"notes\.txt: is empty or has no RMIS header"):
+    with pytest.raises(WiretagError, match=r"notes\.txt: is nearest to .* no RMIS header"):
         wiretag.read(tmp_path / "notes.txt")
 
 

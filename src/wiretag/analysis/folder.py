@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -93,18 +94,30 @@ def read_results(folder: str | os.PathLike[str]) -> dict[str, pl.DataFrame]:
     True
     """
     folder = Path(folder)
+    return read_tables(folder, read_run(folder))
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    """What a folder's run.json records."""
     try:
-        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8-sig"))
-        declared, written = OUTPUTS[run["command"]], set(run["outputs"])
+        run: dict[str, Any] = json.loads((folder / RUN_FILE).read_text(encoding="utf-8-sig"))
+        _ = OUTPUTS[run["command"]], set(run["outputs"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise WiretagError(
             f"{folder}: has no {RUN_FILE} as wiretag writes it, so it is not a folder of results."
         ) from error
+    return run
+
+
+def read_tables(
+    folder: Path, run: Mapping[str, Any], only: Collection[str] = ()
+) -> dict[str, pl.DataFrame]:
+    """The tables that a run wrote, or `only` some of them."""
     labels = CASES.schema if run["command"] == "simulate" else {}
     return {
         name: _read_csv(folder / f"{name}.csv", {**labels, **table.schema})
-        for name, table in declared.items()
-        if f"{name}.csv" in written
+        for name, table in OUTPUTS[run["command"]].items()
+        if f"{name}.csv" in run["outputs"] and (not only or name in only)
     }
 
 

@@ -12,6 +12,7 @@ from wiretag.analysis.batches import Batch, run_batches, stack_tables
 from wiretag.analysis.committee import beside_the_committee, with_committee_files
 from wiretag.analysis.double_index import double_index_tables
 from wiretag.analysis.result import Analysis
+from wiretag.analysis.returns import return_tables
 from wiretag.analysis.solving import make_noise, model_of, solve
 from wiretag.assumptions import Assumptions, list_assumptions
 from wiretag.ctc.hrj import HRJ
@@ -32,7 +33,7 @@ from wiretag.estimates.limits import GroupLimits
 from wiretag.estimates.natural import contribution_table, natural_stock_tables
 from wiretag.estimates.sensitivity import rates_in_use, sensitivity_table
 from wiretag.estimates.treaty import index_sums, index_table, isbm_table
-from wiretag.findings import Findings
+from wiretag.findings import SAMPLE_SIZE, Findings
 from wiretag.formats.opening import Input
 from wiretag.groups.scope import Scope, find_scope
 from wiretag.messages import Progress
@@ -40,7 +41,7 @@ from wiretag.recoveries import checks
 from wiretag.recoveries.accounting import accounting
 from wiretag.recoveries.auxiliary import escapement_to_fill
 from wiretag.recoveries.counting import Counted, count
-from wiretag.rmis.reading import Records, read
+from wiretag.rmis.reading import Records, records_of
 from wiretag.settings.model import Settings
 from wiretag.tables import as_declared
 from wiretag.tables.analysis import GROUP
@@ -100,23 +101,15 @@ def analyze(
     >>> analysis.groups.select("brood_year", "mark", "status").rows()
     [(2015, 'marked', 'complete'), (2015, 'unmarked', 'complete')]
     """
-    settings = Settings.of(settings)
     tell = progress or (lambda stage, done: None)
     findings = Findings()
-    assumptions = Assumptions.load(settings, findings)
-    tell("Reading", 0)
-    records = inputs if isinstance(inputs, Records) else read(inputs)
-    findings.rows += records.findings.rows()
-    assumptions = assumptions.including(records.auxiliary, findings)
-    if records.committee:
-        records, assumptions = with_committee_files(records, assumptions, findings)
-    _check_usable(records)
-    settings = assumptions.settings
-    tell("Expanding recoveries", 0)
-    scope = find_scope(records, assumptions, findings)
-    counted = count(records, scope, assumptions, findings)
+    records, scope, counted = read_and_count(inputs, Settings.of(settings), findings, tell)
     assumptions = counted.assumptions
-    tables = Estimator(assumptions, scope, counted, findings).tables(tell)
+    with ThreadPoolExecutor(1) as pool:
+        returns = pool.submit(return_tables, records, scope, counted)
+        tables = Estimator(assumptions, scope, counted, findings).tables(tell)
+    groups = tables["groups"].join(returns.result()["groups"], on="group", maintain_order="left")
+    tables |= returns.result() | {"groups": groups}
     hrj = tables.pop(HRJ.name, HRJ.empty())
     if assumptions.committee is not None:
         rerun = partial(_hrj_of, records)
@@ -133,8 +126,33 @@ def analyze(
         "findings": findings.table(),
     }
     return Analysis(
-        as_declared("analyze", tables), settings, records.files, assumptions, counted, hrj
+        as_declared("analyze", tables),
+        assumptions.settings,
+        records.files,
+        assumptions,
+        counted,
+        hrj,
     )
+
+
+def read_and_count(
+    inputs: Records | Input | Iterable[Input],
+    settings: Settings,
+    findings: Findings,
+    tell: Progress,
+) -> tuple[Records, Scope, Counted]:
+    """The stages before the cohort model."""
+    assumptions = Assumptions.load(settings, findings)
+    tell("Reading", 0)
+    records = records_of(inputs, settings.columns)
+    findings.rows += records.findings.rows()
+    assumptions = assumptions.including(records.auxiliary, findings)
+    if records.committee:
+        records, assumptions = with_committee_files(records, assumptions, findings)
+    _check_usable(records)
+    tell("Expanding recoveries", 0)
+    scope = find_scope(records, assumptions, findings)
+    return records, scope, count(records, scope, assumptions, findings)
 
 
 def _hrj_of(records: Records, assumptions: Assumptions) -> pl.DataFrame:
@@ -147,12 +165,14 @@ def _hrj_of(records: Records, assumptions: Assumptions) -> pl.DataFrame:
 
 
 def _check_usable(records: Records) -> None:
+    unread = records.findings.filter(pl.col("code").is_in(["file_skipped", "file_is_html"]))
+    reasons = "".join(f"\n{action}" for action in unread["action"].head(SAMPLE_SIZE))
     for kind in ("releases", "recoveries"):
         if getattr(records, kind).is_empty():
             raise WiretagError(
                 f"The files ({', '.join(records.files['file'].head(6)) or 'none'}) hold no {kind}. "
                 "An analysis needs both the RMIS release file and the recovery files of its tag "
-                "codes."
+                f"codes.{reasons}"
             )
 
 

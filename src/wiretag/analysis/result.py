@@ -189,12 +189,7 @@ class Analysis:
         (True, False)
         """
 
-        details = {
-            "command": "analyze",
-            "seed": self.settings.uncertainty.seed,
-            **self._assumptions.record(),
-            "inputs": self.files.to_dicts(),
-        }
+        details = run_record(self)
         tables = {
             **self.tables,
             **({"counted_recoveries": self.recoveries()} if recoveries else {}),
@@ -220,3 +215,13 @@ class Analysis:
         page = analysis_page(Content(self.tables, given, figures))
         workbook = partial(write_workbook, self.tables)
         return write_results(Path(folder), tables, details, page, workbook, texts)
+
+
+def run_record(analysis: Analysis) -> dict[str, object]:
+    """What run.json keeps of an analysis."""
+    return {
+        "command": "analyze",
+        "seed": analysis.settings.uncertainty.seed,
+        **analysis._assumptions.record(),  # noqa: SLF001
+        "inputs": analysis.files.to_dicts(),
+    }

@@ -1,4 +1,4 @@
-"""What `audit`, `plan`, `advise` and `calibrate` return."""
+"""What `compare`, `changes`, `audit`, `plan`, `advise` and `calibrate` return."""
 
 import os
 from collections.abc import Mapping
@@ -9,20 +9,34 @@ from typing import Any, Literal
 import polars as pl
 
 from wiretag.analysis.folder import write_results
-from wiretag.report import advise_page, audit_page, calibrate_page, plan_page
+from wiretag.report import (
+    advise_page,
+    audit_page,
+    calibrate_page,
+    changes_page,
+    compare_page,
+    plan_page,
+)
 from wiretag.report.pages import Content
 
-PAGES = {"audit": audit_page, "plan": plan_page, "advise": advise_page, "calibrate": calibrate_page}
+PAGES = {
+    "compare": compare_page,
+    "changes": changes_page,
+    "audit": audit_page,
+    "plan": plan_page,
+    "advise": advise_page,
+    "calibrate": calibrate_page,
+}
 
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """The results of `audit`, `plan`, `advise` or `calibrate`.
+    """The results of `compare`, `changes`, `audit`, `plan`, `advise` or `calibrate`.
 
     Attributes
     ----------
     command : str
-        Which of the four made it.
+        Which of these made it.
     tables : mapping of str to polars.DataFrame
         Every table, under the name of its CSV file.
     given : mapping
@@ -36,7 +50,7 @@ class Study:
     ['plan', 'findings']
     """
 
-    command: Literal["audit", "plan", "advise", "calibrate"]
+    command: Literal["compare", "changes", "audit", "plan", "advise", "calibrate"]
     tables: Mapping[str, pl.DataFrame]
     given: Mapping[str, Any]
     _figures: Mapping[str, pl.DataFrame] = field(default_factory=dict)

@@ -9,19 +9,29 @@ from typer import Option
 from wiretag.cli.common import (
     Brood,
     Config,
+    Escapement,
+    ExcludeTagCode,
     Impute,
+    Mark,
     NoReport,
     Out,
     Paths,
+    Pool,
     Repeated,
+    SarFishery,
+    Species,
     Stock,
+    TagCode,
     announce,
     print_table,
+    with_options,
     working,
 )
 from wiretag.messages import printable
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from wiretag.analysis.result import Analysis
 
 GROUPS_SHOWN = 8
@@ -33,21 +43,16 @@ def analyze(
     config: Config = None,
     stock: Stock = None,
     brood: Brood = None,
-    species: Annotated[Repeated, Option(metavar="NAME", help="Only chinook or coho.")] = None,
-    mark: Annotated[
-        Repeated, Option(metavar="MARK", help="Only marked or unmarked groups.")
-    ] = None,
-    tag_code: Annotated[Repeated, Option(metavar="CODES", help="Only these tag codes.")] = None,
-    exclude_tag_code: Annotated[
-        Repeated, Option(metavar="CODES", help="Leave out these tag codes.")
-    ] = None,
-    escapement: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="Your own escapement, catch or dam loss. Repeatable."),
-    ] = None,
+    species: Species = None,
+    mark: Mark = None,
+    tag_code: TagCode = None,
+    exclude_tag_code: ExcludeTagCode = None,
+    escapement: Escapement = None,
     fishery_map: Annotated[
         Path | None, Option(metavar="FILE", help="Your own fishery map.")
     ] = None,
+    pool: Pool = None,
+    sar_fishery: SarFishery = None,
     ctc: Annotated[
         bool,
         Option("--ctc", help="Analyse indicator stocks as the Chinook Technical Committee does."),
@@ -97,6 +102,7 @@ def analyze(
             .override(
                 "expansion", known_totals=known_totals or None, impute_unsampled=impute or None
             )
+            .override("sar", fisheries=sar_fishery)
             .override("uncertainty", bootstrap=bootstrap, seed=seed)
             .override(
                 "ctc",
@@ -107,11 +113,7 @@ def analyze(
                 reference=reference,
             )
         )
-        if fishery_map:
-            settings = settings.model_copy(update={"fishery_map": fishery_map})
-        if escapement:
-            files = (*settings.escapement, *escapement)
-            settings = settings.model_copy(update={"escapement": files})
+        settings = with_options(settings, fishery_map=fishery_map, escapement=escapement, pool=pool)
         results = wiretag.analyze(paths, settings, progress=tell)
         tell("Writing", 0)
         results.write(out, report=not no_report, recoveries=recoveries)
@@ -125,26 +127,47 @@ def _rate(row: Mapping[str, Any], name: str) -> str:
     return f"{'at least ' * row['lower_bound']}{row[name]:.1%} ({limits})"
 
 
+def _print_returns(analysis: "Analysis") -> None:
+    """Where there are no rates: the latest returns of the stock with the most tags."""
+    import polars as pl
+
+    from wiretag.report.headlines import sar_in_words
+
+    found = analysis.groups.filter(pl.col("sar") > 0)
+    if found.height:
+        stock = _with_most_tags(found)
+        print(f"\n{printable(stock)}, smolt-to-adult return (SAR):")
+        shown = found.filter(stock=stock).tail(GROUPS_SHOWN).to_dicts()
+        print_table([(str(r["brood_year"]), r["mark"], sar_in_words(r)) for r in shown], 3)
+
+
+def _with_most_tags(groups: "pl.DataFrame") -> str:
+    sizes = groups.select("stock", "recoveries").group_by("stock").sum()
+    return str(sizes.sort("recoveries", "stock")["stock"][-1])
+
+
 def _print_rates(analysis: "Analysis") -> None:
     """The latest complete broods of the stock with the most tags in any, and the doubts on them."""
-    import polars as pl
 
     from wiretag.report.headlines import TOO_FEW_TAGS, doubts, unreported
 
     complete = analysis.groups.filter(status="complete").with_columns(few=TOO_FEW_TAGS)
     if complete.is_empty():
         print("No brood is both complete and sound; the status column of groups.csv says why.")
+        _print_returns(analysis)
     else:
-        sizes = complete.group_by("stock").agg(pl.col("recoveries").sum())
-        stock = sizes.sort("recoveries", "stock")["stock"][-1]
+        stock = _with_most_tags(complete)
         level = f"{100 * analysis.settings.uncertainty.confidence:g}%"
         print(f"\n{printable(stock)}, latest complete broods ({level} intervals):")
         shown = complete.filter(stock=stock).tail(GROUPS_SHOWN).to_dicts()
-        rows = [("Brood", "Mark", "Tags", "Simple rate", "Total rate, adult equivalents", "")]
+        rows = [
+            ("Brood", "Mark", "Tags", "Simple rate", "Total rate, adult equivalents", "SAR", "")
+        ]
         for row in shown:
             simple, total = (_rate(row, name) for name in ("ser", "aeq_er"))
             tags, few = f"{row['recoveries']:,}", "too few tags" * row["few"]
-            rows.append((str(row["brood_year"]), row["mark"], tags, simple, total, few))
+            sar = "" if row["sar"] is None else f"{row['sar']:.2%}"
+            rows.append((str(row["brood_year"]), row["mark"], tags, simple, total, sar, few))
         print_table(rows, text_columns=2)
         doubted = [sentence for row in shown for sentence in doubts(row)]
         for sentence in dict.fromkeys(doubted + unreported(shown[-1])):

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from wiretag.cli.analyze import analyze
+from wiretag.cli.comparison import changes, compare
 from wiretag.cli.fetch import fetch
 from wiretag.cli.programme import advise, audit, plan
 from wiretag.cli.simulate import simulate
@@ -28,7 +29,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, analyze, init, audit, plan, advise, simulate, generate, calibrate, fetch):
+for command in (
+    *(demo, analyze, compare, changes, init),
+    *(audit, plan, advise, simulate, generate, calibrate, fetch),
+):
     app.command()(command)
 
 

@@ -13,6 +13,7 @@ from wiretag.messages import Progress, printable
 
 if TYPE_CHECKING:
     from wiretag.analysis.study import Study
+    from wiretag.settings.model import Settings
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
@@ -28,9 +29,51 @@ Stock = Annotated[
 Brood = Annotated[
     Repeated, Option(metavar="YEARS", help="Only these broods, such as 2009 or 2005-2010.")
 ]
+Species = Annotated[Repeated, Option(metavar="NAME", help="Only this species, such as coho.")]
+Mark = Annotated[Repeated, Option(metavar="MARK", help="Only marked or unmarked groups.")]
+TagCode = Annotated[Repeated, Option(metavar="CODES", help="Only these tag codes.")]
+ExcludeTagCode = Annotated[Repeated, Option(metavar="CODES", help="Leave out these tag codes.")]
+Escapement = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Your own escapement, catch or dam loss. Repeatable."),
+]
+Pool = Annotated[
+    Repeated,
+    Option(metavar="NAME=A,B", help='Fisheries to take as one, such as "North=Alaska,Canada".'),
+]
+SarFishery = Annotated[
+    Repeated, Option(metavar="NAME", help="A fishery or area for sar_chosen. Repeatable.")
+]
 Impute = Annotated[
     bool, Option("--impute", help="Impute tags in unsampled catch from neighbouring strata.")
 ]
+
+
+def pools_of(texts: Repeated) -> dict[str, list[str]]:
+    """The fisheries of each `--pool`."""
+    pools = {
+        name.strip(): [part.strip() for part in listed.split(",")]
+        for name, _, listed in (text.partition("=") for text in texts or [])
+    }
+    if [""] in pools.values() or "" in pools:
+        raise WiretagError('--pool: should be a name and its fisheries, such as "Sport=* sport".')
+    return pools
+
+
+def with_options(
+    settings: "Settings",
+    *,
+    fishery_map: Path | None = None,
+    escapement: list[Path] | None = None,
+    pool: Repeated = None,
+) -> "Settings":
+    """The settings, with the options that belong to none of their sections."""
+    changes = {
+        "fishery_map": fishery_map,
+        "escapement": escapement and (*settings.escapement, *escapement),
+        "pool": pool and settings.pool | {n: tuple(f) for n, f in pools_of(pool).items()},
+    }
+    return settings.model_copy(update={key: value for key, value in changes.items() if value})
 
 
 @contextmanager

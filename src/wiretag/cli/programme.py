@@ -14,11 +14,12 @@ from wiretag.cli.common import (
     Paths,
     Repeated,
     Seed,
+    Species,
     Stock,
     conclude,
+    pools_of,
     working,
 )
-from wiretag.errors import WiretagError
 
 Number = float | None
 
@@ -34,6 +35,7 @@ def audit(
     config: Config = None,
     stock: Stock = None,
     brood: Brood = None,
+    species: Species = None,
     impute: Impute = False,
     technologies: Annotated[
         Path | None, Option(metavar="FILE", help="Other technologies, for the data matrix.")
@@ -46,7 +48,7 @@ def audit(
 
         settings = (
             wiretag.Settings.of(config)
-            .override("filter", stock=stock, brood=brood)
+            .override("filter", stock=stock, brood=brood, species=species)
             .override("expansion", impute_unsampled=impute or None)
             .override("audit", technologies=technologies)
         )
@@ -61,7 +63,9 @@ def plan(
         Argument(metavar="[PATH...]", help="RMIS files, to plan from a stock's history."),
     ] = None,
     out: Out = Path("wiretag-plan"),
-    tags: Annotated[int | None, Option(metavar="N", help="Tagged fish released.")] = None,
+    tags: Annotated[
+        int | None, Option(metavar="N", help="Tagged fish released; else solved for.")
+    ] = None,
     survival: Annotated[Number, Option(metavar="RATE", help="To catch and escapement.")] = None,
     exploitation_rate: Annotated[
         Number, Option(metavar="RATE", help="The fishery's simple rate.")
@@ -80,7 +84,7 @@ def plan(
         int | None, Option(metavar="N", help="The latest complete broods to go by.  [default: 10]")
     ] = None,
     fishery: Annotated[
-        Repeated, Option(metavar="NAME", help="Where the target applies; by default the largest.")
+        Repeated, Option(metavar="NAME", help="A fishery, pool, area or all; else the largest.")
     ] = None,
     pool: Annotated[Repeated, Option(metavar="NAME=A,B", help="Fisheries to try together.")] = None,
     tag_cost: Annotated[Number, Option(metavar="COST", help="Of tagging one fish.")] = None,
@@ -88,15 +92,22 @@ def plan(
     catch: Annotated[
         Number, Option(metavar="FISH", help="The fishery's yearly catch, for costs.")
     ] = None,
+    detect: Annotated[
+        Number, Option(metavar="RATIO", help="Size a comparison, to find this ratio of returns.")
+    ] = None,
+    power: Annotated[
+        Number, Option(metavar="RATE", help="Of that comparison.  [default: 0.8]")
+    ] = None,
+    years: Annotated[int | None, Option(metavar="N", help="Its broods.  [default: 4]")] = None,
+    codes: Annotated[
+        int | None, Option(metavar="N", help="Its tag codes in each release.  [default: 2]")
+    ] = None,
+    replicate_cv: Annotated[
+        Number, Option(metavar="CV", help="Between codes treated alike.")
+    ] = None,
     no_report: NoReport = False,
 ) -> None:
     """Find the tags and sample rates that a precision takes."""
-    pools = {
-        name.strip(): [part.strip() for part in listed.split(",")]
-        for name, _, listed in (text.partition("=") for text in pool or [])
-    }
-    if [""] in pools.values():
-        raise WiretagError('--pool: should be a name and its fisheries, such as "Sport=* sport".')
     design = _given(
         tags=tags,
         survival=survival,
@@ -107,10 +118,15 @@ def plan(
         target_pse=target_pse,
         broods=broods,
         fishery=fishery,
-        pool=pools,
+        pool=pools_of(pool),
         tag_cost=tag_cost,
         sample_cost=sample_cost,
         catch=catch,
+        detect=detect,
+        power=power,
+        years=years,
+        codes=codes,
+        replicate_cv=replicate_cv,
     )
     with working(out, no_report):
         import wiretag

@@ -214,7 +214,7 @@ class CommitteeFisheries(Fisheries):
         )
         return PLACES.conform(
             table.with_columns(
-                pl.col("fishery").replace(self.pooled_names),
+                self.pooled(pl.col("fishery")).alias("fishery"),
                 pl.col("fishery_code", "location").cast(CODE),
                 mapped_fishery="fishery",
                 default_fishery="fishery",

@@ -11,11 +11,12 @@ import polars as pl
 
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
+from wiretag.fisheries.areas import area_key, area_keys
 from wiretag.formats.user_tables import read_user_table
 from wiretag.formats.values import clean_code
 from wiretag.rmis.codes import GEARS, gear_of
 from wiretag.schema import CODE, COUNT, ROW, TEXT, Column, Table
-from wiretag.settings.fields import require_matches
+from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
 
 DEFAULT_MAP = Path(__file__).parent / "data" / "fishery-map.csv"
@@ -43,6 +44,7 @@ ALL_CODES = [str(code) for code in (*range(10, 100), *range(800, 900))]
 WHOLE_CODE = "$"
 ESCAPEMENT = KINDS[2:]
 UNMAPPED = "unmapped"
+ALL_ESCAPEMENT = "escapement"
 STRAYS, HOME = "Strays", "Escapement"  # the categories of escapement
 JURISDICTIONS = {"1": "Alaska", "2": "Canada"}
 KIND = pl.col("kind")
@@ -218,12 +220,23 @@ def default_map() -> FisheryMap:
     return FisheryMap.read(DEFAULT_MAP, Findings())
 
 
+def names_or_areas(key: str, pattern: str, names: Collection[str]) -> tuple[list[str], list[str]]:
+    """The fisheries that a pattern fits or, if it fits none, the `area_keys` that it stands for."""
+    if not matching(pattern, names) and (areas := area_keys(pattern)):
+        return [], areas
+    return require_matches(key, [pattern], names), []
+
+
 @dataclass(frozen=True)
 class Fisheries:
-    """The user's map if any, the default map, and the pools that rename their fisheries."""
+    """The user's map if any, the default map, and the pools that rename their fisheries.
+
+    A pool takes fisheries by name, or else by their `area_key`.
+    """
 
     user_map: FisheryMap | None
     pooled_names: dict[str, str]
+    pooled_areas: dict[str, str]
     by_season: ClassVar[bool] = False
 
     @classmethod
@@ -236,15 +249,18 @@ class Fisheries:
         )
         rows = (user_map or default_map()).rows
         names = {*rows["fishery"], *known, UNMAPPED}
-        pooled: dict[str, str] = {}
+        pooled: tuple[dict[str, str], dict[str, str]] = {}, {}
         for pool, patterns in settings.pool.items():
             if pool.lower() in RESERVED_NAMES:
                 raise WiretagError(f"pool.{pool}: this name is kept for totals. Choose another.")
-            for name in require_matches(f"pool.{pool}", patterns, names):
-                if pooled.setdefault(name, pool) != pool:
-                    raise WiretagError(
-                        f"pool.{pool}: {name!r} is already in {pooled[name]!r}. Keep it in one."
-                    )
+            for pattern in patterns:
+                by_name, by_area = names_or_areas(f"pool.{pool}", pattern, names)
+                for member in by_name or by_area:
+                    if (other := pooled[bool(by_area)].setdefault(member, pool)) != pool:
+                        shared = repr(member) if by_name else f"catch of {pattern!r}"
+                        raise WiretagError(
+                            f"pool.{pool}: {shared} is already in {other!r}. Keep it in one."
+                        )
         if user_map:
             clashes = rows.filter(pl.col("fishery").n_unique().over("gear", "prefix") > 1)
             findings.add(
@@ -255,13 +271,31 @@ class Fisheries:
                 "The last such row is used.",
                 sample=(f"row {row}" for row in clashes["row"]),
             )
-        return cls(user_map, pooled)
+        return cls(user_map, *pooled)
 
     def names(self, column: str = "fishery") -> set[str]:
         """Every fishery, or region, that a setting may refer to."""
         maps = [default_map(), *filter(None, [self.user_map])]
         named = {name for each in maps for name in each.rows[column].drop_nulls()}
-        return named | {UNMAPPED, *self.pooled_names.values()} if column == "fishery" else named
+        pools = {*self.pooled_names.values(), *self.pooled_areas.values()}
+        return named | {UNMAPPED, *pools} if column == "fishery" else named
+
+    def pooled(self, name: pl.Expr) -> pl.Expr:
+        """The pool of places that have this `name` in the map, or else that name."""
+        pools = ((name, self.pooled_names), (area_key(), self.pooled_areas))
+        found = (key.replace_strict(pool, default=None) for key, pool in pools if pool)
+        return pl.coalesce(*found, name)
+
+    def selector(self, key: str, patterns: Sequence[str]) -> pl.Expr:
+        """Whether a place is in any of the fisheries, pools, areas or `escapement` named."""
+        known = {*self.names(), ALL_ESCAPEMENT}
+        found = [names_or_areas(key, pattern, known) for pattern in patterns]
+        names, areas = ([each for lists in found for each in lists[n]] for n in (0, 1))
+        return pl.any_horizontal(
+            pl.col("fishery", "mapped_fishery", "default_fishery").is_in(names),
+            area_key().is_in(areas),
+            ~IS_CATCH & (ALL_ESCAPEMENT in names),
+        ).fill_null(False)
 
     def examples(self) -> dict[str, tuple[str, str]]:
         """For each fishery of the map in use, a fishery code and a location that belong to it."""
@@ -345,7 +379,7 @@ class Fisheries:
             "water",
             "default_fishery",
             mapped_fishery=name,
-            fishery=name.replace(self.pooled_names),
+            fishery=self.pooled(name),
             kind=kind,
             region=pl.coalesce("region", "default_region"),
             category=pl.coalesce("category", "default_category"),

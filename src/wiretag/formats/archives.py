@@ -2,6 +2,7 @@
 
 import gzip
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
@@ -15,8 +16,13 @@ from wiretag.errors import WiretagError
 from wiretag.formats import limits
 from wiretag.formats.sources import Source, could_hold_data
 
-Container = Literal["text", "parquet", "workbook", "zip", "gzip"]
+Container = Literal["text", "parquet", "workbook", "r", "web_page", "zip", "gzip"]
 BLOCK_BYTES = 2**22
+START_BYTES = 512
+R_DATA = rb"X\n\0\0\0[\2\3]|RDX[23]\n|\xfd7zXZ\0|BZh\d1AY&SY"  # as saved, and in xz or bzip2
+WEB_PAGE = (
+    rb"(?is)(\xef\xbb\xbf)?\s*(<\?xml.*?>\s*)?<(!doctype html|!--|html|head|body|title|h1|br\b)"
+)
 ARCHIVE_ERRORS = (
     zipfile.BadZipFile,
     gzip.BadGzipFile,
@@ -32,7 +38,7 @@ def container_of(source: Source) -> Container:
     try:
         size = source.path.stat().st_size
         with source.path.open("rb") as file:
-            start = file.read(8)
+            start = file.read(START_BYTES)
     except OSError as error:
         raise WiretagError(
             f"{source.name}: cannot be opened ({error.strerror}). "
@@ -52,7 +58,9 @@ def container_of(source: Source) -> Container:
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with open_zip(source) as archive:
             return "workbook" if "xl/workbook.xml" in archive.namelist() else "zip"
-    return "text"
+    if re.match(R_DATA, start):
+        return "r"
+    return "web_page" if re.match(WEB_PAGE, start) else "text"
 
 
 @dataclass

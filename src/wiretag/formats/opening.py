@@ -7,16 +7,17 @@ import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import TypeAlias
 
 import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.formats import archives, delimited, limits
+from wiretag.formats.rds import read_rds
 from wiretag.formats.sheets import sheets
 from wiretag.formats.sources import Source
-from wiretag.formats.text import TextTable, from_frame
+from wiretag.formats.text import PandasFrame, TextTable, from_frame
 
 TRIAL_READ = """
 import sys, polars
@@ -29,34 +30,8 @@ if rows.select(polars.len()).collect().item() <= int(sys.argv[2]):
 ORDINARY_ENDINGS = (0, 1)
 
 
-class PandasFrame(Protocol):
-    """What is used of a pandas table, so that pandas need not be installed."""
-
-    columns: Any
-
-    def __getitem__(self, key: Any, /) -> Any: ...
-
-
 Input: TypeAlias = str | os.PathLike[str] | pl.DataFrame | PandasFrame
 Wanted: TypeAlias = Callable[[str, Sequence[str]], bool]
-
-
-def as_polars(frame: pl.DataFrame | PandasFrame) -> pl.DataFrame:
-    """A Polars table as it is, or a pandas table as text, which needs no pyarrow."""
-    if isinstance(frame, pl.DataFrame):
-        return frame
-    if isinstance(frame, pl.LazyFrame):
-        return frame.collect()
-    if not hasattr(frame, "columns"):
-        raise WiretagError(f"Expected a path or a table, not {type(frame).__name__}.")
-    table: Any = frame
-    if len(set(table.columns)) < len(table.columns):
-        raise WiretagError("A table has two columns of one name. Remove one of them.")
-    text = {str(name): table[name].astype("string") for name in table.columns}
-    return pl.DataFrame(
-        pl.Series(name, column.to_numpy(object, na_value=None).tolist(), pl.String)
-        for name, column in text.items()
-    )
 
 
 @contextmanager
@@ -94,6 +69,9 @@ def open_tables(
             wanted(source.name, ())  # so that the caller knows of it
             continue
         container = archives.container_of(source)
+        if container == "web_page":
+            _report_web_page(source, findings)
+            continue
         with blamed_on(source.name):
             if container == "text":
                 dialect = delimited.sniff(source, known)
@@ -109,9 +87,34 @@ def open_tables(
                 continue
             if container == "parquet":
                 tables = [_parquet(source, known)]
+            elif container == "r":
+                tables = _data_frames(source, known)
             else:
                 tables = list(sheets(source, known, findings))
             yield from (table for table in tables if wanted(table.name, table.columns))
+
+
+def _report_web_page(source: Source, findings: Findings) -> None:
+    problem = "is an HTML page and not a table, such as the error page of a download that failed"
+    if source.named:
+        raise WiretagError(f"{source.name}: {problem}. Download it again.")
+    findings.add(
+        "file_is_html",
+        "warning",
+        1,
+        f"A file {problem}.",
+        f"Not read. {source.name}: is an HTML page. Download it again, or its records will be "
+        "missing from every result.",
+        file=source.name,
+    )
+
+
+def _data_frames(source: Source, known: Collection[str]) -> list[TextTable]:
+    frames = read_rds(source.path, name=source.name)
+    return [
+        from_frame(source.name + f"/{name}" * (len(frames) > 1), frame.lazy(), known)
+        for name, frame in frames.items()
+    ]
 
 
 def _parquet(source: Source, known: Collection[str]) -> TextTable:

@@ -14,7 +14,9 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 
-TABLE_SUFFIXES = re.compile(r"|\.(csv|txt|tsv|tab|dat|xlsx|xlsm|xls|zip|gz|parquet|hrj)")
+TABLE_SUFFIXES = re.compile(
+    r"|\.(csv|txt|tsv|tab|dat|xlsx|xlsm|xls|zip|gz|parquet|hrj|rds|rda|rdata)"
+)
 # Documents, pictures, scripts and settings. Any other file that goes unread is reported.
 OTHER_SUFFIXES = re.compile(
     r"\.(pdf|docx?|pptx?|md|html?|png|jpe?g|svg|r|rmd|qmd|rproj|py|ipynb|toml|json|ini|db|log)"

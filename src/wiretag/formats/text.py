@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,7 @@ from wiretag.findings import Findings
 from wiretag.formats import limits
 
 HEADER_SEARCH_ROWS = 50
+AGAIN = " is another "
 THREADS = min(os.cpu_count() or 1, 4)  # that work on one table
 
 
@@ -65,18 +67,27 @@ def find_header(rows: Sequence[Sequence[object]], known: Collection[str]) -> tup
 
 
 def column_names(name: str, header: Sequence[object], known: Collection[str]) -> list[str]:
-    """Tidy, distinct names. Only a column that we would read may not appear twice."""
+    """Tidy, distinct names. A known one that comes again is marked, for `refuse_repeats`."""
     if len(header) > limits.COLUMNS:
         raise WiretagError(f"{name}: has more than the limit of {limits.COLUMNS:,} columns.")
     names = [tidy_name(cell) for cell in header]
     counts = Counter(names)
-    for column in known:
-        if counts[column] > 1:
-            raise WiretagError(f"{name}: column {column} appears twice. Remove one of them.")
-    return [
-        column if column not in ("", "row", "file") and counts[column] == 1 else f"_{position}"
-        for position, column in enumerate(names)
-    ]
+
+    def distinct(position: int, column: str) -> str:
+        if column in ("", "row", "file") or (counts[column] > 1 and column not in known):
+            return f"_{position}"
+        return column if names.index(column) == position else f"_{position}{AGAIN}{column}"
+
+    return [distinct(position, column) for position, column in enumerate(names)]
+
+
+def refuse_repeats(table: TextTable, used: Collection[str]) -> None:
+    """Only a column that is to be read may not appear twice."""
+    for column in table.columns:
+        if (repeated := column.partition(AGAIN)[2]) in used:
+            raise WiretagError(
+                f"{table.name}: column {repeated} appears twice. Remove one of them."
+            )
 
 
 def report_truncation(name: str, sign: str, findings: Findings) -> None:
@@ -88,6 +99,32 @@ def report_truncation(name: str, sign: str, findings: Findings) -> None:
         f"{sign} It may have been cut short.",
         "Read as it is. Compare its last row and its number of rows with the source.",
         file=name,
+    )
+
+
+class PandasFrame(Protocol):
+    """What is used of a pandas table, so that pandas need not be installed."""
+
+    columns: Any
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+def as_polars(frame: pl.DataFrame | PandasFrame) -> pl.DataFrame:
+    """A Polars table as it is, or a pandas table as text, which needs no pyarrow."""
+    if isinstance(frame, pl.DataFrame):
+        return frame
+    if isinstance(frame, pl.LazyFrame):
+        return frame.collect()
+    if not hasattr(frame, "columns"):
+        raise WiretagError(f"Expected a path or a table, not {type(frame).__name__}.")
+    table: Any = frame
+    if len(set(table.columns)) < len(table.columns):
+        raise WiretagError("A table has two columns of one name. Remove one of them.")
+    text = {str(name): table[name].astype("string") for name in table.columns}
+    return pl.DataFrame(
+        pl.Series(name, column.to_numpy(object, na_value=None).tolist(), pl.String)
+        for name, column in text.items()
     )
 
 

@@ -12,8 +12,8 @@ import polars as pl
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.formats import sources
-from wiretag.formats.opening import Input, Wanted, as_polars, blamed_on, open_tables, scratch_folder
-from wiretag.formats.text import TextTable, from_frame
+from wiretag.formats.opening import Input, Wanted, blamed_on, open_tables, scratch_folder
+from wiretag.formats.text import TextTable, as_polars, from_frame, refuse_repeats
 from wiretag.formats.values import BadValue, clean_text
 
 MISSPELLING_LIKENESS = 0.8
@@ -39,6 +39,8 @@ def open_user_tables(
             ]
         else:
             found = [from_frame("table", as_polars(table).lazy(), known)]
+        for text in found:
+            refuse_repeats(text, known)
         return [_in_memory(text) for text in found]
 
 

@@ -72,7 +72,7 @@ class Scope:
 def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -> Scope:
     """Form the groups, apply the filters, and check the names that the settings use."""
     settings = assumptions.settings
-    releases = usable_releases(records.releases, findings)
+    releases = usable_releases(records.releases, settings.filter.species, findings)
     usable = assign_double_index(
         describe_codes(releases, records.recoveries, assumptions, findings), settings
     )

@@ -13,7 +13,7 @@ from wiretag.rmis.codes import RUNS, SPECIES
 from wiretag.schema import YEARS
 from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
-from wiretag.settings.presets import LIFE_HISTORIES
+from wiretag.settings.presets import AGES
 
 SITE_KEY = ["species", "hatchery", "release_water", "run", "first_age"]
 PART_KEY = [*SITE_KEY, "parent"]
@@ -58,9 +58,11 @@ def assign_stocks(
         return pl.coalesce(f"{role}_location_code", f"{role}_location_name")
 
     release_age = pl.col("release_year") - pl.col("brood_year")
-    by_stage = pl.when(pl.col("release_stage") == "Y").then(2).otherwise(1)
+    by_stage = (
+        pl.when(pl.col("release_stage") == "Y", pl.col("species") == "chinook").then(2).otherwise(1)
+    )
     youngest = pl.col("species").replace_strict(
-        {name: history.first_age for name, history in LIFE_HISTORIES.items()}, default=None
+        {name: history.first_age for name, history in AGES.items()}, default=None
     )
     released, reared = (
         basins_of(assumptions.basins, releases[f"{role}_location_code"])
@@ -145,7 +147,9 @@ def _stock_name(youngest: pl.Expr) -> pl.Expr:
         pl.col("run").replace(RUNS),
         pl.when(is_chinook).then(pl.lit("Chinook")).otherwise("species"),
         pl.when(older).then(
-            pl.when(is_chinook).then(pl.lit("yearlings")).otherwise(pl.lit("age-3 smolts"))
+            pl.when(is_chinook)
+            .then(pl.lit("yearlings"))
+            .otherwise(pl.format("age-{} smolts", youngest))
         ),
         pl.when(elsewhere).then("at " + _readable("release")),
         "(" + _readable("stock").str.replace_all(r"[()]", "") + " stock)",
@@ -192,7 +196,7 @@ def apply_life_histories(codes: pl.DataFrame, settings: Settings) -> pl.DataFram
             "most_ages": history.most_ages,
             "natural_mortality": list(schedules.get(species, history.natural_mortality)),
         }
-        for species, history in LIFE_HISTORIES.items()
+        for species, history in AGES.items()
     )
     codes = codes.join(defaults, on="species", maintain_order="left").with_columns(
         *(pl.lit(None, YEARS).alias(n) for n in ("last_age", "birth_month", "next_run_month")),

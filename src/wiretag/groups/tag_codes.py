@@ -19,6 +19,7 @@ from wiretag.settings.presets import LIFE_HISTORIES
 from wiretag.tables.analysis import BROOD_YEAR, GROUPS, LOWER_BOUND, MARK, STOCK, STOCKS
 
 MINORITY_REPORTED = 0.05
+HAS_LIFE_HISTORY = pl.col("species").is_in(list(LIFE_HISTORIES))
 HAS_PARTNER = pl.col("partners").list.len() > 0
 
 # A group takes these from its largest tag code.
@@ -85,13 +86,38 @@ TAG_GROUPS = Table(
 )
 
 
-def usable_releases(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Tagged Chinook and coho releases of known brood that were not destroyed."""
-    tagged = releases.filter(~pl.col("tag_code").str.starts_with("!"))
+def _with_species(releases: pl.DataFrame, asked: Sequence[str], findings: Findings) -> pl.DataFrame:
+    """Releases that no file gives a species take the one that the user asked for."""
+    blank = releases.filter(pl.col("species").is_null())["tag_code"]
+    if len(asked) != 1:
+        if 0 < len(blank) == releases.height:
+            raise WiretagError(
+                "No file gives the species of these releases. Say which they are, as with "
+                "--species chinook, or filter.species in the settings."
+            )
+        return releases
+    findings.add_each(
+        "species_as_asked",
+        "warning",
+        blank,
+        "No file gives the species of these releases.",
+        f"Taken as {asked[0]}, which --species or filter.species asks for.",
+    )
+    code = next(code for code, name in SPECIES.items() if name == asked[0])
+    return releases.with_columns(pl.col("species").fill_null(code))
+
+
+def usable_releases(
+    releases: pl.DataFrame, species: Sequence[str], findings: Findings
+) -> pl.DataFrame:
+    """Tagged releases of known species and brood that were not destroyed."""
+    tagged = _with_species(
+        releases.filter(~pl.col("tag_code").str.starts_with("!")), species, findings
+    )
     problems = {
         "release_other_species": (
-            ~pl.col("species").replace(SPECIES).is_in(list(LIFE_HISTORIES)).fill_null(False),
-            "Releases are of a species other than Chinook and coho.",
+            ~pl.col("species").is_in(list(SPECIES)).fill_null(False),
+            "Releases have no species, or one that RMIS does not list.",
         ),
         "release_without_brood": (pl.col("brood_year").is_null(), "Releases have no brood year."),
         "release_destroyed": (
@@ -114,7 +140,7 @@ def describe_codes(
     settings = assumptions.settings
     if releases.is_empty():
         raise WiretagError(
-            "The files hold no releases of tagged Chinook or coho. Add the RMIS release file "
+            "The files hold no releases of tagged fish. Add the RMIS release file "
             "for these tag codes."
         )
     if assumptions.committee is not None:
@@ -130,7 +156,7 @@ def describe_codes(
         .with_columns(
             mark=pl.when(IS_UNMARKED).then(pl.lit("unmarked")).otherwise(pl.lit("marked")),
             wild=pl.col("rearing_type").is_in(["W", "M"]).fill_null(pl.col("hatchery").is_null()),
-            dit_group=DIT_GROUP,
+            dit_group=pl.when(HAS_LIFE_HISTORY).then(DIT_GROUP),
             production=pl.when(pl.col("tagged") > 0).then(
                 pl.col("total_released") / pl.col("tagged")
             ),

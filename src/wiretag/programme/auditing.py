@@ -19,14 +19,16 @@ from wiretag.programme.coverage import (
     hidden_table,
     overall_unsampled,
     recoveries_without_stratum,
+    stock_coverage,
 )
 from wiretag.programme.history import in_tagged_fish
 from wiretag.programme.matrix import data_matrix
 from wiretag.programme.what_if import what_if_table
 from wiretag.recoveries.strata import prepare_strata, report_strata
-from wiretag.rmis.reading import Records, read
+from wiretag.rmis.reading import Records, records_of
 from wiretag.settings.model import Settings
 from wiretag.tables import as_declared
+from wiretag.tables.programme import COVERAGE
 
 
 def audit(
@@ -46,7 +48,8 @@ def audit(
     inputs : path, data frame, list of those, or Records
         RMIS records, as for `analyze`.
     settings : Settings, mapping or path, optional
-        As for `analyze`. Its `audit` and `what_if` sections apply here.
+        As for `analyze`. Its `audit` and `what_if` sections apply here. A filter on species or
+        stock also narrows the catch/sample records, to that species.
     progress : callable, optional
         Called with the name of a stage and the share done, from 0 to 1.
 
@@ -72,17 +75,25 @@ def audit(
     assumptions = Assumptions.load(settings, findings)
     if progress:
         progress("Reading", 0)
-    records = inputs if isinstance(inputs, Records) else read(inputs)
+    records = records_of(inputs, settings.columns)
     has_groups = bool(records.releases.height and records.recoveries.height)
     if not has_groups:
         _require_strata_to_suffice(records, settings)
     findings.rows += records.findings.rows()
     tables: dict[str, pl.DataFrame] = {}
+    analysis = analyze(records, in_tagged_fish(settings), progress=progress) if has_groups else None
+    species: set[str] = set(settings.filter.species)
+    if analysis and (settings.filter.stock or settings.filter.tag_code or settings.ctc.indicators):
+        species = set(analysis.groups["species"])
     if records.catch_sample.height:
-        tables |= _strata_tables(records, assumptions, findings)
-    if has_groups:
-        analysis = analyze(records, in_tagged_fish(settings), progress=progress)
+        tables |= _strata_tables(records, species, assumptions, findings)
+    if analysis:
         findings.rows += [row for row in analysis.findings.rows() if row not in findings.rows]
+        catch = analysis.tables["catch_by_month"].join(
+            analysis.groups.select("group", "species"), on="group"
+        )
+        coverage = tables.get("coverage", COVERAGE.empty())
+        tables["stock_coverage"] = stock_coverage(catch, coverage, settings.audit.guideline)
         tables["what_if"] = what_if_table(analysis, _groups_to_try(analysis, findings))
         tables["data_matrix"] = data_matrix(analysis, findings)
     given = {**assumptions.record(), "inputs": records.files.to_dicts()}
@@ -99,10 +110,10 @@ def _require_strata_to_suffice(records: Records, settings: Settings) -> None:
             "The files hold no catch/sample records. "
             "An audit needs those, or both releases and recoveries."
         )
-    if chosen := settings.filter.model_dump(exclude_defaults=True):
+    if chosen := settings.filter.model_dump(exclude_defaults=True, exclude={"species"}):
         raise WiretagError(
             f"The filter on {', '.join(chosen)} picks tag groups, so it needs releases and "
-            "recoveries. Coverage is always given for every stratum."
+            "recoveries. Catch/sample records alone can be narrowed only by species."
         )
     if settings.what_if or settings.audit.technologies is not None:
         raise WiretagError(
@@ -112,10 +123,19 @@ def _require_strata_to_suffice(records: Records, settings: Settings) -> None:
 
 
 def _strata_tables(
-    records: Records, assumptions: Assumptions, findings: Findings
+    records: Records, species: set[str], assumptions: Assumptions, findings: Findings
 ) -> dict[str, pl.DataFrame]:
     """Coverage, and each further table that the catch/sample records have the columns for."""
     settings, strata = assumptions.settings, prepare_strata(records.catch_sample, assumptions)
+    if species:
+        others = strata["species"].drop_nulls().unique().sort()
+        strata = strata.filter(pl.col("species").is_in(list(species)).fill_null(True))
+        if strata.is_empty() and not records.recoveries.height:
+            raise WiretagError(
+                f"filter.species: no stratum is left. Valid choices: {', '.join(others)}."
+            )
+        if strata.is_empty():
+            return {}
     report_strata(strata, findings)
     tables = coverage_tables(strata, settings.audit.guideline)
     has_tags = strata["number_recovered_decoded"].count() > 0

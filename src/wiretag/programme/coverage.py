@@ -3,12 +3,14 @@
 import polars as pl
 
 from wiretag.findings import Findings
+from wiretag.messages import as_ranges
 from wiretag.rmis.codes import DECODED, SPECIES
 from wiretag.sampling.strata import join_strata
 
 FISHERY_YEAR = ["species", "catch_year", "fishery"]
 # Agencies round their factors to two places.
 TOLERANCE = 0.01
+RECENT_YEARS = 10
 
 
 def coverage_table(strata: pl.DataFrame, key: list[str], guideline: float) -> pl.DataFrame:
@@ -130,9 +132,49 @@ def hidden_table(strata: pl.DataFrame) -> pl.DataFrame:
 
 
 def overall_unsampled(by_gear: pl.DataFrame) -> pl.DataFrame:
-    """One row: the fish `caught` by all gears, `caught_unsampled`, and its `share` of them."""
-    sums = by_gear.select(pl.col("caught", "caught_unsampled").sum().cast(pl.Int64))
+    """For each `species`: the fish `caught` by all gears, `caught_unsampled`, and its `share`."""
+    sums = by_gear.group_by("species").agg(
+        pl.col("caught", "caught_unsampled").sum().cast(pl.Int64)
+    )
     return sums.with_columns(share=pl.col("caught_unsampled") / pl.col("caught").clip(1))
+
+
+def stock_coverage(catch: pl.DataFrame, coverage: pl.DataFrame, guideline: float) -> pl.DataFrame:
+    """From stocks' catch by month, with their `species`, and the `coverage` of every fishery."""
+    year, fish = pl.col("catch_year"), pl.col("landed")
+    strata_years = coverage.select("species", "catch_year").unique().with_columns(covered=True)
+    rows = (
+        catch.filter(fish > 0)
+        .join(strata_years, on=["species", "catch_year"], how="left")
+        .filter(
+            pl.when(pl.col("covered").any().over("stock"))
+            .then("covered")
+            .otherwise(year > year.max().over("stock") - RECENT_YEARS)
+        )
+        .join(coverage, on=FISHERY_YEAR, how="left")
+    )
+    spans = rows.group_by("stock").agg(year.unique())
+    years = {stock: as_ranges(found) for stock, found in spans.rows()}
+
+    def mean(name: str) -> pl.Expr:
+        return (
+            (pl.col(name) * fish).sum() / fish.filter(pl.col(name).is_not_null()).sum()
+        ).fill_nan(None)
+
+    rate = pl.min_horizontal("tag_sample_rate", "sample_rate").round(9)
+    return (
+        rows.group_by("stock", "species", "fishery")
+        .agg(pl.col("recoveries", "landed").sum(), mean("sample_rate"), mean("share_unsampled"))
+        .with_columns(tag_sample_rate=(pl.col("recoveries") / fish).clip(upper_bound=1))
+        .with_columns(
+            years=pl.col("stock").replace(years),
+            catch_share=fish / fish.sum().over("stock"),
+            meets_guideline=rate >= guideline,
+            tags_lost=fish * (guideline - rate).clip(0),
+            tags=pl.col("recoveries").sum().over("stock"),
+        )
+        .sort("tags", "stock", "tags_lost", "catch_share", "fishery", descending=True)
+    )
 
 
 def check_factors(strata: pl.DataFrame, findings: Findings) -> dict[str, pl.DataFrame]:

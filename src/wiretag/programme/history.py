@@ -1,7 +1,8 @@
 """A stock's recent broods, as a model of the precision that its next one will have."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -16,12 +17,14 @@ from wiretag.rmis.reading import Records
 from wiretag.sampling.precision import spare_squared_cv
 from wiretag.sampling.variance import sampling_variance, ser_variance, with_total_error
 from wiretag.schema import NUMBER, TEXT, Column, Table
+from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
-from wiretag.tables.analysis import EXPLOITATION
+from wiretag.tables.analysis import ALL, EXPLOITATION
 from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
 
 # Few fish are caught older than this, so it ends the years whose catch is averaged.
 OLDEST_AGE_FISHED = 5
+USUAL_POOLS = ("troll", "net", "sport")
 # These stand beside the fisheries' names.
 HATCHERY, SPAWNING_GROUND = "(hatchery)", "(spawning ground)"
 ESCAPEMENT = (HATCHERY, SPAWNING_GROUND)
@@ -42,7 +45,7 @@ class History:
 
     The sample rate is the one that gives the variance seen, which uneven strata make lower than
     tags over catch. `total_cv` is the error that more tags would not remove. With `paper`, a
-    rate's variance is that of Eq 3-4.
+    rate's variance is that of Eq 3-4. `tag_codes` are the rows of that table for these broods.
     """
 
     stock: str
@@ -54,6 +57,7 @@ class History:
     total_cv: Floats
     yearly_catch: dict[str, float]
     paper: bool
+    tag_codes: pl.DataFrame
 
     @property
     def is_fishery(self) -> Mask:
@@ -88,6 +92,34 @@ class History:
         own = (target_cv**2 - others) * reciprocal(weight)
         return spare_squared_cv(own, self.total_cv[place])
 
+    def pooled(self, name: str, members: Mask) -> Self:
+        """With some fisheries as one, which comes first, at the rate that gives their variance."""
+        fish, names = self.per_tag[members], np.array(self.places)
+        one: dict[str, float] = {
+            "per_tag": fish.sum(),
+            "sample_rate": fish.sum() / (fish / self.sample_rate[members]).sum(),
+            "total_cv": np.hypot.reduce(fish * self.total_cv[members]) / fish.sum(),
+        }
+        merged: dict[str, Any] = {
+            k: np.append(v, getattr(self, k)[~members]) for k, v in one.items()
+        }
+        catches = [self.yearly_catch.get(each) for each in names[members]]
+        return replace(
+            self,
+            places=[name, *names[~members].tolist()],
+            yearly_catch={name: sum(filter(None, catches))} if all(catches) else {},
+            **merged,
+        )
+
+    def members(self, pools: Mapping[str, Sequence[str]]) -> dict[str, Mask]:
+        """The places of each fishery, of each pool or else each gear, and of `all`."""
+        places, fished = np.array(self.places), self.is_fishery
+        single = {name: places == name for name in places[fished].tolist()}
+        named = {name: require_matches(f"pool.{name}", p, single) for name, p in pools.items()}
+        usual = {f"All {gear}": matching(f"* {gear}", single) for gear in USUAL_POOLS}
+        found = {name: np.isin(places, each) for name, each in (named or usual).items() if each}
+        return single | found | {ALL: fished}
+
     def with_sampling_doubled(self, members: Mask) -> Self:
         """As far as the whole catch."""
         return replace(self, sample_rate=(self.sample_rate * (1 + members)).clip(max=1))
@@ -119,6 +151,9 @@ def recent_history(
         total_cv=places["total_cv"].to_numpy(),
         yearly_catch=_yearly_catch(solved.fishery_years, groups),
         paper=settings.expansion.ser_variance == "paper",
+        tag_codes=analysis.tables["tag_codes"].filter(
+            pl.col("group").is_in(groups["group"].implode())
+        ),
     )
 
 

@@ -9,11 +9,9 @@ from wiretag.errors import WiretagError
 from wiretag.programme.history import History
 from wiretag.programme.targets import MOST_TAGS, Design, Target
 from wiretag.sampling.precision import expected_cv
-from wiretag.settings.fields import matching, require_matches
 from wiretag.tables.analysis import FEW_TAGS
 
 TAGS_TRIED = np.unique(np.geomspace(100, MOST_TAGS, 16_000).round())
-USUAL_POOLS = {f"All {gear}": (f"* {gear}",) for gear in ("troll", "net", "sport")}
 
 
 def needs_table(targets: list[Target], tags: int, target_pse: float) -> pl.DataFrame:
@@ -32,14 +30,15 @@ def needs_table(targets: list[Target], tags: int, target_pse: float) -> pl.DataF
                 "target_pse": target_pse,
                 "tags_needed": tags_needed,
                 "sample_rate_needed": rate_needed,
-                "note": _obstacle(target, tags_needed, rate_needed),
+                "note": obstacle(target, tags_needed, rate_needed),
             }
         )
     types = {"tags_needed": pl.Int64, "note": pl.String}
     return pl.DataFrame(rows, schema_overrides=types).fill_nan(None)
 
 
-def _obstacle(target: Target, tags_needed: int | None, rate_needed: float) -> str | None:
+def obstacle(target: Target, tags_needed: int | None, rate_needed: float) -> str | None:
+    """Why tags or sampling cannot reach the target, if they cannot."""
     if tags_needed is None:
         if target.spare(np.array([float(MOST_TAGS)]))[0] > 0:
             return f"At this sample rate the target takes more than {MOST_TAGS:,} tags."
@@ -54,20 +53,12 @@ def _obstacle(target: Target, tags_needed: int | None, rate_needed: float) -> st
 
 def options_table(history: History, asked: Design) -> pl.DataFrame:
     """The PSE of each fishery and pool: now, with twice the tags, and with twice its sampling."""
-    places, fished = np.array(history.places), history.is_fishery
-    members = {name: places == name for name in places[fished].tolist()}
-    pools = {
-        name: require_matches(f"pool.{name}", patterns, members)
-        for name, patterns in asked.pool.items()
-    }
-    usual = {name: matching(patterns[0], members) for name, patterns in USUAL_POOLS.items()}
-    pools = {name: found for name, found in (pools or usual).items() if found}
-    members |= {name: np.isin(places, found) for name, found in pools.items()} | {"all": fished}
+    members = history.members(asked.pool)
     fish = history.tags * history.per_tag
     return pl.DataFrame(
         {
             "fishery": name,
-            "pooled": name in pools or name == "all",
+            "pooled": name in asked.pool or name not in history.places,
             "ser": fish[chosen].sum() / fish.sum(),
             "expected_recoveries": (fish * history.sample_rate)[chosen].sum(),
             "sample_rate": (fish * history.sample_rate)[chosen].sum() / fish[chosen].sum(),

@@ -8,16 +8,19 @@ from wiretag.analysis.study import Study
 from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.fisheries.areas import area_keys
 from wiretag.formats.opening import Input
+from wiretag.programme.experiment import Returns, experiment_table
 from wiretag.programme.history import recent_history
 from wiretag.programme.plan_tables import (
     cheapest_table,
     needs_table,
+    obstacle,
     options_table,
     precision_curves,
 )
-from wiretag.programme.targets import Design, targets_from_history, targets_from_numbers
-from wiretag.rmis.reading import Records, read
+from wiretag.programme.targets import Design, Target, target_from_numbers, targets_from_history
+from wiretag.rmis.reading import Records, records_of
 from wiretag.settings.model import Filter, Settings
 from wiretag.tables import as_declared
 
@@ -37,7 +40,7 @@ def plan(
     Parameters
     ----------
     inputs : path, data frame, list of those, or Records, optional
-        RMIS records to take a stock's history from. Without them, give `tags`, `survival` and
+        RMIS records to take a stock's history from. Without them, give `survival` and
         `exploitation_rate`.
     settings : Settings, mapping or path, optional
         As for `analyze`. Its filter picks the stock.
@@ -47,7 +50,8 @@ def plan(
     Other Parameters
     ----------------
     tags : int
-        Tagged fish released in a brood. From records, the default is the stock's mean.
+        Tagged fish released in a brood. From records, the default is the stock's mean. From
+        numbers, it is as many as the target takes.
     target_pse : float, default 30
         The percent standard error to reach.
     survival, exploitation_rate : float
@@ -58,7 +62,8 @@ def plan(
     total_cv, cohort_cv : float, default 0
         Without records: the coefficients of variation of the total catch and of the cohort's size.
     fishery : str or list of str
-        With records: the fisheries that must reach the target. By default, the largest.
+        With records: the fisheries, pools or areas that must reach the target, or `all`. By
+        default, the largest fishery.
     pool : mapping of str to list of str
         With records: names for sets of fisheries to judge together.
     broods : int, default 10
@@ -68,11 +73,20 @@ def plan(
         cheapest mix is found.
     catch : float
         The fishery's yearly catch, in fish. The costs need it unless catch/sample records give it.
+    detect : float
+        To size a comparison of two releases: the ratio of their returns that it must find.
+    power : float, default 0.8
+        The chance of finding it.
+    years, codes : int, default 4 and 2
+        The broods that the comparison runs for, and the tag codes of each release in a brood.
+    replicate_cv : float
+        The CV between codes that are treated alike. By default the stock's, or else 0.3.
 
     Returns
     -------
     Study
-        With the table `plan`; `options` if there are records; and `cheapest` if there are costs.
+        With the table `plan`; `options` if there are records; `cheapest` if there are costs; and
+        `experiment` with `detect`.
 
     Examples
     --------
@@ -86,33 +100,67 @@ def plan(
     """
     asked, findings = Design.parse(design, "plan"), Findings()
     given: dict[str, object] = {"design": asked.model_dump(mode="json")}
-    tables = {}
+    tables, figures, settings = {}, {}, Settings.of(settings)
     if inputs is None:
-        if Settings.of(settings).filter != Filter():
-            raise WiretagError(
-                "plan: stock and other filters pick from RMIS files, and none were given."
-            )
-        tags, targets = targets_from_numbers(asked)
+        tags, targets = _from_numbers(asked, settings)
+        returns = Returns.from_numbers(asked) if asked.detect else None
     else:
         if clash := [name for name in FROM_HISTORY if name in design]:
             raise WiretagError(
                 f"plan: {', '.join(clash)} would come from the records. Give one or the other."
             )
-        records = inputs if isinstance(inputs, Records) else read(inputs)
-        settings = Settings.of(settings)
+        records = records_of(inputs, settings.columns)
         given |= Assumptions.load(settings, Findings()).record()
+        settings, asked = _with_areas_pooled(settings, asked)
         history = recent_history(records, settings, asked.broods, findings)
         history = replace(history, tags=asked.tags or round(history.tags))
         tags, targets = int(history.tags), targets_from_history(history, asked)
+        returns = Returns.from_history(history, asked) if asked.detect else None
         tables["options"] = options_table(history, asked)
         given |= {
             "stock": history.stock,
             "broods": history.broods,
             "inputs": records.files.to_dicts(),
         }
-    tables["plan"] = needs_table(targets, tags, asked.target_pse)
-    if asked.tag_cost is not None and asked.sample_cost is not None:
-        tables["cheapest"] = cheapest_table(targets, asked.tag_cost, asked.sample_cost)
-    figures = {"curves": precision_curves(targets[0], tags, asked)}
+    if targets:
+        tables["plan"] = needs_table(targets, tags, asked.target_pse)
+        figures["curves"] = precision_curves(targets[0], tags, asked)
+        if asked.tag_cost is not None and asked.sample_cost is not None:
+            tables["cheapest"] = cheapest_table(targets, asked.tag_cost, asked.sample_cost)
+    if returns:
+        in_hand = asked.tags if inputs is None else tags
+        confidence = settings.uncertainty.confidence
+        tables["experiment"] = experiment_table(returns, asked, in_hand, confidence)
     tables["findings"] = findings.table()
     return Study("plan", as_declared("plan", tables), given, figures)
+
+
+def _from_numbers(asked: Design, settings: Settings) -> tuple[int, list[Target]]:
+    """The tags that were given, or else those that the target takes, and the fishery if any."""
+    if settings.filter != Filter():
+        raise WiretagError(
+            "plan: stock and other filters pick from RMIS files, and none were given."
+        )
+    if asked.fishery or asked.pool or "broods" in asked.model_fields_set:
+        raise WiretagError(
+            "plan: fishery, pool and broods are about RMIS files, and none were given."
+        )
+    if asked.detect and asked.exploitation_rate is None and asked.tag_cost is None:
+        return 0, []
+    any_tags = target_from_numbers(asked, 1)
+    if not (tags := asked.tags or any_tags.tags_needed()):
+        raise WiretagError(
+            f"plan: {obstacle(any_tags, None, 0)} Give tags, or a larger target_pse."
+        )
+    return tags, [target_from_numbers(asked, tags)]
+
+
+def _with_areas_pooled(settings: Settings, asked: Design) -> tuple[Settings, Design]:
+    """A state can split a fishery, so pools that name one are left to the analysis."""
+    wanted = {name: (name,) for name in asked.fishery} | asked.pool
+    areas = {name: found for name, found in wanted.items() if any(map(area_keys, found))}
+    others = {name: found for name, found in asked.pool.items() if name not in areas}
+    return (
+        settings.model_copy(update={"pool": areas | settings.pool}),
+        asked.model_copy(update={"pool": others}),
+    )

@@ -15,14 +15,17 @@ from wiretag.settings.fields import (
     Names,
     NonNegative,
     Positive,
+    Rate,
     RateBelowOne,
     Section,
     Share,
+    matching,
     require_matches,
 )
 from wiretag.uncertainty.quantity import Floats
 
 MOST_TAGS = 10**9
+OF_AN_EXPERIMENT = ("power", "years", "codes", "replicate_cv")
 
 
 class Design(Section):
@@ -41,11 +44,20 @@ class Design(Section):
     tag_cost: Positive | None = None
     sample_cost: NonNegative | None = None
     catch: Positive | None = None
+    detect: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    power: Annotated[float, Field(ge=0.5, le=0.999)] = 0.8
+    years: Annotated[int, Field(ge=1, le=50)] = 4
+    codes: Annotated[int, Field(ge=1, le=100)] = 2
+    replicate_cv: Rate | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.tag_cost is None) != (self.sample_cost is None):
             raise ValueError("give both tag_cost and sample_cost, or neither")
+        if self.detect == 1:
+            raise ValueError("detect is a ratio of returns, such as 0.8, and cannot be 1")
+        if self.detect is None and self.model_fields_set & set(OF_AN_EXPERIMENT):
+            raise ValueError(f"{', '.join(OF_AN_EXPERIMENT)} size a comparison, so give detect too")
         return self
 
 
@@ -79,20 +91,16 @@ class Target:
         return tags if tags <= MOST_TAGS else None
 
 
-def targets_from_numbers(asked: Design) -> tuple[int, list[Target]]:
-    """The tags, and the one fishery that the numbers describe (Eq 3-20)."""
-    if asked.tags is None or asked.survival is None or asked.exploitation_rate is None:
+def target_from_numbers(asked: Design, tags: int) -> Target:
+    """The one fishery that the numbers describe (Eq 3-20)."""
+    if asked.survival is None or asked.exploitation_rate is None:
         raise WiretagError(
-            "plan: give tags, survival and exploitation_rate, or RMIS files to take them from."
-        )
-    if asked.fishery or asked.pool or "broods" in asked.model_fields_set:
-        raise WiretagError(
-            "plan: fishery, pool and broods are about RMIS files, and none were given."
+            "plan: give survival and exploitation_rate, or RMIS files to take them from."
         )
     per_tag = asked.survival * asked.exploitation_rate
-    cv = expected_cv(asked.tags * per_tag, asked.sample_rate, asked.total_cv, asked.cohort_cv)
+    cv = expected_cv(tags * per_tag, asked.sample_rate, asked.total_cv, asked.cohort_cv)
     of_catch = (asked.target_pse / 100) ** 2 - asked.cohort_cv**2
-    target = Target(
+    return Target(
         name="the fishery",
         ser=asked.exploitation_rate,
         per_tag=per_tag,
@@ -101,36 +109,38 @@ def targets_from_numbers(asked: Design) -> tuple[int, list[Target]]:
         catch=asked.catch,
         spare=lambda tags: spare_squared_cv(np.full(len(tags), of_catch), asked.total_cv),
     )
-    return asked.tags, [target]
 
 
 def targets_from_history(history: History, asked: Design) -> list[Target]:
-    """The fisheries asked for, or else the largest."""
-    fisheries = [
-        name for name, fished in zip(history.places, history.is_fishery, strict=True) if fished
-    ]
-    if not fisheries:
+    """The fisheries or pools asked for, or else the largest fishery."""
+    if not history.is_fishery.any():
         raise WiretagError(
             f"{history.stock} was caught in no fishery, so there is no rate to plan for."
         )
-    names = (
-        list(dict.fromkeys(require_matches("fishery", asked.fishery, fisheries))) or fisheries[:1]
-    )
+    members = history.members(asked.pool)
+    fisheries = [name for name in members if name in history.places]
+    # A pattern is for single fisheries, even if it fits the name of their pool too.
+    found = [
+        name
+        for pattern in asked.fishery
+        for name in matching(pattern, fisheries) or require_matches("fishery", [pattern], members)
+    ]
+    names = list(dict.fromkeys(found)) or fisheries[:1]
     if asked.catch and len(names) > 1:
         raise WiretagError(
             "plan: catch is that of one fishery. For several, give catch/sample files."
         )
 
     def target(name: str) -> Target:
-        place = history.places.index(name)
+        first = history.pooled(name, members[name])
         return Target(
             name=name,
-            ser=history.per_tag[place] / history.per_tag.sum(),
-            per_tag=history.per_tag[place],
-            sample_rate=history.sample_rate[place],
-            pse=history.pse(np.arange(len(history.places)) == place),
-            catch=asked.catch or history.yearly_catch.get(name),
-            spare=lambda tags: history.spare(place, tags, asked.target_pse / 100),
+            ser=first.per_tag[0] / first.per_tag.sum(),
+            per_tag=first.per_tag[0],
+            sample_rate=first.sample_rate[0],
+            pse=history.pse(members[name]),
+            catch=asked.catch or first.yearly_catch.get(name),
+            spare=lambda tags: first.spare(0, tags, asked.target_pse / 100),
         )
 
     return [target(name) for name in names]

@@ -134,20 +134,24 @@ def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recov
     return Recovered(CELLS.conform(cells), _stratum_shares(tallies, cells))
 
 
-def _stratum_shares(tallies: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+def stratum_of_tally() -> pl.Expr:
+    """An id for the fish that share the error of one estimated total."""
     no_id = pl.col("catch_sample_id").is_null()
-    stratum = pl.struct(
+    return pl.struct(
         pl.col("reporting_agency").cast(pl.String),
         "run_year",
         "species",
         "total_error",
         pl.col("catch_sample_id").str.strip_chars_start("0"),
         pl.when(no_id).then(pl.col("fishery_code", "location").cast(pl.String)),
-    )
+    ).hash()
+
+
+def _stratum_shares(tallies: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
     return STRATUM_SHARES.conform(
         tallies.filter(pl.col("total_error") > 0, pl.col("estimated") > 0)
         .join(cells.select("key", "cell"), on="key")
-        .group_by("cell", stratum=stratum.hash())
+        .group_by("cell", stratum=stratum_of_tally())
         .agg(pl.col("estimated").sum(), pl.col("total_error").first())
         .sort("cell", "stratum")
     )

@@ -58,6 +58,13 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "Rates at the ages seen hold, but brood totals lack the earlier years and are left out of "
         "averages.",
     ),
+    "no_life_history": (
+        "no_life_history",
+        "info",
+        "Groups are of a species other than Chinook and coho.",
+        "Their smolt-to-adult return and their catch by fishery are given. Exploitation rates and "
+        "cohorts are left empty.",
+    ),
     "not_converged": (
         "not_converged",
         "warning",

@@ -6,7 +6,7 @@ from wiretag.ctc.fisheries import OUTSIDE
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import ESCAPEMENT
-from wiretag.groups.tag_codes import TAG_GROUPS
+from wiretag.groups.tag_codes import HAS_LIFE_HISTORY, TAG_GROUPS
 from wiretag.messages import as_ranges
 from wiretag.recoveries.tallies import SEEN
 from wiretag.recoveries.unreported import unreported_years
@@ -15,7 +15,13 @@ from wiretag.schema import COUNT, FLAG, TEXT, YEARS, Column
 from wiretag.settings.model import Cohort
 from wiretag.tables.analysis import GROUPS
 
-WITHHELD = ("no_recoveries", "no_escapement", "unexpanded_escapement", "not_converged")
+WITHHELD = (
+    "no_recoveries",
+    "no_escapement",
+    "unexpanded_escapement",
+    "not_converged",
+    "no_life_history",
+)
 HOW_TO_GIVE = "To give it yourself, fill in escapement_to_fill.csv and add it with --escapement."
 BROOD = ["series", "brood_year"]
 LAST_AGE_SEEN = pl.min_horizontal("end_age", "last_age")
@@ -50,7 +56,7 @@ BROODS = FOLLOWED.extended(
     "Groups, with what was recovered of each and whether its rates can be given.",
     COUNTS,
     Column("oldest_seen", YEARS, "The oldest age recovered"),
-    GROUPS.pick("status", "likely_partner", "doubts", "unreported_catch"),
+    GROUPS.pick("status", "sar_flag", "likely_partner", "doubts", "unreported_catch"),
     Column("unreported_from", YEARS, "The first run year in which a usual fishery is missing"),
     Column("brood_status", TEXT, "The status of its stock, brood and mark taken as one group"),
 )
@@ -292,6 +298,7 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
     )
     conditions = {
         "no_recoveries": pl.col("oldest_seen").is_null(),
+        "no_life_history": ~HAS_LIFE_HISTORY,
         "unexpanded_escapement": blank > settings.most_unexpanded_share * (blank + expanded),
         "no_escapement": pl.col("escapement_missing")
         | (pl.col("escapement_share").fill_nan(0) == 0)
@@ -300,14 +307,24 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
         "late_start": pl.col("first_year") - pl.col("brood_year")
         > pl.col("first_age") + years_spared,
     }
+    year_without = pl.col("years_missing").list.min() <= pl.col("last_year")
+    too_low = {
+        "no_recoveries": conditions["no_recoveries"],
+        "unfinished": pl.col("last_year") - pl.col("brood_year") < pl.col("last_age"),
+        "late_start": conditions["late_start"],
+        "no_escapement": conditions["no_escapement"] | year_without,
+        "unexpanded_escapement": conditions["unexpanded_escapement"],
+    }
+    flags = (pl.when(holds).then(pl.lit(name)) for name, holds in too_low.items())
     return (
         groups.join(totals, on="group", how="left", maintain_order="left")
         .with_columns(pl.col([column.name for column in COUNTS]).fill_null(0))
         .with_columns(
+            sar_flag=pl.concat_str(flags, separator=" ", ignore_nulls=True).replace("", None),
             status=pl.coalesce(
                 *(pl.when(holds).then(pl.lit(name)) for name, holds in conditions.items()),
                 pl.lit("complete"),
-            )
+            ),
         )
     )
 

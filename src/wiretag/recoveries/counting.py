@@ -25,6 +25,7 @@ class Counted:
     """The `RECOVERIES`, `TALLIES`, `BROODS`, cells, `STRATA`, `FISHERY_YEARS` and `ENTRIES`.
 
     `assumptions` are those given, with any that depend on where the fish were caught.
+    `code_sums` are the `CODE_SUMS`.
     """
 
     recoveries: pl.DataFrame
@@ -35,6 +36,7 @@ class Counted:
     fishery_years: pl.DataFrame
     entries: pl.DataFrame
     assumptions: Assumptions
+    code_sums: pl.DataFrame
 
 
 def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Findings) -> Counted:
@@ -48,7 +50,7 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     checks.refuse_unmatched(recoveries)
     own = apply_auxiliary(recoveries, scope, assumptions, findings)
     recoveries = own.recoveries
-    sums = add_up(recoveries, own.sums, strata, scope, assumptions)
+    sums, by_code = add_up(recoveries, own.sums, strata, scope, assumptions)
     assumptions = assumptions.for_catch(sums, findings)
     tallies = within_years(tally(sums, strata, scope, assumptions), settings.cohort.last_run_year)
     groups = find_brood_ends(
@@ -78,6 +80,7 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
         years,
         own.entries,
         assumptions,
+        by_code,
     )
 
 

@@ -51,6 +51,7 @@ MID_YEAR = 6.5  # in months
 MID_YEAR_MONTH = 7
 IS_VISUAL = pl.col("detection_method").eq_missing("V")
 HOME_BASINS = ("release_basin", "hatchery_basin")
+LONGEST_FISH = 2000  # in millimetres
 OF_THE_CODE = ("group", "side", "release_site", "production")
 
 RECOVERIES = Table(
@@ -74,6 +75,8 @@ RECOVERIES = Table(
     ],
     PLACES.pick("fishery_code", "location"),
     Column("flag", CODE, "RMIS's `adclip_selective_fishery`"),
+    Column("length", NUMBER, "In millimetres"),
+    Column("length_code", CODE, "Which length it is"),
     Column(
         "estimate", NUMBER, "The fish that it stands for: the agency's figure, or one filled in"
     ),
@@ -126,8 +129,20 @@ SUMS = Table(
     Column("largest", NUMBER, "The largest of their estimates", 0.0),
     Column("source_cv", NUMBER, "The CV that the user's figures give their total"),
     Column("entry", ROW, "Its row among the user's own figures, if it is one"),
+    Column("tally", pl.UInt64, "An id for its key, if it is made of recoveries"),
     key=[*TALLY_KEY, "entry"],
 )
+CODE_SUMS = Table(
+    "code_sums",
+    "The recoveries behind each of those sums, by tag code, calendar month and agency.",
+    SUMS.pick("tally", "month", "observed", "estimated", "sampling_variance", "in_hand"),
+    RECOVERIES.pick("tag_code", "recovery_location_name", "length_code"),
+    Column("agency", CODE, "RMIS's `reporting_agency`"),
+    Column("measured", COUNT, "The fish that have a believable length"),
+    Column("length_sum", NUMBER, "The sum of their lengths"),
+    Column("length_squares", NUMBER, "The sum of their squares"),
+)
+
 TALLIES = SUMS.extended(
     "tallies",
     "The same, with their fishery, age and reason. Dates count from the start of the age.",
@@ -216,14 +231,14 @@ def add_up(
     strata: pl.DataFrame,
     scope: Scope,
     assumptions: Assumptions,
-) -> pl.DataFrame:
-    """The `SUMS` of the recoveries that were not set aside and the `given` ones, described."""
-    sums = _sums(recoveries, assumptions)
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `SUMS` of the recoveries that count and the `given` ones, described; and `CODE_SUMS`."""
+    sums, by_code = _sums(recoveries, assumptions)
     if assumptions.settings.expansion.impute_unsampled:
         factor = join_strata(sums, strata, factor=pl.col("imputation_factor"))["factor"]
         sums = sums.with_columns(imputed=pl.col("estimated") * factor.fill_null(0))
     sums = pl.concat([sums, given, _unsampled(scope, assumptions)], rechunk=True)
-    return describe(sums, scope, assumptions)
+    return describe(sums, scope, assumptions), by_code
 
 
 def tally(
@@ -280,34 +295,54 @@ def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
     ]
 
 
-def _sums(recoveries: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
+def _sums(recoveries: pl.DataFrame, assumptions: Assumptions) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Millions of rows pass once, into sums by tag code, which are then added up again."""
     estimate, production = pl.col("estimate").fill_null(0), pl.col("production")
-    variance, in_hand = recovery_variance(estimate), estimate.clip(upper_bound=1)
     day = pl.col("recovery_date") % 100
     time = run_month() - 1 + pl.when(day > 0).then((day - 0.5) / 31).otherwise(0.5)
+    length = pl.when(pl.col("length").is_between(0, LONGEST_FISH, closed="none")).then("length")
     amounts = {
         "estimated": estimate,
-        "sampling_variance": variance,
-        "in_hand": in_hand,
-        "whole_release": estimate * production.fill_null(float("nan")),
-        "release_variance": variance * production**2,
-        "release_in_hand": in_hand * production,
+        "sampling_variance": recovery_variance(estimate),
+        "in_hand": estimate.clip(upper_bound=1),
         "time_sum": time.fill_null(MID_YEAR),
+        "length_sum": length,
+        "length_squares": length**2,
     }
-    return SUMS.complete(
+    of_the_sum = [name for name in TALLY_KEY if name not in OF_THE_CODE]
+    by_code = (
         recoveries.lazy()
         .filter(pl.col("set_aside").is_null())
-        .with_columns(*tally_keys(assumptions), **amounts)
-        .group_by(TALLY_KEY)
+        .with_columns(
+            *tally_keys(assumptions), **amounts, month=calendar_month(), agency="reporting_agency"
+        )
+        .group_by("tag_code", "month", "agency", "length_code", *of_the_sum)
         .agg(
             pl.col(*amounts).sum(),
             pl.col("source_cv").max(),
+            pl.col("recovery_location_name", *OF_THE_CODE).first(),
             observed=pl.len(),
+            measured=pl.col("length_sum").count(),
             largest=pl.col("estimated").max(),
+        )
+        .with_columns(tally=pl.struct(TALLY_KEY).hash())
+        .collect(engine="streaming")
+    )
+    sums = (
+        by_code.lazy()
+        .group_by("tally")
+        .agg(
+            pl.col(TALLY_KEY).first(),
+            pl.col("observed", "estimated", "sampling_variance", "in_hand", "time_sum").sum(),
+            pl.col("source_cv", "largest").max(),
+            whole_release=(pl.col("estimated") * production.fill_null(float("nan"))).sum(),
+            release_variance=(pl.col("sampling_variance") * production**2).sum(),
+            release_in_hand=(pl.col("in_hand") * production).sum(),
         )
         .with_columns(month=pl.when(assumptions.by_month).then((pl.col("run_month") - 1) % 12 + 1))
         .collect(engine="streaming")
     )
+    return SUMS.complete(sums), CODE_SUMS.conform(by_code)
 
 
 def example_place(key: str, fishery: str, assumptions: Assumptions) -> tuple[str, tuple[str, str]]:

@@ -22,7 +22,15 @@ APPROXIMATE, COMMITTEE_TABLES = ": approximate: ", "Chinook Technical Committee:
 # The starts of the columns that the page does not show, by table.
 REPEATED = ["brood_year", "mark", "status", "lower_bound"]
 LEFT_OUT = {
-    "groups": ["hatchery_return", "whole_release", "spawner_", "landed", "stray", ".*_strays"],
+    "groups": [
+        "hatchery_return",
+        "whole_release",
+        "spawner_",
+        "landed",
+        "stray",
+        ".*_strays",
+        "sar_[aec]",
+    ],
     "exploitation": [
         *REPEATED,
         "catch_year",

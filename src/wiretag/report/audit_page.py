@@ -12,10 +12,12 @@ from wiretag.report.pages import (
     document,
     findings_section,
     line_chart,
+    percent,
     series,
 )
 
 MOST_FILES_NAMED = 40
+MOST_FISHERIES_NAMED = 3
 YEAR_AXIS = axis(
     "catch_year", "Catch year", scale={"zero": False}, axis={"format": "d", "tickMinStep": 1}
 )
@@ -45,19 +47,79 @@ COLUMNS = {
 }
 
 
+def _main_stock(study: Content) -> pl.DataFrame:
+    """The fisheries of the stock with the most tags."""
+    table = study.tables.get("stock_coverage", pl.DataFrame())
+    return table.filter(stock=table["stock"][0]) if table.height else table
+
+
+def _species(study: Content) -> list[str | None]:
+    """Those of the strata, with the stock's own first."""
+    if "coverage" not in study.tables:
+        return []
+    own = _main_stock(study).get_column("species", default=pl.Series()).to_list()
+    found = study.tables["coverage"]["species"].unique().sort(nulls_last=True)
+    return sorted(found, key=lambda species: species not in own)
+
+
+def _named(species: str | None) -> str:
+    return "Chinook" if species == "chinook" else species or "fish of no stated species"
+
+
+def _thinly_sampled(stock: pl.DataFrame, guideline: float) -> str:
+    name, years = stock.select("stock", "years").row(0)
+    thin = stock.filter(~pl.col("meets_guideline")).with_columns(
+        rate=pl.min_horizontal("sample_rate", "tag_sample_rate")
+    )
+    if thin.is_empty():
+        return f"Every fishery that caught {name} in {years} met the {guideline:.0%} guideline."
+    worst = "; ".join(
+        f"{row['fishery']} ({percent(row['catch_share'])} of its catch, "
+        f"{percent(row['rate'])} sampled)"
+        for row in thin.head(MOST_FISHERIES_NAMED).to_dicts()
+    )
+    return (
+        f"In {years}, {thin['catch_share'].sum():.0%} of the catch of {name} was in fisheries "
+        f"sampled below the {guideline:.0%} guideline. The most tags were lost in: {worst}."
+    )
+
+
+def _stock_section(stock: pl.DataFrame) -> Section:
+    columns = {
+        "fishery": ("Fishery", ""),
+        "catch_share": ("Share of its catch", ".1%"),
+        "recoveries": ("Tags", ","),
+        "tag_sample_rate": ("Tags per fish caught", ".0%"),
+        "sample_rate": ("Sample rate of strata", ".0%"),
+        "share_unsampled": ("Catch not sampled", ".0%"),
+        "meets_guideline": ("Meets guideline", ""),
+        "tags_lost": ("Tags lost", ",.0f"),
+    }
+    about = (
+        "Tags lost are those that sampling at the guideline would have added. A fishery that "
+        "nobody sampled gave no tags, and so is not listed, even if it caught this stock."
+    )
+    table = Table(stock, columns, "stock_coverage.csv")
+    return Section(f"The fisheries that catch {stock['stock'][0]}", [about, table])
+
+
 def answer(study: Content) -> list[str]:
     """Coverage, the factors, and what the analysis lacks."""
     tables, sentences = study.tables, []
-    if "coverage" in tables:
-        guideline = study.given["settings"]["audit"]["guideline"]
-        overall = study.figures["overall"]
-        caught, unsampled, share = overall.select("caught", "caught_unsampled", "share").row(0)
-        judged = tables["coverage"]["meets_guideline"].drop_nulls()
+    guideline = study.given["settings"]["audit"]["guideline"]
+    if (stock := _main_stock(study)).height:
+        sentences.append(_thinly_sampled(stock, guideline))
+    for species in _species(study):
+        of_it = pl.col("species").eq_missing(species)
+        judged = tables["coverage"].filter(of_it)["meets_guideline"].drop_nulls()
+        catch = "".join(
+            f"Of {row['caught']:,} {_named(species)} caught in fisheries, "
+            f"{row['caught_unsampled']:,} ({row['share']:.0%}) were in strata that nobody sampled. "
+            for row in study.figures["overall"].filter(of_it).to_dicts()
+        )
         sentences.append(
-            f"Of {caught:,} fish caught in fisheries, {unsampled:,} "
-            f"({share:.0%}) were in strata that nobody sampled. "
-            f"{judged.sum():,} of {len(judged):,} fishery-years, escapement included, met the "
-            f"{guideline:.0%} guideline."
+            f"{catch}{judged.sum():,} of {len(judged):,} fishery-years of {_named(species)}, "
+            f"escapement included, met the {guideline:.0%} guideline."
         )
     if "factor_agreement" in tables:
         for row in tables["factor_agreement"].filter(reporting_agency="all").to_dicts():
@@ -71,12 +133,13 @@ def answer(study: Content) -> list[str]:
                     "where the counts allow no factor and none is given."
                 )
             sentences.append(text)
-    if "hidden_tags" in tables:
-        hidden = tables["hidden_tags"]
+    for species in _species(study) if "hidden_tags" in tables else ():
+        hidden = tables["hidden_tags"].filter(pl.col("species").eq_missing(species))
         sentences.append(
             f"Neighbouring strata suggest {hidden['hidden_tags'].sum():,.0f} tagged fish in "
             f"{hidden['caught_imputed'].sum():,} of the {hidden['caught_unsampled'].sum():,} "
-            "unsampled fish, escapement included. Catch with no sampled neighbour is left out."
+            f"unsampled {_named(species)}, escapement included. Catch with no sampled neighbour is "
+            "left out."
         )
     if (lost := tables.get("without_stratum")) is not None:
         sentences.append(f"{lost['without_stratum'].sum():,} recoveries find no stratum.")
@@ -107,10 +170,18 @@ def _by_gear(coverage: pl.DataFrame, guideline: float) -> Section:
     return Section("Coverage by gear", [about, *charts, table])
 
 
-def _most_unsampled(coverage: pl.DataFrame) -> Section:
-    rows = coverage.filter(pl.col("caught_unsampled") > 0).sort("caught_unsampled", descending=True)
+def _most_unsampled(coverage: pl.DataFrame, stock: pl.DataFrame) -> Section:
+    key = ["species", "fishery"]
+    theirs = (
+        pl.struct(key).is_in(stock.select(pl.struct(key)).to_series().implode())
+        if stock.height
+        else pl.lit(False)
+    )
+    rows = coverage.filter(pl.col("caught_unsampled") > 0).with_columns(theirs=theirs)
+    rows = rows.sort("theirs", "caught_unsampled", descending=True)
     table = Table(rows, PLACE | AGENCY | COVERAGE, "coverage_by_agency.csv")
-    return Section("The most unsampled catch", [table])
+    about = ["The fisheries that catch this stock come first."] * bool(stock.height)
+    return Section("The most unsampled catch", [*about, table])
 
 
 def _factors(agreement: pl.DataFrame, disagreements: pl.DataFrame) -> Section:
@@ -194,11 +265,12 @@ def _matrix(matrix: pl.DataFrame) -> Section:
 
 def page(study: Content) -> str:
     """The whole report."""
-    tables, sections = study.tables, []
+    tables, stock = study.tables, _main_stock(study)
+    sections = [_stock_section(stock)] if stock.height else []
     if "coverage" in tables:
         guideline = study.given["settings"]["audit"]["guideline"]
         sections.append(_by_gear(tables["coverage_by_gear"], guideline))
-        sections.append(_most_unsampled(tables["coverage_by_agency"]))
+        sections.append(_most_unsampled(tables["coverage_by_agency"], stock))
     if "factor_agreement" in tables:
         sections.append(_factors(tables["factor_agreement"], tables["factor_disagreements"]))
     if "hidden_tags" in tables:

@@ -9,7 +9,7 @@ WEAK_SPOTS_NAMED = 3
 HEADLINES = {
     ("aeq_er", "marked"): "marked aeq_er",
     ("aeq_er", "unmarked"): "unmarked aeq_er",
-    ("survival", "marked"): "marked survival",
+    ("survival", "marked"): "marked survival to the first ocean age",
     ("forward", "unmarked"): "unmarked deaths, forward",
 }
 SCORES = {

@@ -13,6 +13,13 @@ from wiretag.tables.treaty import REFERENCE
 Row = Mapping[str, Any]
 TOP_FISHERIES = 3
 FISH = {"marked": "fin-clipped (marked)", "unmarked": "unclipped (unmarked)"}
+SAR_CAUTIONS = {
+    "no_recoveries": "no tag was found",
+    "unfinished": "older fish are still to come",
+    "late_start": "its first years are not on file",
+    "no_escapement": "escapement is missing",
+    "unexpanded_escapement": "much of the escapement is not expanded",
+}
 STATUS_CAUTIONS = {
     "projected": "Older fish of this brood are still to return or to be reported, so its later "
     "ages are projected. Its simple rate covers only the ages seen.",
@@ -26,6 +33,8 @@ STATUS_CAUTIONS = {
     "unexpanded_escapement": "Too many tags from hatcheries and spawning grounds have no estimate "
     "of the fish that they stand for, so this brood's rates are left empty.",
     "no_recoveries": "No recovery of this brood can be counted in its rates.",
+    "no_life_history": "wiretag reconstructs cohorts of Chinook and coho only, so this brood has "
+    "its returns and its catch, but no exploitation rates.",
     "not_converged": "Deaths of undersized fish and the cohort did not settle on each other, so "
     "the rates are left empty.",
 }
@@ -65,6 +74,12 @@ def opening() -> pl.Expr:
     return pl.col("group") == pl.col("group").sort_by(merit).last().over("stock")
 
 
+def sar_in_words(group: Row) -> str:
+    """A group's SAR with its interval, and why it runs low if it does."""
+    reasons = [SAR_CAUTIONS[flag] for flag in (group["sar_flag"] or "").split()]
+    return _with_interval(group, "sar") + f", but {' and '.join(reasons)}" * bool(reasons)
+
+
 def doubts(group: Row) -> list[str]:
     """What a biologist would doubt about a group, in sentences."""
     reasons = [DOUBT_CAUTIONS[code] for code in (group["doubts"] or "").split()]
@@ -94,6 +109,7 @@ def headlines(analysis: Content) -> pl.DataFrame:
         "jack_recoveries",
         "ser_bound",
         "^aeq_er.*$",
+        "^sar(_low|_high|_flag)?$",
         "doubts",
         "unreported_catch",
         "given_escapement",
@@ -193,6 +209,12 @@ def _share(row: Row) -> str:
     return f"{name} took {_with_interval(row, 'aeq_er', after=few)}"
 
 
+def _sar(group: Row) -> list[str]:
+    if not group["sar"]:
+        return []
+    return [f"Its smolt-to-adult return, to fisheries and escapement, is {sar_in_words(group)}."]
+
+
 def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) -> list[str]:
     fish = f"the {FISH[group['mark']]} fish of brood {group['brood_year']}"
     if group["aeq_er"] is None:
@@ -203,7 +225,7 @@ def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) 
             else ""
         )
         none = " No other brood of this stock has one either." if group["opening"] else ""
-        return [f"The records give no rate to quote for {fish}.{most}{none}"]
+        return [f"The records give no rate to quote for {fish}.{most}{none}", *_sar(group)]
     verb = "is projected to kill" if group["status"] == PROJECTED else "killed"
     at_least = "at least " if group["lower_bound"] else ""
     text = [
@@ -230,6 +252,7 @@ def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) 
         basis
         + f" It is the latest brood with complete records{' and enough tags' * enough}." * latest
     )
+    text += _sar(group)
     if unmarked:
         basis = (
             "It comes from unclipped fish that were tagged too"

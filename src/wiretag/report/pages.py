@@ -15,6 +15,22 @@ from wiretag.version import __version__
 TEMPLATES = Path(__file__).parent / "templates"
 MOST_ROWS = 400
 Spec = dict[str, Any]
+MEASURE_NAMES = {
+    "sar": "smolt-to-adult return",
+    "sar_adults": "return without jacks",
+    "sar_escapement": "return to escapement",
+    "sar_chosen": "return to the chosen fisheries",
+    "survival": "survival to the first ocean age",
+    "ser": "simple exploitation rate",
+    "aeq_er": "brood-year exploitation rate",
+    "cyer": "calendar-year exploitation rate",
+    "mean_age": "mean age at return",
+    "stray_rate": "share of escapement on spawning grounds",
+    "out_of_basin_stray_rate": "straying out of the basin",
+    "distribution": "spread of the catch at sea",
+    "catch_share": "share of the catch at sea",
+    "landed": "landed catch",
+}
 
 
 @dataclass(frozen=True)

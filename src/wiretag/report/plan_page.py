@@ -30,14 +30,54 @@ def answer(study: Content) -> list[str]:
             f"From {len(broods)} complete brood{plural} of {study.given['stock']}, "
             f"{as_ranges(broods)}:"
         )
-    sentences += map(_precision_and_needs, study.tables["plan"].to_dicts())
+    if "experiment" in study.tables:
+        sentences.append(_experiment_in_words(study))
+    if "plan" in study.tables:
+        sentences += map(_precision_and_needs, study.tables["plan"].to_dicts())
     if "cheapest" in study.tables:
         sentences.append(_least_cost(study.tables["cheapest"].to_dicts()))
     return sentences
 
 
+def _experiment_in_words(study: Content) -> str:
+    table, asked = study.tables["experiment"], study.given["design"]
+
+    def design(row: dict[str, Any]) -> str:
+        years, codes = row["years"], row["codes"]
+        return f"{years} brood{'s' * (years > 1)} with {codes} code{'s' * (codes > 1)} a release"
+
+    first, possible = table.row(0, named=True), table.drop_nulls("tags_needed")
+    aim = f"To find a return {asked['detect']:g} times another's, with {asked['power']:.0%} power"
+    if first["tags_needed"]:
+        return f"{aim}: {design(first)} take {first['tags_needed']:,} tags in each, every year."
+    text = (
+        f"{aim}: {design(first)} will not do with any number of tags, since codes that are treated "
+        f"alike differ by {first['replicate_cv']:.0%}."
+    )
+    if possible.is_empty():
+        return text
+    best = possible.sort("years", "tags_needed").row(0, named=True)
+    return f"{text} The quickest way is {design(best)}, and {best['tags_needed']:,} tags in each."
+
+
+def _experiment(table: pl.DataFrame) -> Section:
+    columns = {
+        "years": ("Broods", "d"),
+        "codes": ("Codes in each release", "d"),
+        "tags_needed": ("Tags in each release, each year", ","),
+        "total_tags": ("Tags in all", ","),
+        "power_at_most": ("Power with any number of tags", ".0%"),
+        "power_with_tags": ("Power with the present tags", ".0%"),
+    }
+    about = (
+        "Each code must be a pond or raceway of its own. An empty cell means that no number of "
+        "tags will do. A difference that changes from year to year takes more broods than this."
+    )
+    return Section("Comparing two releases", [about, Table(table, columns, "experiment.csv")])
+
+
 def _precision_and_needs(row: dict[str, Any]) -> str:
-    ways = []
+    ways, fishery = [], "all fisheries" if row["fishery"] == "all" else row["fishery"]
     if row["tags_needed"]:
         ways.append(f"{row['tags_needed']:,} tags")
     if row["sample_rate_needed"]:
@@ -45,7 +85,7 @@ def _precision_and_needs(row: dict[str, Any]) -> str:
     needs = f" A PSE of {row['target_pse']:g}% takes {' or '.join(ways)}." if ways else ""
     return (
         f"With {row['tags']:,} tags and {row['sample_rate']:.0%} sampled, "
-        f"expect {row['expected_recoveries']:,.1f} recoveries in {row['fishery']} "
+        f"expect {row['expected_recoveries']:,.1f} recoveries in {fishery} "
         f"and a PSE of {row['pse']:.1f}% on its rate of {row['ser']:.1%}."
         f"{needs} {row['note'] or ''}"
     ).strip()
@@ -139,10 +179,10 @@ def _cheapest(cheapest: pl.DataFrame) -> Section:
 
 def page(study: Content) -> str:
     """The whole report."""
-    sections = [_options(study.tables["options"])] if "options" in study.tables else []
-    if "cheapest" in study.tables:
-        sections.append(_cheapest(study.tables["cheapest"]))
-    sections += _paper_curves(study) + findings_section(study.tables["findings"])
+    parts = {"experiment": _experiment, "options": _options, "cheapest": _cheapest}
+    sections = [part(study.tables[name]) for name, part in parts.items() if name in study.tables]
+    sections += _paper_curves(study) if "curves" in study.figures else []
+    sections += findings_section(study.tables["findings"])
     about = (
         "PSE is the standard error as a percentage of the estimate. Figures are after "
         "Alexandersdottir and others (2004)."

@@ -42,7 +42,8 @@ OF_A_RUN = (
     {"adjustedestimatednumber", "fisherycoarseid"},
     {"brood", "tag_code", "tagged", "released"},
 )
-COMMITTEE_SUFFIXES = (".hrj", ".rds")
+HRJ_SUFFIX = ".hrj"
+IN_THEIR_RDS = "FisheryCoarseID"
 
 
 def is_of_a_run(names: Collection[str]) -> bool:

@@ -22,6 +22,26 @@ RUNS = {
     "7": "late fall",
     "8": "upriver bright",
 }
+# The words that workbooks use in place of codes, in lower case and with letters only.
+CODES_OF_WORDS = {
+    "species": {name + end: code for code, name in SPECIES.items() for end in ("", "salmon")},
+    "run": {name.replace(" ", ""): code for code, name in RUNS.items()},
+    **{
+        f"cwt_{nth}_mark": {
+            **dict.fromkeys(("ad", "adclip", "adclipped", "adcwt", "clipped", "marked"), "5000"),
+            **dict.fromkeys(("um", "unmarked", "unclipped", "nomark", "noclip", "cwtonly"), "0000"),
+        }
+        for nth in ("1st", "2nd")
+    },
+}
+LENGTHS = {
+    "0": "fork",
+    "1": "mid-eye to fork",
+    "2": "mid-eye to caudal peduncle",
+    "3": "total",
+    "4": "eye to gill cover",
+    "5": "snout to gill cover",
+}
 DECODED = "1"
 VOLUNTARY_SAMPLE_TYPES = ("2", "3", "6")
 SAMPLE_TYPE_COUNTED_ELSEWHERE = "5"

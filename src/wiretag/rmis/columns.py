@@ -17,6 +17,7 @@ ValueType = Literal[
     "year",
     "count",
     "number",
+    "measure",
     "date",
 ]
 
@@ -35,11 +36,6 @@ class Layout:
     required: Collection[str]
     needed_for: Mapping[str, str] = field(default_factory=dict)
 
-
-RENAMED = {
-    "estimated_number": "number_cwt_estimated",
-    "number_estimated": "number_cwt_estimated",
-}
 
 MARK_PAIRS = ("cwt_1st", "cwt_2nd", "non_cwt_1st", "non_cwt_2nd")
 SUMMARY_COUNTS = (
@@ -62,30 +58,28 @@ HEAD_COUNTS = tuple(
     )
 )
 
-# Some recovery downloads carry these beside each fish.
-RELEASE_DETAILS: dict[str, ValueType] = {
-    "brood_year": "year",
-    "run": "code",
-    "hatchery_location_code": "location",
-    "stock_location_code": "location",
-    "release_location_code": "location",
-    "hatchery_location_name": "name",
-    "stock_location_name": "name",
-    "release_location_name": "name",
-    "last_release_date_year": "year",
-}
-
 RELEASES = Layout(
     label="releases",
     columns={
         "tag_code_or_release_id": "tag",
         "submission_date": "date",
         "species": "code",
-        **RELEASE_DETAILS,
+        "brood_year": "year",
+        "run": "code",
+        "hatchery_location_code": "location",
+        "stock_location_code": "location",
+        "release_location_code": "location",
+        "hatchery_location_name": "name",
+        "stock_location_name": "name",
+        "release_location_name": "name",
+        "last_release_date_year": "year",
         "first_release_date": "date",
         "last_release_date": "date",
         "release_stage": "flag",
         "rearing_type": "flag",
+        "release_strategy": "flag",
+        "avg_weight": "measure",
+        "avg_length": "measure",
         "study_type": "flag",
         "study_integrity": "flag",
         "related_group_type": "flag",
@@ -95,7 +89,7 @@ RELEASES = Layout(
         **dict.fromkeys(SUMMARY_COUNTS, "count"),
     },
     signature={"tag_code_or_release_id"},
-    required=("tag_code_or_release_id", "species", "brood_year"),
+    required=("tag_code_or_release_id", "brood_year"),
     needed_for={
         "hatchery_location_code": "telling stocks apart",
         "stock_location_code": "telling stocks apart",
@@ -131,6 +125,8 @@ RECOVERIES = Layout(
         "catch_sample_id": "id",
         "sample_type": "code",
         "number_cwt_estimated": "number",
+        "length": "measure",
+        "length_code": "code",
     },
     signature={"tag_code", "recovery_id", "recovery_location_code", "tag_status", "recovery_date"},
     required=("tag_code", "run_year", "fishery", "number_cwt_estimated"),
@@ -147,6 +143,16 @@ RECOVERIES = Layout(
         "sample_type": "leaving out voluntary returns from sampled fisheries (type 5)",
     },
 )
+
+# Some downloads carry these beside each fish.
+RELEASE_DETAILS: dict[str, ValueType] = {
+    name: kind
+    for name, kind in RELEASES.columns.items()
+    if name not in (*RECOVERIES.columns, *RELEASES.signature)
+} | {"recorded_mark": "mark"}
+# Not RMIS's, in which a row is one fish.
+NUMBER_OBSERVED = "number_observed"
+TAGGED_COUNTS = ("cwt_1st_mark_count", "cwt_2nd_mark_count", *SUMMARY_COUNTS[:2])
 
 CATCH_SAMPLE = Layout(
     label="catch/sample",
@@ -201,7 +207,13 @@ CATCH_SAMPLE = Layout(
 
 LOCATIONS = Layout(
     label="locations",
-    columns={"location_code": "location", "location_type": "code", "name": "name"},
+    columns={
+        "location_code": "location",
+        "location_type": "code",
+        "name": "name",
+        "latitude": "measure",
+        "longitude": "measure",
+    },
     signature={"location_type"},
     required=("location_code", "location_type", "name"),
 )
@@ -212,10 +224,6 @@ LAYOUTS: dict[Kind, Layout] = {
     "catch_sample": CATCH_SAMPLE,
     "locations": LOCATIONS,
 }
-KNOWN = {name for layout in LAYOUTS.values() for name in layout.columns} | {
-    *RENAMED,
-    "recorded_mark",
-}
 
 # Codes that changed between downloads of different ages, which would break joins on agency.
 LATER_AGENCY_CODES = {
@@ -225,23 +233,3 @@ LATER_AGENCY_CODES = {
     "NSRA": "NSRAA", "PGAM": "PGST", "PWHA": "POWHA", "PWSA": "PWSAC", "SJ": "SJC",
     "SSC": "SRSC", "SSRA": "SSRAA", "WREG": "RFEG",
 }  # fmt: skip
-
-FEWEST_MATCHING_COLUMNS = 3
-
-
-def recognise(names: Collection[str]) -> Kind | None:
-    """The kind of record that a header describes, if any."""
-    present = {RENAMED.get(name, name) for name in names}
-    if "counted_as" in present:  # wiretag's own list of recoveries
-        return None
-    matches = {
-        kind: len(present & set(layout.columns))
-        for kind, layout in LAYOUTS.items()
-        if present & set(layout.signature)
-    }
-    if "recoveries" in matches and {"run_year", "fishery"} <= present:
-        return "recoveries"  # even when release or stratum columns have been joined on
-    if "releases" not in matches and {"cwt_1st_mark", "cwt_1st_mark_count"} & present:
-        matches["releases"] = len(present & set(RELEASES.columns))
-    best = max(matches, key=matches.__getitem__, default=None)
-    return best if best and matches[best] >= FEWEST_MATCHING_COLUMNS else None

@@ -11,17 +11,26 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.formats import limits, values
 from wiretag.formats.opening import blamed_on
-from wiretag.formats.text import THREADS, Runs, TextTable, report_truncation, tidy_name
+from wiretag.formats.text import (
+    THREADS,
+    Runs,
+    TextTable,
+    refuse_repeats,
+    report_truncation,
+    tidy_name,
+)
 from wiretag.formats.values import BadValue, clean_code, clean_text, evaluate, map_distinct, refuse
+from wiretag.rmis.codes import CODES_OF_WORDS
 from wiretag.rmis.columns import (
     LATER_AGENCY_CODES,
     LAYOUTS,
+    NUMBER_OBSERVED,
     RELEASE_DETAILS,
-    RENAMED,
     Kind,
     Layout,
     ValueType,
 )
+from wiretag.rmis.headings import HOW_TO_NAME, Headings, rmis_names
 
 TEXT_CLEANERS: dict[ValueType, Callable[[pl.Expr], pl.Expr]] = {
     "tag": clean_code,
@@ -40,6 +49,7 @@ DATA_TYPES: dict[ValueType, pl.DataType] = {
     "date": pl.Int32(),
     "count": pl.Int64(),
     "number": pl.Float64(),
+    "measure": pl.Float64(),
 }
 ALLOWED = {
     "adclip_selective_fishery": ("^[SMN]$", "S, M or N"),
@@ -55,6 +65,7 @@ ALLOWED = {
 Result = TypeVar("Result")
 
 SPREADSHEET_ROWS = 2**20
+OTHER = "other: "  # marks the columns of a release that only a comparison has a use for
 
 
 def text_type(value_type: ValueType) -> pl.DataType:
@@ -87,8 +98,10 @@ def _convert(
         return _clean_ids(text)
     if value_type == "date":
         return values.parse_dates(text, day_first)
+    if value_type == "measure":
+        return _measures(text)
     if value_type in TEXT_CLEANERS:
-        cleaned = evaluate(text, TEXT_CLEANERS[value_type])
+        cleaned = evaluate(_words_as_codes(name, text), TEXT_CLEANERS[value_type])
         if name in ALLOWED:
             pattern, expected = ALLOWED[name]
             refuse(text, ~cleaned.str.contains(pattern), f"should be {expected}. Correct it")
@@ -102,6 +115,20 @@ def _convert(
     return numbers
 
 
+def _words_as_codes(name: str, text: pl.Series) -> pl.Series:
+    if name not in CODES_OF_WORDS:
+        return text
+    word = text.str.to_lowercase().str.replace_all("[^a-z0-9]", "")
+    return word.replace_strict(CODES_OF_WORDS[name], default=None).fill_null(text)
+
+
+def _measures(text: pl.Series) -> pl.Series:
+    """Sizes and coordinates. No rate rests on them, so one that is unreadable stops no run."""
+    plain = evaluate(text, clean_code).str.replace_many([",", "\u2212"], [".", "-"])
+    numbers = plain.cast(pl.Float64, strict=False)
+    return evaluate(numbers, lambda number: pl.when(number.is_finite()).then(number))
+
+
 def _clean_ids(text: pl.Series) -> pl.Series:
     """Ids are nearly all clean, so only doubtful ones are reworked."""
     doubtful = ~text.str.contains(r"^[0-9A-MO-Z][0-9A-Za-z_-]*$").fill_null(True)
@@ -110,19 +137,30 @@ def _clean_ids(text: pl.Series) -> pl.Series:
     return text.clone().scatter(doubtful.arg_true(), evaluate(text.filter(doubtful), clean_code))
 
 
-def describes_releases(table: TextTable, kind: Kind) -> bool:
-    """Whether these are recoveries that were downloaded with the details of their releases."""
-    return kind == "recoveries" and "brood_year" in table.columns
+def _wanted_columns(table: TextTable, kind: Kind, headings: Headings) -> dict[str, ValueType]:
+    """A kind's own columns. Recoveries may also count several fish, and describe their releases."""
+    types = dict(LAYOUTS[kind].columns)
+    if kind == "recoveries":
+        described = headings.sources(table.columns, ["brood_year"])
+        further: dict[str, ValueType] = {NUMBER_OBSERVED: "count"}
+        further |= RELEASE_DETAILS if described else {}
+        types |= {name: further[name] for name in headings.sources(table.columns, further)}
+    return types
 
 
-def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFrame:
+def parse_records(
+    table: TextTable, kind: Kind, headings: Headings, findings: Findings
+) -> pl.DataFrame:
     """Typed records with `file` and `row`. Codes are categorical text; absent columns are null."""
-    layout = LAYOUTS[kind]
-    types = dict(layout.columns)
-    if describes_releases(table, kind):
-        types |= {**RELEASE_DETAILS, "recorded_mark": "mark"}
-    sources = _source_columns(table, types)
-    _check_columns(table, layout, sources, findings)
+    layout, types = LAYOUTS[kind], _wanted_columns(table, kind, headings)
+    sources = headings.sources(table.columns, types)
+    refuse_repeats(table, {heading for each in sources.values() for heading in each})
+    if any(name not in sources for name in layout.required):
+        raise WiretagError(
+            f"{table.name}: {headings.shortfall(table.columns, kind)}. "
+            f"Download it again with all columns. {HOW_TO_NAME}"
+        )
+    _report_columns(table, layout, sources, findings)
     with blamed_on(table.name):
         rows, text = _collect(table, sources, types)
     if not rows.is_empty() and rows[-1] == SPREADSHEET_ROWS:
@@ -132,18 +170,28 @@ def parse_records(table: TextTable, kind: Kind, findings: Findings) -> pl.DataFr
             findings,
         )
     file = pl.lit(table.name, pl.Categorical)
-    if (headers := _repeated_headers(text, layout)) is not None:
+    if (headers := _repeated_headers(text, layout, sources)) is not None:
         whole = pl.DataFrame([rows, *(column.whole() for column in text.values())])
-        _check_headers(table.name, whole.filter(headers))
+        _check_headers(table.name, whole.filter(headers), sources)
         rows, text = _by_row(whole.filter(~headers))
         file = pl.lit(_part_names(table.name, headers))
     records = pl.DataFrame({"row": rows, **_parse_columns(table, rows, text, types)})
     records = records.with_columns(file=file)
     for column in _dates(text, types):
         _report_lost_dates(table.name, column, findings)
+    for name in (name for name in sources if types[name] == "measure"):
+        _report_unread(table.name, text[name], findings)
     if all(records[name].has_nulls() for name in sources):
         records = records.filter(pl.any_horizontal(pl.col(*sources).is_not_null()))
-    return records
+    return _with_other_columns(records, table) if kind == "releases" else records
+
+
+def _with_other_columns(releases: pl.DataFrame, table: TextTable) -> pl.DataFrame:
+    """Every column of the file again, as text, since releases may be compared by any."""
+    names = [name for name in table.columns if not name.startswith("_")]
+    with blamed_on(table.name):
+        text = table.rows.select("row", pl.col(names).name.prefix(OTHER)).collect()
+    return releases.join(text, on="row", how="left", maintain_order="left")
 
 
 def _collect(
@@ -217,25 +265,20 @@ def no_records(kind: Kind) -> pl.DataFrame:
     return pl.DataFrame(schema={"row": pl.UInt32(), **schema, "file": pl.Categorical()})
 
 
-def _source_columns(table: TextTable, types: Mapping[str, ValueType]) -> dict[str, list[str]]:
-    """Where each wanted column comes from. Stacked files may hold a column under both names."""
-    found = {
-        name: [column for column in table.columns if RENAMED.get(column, column) == name]
-        for name in types
-    }
-    return {name: present for name, present in found.items() if present}
-
-
-def _check_columns(
-    table: TextTable, layout: Layout, sources: Collection[str], findings: Findings
+def _report_columns(
+    table: TextTable, layout: Layout, sources: Mapping[str, list[str]], findings: Findings
 ) -> None:
-    missing = [name for name in layout.required if name not in sources]
-    if missing:
-        listed = ", ".join(missing).replace("cwt_estimated", "cwt_estimated (estimated_number)")
-        raise WiretagError(
-            f"{table.name}: holds {layout.label} but lacks the column {listed}, without which "
-            "they cannot be counted. Download it again with all columns."
-        )
+    renamed = [
+        f"{each[0]} as {name}" for name, each in sources.items() if each[0] not in rmis_names(name)
+    ]
+    findings.add(
+        "columns_renamed",
+        "info",
+        len(renamed),
+        f"Headings of these {layout.label} are not RMIS's.",
+        f"Read {', '.join(renamed)}.",
+        file=table.name,
+    )
     summarised = "tagged_adclipped" in sources and "cwt_1st_mark_count" not in sources
     for name, purpose in layout.needed_for.items():
         replaced = f"{name}_year" in sources or (summarised and name.startswith("cwt_"))
@@ -250,10 +293,12 @@ def _check_columns(
             )
 
 
-def _repeated_headers(text: Mapping[str, Runs], layout: Layout) -> pl.Series | None:
+def _repeated_headers(
+    text: Mapping[str, Runs], layout: Layout, sources: Mapping[str, list[str]]
+) -> pl.Series | None:
     """Which rows are headers, as in files joined end to end; None if none is."""
     first = next(name for name in layout.required if layout.columns[name] != "id")
-    heading = "(?i)^[^a-z0-9]*{}[^a-z0-9]*$".format(first.replace("_", "[^a-z0-9]+"))
+    heading = "(?i)^[^a-z0-9]*{}[^a-z0-9]*$".format(sources[first][0].replace("_", "[^a-z0-9]+"))
     is_header = map_distinct(text[first].values, lambda value: value.str.contains(heading))
     return text[first].spread(is_header.fill_null(False)) if is_header.any() else None
 
@@ -264,10 +309,12 @@ def _part_names(file: str, headers: pl.Series) -> pl.Series:
     return pl.Series(names, dtype=pl.Categorical).gather(headers.cum_sum().filter(~headers))
 
 
-def _check_headers(file: str, headers: pl.DataFrame) -> None:
+def _check_headers(file: str, headers: pl.DataFrame, sources: Mapping[str, list[str]]) -> None:
     for header in headers.iter_rows(named=True):
         row = header.pop("row")
-        if any(RENAMED.get(tidy_name(c), tidy_name(c)) != name for name, c in header.items()):
+        if any(
+            tidy_name(c) not in (*rmis_names(name), *sources[name]) for name, c in header.items()
+        ):
             raise WiretagError(
                 f"{file}, row {row}: a second header has other columns than the first, or has "
                 "them in another order. Give the two tables as separate files."
@@ -283,4 +330,18 @@ def _report_lost_dates(file: str, dates: Runs, findings: Findings) -> None:
         f"A spreadsheet turned values of {dates.values.name} into exponents.",
         "Treated as unknown dates. Download the file again to restore them.",
         file=file,
+    )
+
+
+def _report_unread(file: str, measures: Runs, findings: Findings) -> None:
+    text = values.distinct_values(measures.values).cast(pl.String)
+    unread = text.filter(_measures(text).is_null() & evaluate(text, clean_text).is_not_null())
+    findings.add(
+        "measure_unread",
+        "info",
+        int(measures.spread(measures.values.is_in(unread.to_list())).sum()) if len(unread) else 0,
+        f"Values of {measures.values.name} are not numbers.",
+        "Treated as blank. No rate depends on them.",
+        file=file,
+        sample=unread.sort(),
     )

@@ -7,20 +7,26 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from wiretag.errors import WiretagError
-from wiretag.findings import Findings
-from wiretag.formats import archives, sources
-from wiretag.formats.opening import Input, as_polars, open_tables, scratch_folder
+from wiretag.findings import SAMPLE_SIZE, Findings
+from wiretag.formats import archives, rds, sources
+from wiretag.formats.opening import Input, open_tables, scratch_folder
 from wiretag.formats.sources import Source
-from wiretag.formats.text import TextTable, from_frame
-from wiretag.rmis import auxiliary, columns, overlaps, releases, repairs
-from wiretag.rmis.columns import Kind
+from wiretag.formats.text import TextTable, as_polars, from_frame
+from wiretag.formats.values import clean_text
+from wiretag.rmis import auxiliary, overlaps, releases, repairs
+from wiretag.rmis.columns import LAYOUTS, NUMBER_OBSERVED, RELEASE_DETAILS, Kind
+from wiretag.rmis.headings import HOW_TO_NAME, Headings
 from wiretag.rmis.overlaps import newest_strata
-from wiretag.rmis.parsing import describes_releases, no_records, parse_records
+from wiretag.rmis.parsing import OTHER, no_records, parse_records
+
+Columns = Mapping[str, str | Sequence[str]]
 
 FILES_AT_ONCE = 2
+MOST_FISH_IN_ROWS = 50_000_000  # that rows for several fish may stand for
 BULK_BYTES = 2**27  # from here on, the compiled reader repays its loading
 
 
@@ -71,9 +77,20 @@ class Records:
     findings: pl.DataFrame
     auxiliary: tuple[Path | pl.DataFrame, ...] = ()
     committee: tuple[Path, ...] = ()
+    _release_text: pl.DataFrame = field(default_factory=pl.DataFrame, repr=False, compare=False)
 
 
-def read(inputs: Input | Iterable[Input]) -> Records:
+def release_text(records: Records) -> pl.DataFrame:
+    """Every column of the release files, as text, for each `tag_code`."""
+    return records._release_text  # noqa: SLF001
+
+
+def records_of(inputs: Records | Input | Iterable[Input], columns: Columns) -> Records:
+    """Records as they are, or else those that are read from the inputs."""
+    return inputs if isinstance(inputs, Records) else read(inputs, columns=columns)
+
+
+def read(inputs: Input | Iterable[Input], *, columns: Columns | None = None) -> Records:
     """Read records of the Regional Mark Information System (RMIS), once for several analyses.
 
     Releases, recoveries, catch/sample records and locations are told apart by their columns, in
@@ -85,8 +102,11 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     ----------
     inputs : path, table, or a list or mapping of these
         Files, folders, or Polars or pandas tables. A file may be delimited text, an Excel workbook,
-        Parquet, or a zip or gzip archive. Folders are searched to any depth. The keys of a mapping
-        are ignored.
+        Parquet, R's RDS or RData, or a zip or gzip archive. Folders are searched to any depth. The
+        keys of a mapping are ignored.
+    columns : mapping of str to str or list of str, optional
+        Your own headings for RMIS's columns, such as ``{"tag_code": "Code"}``. Those of DFO's MRP
+        Extractor, the Chinook Technical Committee's database and WDFW's workbooks are known.
 
     Returns
     -------
@@ -119,11 +139,11 @@ def read(inputs: Input | Iterable[Input]) -> Records:
     opened = [file for file in files if file.worth_opening]
     for file in opened:
         archives.container_of(file)  # refuses an oversized file before anything is read or hashed
-    findings = Findings()
+    findings, headings = Findings(), Headings.of(columns or {})
     with ThreadPoolExecutor(1) as hasher:
         listing = hasher.submit(sources.listing, opened)
-        parts, described, own, theirs = _parse_all(files, frames, findings)
-        tables = _combine(parts, described, findings)
+        parts, own, theirs = _parse_all(files, frames, headings, findings)
+        tables = _combine(parts, findings)
         return Records(
             **tables,
             files=listing.result(),
@@ -135,12 +155,12 @@ def read(inputs: Input | Iterable[Input]) -> Records:
 
 @dataclass
 class _Parsed:
-    """What one input held. `skipped` names its tables that are not RMIS records."""
+    """What one input held. `skipped` names each table that holds no records, and says why."""
 
+    headings: Headings
     records: list[tuple[Kind, pl.DataFrame]] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
     findings: Findings = field(default_factory=Findings)
-    describes_releases: bool = False
     has_auxiliary: bool = False
     is_the_committees: bool = False
 
@@ -151,36 +171,38 @@ class _Parsed:
         if auxiliary.is_of_a_run(names):
             self.is_the_committees = True
             return False
-        if columns.recognise(names) is None:
-            self.skipped.append(name)
+        if self.headings.recognise(names) is None:
+            self.skipped[name] = self.headings.shortfall(names)
             return False
         return True
 
     def add(self, table: TextTable) -> None:
-        kind = columns.recognise(table.columns)
+        kind = self.headings.recognise(table.columns)
         if kind is None:
-            raise _not_rmis(table.name)
-        self.describes_releases |= describes_releases(table, kind)
-        self.records.append((kind, parse_records(table, kind, self.findings)))
+            raise _not_rmis({table.name: self.headings.shortfall(table.columns)})
+        self.records.append((kind, parse_records(table, kind, self.headings, self.findings)))
 
 
-def _parse_file(file: Source, scratch: Path, in_bulk: bool) -> _Parsed:
-    if file.worth_opening and file.path.suffix.lower() in auxiliary.COMMITTEE_SUFFIXES:
-        return _Parsed(is_the_committees=True)
-    parsed = _Parsed()
+def _parse_file(file: Source, headings: Headings, scratch: Path, in_bulk: bool) -> _Parsed:
+    parsed = _Parsed(headings)
+    is_a_run = rds.is_rds(file.path) and rds.mentions(file.path, auxiliary.IN_THEIR_RDS)
+    if is_a_run and not file.named:
+        return _Parsed(headings, skipped={file.name: "is the committee's, and was not named"})
+    if is_a_run or file.path.suffix.lower() == auxiliary.HRJ_SUFFIX:
+        return _Parsed(headings, is_the_committees=True)
     for table in open_tables(
-        file, columns.KNOWN, parsed.is_rmis, scratch, parsed.findings, in_bulk=in_bulk
+        file, headings.known, parsed.is_rmis, scratch, parsed.findings, in_bulk=in_bulk
     ):
         parsed.add(table)
     if file.named and not (parsed.records or parsed.has_auxiliary or parsed.is_the_committees):
-        raise _not_rmis(file.name)
+        raise _not_rmis(parsed.skipped or {file.name: "is empty"})
     return parsed
 
 
 def _parse_all(
-    files: list[Source], frames: list[pl.DataFrame], findings: Findings
-) -> tuple[dict[Kind, list[pl.DataFrame]], bool, tuple[Path | pl.DataFrame, ...], tuple[Path, ...]]:
-    """Each kind's records, whether recoveries describe their releases, and the inputs left unread.
+    files: list[Source], frames: list[pl.DataFrame], headings: Headings, findings: Findings
+) -> tuple[dict[Kind, list[pl.DataFrame]], tuple[Path | pl.DataFrame, ...], tuple[Path, ...]]:
+    """Each kind's records, and the inputs left unread.
 
     Files are read side by side, but everything keeps their order.
     """
@@ -188,42 +210,49 @@ def _parse_all(
     with scratch_folder() as scratch:
         pool = ThreadPoolExecutor(FILES_AT_ONCE)
         try:
-            parsed = list(pool.map(partial(_parse_file, scratch=scratch, in_bulk=in_bulk), files))
+            parsed = list(
+                pool.map(
+                    partial(_parse_file, headings=headings, scratch=scratch, in_bulk=in_bulk), files
+                )
+            )
         finally:
             pool.shutdown(cancel_futures=True)
     own: list[Path | pl.DataFrame] = [
         file.path for file, each in zip(files, parsed, strict=True) if each.has_auxiliary
     ]
     theirs = [file.path for file, each in zip(files, parsed, strict=True) if each.is_the_committees]
-    parsed.append(_Parsed())
+    parsed.append(_Parsed(headings))
     for number, frame in enumerate(frames, start=1):
-        table = from_frame(f"table {number}", frame.lazy(), columns.KNOWN)
+        table = from_frame(f"table {number}", frame.lazy(), headings.known)
         if auxiliary.forms_of(table.columns):
             own.append(frame)
         else:
             parsed[-1].add(table)
     findings.rows += [row for each in parsed for row in each.findings.rows]
-    skipped = [name for each in parsed for name in each.skipped]
+    skipped = {name: why for each in parsed for name, why in each.skipped.items()}
     findings.add(
         "file_skipped",
         "warning",
         len(skipped),
         "Files or sheets are empty, are of an unknown kind, or lack the columns of RMIS records.",
-        "Not read.",
+        f"Not read. {_reasons(skipped)} {HOW_TO_NAME}",
         sample=skipped,
     )
     parts = {
         kind: [records for each in parsed for found, records in each.records if found == kind]
-        for kind in columns.LAYOUTS
+        for kind in LAYOUTS
     }
-    return parts, any(each.describes_releases for each in parsed), tuple(own), tuple(theirs)
+    return parts, tuple(own), tuple(theirs)
 
 
-def _not_rmis(name: str) -> WiretagError:
+def _reasons(skipped: Mapping[str, str]) -> str:
+    return " ".join(f"{name}: {why}." for name, why in list(skipped.items())[:SAMPLE_SIZE])
+
+
+def _not_rmis(skipped: Mapping[str, str]) -> WiretagError:
     return WiretagError(
-        f"{name}: is empty or has no RMIS header. Expected a header row with columns such as "
-        "tag_code_or_release_id (releases), tag_code and run_year (recoveries), catch_year "
-        "(catch/sample) or location_type (locations). Download it as CSV with its header."
+        f"{_reasons(skipped)} With no RMIS header, it cannot be read. Download it as CSV with its "
+        f"header. {HOW_TO_NAME}"
     )
 
 
@@ -233,9 +262,7 @@ def _stack(kind: Kind, parts: dict[Kind, list[pl.DataFrame]]) -> pl.DataFrame:
     return pl.DataFrame([table.drop_in_place(name).rechunk() for name in table.columns])
 
 
-def _combine(
-    parts: dict[Kind, list[pl.DataFrame]], described: bool, findings: Findings
-) -> dict[str, pl.DataFrame]:
+def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[str, pl.DataFrame]:
     with ThreadPoolExecutor(1) as pool:
         stacking = pool.submit(_stack, "recoveries", parts)
         locations = _stack("locations", parts).cast({pl.Categorical: pl.String})
@@ -243,15 +270,58 @@ def _combine(
         released = repairs.restore_release_codes(released, findings)
         released = releases.newest_releases(released, findings)
         released = repairs.drop_damaged_links(released, findings)
+    recoveries = stacking.result()
+    described = "brood_year" in recoveries.columns
     recoveries = repairs.restore_recovery_codes(
-        stacking.result(), released["tag_code"], findings, described=described
+        recoveries, released["tag_code"], findings, described=described
     )
     if described:
         released = releases.releases_from_recoveries(recoveries, released, findings)
-        recoveries = recoveries.drop(*columns.RELEASE_DETAILS, "recorded_mark")
+        # In a joined table, a release that was never recovered has a row to itself.
+        of_a_fish = pl.col("run_year", "fishery", "number_cwt_estimated").is_not_null()
+        recoveries = recoveries.filter(
+            pl.any_horizontal(of_a_fish) | pl.col("brood_year").is_null()
+        ).drop(RELEASE_DETAILS, strict=False)
+    released = releases.species_from_recoveries(released, recoveries, findings)
+    others = [name for name in released.columns if name.startswith(OTHER)]
+    text = {name.removeprefix(OTHER): clean_text(pl.col(name)) for name in others}
     return {
-        "releases": releases.name_places(released, locations),
-        "recoveries": overlaps.mark_overlaps(recoveries, findings),
+        "releases": releases.name_places(released.drop(others), locations),
+        "recoveries": _a_row_per_fish(overlaps.mark_overlaps(recoveries, findings), findings),
         "catch_sample": newest_strata(_stack("catch_sample", parts), findings),
         "locations": locations,
+        "_release_text": released.select(**text | {"tag_code": pl.col("tag_code")}),
     }
+
+
+def _a_row_per_fish(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """A row for several fish becomes one for each, with an equal share of its estimate."""
+    if NUMBER_OBSERVED not in recoveries.columns:
+        return recoveries
+    observed, estimate = pl.col(NUMBER_OBSERVED), pl.col("number_cwt_estimated")
+    if recoveries.select(observed.cast(pl.Float64).sum()).item() > MOST_FISH_IN_ROWS:
+        file, row = recoveries.sort(observed, nulls_last=False).select("file", "row").row(-1)
+        raise WiretagError(
+            f"{file}, row {row}: with this row, the files count more than the limit of "
+            f"{MOST_FISH_IN_ROWS:,} observed recoveries. Check its number of tags."
+        )
+    no_fish = (observed == 0) & (estimate.fill_null(0) == 0)
+    unknown = (observed.fill_null(0) == 0) & (observed.count().over("file") > 0)
+    findings.add_records(
+        "rows_of_several_fish",
+        "info",
+        recoveries.filter(observed > 1),
+        "Rows stand for several observed recoveries.",
+        "Each tag takes an equal share of its row's estimate. If they were sampled at different "
+        "rates, intervals are a little too narrow.",
+    )
+    findings.add_records(
+        "rows_without_tags",
+        "warning",
+        recoveries.filter(unknown),
+        "Rows of a table that counts its tags have a count of 0, or none.",
+        "One with no tag and no estimate is left out. Any other is taken as one tag.",
+    )
+    rows = recoveries.filter(~no_fish.fill_null(False)).with_columns(observed.fill_null(1).clip(1))
+    each = np.repeat(np.arange(rows.height), rows[NUMBER_OBSERVED].to_numpy())
+    return rows.with_columns(estimate / observed).drop(NUMBER_OBSERVED)[each]

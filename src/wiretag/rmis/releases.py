@@ -5,6 +5,7 @@ import polars as pl
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.rmis.columns import MARK_PAIRS, RELEASE_DETAILS, SUMMARY_COUNTS
+from wiretag.rmis.parsing import no_records
 from wiretag.rmis.repairs import is_whole_code
 
 LOCATION_TYPES = {"hatchery": "3", "release": "4", "stock": "5"}
@@ -28,7 +29,10 @@ def tidy_releases(records: pl.DataFrame) -> pl.DataFrame:
     tagged counts comes first means nothing. Tagged counts are already net of tag loss.
     """
     counts = [f"{pair}_mark_count" for pair in MARK_PAIRS]
-    has_pairs = pl.any_horizontal(pl.col(counts[:2]).is_not_null())
+    # Pairs without their marks say less than the counts by fin, where those are there.
+    has_marks = pl.any_horizontal(pl.col(f"{pair}_mark").is_not_null() for pair in MARK_PAIRS[:2])
+    by_fin = pl.any_horizontal(pl.col(SUMMARY_COUNTS[:2]).is_not_null())
+    has_pairs = pl.any_horizontal(pl.col(counts[:2]).is_not_null()) & (has_marks | ~by_fin)
 
     def tagged(fin: str) -> pl.Expr:
         return pl.sum_horizontal(
@@ -115,28 +119,70 @@ def releases_from_recoveries(
     recoveries: pl.DataFrame, releases: pl.DataFrame, findings: Findings
 ) -> pl.DataFrame:
     """Add releases for codes known only from the release details on their recoveries."""
-    clipped = pl.col("recorded_mark").cast(pl.String).str.slice(0, 1)
-    described = (
-        recoveries.filter(pl.col("brood_year").is_not_null(), pl.col("tag_code").is_not_null())
+    details = [name for name in RELEASE_DETAILS if name in recoveries.columns]
+    rows = recoveries.filter(pl.col("brood_year").is_not_null(), pl.col("tag_code").is_not_null())
+    mark = pl.col("recorded_mark") if "recorded_mark" in details else pl.lit(None)
+    clipped = mark.cast(pl.String).str.slice(0, 1)
+    found = (
+        rows.with_columns(clipped=clipped)
         .group_by("tag_code")
         .agg(
-            pl.col("file", "row", "species", *RELEASE_DETAILS).drop_nulls().first(),
-            recorded_unmarked=(clipped == "0").sum() > (clipped == "5").sum(),
+            pl.col("file", "row", "species", *details).drop_nulls().first(),
+            seen_unmarked=(pl.col("clipped") == "0").sum() > (pl.col("clipped") == "5").sum(),
         )
         .cast({pl.Categorical: pl.String})
-        .rename({"last_release_date_year": "release_year"})
         .join(releases, on="tag_code", how="anti")
+        .rename({"tag_code": "tag_code_or_release_id"})
     )
-    described = described.filter(is_whole_code(described["tag_code"]))
+    blank = no_records("releases").cast({pl.Categorical: pl.String})
+    described = tidy_releases(pl.concat([blank, found], how="diagonal_relaxed"))
+    described = described.filter(is_whole_code(described["tag_code"])).with_columns(
+        pl.col("recorded_unmarked").fill_null(
+            pl.when(pl.col("tagged_marked") + pl.col("tagged_unmarked") == 0).then("seen_unmarked")
+        )
+    )
+    counted = pl.col("tagged") > 0
     findings.add_each(
         "release_from_recoveries",
         "warning",
-        described["tag_code"],
+        described.filter(~counted)["tag_code"],
         "Tag codes have no release record, only the release details on their recoveries.",
-        "Their mark is the one that samplers recorded most often. Survival and double index "
-        "estimates need the release file.",
+        "Their mark is the one that samplers recorded most often. Returns per release and double "
+        "index estimates need the release file.",
     )
-    return pl.concat([releases, described], how="diagonal_relaxed").sort("tag_code")
+    findings.add_each(
+        "release_joined_to_recoveries",
+        "info",
+        described.filter(counted)["tag_code"],
+        "Tag codes have their release on the same rows as their recoveries.",
+        "Read from the first such row. A code that was never recovered may have no row, and then "
+        "its group's return per release runs high.",
+    )
+    both = pl.concat([releases, described], how="diagonal_relaxed")
+    return both.select(releases.columns).sort("tag_code")
+
+
+def species_from_recoveries(
+    releases: pl.DataFrame, recoveries: pl.DataFrame, findings: Findings
+) -> pl.DataFrame:
+    """Fill a blank species with that of most of its recoveries, or else of all recoveries."""
+    blank = releases.filter(pl.col("species").is_null())["tag_code"]
+    if blank.is_empty():
+        return releases
+    seen = recoveries.group_by("tag_code", "species").len().drop_nulls()
+    seen = seen.cast({pl.Categorical: pl.String}).sort("len", "species")
+    usual = dict(seen.select("tag_code", "species").rows())
+    only = seen["species"][0] if seen["species"].n_unique() == 1 else None
+    found = pl.col("tag_code").replace_strict(usual, default=only, return_dtype=pl.String)
+    filled = releases.with_columns(pl.col("species").fill_null(found))
+    findings.add_each(
+        "species_from_recoveries",
+        "info",
+        blank.filter(blank.is_in(filled.drop_nulls("species")["tag_code"].implode())),
+        "Releases do not give their species.",
+        "Each takes that of its recoveries. One that has none takes the only species in the files.",
+    )
+    return filled
 
 
 def name_places(releases: pl.DataFrame, locations: pl.DataFrame) -> pl.DataFrame:

@@ -23,7 +23,7 @@ from pydantic_core import ErrorDetails
 
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.formats.encoding import STRAY_BYTES, declared_encoding, guess_code_page
-from wiretag.formats.opening import as_polars
+from wiretag.formats.text import as_polars
 from wiretag.messages import expand_ranges
 
 

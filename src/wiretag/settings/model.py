@@ -22,7 +22,7 @@ from wiretag.settings.fields import (
     Years,
 )
 from wiretag.settings.presets import PresetName
-from wiretag.settings.rules import FisheryRule, PrespawnRule, Species
+from wiretag.settings.rules import AnySpecies, FisheryRule, PrespawnRule, Species
 
 Flaw = Literal[
     "unsampled_fishery",
@@ -91,7 +91,7 @@ class Filter(Section):
 
     stock: Names = ()
     brood: Years = ()
-    species: Annotated[tuple[Species, ...], LowerCase] = ()
+    species: Annotated[tuple[AnySpecies, ...], LowerCase] = ()
     mark: Annotated[tuple[Mark, ...], LowerCase] = ()
     tag_code: Names = ()
     exclude_tag_code: Names = ()
@@ -169,6 +169,12 @@ class Selective(Section):
     survival_cv: Rate = 0.0
     ratio_fisheries: Names = ()
     single_index: Literal["needed", "all"] = "needed"
+
+
+class Sar(Section):
+    """`fisheries` are those that `sar_chosen` counts: names, pools, areas or `escapement`."""
+
+    fisheries: Names = ()
 
 
 class Ctc(Section):
@@ -283,8 +289,11 @@ class Settings(Section):
         The `mean` and `sd` of length at each `age`, in the same unit as the size limits.
     total_spawners : table, optional
         All the fish that spawned, by `stock` and `year`, for the hatchery fish's share of them.
+    columns : mapping of str to str or list of str, optional
+        The headings that your files have in place of RMIS's, such as ``{"tag_code": "Code"}``.
     pool : mapping of str to list of str, optional
-        Fisheries to report as one, under a new name.
+        Fisheries to report as one, under a new name. A state, province, country or gear stands for
+        all of its fisheries.
     filter : section
         Which stocks, broods, species, marks or tag codes to report. By default, all.
     expansion : section
@@ -296,6 +305,8 @@ class Settings(Section):
         The confidence level, the delta method or a bootstrap, and the CVs of the assumed rates.
     selective : section
         How the deaths of unmarked fish and their standard errors are estimated.
+    sar : section
+        The fisheries to count in a smolt-to-adult return of your own choice.
     ctc : section
         Whether to analyse as the Chinook Technical Committee does, and with which of its files.
     stock : list of sections, optional
@@ -341,12 +352,14 @@ class Settings(Section):
     prespawn_table: Table | None = None
     length_at_age: Table | None = None
     total_spawners: Table | None = None
+    columns: dict[str, Names] = Field(default_factory=dict)
     pool: dict[str, Names] = Field(default_factory=dict)
     filter: Filter = Field(default_factory=Filter)
     expansion: Expansion = Field(default_factory=Expansion)
     cohort: Cohort = Field(default_factory=Cohort)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     selective: Selective = Field(default_factory=Selective)
+    sar: Sar = Field(default_factory=Sar)
     ctc: Ctc = Field(default_factory=Ctc)
     stock: tuple[Stock, ...] = ()
     group: tuple[Group, ...] = ()
@@ -372,7 +385,7 @@ class Settings(Section):
 
         Parameters
         ----------
-        section : {"filter", "expansion", "cohort", "uncertainty", "selective", "ctc", "audit"}
+        section : {"filter", "expansion", "cohort", "uncertainty", "selective", "sar", "ctc", ...}
             The section that holds the keys.
         **values
             The keys and their new values. None leaves a key as it is.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
+from wiretag.rmis.codes import SPECIES
 from wiretag.settings.approximate import Row, approximate_rows
 from wiretag.settings.rules import FisheryRule
 
@@ -39,6 +40,11 @@ LIFE_HISTORIES = {
     # 0.117504 for January to June, then 0.020618 four times, compounded.
     "coho": LifeHistory(3, 1, 3, (0.188,), "FRAM documentation (2021), January to December"),
 }
+# Other species have no cohort model. Their ages say only which tags count and when a brood is over.
+AGES = {
+    species: LifeHistory(2, 1 if species == "pink" else 4, 8, (0.0,), "")
+    for species in SPECIES.values()
+} | LIFE_HISTORIES
 
 
 def _mortality(legal: float, sublegal: float | None = None) -> dict[str, float]:

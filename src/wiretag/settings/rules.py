@@ -33,6 +33,9 @@ from wiretag.settings.fields import (
 # Calendar years at sea, with the stock's first ocean age as 1.
 OceanAge = Annotated[int, Field(ge=0, le=10)]
 Species = Literal["chinook", "coho"]
+AnySpecies = Literal[
+    "chinook", "coho", "steelhead", "sockeye", "chum", "pink", "masu", "cutthroat", "atlantic"
+]
 Gear = Literal["troll", "net", "seine", "sport", "trawl", "other"]
 Regulation = Literal["selective", "mixed", "non-selective"]
 

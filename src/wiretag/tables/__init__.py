@@ -6,7 +6,9 @@ import polars as pl
 
 from wiretag.findings import FINDINGS
 from wiretag.tables.analysis import ANALYSIS_TABLES
+from wiretag.tables.comparison import CHANGES, COMPARISONS
 from wiretag.tables.programme import ADVISE_TABLES, AUDIT_TABLES, PLAN_TABLES
+from wiretag.tables.returns import RETURN_TABLES, TAG_CODE_RETURNS
 from wiretag.tables.simulation import SIMULATE_TABLES
 from wiretag.tables.treaty import TREATY_TABLES
 from wiretag.tables.validation import CALIBRATE_TABLES, GENERATE_TABLES
@@ -14,7 +16,9 @@ from wiretag.tables.validation import CALIBRATE_TABLES, GENERATE_TABLES
 OUTPUTS = {
     command: {table.name: table for table in tables}
     for command, tables in {
-        "analyze": (*ANALYSIS_TABLES.values(), *TREATY_TABLES),
+        "analyze": (*ANALYSIS_TABLES.values(), *RETURN_TABLES, *TREATY_TABLES),
+        "compare": (COMPARISONS, TAG_CODE_RETURNS, FINDINGS),
+        "changes": (CHANGES, FINDINGS),
         "audit": (*AUDIT_TABLES, FINDINGS),
         "plan": (*PLAN_TABLES, FINDINGS),
         "advise": (*ADVISE_TABLES, FINDINGS),

@@ -26,7 +26,7 @@ STATUS = Column("status", TEXT, "Whether the brood is complete, or why its rates
 LOWER_BOUND = Column(
     "lower_bound", FLAG, "Whether these are unmarked fish with no marked partner, so rates run low"
 )
-SPECIES = Column("species", TEXT, "`chinook` or `coho`")
+SPECIES = Column("species", TEXT, "`chinook`, `coho`, `steelhead` or another")
 AGE = Column("age", COUNT, "Run year less brood year")
 AGE_OR_ALL = Column("age", TEXT, "The age, or `all`")
 FISHERY = Column("fishery", TEXT, "The fishery, or `all`")
@@ -85,9 +85,20 @@ EXPLOITATION = Table(
     key=["group", "age", "fishery"],
 )
 
+SARS = [
+    *with_interval(
+        "sar", "Smolt-to-adult return (SAR): landed catch and escapement per tagged fish released"
+    ),
+    *with_interval("sar_adults", "The same without fish of the jacks' age"),
+    *with_interval("sar_escapement", "Escapement alone, per tagged fish released"),
+    *with_interval("sar_escapement_adults", "The same without jacks"),
+    *with_interval("sar_chosen", "The SAR to the fisheries in `sar.fisheries`, if any are given"),
+    Column("sar_flag", TEXT, "Why these run low, if they do: statuses, with spaces between"),
+]
+
 GROUPS = Table(
     "groups",
-    "Each group's releases, recoveries, survival and whole-brood rates.",
+    "Each group's releases, recoveries, smolt-to-adult return and whole-brood rates.",
     GROUP,
     SPECIES,
     Column("tag_codes", TEXT, "The group's tag codes, with spaces between"),
@@ -118,7 +129,10 @@ GROUPS = Table(
     with_error("strays", "Escapement of hatchery fish to spawning grounds, even at home"),
     with_interval("stray_rate", "`strays` over `escapement`"),
     with_interval("recruits", "The cohort at the start of its first ocean age"),
-    with_interval("survival", "Survival to the first ocean age: recruits per fish released"),
+    with_interval(
+        "survival",
+        "Survival to the first ocean age: recruits per fish released. It is several times `sar`.",
+    ),
     with_interval(
         "spawner_reduction_rate", "The share of the unfished terminal run that was lost at sea"
     ),
@@ -128,6 +142,7 @@ GROUPS = Table(
     Column("given_escapement", NUMBER, "The part of `escapement` that is your own figures"),
     Column("doubts", TEXT, "The findings that put its rates in doubt, with spaces between"),
     Column("unreported_catch", TEXT, "The stock's usual fisheries that lack their last years"),
+    SARS,
     key=["group"],
 )
 

@@ -46,6 +46,22 @@ COVERAGE_BY_GEAR = Table(
     key=["species", "catch_year", "gear"],
 )
 
+STOCK_COVERAGE = Table(
+    "stock_coverage",
+    "How well the fisheries that catch each stock are sampled, the most tags lost first. It covers "
+    "the years of the catch/sample records, or else the stock's last ten.",
+    [STOCK, SPECIES, FISHERY],
+    Column("years", TEXT, "The years that the stock's rows cover"),
+    Column("catch_share", NUMBER, "The fishery's share of the stock's landed catch"),
+    EXPLOITATION.pick("recoveries"),
+    Column("tag_sample_rate", NUMBER, "Those tags over the fish that they stand for"),
+    Column("sample_rate", NUMBER, "That of its strata, as a mean over the stock's catch by year"),
+    Column("share_unsampled", NUMBER, "Its catch in strata with no sample, likewise"),
+    Column("meets_guideline", FLAG, "Whether both rates reach the guideline"),
+    Column("tags_lost", NUMBER, "The further tags that sampling at the guideline would have found"),
+    key=["stock", "fishery"],
+)
+
 FACTOR_AGREEMENT = Table(
     "factor_agreement",
     "How often an agency's expansion factor follows from its own counts.",
@@ -160,6 +176,19 @@ CHEAPEST = Table(
     NOTE,
     key=["fishery"],
 )
+EXPERIMENT = Table(
+    "experiment",
+    "The tags that a comparison of two releases takes. Written with `--detect`.",
+    Column("years", COUNT, "The broods in which both are released"),
+    Column("codes", COUNT, "The tag codes of each release in a brood, each reared on its own"),
+    Column("tags_needed", COUNT, "Tagged fish in each release of a brood, over all its codes"),
+    Column("total_tags", COUNT, "The same for both releases and all broods"),
+    Column("power_at_most", NUMBER, "The chance of finding the difference with any number of tags"),
+    Column("power_with_tags", NUMBER, "That chance if a brood's `tags` are split between the two"),
+    Column("sar", NUMBER, "The smolt-to-adult return that is expected of the reference"),
+    Column("replicate_cv", NUMBER, "The CV between codes treated alike, beyond chance"),
+    key=["years", "codes"],
+)
 
 # From the least demanding to the most.
 ADVISED_METHODS = ("sit", "dit_release", "dit_escapement", "dot")
@@ -201,6 +230,7 @@ SLIDES = Table(
 )
 
 AUDIT_TABLES = (
+    STOCK_COVERAGE,
     COVERAGE,
     COVERAGE_BY_AGENCY,
     COVERAGE_BY_GEAR,
@@ -211,5 +241,5 @@ AUDIT_TABLES = (
     WHAT_IF,
     DATA_MATRIX,
 )
-PLAN_TABLES = (OPTIONS, PLAN, CHEAPEST)
+PLAN_TABLES = (OPTIONS, PLAN, CHEAPEST, EXPERIMENT)
 ADVISE_TABLES = (ADVICE, GROWTH, SLIDES)

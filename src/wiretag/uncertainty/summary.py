@@ -52,6 +52,23 @@ class Summary:
         low, high = terms.limits(value, se, z, form, self._percentiles(quantity))
         return _columns(name, [value, se, low, high], known)
 
+    def of_variance(
+        self,
+        name: str,
+        value: Floats,
+        variance: Floats,
+        known: Mask | None = None,
+        terms: LimitTerms = NO_TERMS,
+        *,
+        is_rate: bool = False,
+    ) -> list[pl.Series]:
+        """An amount or a rate whose variance is known without a model."""
+        if is_rate:
+            return self._rate(name, Quantity.of(value), variance, known, terms)
+        se = np.sqrt(variance)
+        low, high = terms.limits(value, se, z_value(self.confidence), log_interval, None)
+        return _columns(name, [value, se, low, high], known)
+
     def rate(
         self,
         name: str,

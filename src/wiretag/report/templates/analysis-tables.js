@@ -9,6 +9,7 @@ const STATUS_NAMES = {
   unexpanded_escapement: "escapement not expanded",
   no_recoveries: "nothing counted",
   not_converged: "did not converge",
+  no_life_history: "returns and catch only",
 };
 const METHOD_NAMES = {
   forward: "Ratio carried forward from release",
@@ -87,7 +88,8 @@ function broodsTable(groups, pick) {
     ["Jacks", fish("jacks")],
     ["Simple rate", simpleRate],
     ["Rate in adult equivalents", rate("aeq_er")],
-    ["Survival", rate("survival")],
+    ["Smolt-to-adult return", rate("sar")],
+    ["Survival to the first ocean age", rate("survival")],
     ["Strayed out of the basin", rate("out_of_basin_stray_rate")],
   ]);
 }

@@ -86,6 +86,7 @@ function showTrends() {
         high: row[name + "_high"],
       }
     ));
+  const sarStatus = (row) => row.sar_flag ? row.sar_flag.split(" ")[0] : "complete";
   const forward = rowsOf("unmarked", (row) => row.source === "forward" && row.fishery === "all");
   return Promise.all([
     trendChart("trend-chart", [
@@ -93,9 +94,14 @@ function showTrends() {
       ...points(forward, "unmarked_aeq_er", MARK_SERIES[2]),
     ], "Killed by fishing (% of unfished return)"),
     trendChart(
+      "sar-chart",
+      points(tables.groups.map((row) => ({ ...row, status: sarStatus(row) })), "sar"),
+      "Caught or escaped (% of fish released)",
+    ),
+    trendChart(
       "survival-chart",
       points(tables.groups, "survival"),
-      "Survival (% of fish released)",
+      "Alive at the first ocean age (% of released)",
     ),
   ]);
 }

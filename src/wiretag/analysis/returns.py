@@ -1,0 +1,53 @@
+"""The tables that come straight from the recoveries, without a cohort model."""
+
+import polars as pl
+
+from wiretag.estimates.places import area_table, month_table, site_table, stock_share_table
+from wiretag.estimates.returns import age_table, sar_columns, tag_code_table
+from wiretag.groups.details import release_details
+from wiretag.groups.scope import Scope
+from wiretag.recoveries.by_code import by_tag_code, in_whole_releases
+from wiretag.recoveries.counting import Counted
+from wiretag.rmis.reading import Records
+from wiretag.uncertainty.summary import Summary
+
+
+def selected_codes(records: Records, scope: Scope, counted: Counted) -> pl.DataFrame:
+    """The tag codes that were asked for, numbered in `code`, with their releases and flags."""
+    groups = counted.groups
+    codes = scope.codes.select(
+        "tag_code", "group", "total_released", "release_basin", "wild", tagged_released="tagged"
+    ).with_row_index("code")
+    codes = codes.filter(groups["selected"].gather(codes["group"]))
+    about = groups.select("stock", "brood_year", "mark", "species", "status", "sar_flag")
+    return (
+        codes.hstack(about[codes["group"]])
+        .hstack(release_details(codes, records.releases))
+        .sort("group", "tag_code")
+    )
+
+
+def return_tables(records: Records, scope: Scope, counted: Counted) -> dict[str, pl.DataFrame]:
+    """These tables, and as `groups` the SARs of each `group`."""
+    settings, groups = counted.assumptions.settings, counted.groups
+    summary, chosen = Summary(settings.uncertainty.confidence), bool(settings.sar.fisheries)
+    found = by_tag_code(counted, scope)
+    codes = tag_code_table(selected_codes(records, scope, counted), found, summary, chosen=chosen)
+    tagged = found.filter(~pl.col("too_young"))
+    sars = sar_columns(groups, tagged, "group", summary, chosen=chosen)
+    by_release = settings.expansion.basis == "release"
+    rows = in_whole_releases(tagged, scope.codes) if by_release else tagged
+    adults = rows.filter("in_cohort")
+    by_group = {
+        "tag_codes": codes,
+        "age_at_return": age_table(rows, summary),
+        "catch_by_area": area_table(adults, groups, summary),
+        "catch_by_month": month_table(adults, groups, summary),
+        "sites": site_table(rows, records.locations),
+    }
+    about = groups.select("stock", "brood_year", "mark", "sar_flag", group="name")
+    tables = {name: table.with_columns(about[table["group"]]) for name, table in by_group.items()}
+    if counted.strata.height:
+        whole = in_whole_releases(tagged.filter("in_cohort"), scope.codes).drop_nulls("estimated")
+        tables["stock_shares"] = stock_share_table(whole, groups, counted.strata, summary)
+    return tables | {"groups": groups.select(*sars, group="name")}

@@ -1,0 +1,1 @@
+"""Comparisons: of releases with each other, and of one run's results with another's."""

@@ -1,0 +1,353 @@
+"""Which sets of tag codes are set against each other, and the table of their ratios.
+
+Levels are only ever compared within a brood. They are compared within a stock too, unless no stock
+ever had both.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from wiretag.comparison.measures import CATCH_SHARE, LACKS_ESCAPEMENT, Measure
+from wiretag.comparison.ratios import (
+    PRIOR_CODES,
+    Pairs,
+    Sums,
+    chance_variance,
+    pooled_ratios,
+    replicate_variance,
+    stock_variance,
+)
+from wiretag.tables.analysis import ALL
+from wiretag.tables.comparison import COMPARISONS, NOTES
+from wiretag.uncertainty.quantity import Floats, Index, Matrix, membership, reciprocal
+from wiretag.uncertainty.summary import column
+
+FAMILY = ["by", "species", "stock"]
+CONTRAST = [*FAMILY, "level", "reference"]
+MEASURE = ["measure", "fishery"]
+USUAL_REFERENCES = ["control", "reference", "standard"]
+LEAST_AREA_SHARE = 0.05
+MARKS_DIFFER = 0.25
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The tag codes of one level and brood, in a stock or in `all`. Arrays go by measure too.
+
+    `between` is the variance that the spread of its codes gives `x`, were `y` its equal.
+    """
+
+    table: pl.DataFrame
+    sums: Sums
+    tags: Floats
+    codes: Floats
+    between: Floats
+    degrees: Floats
+    stock_degrees: Floats
+
+
+def _adding(table: pl.DataFrame, key: list[str]) -> tuple[pl.DataFrame, Matrix, Index]:
+    """The distinct keys, the matrix that adds rows into them, and each row's."""
+    keys = table.select(key).unique(maintain_order=True).with_row_index("number")
+    found = (
+        table.select(key).join(keys, on=key, how="left", maintain_order="left")["number"].to_numpy()
+    )
+    rows = np.arange(table.height)
+    return keys.drop("number"), membership(found, rows, (keys.height, len(rows))), found
+
+
+def form_sides(
+    codes: pl.DataFrame, levels: pl.DataFrame, sums: Sums, tags: Floats, measures: list[Measure]
+) -> Sides:
+    """Add up the codes of each level, and find how much they differ among themselves."""
+    about = codes.select(
+        "species",
+        "stock",
+        "brood_year",
+        listed=1.0,
+        unfinished=pl.col("sar_flag").str.contains("unfinished").fill_null(False),
+        lacking=LACKS_ESCAPEMENT,
+        unmarked=pl.col("mark") == "unmarked",
+    )
+    members = levels.hstack(about[levels["position"]])
+    position = members["position"].to_numpy()
+    own = sums.each(lambda values: values[position])
+    table, add, side = _adding(members, [*FAMILY, "brood_year", "level"])
+    _, stocks, family = _adding(members, FAMILY)
+    _, broods, brood = _adding(members, [*FAMILY, "brood_year"])
+    in_stock, count = own.each(add.dot), add @ (own.x > 0).astype(float)
+    replicates = own, in_stock.each(lambda values: values[side]), count[side]
+    usual = np.array([measure.usual_cv for measure in measures])
+    of_stock, stock_degrees = (each[family] for each in stock_variance(*replicates, stocks, usual))
+    prior = (broods @ of_stock) / broods.sum(axis=1)[:, None]
+    variance, degrees = (each[brood] for each in replicate_variance(*replicates, broods, prior))
+    between = variance * own.x_squares
+    by_code = (tags[position], own.x > 0, between, between / degrees, between / stock_degrees)
+    if codes["stock"].n_unique() > 1:
+        together = members.with_columns(stock=pl.lit(ALL))
+        across, add_across, _ = _adding(together, table.columns)
+        table, add = pl.concat([table, across]), sparse.vstack([add, add_across], format="csr")
+    flags = ["listed", "unfinished", "lacking", "unmarked"]
+    counts = add @ members.select(pl.col(flags).cast(pl.Float64)).to_numpy()
+    table = table.with_columns(pl.from_numpy(counts, flags, orient="row")).with_row_index("side")
+    tags, count, between, *by_degrees = (add @ each.astype(float) for each in by_code)
+    return Sides(
+        table.with_columns(
+            pl.col(flags[1:]) / pl.col("listed"), replicated=pl.col("listed").max().over(FAMILY) > 1
+        ),
+        own.each(add.dot),
+        tags,
+        count,
+        between,
+        *(between * reciprocal(each) for each in by_degrees),
+    )
+
+
+def _references(sides: pl.DataFrame, asked: list[str]) -> pl.DataFrame:
+    """For each family: the level asked for, a control, or the one in most broods with another."""
+    met = pl.len().over(*FAMILY, "brood_year") > 1
+    name = pl.col("level").str.to_lowercase()
+    return (
+        sides.with_columns(met=met)
+        .group_by(*FAMILY, "level")
+        .agg(pl.col("met").sum())
+        .sort(
+            ~name.is_in([each.lower() for each in asked]),
+            ~name.is_in(USUAL_REFERENCES),
+            -pl.col("met").cast(pl.Int64),
+            pl.col("level").cast(pl.Float64, strict=False),
+            "level",
+        )
+        .unique(FAMILY, keep="first")
+        .select(*FAMILY, reference="level")
+    )
+
+
+def pair_sides(sides: pl.DataFrame, asked: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Every contrast, and its pairs of sides: a level and its reference in one brood."""
+    contrasts = (
+        sides.select(*FAMILY, "level")
+        .unique()
+        .join(_references(sides, asked), on=FAMILY)
+        .filter(pl.col("level") != pl.col("reference"))
+    )
+    others = sides.rename({"level": "reference"})
+
+    def paired(wanted: pl.DataFrame, among: pl.Expr, key: list[str]) -> pl.DataFrame:
+        levels = wanted.join(sides.filter(among), on=[*key, "level"], suffix="_matched")
+        matched = levels.with_columns(matched="stock" if "stock" in key else "stock_matched")
+        return matched.drop("stock_matched", strict=False).join(
+            others.rename({"stock": "matched"}),
+            on=["by", "species", "matched", "brood_year", "reference"],
+            suffix="_reference",
+        )
+
+    is_all = pl.col("stock") == ALL
+    within = paired(contrasts.filter(~is_all), ~is_all, FAMILY)
+    in_each = paired(contrasts.filter(is_all), ~is_all, FAMILY[:2])
+    apart = contrasts.filter(is_all).join(in_each, on=CONTRAST, how="anti")
+    # Where one stock alone had both levels, a row for all stocks would only repeat its own.
+    either_way: list[str | pl.Expr] = [
+        *FAMILY[:2],
+        "matched",
+        pl.concat_list("level", "reference").list.sort(),
+    ]
+    repeats = in_each.filter(pl.col("matched").n_unique().over(CONTRAST) == 1).join(
+        within, on=either_way, how="semi"
+    )
+    pairs = pl.concat(
+        [within, in_each.join(repeats, on=CONTRAST, how="anti"), paired(apart, is_all, FAMILY)],
+        how="diagonal",
+    )
+    return contrasts.join(repeats, on=CONTRAST, how="anti"), pairs
+
+
+def _by_measure(pairs: pl.DataFrame, sides: Sides, measures: list[Measure]) -> pl.DataFrame:
+    """A row for each pair and each measure that it has the fish for."""
+    rows = pairs["side"].to_numpy(), pairs["side_reference"].to_numpy()
+    level, reference = sides.sums.each(lambda v: v[rows[0]]), sides.sums.each(lambda v: v[rows[1]])
+    chance = chance_variance(level, reference)
+    usable = (level.x > 0) & (reference.x > 0) & (chance > 0)
+    pair, measure = np.nonzero(usable)
+    names = pl.DataFrame([(m.name, m.fishery) for m in measures], MEASURE, orient="row")
+
+    def of_both(name: str, values: Floats) -> dict[str, Floats]:
+        return {
+            prefix + name: values[side[pair], measure]
+            for prefix, side in zip(("", "reference_"), rows, strict=True)
+        }
+
+    x, reference_x = pl.col("x"), pl.col("reference_x")
+    parts = pl.col("between") / x**2, pl.col("reference_between") / reference_x**2
+    return (
+        pairs[pair]
+        .hstack(names[measure])
+        .with_columns(
+            order=measure,
+            chance=chance[usable],
+            **of_both("y", sides.sums.y),
+            **of_both("x", sides.sums.x),
+            **of_both("x_squares", sides.sums.x_squares),
+            **of_both("recoveries", sides.tags),
+            **of_both("codes", sides.codes),
+            **of_both("between", sides.between),
+            **of_both("degrees", sides.degrees),
+            **of_both("stock_degrees", sides.stock_degrees),
+        )
+        .with_columns(
+            squared_cv=pl.sum_horizontal("between", "reference_between")
+            / pl.sum_horizontal("x_squares", "reference_x_squares"),
+            between=parts[0] + parts[1],
+            degrees=pl.min_horizontal("degrees", "reference_degrees"),
+            stock_degrees=pl.min_horizontal("stock_degrees", "reference_stock_degrees").clip(
+                PRIOR_CODES
+            ),
+            weight=x * reference_x / (x + reference_x),
+            even=(pl.col("lacking") == pl.col("lacking_reference"))
+            | (pl.col("measure") == CATCH_SHARE),
+            unfinished=pl.col("unfinished") + pl.col("unfinished_reference") > 0,
+        )
+    )
+
+
+def _mean(value: pl.Expr) -> pl.Expr:
+    """Both sides give a brood the same weight (Mantel and Haenszel 1959)."""
+    return (value * pl.col("weight")).sum() / pl.col("weight").sum()
+
+
+def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
+    """One ratio for each contrast, measure and `brood_year`, which may be `all`."""
+    key = [*CONTRAST, *MEASURE, "brood_year"]
+    unmarked = _mean(pl.col("unmarked") - pl.col("unmarked_reference")).abs()
+    cautions = {
+        "across_stocks": (pl.col("matched") == ALL).any(),
+        "one_brood": pl.col("pooled").any() & (pl.col("year").n_unique() == 1),
+        "no_replicates": ~(pl.col("replicated") | pl.col("replicated_reference")).any(),
+        "unfinished": pl.col("unfinished").any(),
+        "uneven_escapement": ~pl.col("even").all(),
+        "no_escapement": (_mean(pl.col("lacking")) > 0.5) & pl.col("even").all(),
+        "marks_differ": unmarked > MARKS_DIFFER,
+    }
+    table = (
+        rows.with_row_index("rows")
+        .group_by(key, maintain_order=True)
+        .agg(
+            "rows",
+            pl.col("order").first(),
+            pl.col("^(reference_)?(codes|recoveries)$").sum().round(),
+            broods=pl.col("year").n_unique(),
+            value=_mean(pl.col("y") / pl.col("x")),
+            reference_value=_mean(pl.col("reference_y") / pl.col("reference_x")),
+            replicate_cv=_mean(pl.col("squared_cv")).sqrt(),
+            **cautions,
+        )
+    )
+    rows = rows[table["rows"].explode()]
+    comparison = np.repeat(np.arange(table.height), table["rows"].list.len().to_numpy())
+    arrays = rows.select(
+        share=pl.col("y") / (pl.col("y") + pl.col("reference_y")),
+        log_odds=(pl.col("x") / pl.col("reference_x")).log(),
+        **{name: name for name in ("chance", "between", "degrees", "stock_degrees")},
+    )
+    found = pooled_ratios(Pairs(*(each.to_numpy() for each in arrays)), comparison, confidence)
+    notes = (pl.when(name).then(pl.lit(NOTES[name])) for name in cautions)
+    return table.with_columns(
+        column("ratio", found.ratio),
+        *(column(f"ratio_{name}", getattr(found, name)) for name in ("se", "low", "high")),
+        column("p", found.p),
+        note=pl.concat_str(notes, separator=" ", ignore_nulls=True).replace("", None),
+    )
+
+
+def _distribution(shares: pl.DataFrame) -> pl.DataFrame:
+    """One test of all the areas' shares, by Simes's (1986) rule, and the overlap of the two."""
+    p = pl.col("p").sort()
+    return (
+        shares.group_by(*CONTRAST, "brood_year")
+        .agg(
+            pl.col("broods", "^(reference_)?(codes|recoveries)$").max(),
+            pl.col("note").sort_by("broods").last(),
+            order=pl.col("first_share").first() - 0.5,
+            p=(p * pl.len() / pl.int_range(1, pl.len() + 1)).min(),
+            overlap=1 - (pl.col("gap").first() / 2),
+        )
+        .with_columns(measure=pl.lit("distribution"), fishery=pl.lit(ALL))
+    )
+
+
+def holm(p: pl.Expr) -> pl.Expr:
+    """P-values that allow for how many were tested (Holm 1979)."""
+    ordered = p.sort(nulls_last=True)
+    scaled = (ordered * (p.count() - pl.int_range(pl.len()))).cum_max().clip(upper_bound=1)
+    return scaled.gather(p.rank("ordinal") - 1)
+
+
+def comparison_table(
+    sides: Sides, measures: list[Measure], references: list[str], confidence: float
+) -> pl.DataFrame:
+    """The `COMPARISONS`. A contrast with no brood to go by has one empty row, which says why."""
+    contrasts, pairs = pair_sides(sides.table, references)
+    rows = _by_measure(pairs, sides, measures).rename({"brood_year": "year"})
+    parts = [COMPARISONS.empty().with_columns(order=0.0)]
+    if rows.height:
+        sound = pl.col("even") & ~pl.col("unfinished")
+        pooled = rows.filter(sound | ~sound.any().over(*CONTRAST, *MEASURE))
+        both = [
+            rows.with_columns(brood_year=pl.col("year").cast(pl.String), pooled=False),
+            pooled.with_columns(brood_year=pl.lit(ALL), pooled=True),
+        ]
+        parts += _with_distribution(pl.concat(both), confidence)
+    table = pl.concat(parts, how="diagonal_relaxed")
+    met = pairs.select(CONTRAST).unique().with_columns(note=pl.lit(NOTES["no_tags"]))
+    idle = (
+        contrasts.join(table.filter(measure="sar"), on=CONTRAST, how="anti")
+        .join(met, on=CONTRAST, how="left")
+        .with_columns(
+            pl.col("note").fill_null(NOTES["no_brood"]),
+            measure=pl.lit("sar"),
+            fishery=pl.lit(ALL),
+            brood_year=pl.lit(ALL),
+            broods=0,
+            order=0.0,
+        )
+    )
+    table = pl.concat([table, idle], how="diagonal_relaxed")
+    return COMPARISONS.conform(table.sort(pl.col("stock") != ALL, *CONTRAST, "order", "brood_year"))
+
+
+def in_order(table: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
+    """All of a run's comparisons, in the order of its columns and with `p_adjusted`."""
+    is_tested = (pl.col("brood_year") == ALL) & (pl.col("measure") != CATCH_SHARE)
+    return table.sort(pl.col("by").cast(pl.Enum(columns)), maintain_order=True).with_columns(
+        p_adjusted=holm(pl.when(is_tested).then("p")).over("measure")
+    )
+
+
+def _with_distribution(rows: pl.DataFrame, confidence: float) -> list[pl.DataFrame]:
+    """The fitted ratios, without the areas that caught next to none, and the test of all areas."""
+    key = [*CONTRAST, "brood_year"]
+    is_share = pl.col("measure") == CATCH_SHARE
+    shares = rows.filter(is_share).with_columns(
+        whole=(pl.col("weight") / pl.len().over(*key, "year", "matched")).sum().over(key)
+    )
+    sides = (pl.col(f"{side}y") / pl.col(f"{side}x") for side in ("", "reference_"))
+    by_area = shares.group_by(*key, "fishery").agg(
+        ((each * pl.col("weight") / pl.col("whole")).sum().alias(name))
+        for name, each in zip(("of_level", "of_reference"), sides, strict=True)
+    )
+    by_area = by_area.with_columns(
+        gap=(pl.col("of_level") - pl.col("of_reference")).abs().sum().over(key)
+    )
+    main = by_area.filter(
+        pl.col("of_level") + pl.col("of_reference") >= 2 * LEAST_AREA_SHARE, brood_year=ALL
+    )
+    shown = rows.filter(is_share).join(main, on=[*CONTRAST, "fishery"], how="semi")
+    fitted = _fitted(pl.concat([rows.filter(~is_share), shown]), confidence)
+    areas = fitted.filter(is_share).join(by_area, on=[*key, "fishery"])
+    areas = areas.with_columns(
+        value="of_level", reference_value="of_reference", first_share=pl.col("order").min()
+    )
+    return [fitted.filter(~is_share), areas, _distribution(areas)]
