@@ -161,3 +161,28 @@ def test_command_and_page(shared, tmp_path, open_page):
     assert done.returncode == 0, done.stderr
     assert {"coverage", "hidden_tags", "what_if"} <= {path.stem for path in tmp_path.iterdir()}
     assert open_page(tmp_path / "report.html").locator("svg.marks").count() >= 3
+
+
+def test_species_are_never_pooled_and_can_be_picked():
+    strata = [stratum("troll", 2013, 600, 0), stratum("sport", 2013, 400, 100)]
+    strata.append(stratum("troll", 2013, 9000, 3000, species="6"))
+    both = wiretag.audit(table(strata)).summary()
+    assert "Of 1,000 Chinook caught in fisheries, 600 (60%)" in both[0]
+    assert "Of 9,000 pink" in both[1]
+    pink = wiretag.audit(table(strata), {"filter": {"species": "pink"}}).tables["coverage"]
+    assert one(pink)["caught"] == 9000
+    with pytest.raises(wiretag.WiretagError, match="Valid choices: chinook, pink"):
+        wiretag.audit(table(strata), {"filter": {"species": "coho"}})
+
+
+def test_an_audit_leads_with_the_thin_samples_of_the_stocks_own_fisheries():
+    rows = [*tags(5, "sport", 3, 20), *tags(50, "troll", 3, 4), *tags(100, "hatchery", 3)]
+    strata = [stratum("sport", 2013, 2000, 100), stratum("troll", 2013, 4000, 1000)]
+    strata += [stratum("wa troll", 2013, 10**6, 0), stratum("troll", 2013, 10**6, 0, species="2")]
+    inputs = [table(each) for each in ([release()], rows, strata)]
+    study = wiretag.audit(inputs, BARE | {"filter": {"stock": "Test"}})
+    first = study.tables["stock_coverage"].row(0, named=True)
+    # Of its 100 fish there, a 20% sample would have found 20, and not 5.
+    assert (first["fishery"], first["tags_lost"]) == ("WA Area 9 sport", approx(15))
+    assert "33% of the catch" in study.summary()[0]
+    assert set(study.tables["coverage"]["species"]) == {"chinook"}

@@ -124,6 +124,9 @@ def test_history_by_eq_3_4():
         (TEN_TAGS | {"total_cv": float("nan")}, "total_cv"),
         (TEN_TAGS | {"tag_cost": 1}, "sample_cost"),
         ({"tags": 5}, "exploitation_rate"),
+        ({"survival": 0.01, "exploitation_rate": 0.1, "total_cv": 0.5}, "No number of tags"),
+        ({"survival": 0.01, "detect": 1}, "cannot be 1"),
+        (TEN_TAGS | {"years": 3}, "give detect"),
         (TEN_TAGS | {"broods": 3}, "broods"),
         (TEN_TAGS | {"settings": {"filter": {"stock": "Grovers"}}}, "stock"),
     ],
@@ -144,3 +147,40 @@ def test_a_plan_passes_on_the_findings_of_its_analysis():
     recoveries = [*tags(20, "troll", 3, 4), *tags(50, "hatchery", 3), *tags(2, "troll", 3, None)]
     study = wiretag.plan([table([release()]), table(recoveries)], BARE)
     assert one(study.tables["findings"], code="blank_estimate")["count"] == 2
+
+
+def test_the_tags_are_solved_for_when_none_are_given():
+    row = one(wiretag.plan(survival=0.01, exploitation_rate=0.1, target_pse=20).tables["plan"])
+    assert (row["tags"], row["tags_needed"], row["pse"]) == approx((100_000, 100_000, 20))
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"fishery": "all"},
+        {"fishery": "Both", "pool": {"Both": ["*troll"]}},
+        {"fishery": "Both", "pool": {"Both": ["Canada", "Washington troll"]}},
+        {"fishery": "troll"},
+    ],
+)
+def test_a_pool_can_be_the_target(design):
+    # Both fisheries are 200 fish with variance 800, and the other 200 are counted whole.
+    now = 100 * 200 * 800**0.5 / (400 * 200)
+    row = one(history(**design, target_pse=now / 2).tables["plan"])
+    assert (row["fishery"], row["ser"], row["pse"]) == (design["fishery"], 0.5, approx(now))
+    assert row["tags_needed"] == approx(400_000, abs=1)
+
+
+def test_no_number_of_tags_makes_up_for_too_few_codes(tmp_path):
+    study = wiretag.plan(survival=0.01, detect=0.8, years=2, codes=1)
+    table = study.tables["experiment"]
+    assert (table["tags_needed"][0], table["power_at_most"][0] < 0.2) == (None, True)
+    assert table.filter(years=12)["tags_needed"].drop_nulls().is_sorted(descending=True)
+    assert "The quickest way" in study.summary()[0]
+    study.write(tmp_path)
+
+
+def test_a_comparison_is_sized_from_the_stocks_own_returns():
+    row = history(detect=0.5).tables["experiment"].row(0, named=True)
+    same = wiretag.plan(survival=0.004, exploitation_rate=0.5, detect=0.5).tables["experiment"]
+    assert (row["sar"], row["tags_needed"]) == approx((0.004, same["tags_needed"][0]), rel=0.01)

@@ -10,6 +10,7 @@ import polars as pl
 
 from wiretag.assumptions import MIXED_BAG, Assumptions, Row, as_text, rule_rows
 from wiretag.fisheries.maps import ESCAPEMENT, FISHERY_KEY, IS_CATCH
+from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
 from wiretag.recoveries.accounting import auxiliary_rows, counted_recoveries
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
@@ -297,7 +298,9 @@ def _natural_mortality_rows(groups: pl.DataFrame, numbers: dict[Row, int]) -> pl
         (r[1].partition(",")[0], r[2]): n for r, n in numbers.items() if r[0] == "natural_mortality"
     }
     of_entries = {r[2]: n for r, n in numbers.items() if r[0] == "stock.natural_mortality"}
-    stocks = groups.select("stock", "species", "natural_mortality").unique()
+    stocks = (
+        groups.filter(HAS_LIFE_HISTORY).select("stock", "species", "natural_mortality").unique()
+    )
     found = {}
     for stock, species, rates in stocks.iter_rows():
         schedule = as_text(tuple(rates))
@@ -306,4 +309,7 @@ def _natural_mortality_rows(groups: pl.DataFrame, numbers: dict[Row, int]) -> pl
             if (species, schedule) in of_species
             else of_entries[schedule]
         )
-    return pl.DataFrame({"stock": found.keys(), "assumption": found.values()})
+    return pl.DataFrame(
+        {"stock": found.keys(), "assumption": found.values()},
+        {"stock": pl.String, "assumption": pl.Int64},
+    )

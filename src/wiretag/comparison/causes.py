@@ -82,6 +82,15 @@ def changed_settings(old: Run, new: Run) -> dict[str, str]:
     return {key: words for key, words in changed.items() if not key.startswith(IDLE)}
 
 
+def changed_version(old: Run, new: Run) -> str | None:
+    """That another version of wiretag made each, in words. Their settings' keys can show it too."""
+    before, after = (run.record.get("version") for run in (old, new))
+    if before != after:
+        return f"wiretag from {before} to {after}"
+    keys = [set(run.record.get("settings", {})) for run in (old, new)]
+    return "another version of wiretag" if keys[0] != keys[1] else None
+
+
 def match_groups(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     """Pair each `group` and each `old_group` with the other run's that shares most of its codes.
 

@@ -12,6 +12,7 @@ from wiretag.comparison.causes import (
     OF_THE_MODEL,
     Run,
     changed_settings,
+    changed_version,
     differs,
     group_causes,
     match_groups,
@@ -27,7 +28,7 @@ OF_A_BROOD = ("aeq_er", "ser", "sar", "survival", "landed", "escapement")
 NEEDED = ("groups", "exploitation", "cohorts", "calendar_years")
 FISH = ("landed", "escapement")
 FROM_THE_MODEL = ("aeq_er", "cyer", "survival")
-CAUSES = ("tag_codes", "recoveries", "settings")
+CAUSES = ("tag_codes", "recoveries", "settings", "version")
 
 
 def changes(
@@ -209,7 +210,7 @@ def _of_years(pairs: pl.DataFrame, old: Run, new: Run) -> pl.DataFrame:
 
 
 def _with_causes(moved: pl.DataFrame, settings: dict[str, str], old: Run, new: Run) -> pl.DataFrame:
-    """An estimate's own codes and recoveries, and any setting that bears on it.
+    """An estimate's own codes and recoveries, any setting that bears on it, and the version.
 
     Only if none of those changed is the cause sought further off.
     """
@@ -220,13 +221,12 @@ def _with_causes(moved: pl.DataFrame, settings: dict[str, str], old: Run, new: R
     moved = moved.with_columns(
         settings=pl.when(is_shared).then(
             pl.when(modelled).then(pl.lit(every, pl.String)).otherwise(pl.lit(some, pl.String))
-        )
+        ),
+        version=pl.when(is_shared).then(pl.lit(changed_version(old, new), pl.String)),
     )
-    versions = [run.record.get("version") for run in (old, new)]
     further = [
         ("recoveries", modelled & pl.col("others_recoveries"), "those of the stock's other groups"),
         ("tag_codes", modelled & pl.col("others_tag_codes"), "those of the stock's other groups"),
-        ("version", pl.lit(versions[0] != versions[1]), "wiretag from {} to {}".format(*versions)),
         (
             "recoveries",
             pl.col("files_differ"),

@@ -8,6 +8,7 @@ import polars as pl
 from wiretag.cohort.model import Solution, step_starts
 from wiretag.estimates.limits import ANYWHERE, AT_SEA, RUN, TERMINAL, GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
+from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
 from wiretag.settings.model import Cohort
@@ -43,7 +44,7 @@ def cohort_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
     solution = limits.solution
     rows, keys = _ages_shown(solution)
     group = keys["group"].to_numpy()
-    sound = solution.sound[group]
+    sound, modelled = solution.sound[group], holds(solution.groups, HAS_LIFE_HISTORY)[group]
     position = np.full(solution.grid.by_age, -1)
     position[rows] = np.arange(len(rows))
 
@@ -58,9 +59,9 @@ def cohort_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
         *summary.amount("abundance", abundance[0], sound, abundance[1]),
         *summary.amount("natural_deaths", natural_deaths[0], sound, natural_deaths[1]),
         *summary.count("available", available[0], sound),
-        *summary.amount("preterminal_deaths", preterminal[0], None, preterminal[1]),
+        *summary.amount("preterminal_deaths", preterminal[0], modelled, preterminal[1]),
         *summary.amount("terminal_run", run[0], sound, run[1]),
-        *summary.amount("terminal_deaths", terminal[0], None, terminal[1]),
+        *summary.amount("terminal_deaths", terminal[0], modelled, terminal[1]),
         *_escapement(solution, rows, keys, past_fisheries, summary),
         *_maturation(limits, rows, keys, run, summary),
         *summary.split("preterminal_er", preterminal, available, sound),

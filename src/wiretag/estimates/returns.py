@@ -4,16 +4,18 @@ import numpy as np
 import polars as pl
 
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
-from wiretag.recoveries.by_code import CAUGHT, add_by, fish_per_tag
+from wiretag.recoveries.by_code import CAUGHT, add_by
 from wiretag.recoveries.cells import holds
 from wiretag.rmis.codes import LENGTHS
 from wiretag.tables.analysis import ALL
-from wiretag.uncertainty.intervals import LimitTerms, ratio_variance, z_value
+from wiretag.uncertainty.intervals import LimitTerms, ratio_variance, root_interval, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
 from wiretag.uncertainty.summary import Summary
 
 OF_AGE = ~pl.col("too_young")
 ADULT = ~pl.col("jack")
+# The sum of the squares of the estimates. Over their sum, it is what a tag typically stands for.
+SQUARES = (pl.col("variance") + pl.col("estimated")).sum().alias("squares")
 COUNTED_IN = {
     "sar": pl.lit(True),
     "sar_adults": ADULT,
@@ -35,7 +37,7 @@ def smolt_to_adult_return(
 def _sums_for(units: pl.DataFrame, rows: pl.DataFrame, key: str, where: pl.Expr) -> pl.DataFrame:
     """The sum of the `rows` of each of the `units`, in their order."""
     found = units.select(key).join(
-        add_by(rows, [key], where=where), on=key, how="left", maintain_order="left"
+        add_by(rows, [key], SQUARES, where=where), on=key, how="left", maintain_order="left"
     )
     return found.fill_null(0)
 
@@ -46,7 +48,7 @@ def sar_columns(
     """Every SAR of groups or tag codes, from their rows of `BY_CODE`.
 
     The limits are for the chance that a fish returns, so they are not zero wide where every fish
-    was counted. Where no tag was found, they go by what a tag of the stock usually stands for.
+    was counted. They allow for missed fish by what a tag of the stock usually stands for.
     """
     released = units["tagged_released"].fill_null(0).to_numpy()
     columns = []
@@ -55,16 +57,16 @@ def sar_columns(
         if name.endswith("adults"):
             known &= holds(units, HAS_LIFE_HISTORY)
         sums = _sums_for(units, rows, key, counted & OF_AGE).with_columns(units["stock"])
-        usual = sums.with_columns(pl.col("estimated", "in_hand").sum().over("stock"))
-        weight = sums.select(fish_per_tag()).to_series()
-        weight = weight.fill_null(usual.select(fish_per_tag()).to_series())
+        squares, fish = pl.col("squares"), pl.col("estimated")
+        usual = (squares.sum() / fish.sum()).over("stock")
+        weight = np.fmax(*sums.select(own=squares / fish, usual=usual).to_numpy().T)
         rate, sampling, binomial = smolt_to_adult_return(
             sums["estimated"].to_numpy(), sums["variance"].to_numpy(), released
         )
-        missed = z_value(summary.confidence) ** 2 * weight.to_numpy() * reciprocal(released)
+        missed = z_value(summary.confidence) ** 2 * weight * reciprocal(released)
         # A brood with no tags at all may not have been downloaded, or have come of age.
         terms = LimitTerms(binomial, np.where(units["status"] == "no_recoveries", np.nan, missed))
-        columns += summary.of_variance(name, rate, sampling, known, terms, is_rate=True)
+        columns += summary.of_variance(name, rate, sampling, known, terms, form=root_interval)
     return columns
 
 

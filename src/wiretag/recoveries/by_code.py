@@ -118,9 +118,3 @@ def add_by(
         .drop("shared")
         .collect()
     )
-
-
-def fish_per_tag() -> pl.Expr:
-    """The fish that a tag of such a sum stands for, on average."""
-    fish = pl.col("estimated")
-    return pl.when(fish > 0).then((fish / pl.col("in_hand")).clip(1))

@@ -208,7 +208,7 @@ def analysis_page(analysis: Content) -> str:
     listed = stocks.select(
         *STOCK_COLUMNS,
         pl.col("^aeq_er(_low|_high)?$").round_sig_figs(SIGNIFICANT_DIGITS),
-        natural_mortality=pl.col("stock").replace_strict(mortality),
+        natural_mortality=pl.col("stock").replace_strict(mortality, default=None),
     )
     return render(
         "analysis.html",

@@ -14,6 +14,7 @@ from wiretag.report.pages import (
     document,
     findings_section,
 )
+from wiretag.tables.comparison import NOTES
 
 MOST_IN_WORDS, MOST_SHOWN = 5, 12
 CONTRAST = ["stock", "species", "by", "level", "reference"]
@@ -92,12 +93,14 @@ def _forest(rows: pl.DataFrame) -> Chart:
         limits.fill_null(WIDEST).clip(1 / WIDEST, WIDEST).round_sig_figs(3),
         brood=pl.col("brood_year").replace({"all": "Pooled"}),
         pooled=pl.col("brood_year") == "all",
+        partial=pl.col("note").str.contains_any([NOTES["unfinished"], NOTES["uneven_escapement"]]),
     )
     ticks = {"values": [0.02, 0.1, 0.25, 0.5, 1, 2, 4, 10, 50], "format": "~g"}
     title = "Ratio of smolt-to-adult return"
     y = axis("ratio", title, scale={"type": "log", "nice": False, "padding": 8}) | {"axis": ticks}
     x = {"field": "brood", "type": "ordinal", "title": "Brood", "sort": None}
     size = {"condition": {"test": "datum.pooled", "value": 160}, "value": 40}
+    fill = {"condition": {"test": "datum.partial", "value": "white"}, "value": "#0072B2"}
     tooltip = [{"field": name} for name in ("brood", "ratio", "ratio_low", "ratio_high")]
     layers = [
         {"mark": {"type": "rule", "strokeDash": [4, 3]}, "encoding": {"y": {"datum": 1}}},
@@ -106,8 +109,8 @@ def _forest(rows: pl.DataFrame) -> Chart:
             "encoding": {"x": x, "y": y | {"field": "ratio_low"}, "y2": {"field": "ratio_high"}},
         },
         {
-            "mark": {"type": "circle", "opacity": 1, "color": "#0072B2"},
-            "encoding": {"x": x, "y": y, "size": size, "tooltip": tooltip},
+            "mark": {"type": "point", "opacity": 1, "stroke": "#0072B2"},
+            "encoding": {"x": x, "y": y, "size": size, "fill": fill, "tooltip": tooltip},
         },
     ]
     return Chart(shown, {"height": 240, "layer": layers})
@@ -165,6 +168,7 @@ def page(study: Content) -> str:
     level = study.given["settings"]["uncertainty"]["confidence"]
     about = (
         f"Releases are compared within a brood, so that a good year favours neither. Ranges are "
-        f"{100 * level:g}% intervals, which allow for the spread between codes and between broods."
+        f"{100 * level:g}% intervals, which allow for the spread between codes and between broods. "
+        "A hollow point is a brood that is unfinished, or lacks escapement on one side."
     )
     return document("Comparing releases", about, answer(study), sections)

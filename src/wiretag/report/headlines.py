@@ -77,7 +77,8 @@ def opening() -> pl.Expr:
 def sar_in_words(group: Row) -> str:
     """A group's SAR with its interval, and why it runs low if it does."""
     reasons = [SAR_CAUTIONS[flag] for flag in (group["sar_flag"] or "").split()]
-    return _with_interval(group, "sar") + f", but {' and '.join(reasons)}" * bool(reasons)
+    limits = f" ({group['sar_low']:.2%} to {group['sar_high']:.2%})" if group["sar_high"] else ""
+    return f"{group['sar']:.2%}{limits}" + f", but {' and '.join(reasons)}" * bool(reasons)
 
 
 def doubts(group: Row) -> list[str]:
@@ -212,7 +213,7 @@ def _share(row: Row) -> str:
 def _sar(group: Row) -> list[str]:
     if not group["sar"]:
         return []
-    return [f"Its smolt-to-adult return, to fisheries and escapement, is {sar_in_words(group)}."]
+    return [f"The smolt-to-adult return of its tagged fish is {sar_in_words(group)}."]
 
 
 def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) -> list[str]:
@@ -252,7 +253,6 @@ def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) 
         basis
         + f" It is the latest brood with complete records{' and enough tags' * enough}." * latest
     )
-    text += _sar(group)
     if unmarked:
         basis = (
             "It comes from unclipped fish that were tagged too"
@@ -264,7 +264,7 @@ def _answer(group: Row, unmarked: Row | None, fisheries: list[Row], level: str) 
             "For unclipped fish, which stand for wild salmon, the figure is "
             f"{_with_interval(unmarked, 'unmarked_aeq_er')}. {basis}"
         )
-    return text + [f"▲ {each}" for each in unreported(group) if group["opening"]]
+    return text + _sar(group) + [f"▲ {each}" for each in unreported(group) if group["opening"]]
 
 
 def _cautions(group: Row) -> list[str]:

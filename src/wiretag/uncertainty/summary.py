@@ -60,13 +60,14 @@ class Summary:
         known: Mask | None = None,
         terms: LimitTerms = NO_TERMS,
         *,
+        form: Form = log_interval,
         is_rate: bool = False,
     ) -> list[pl.Series]:
         """An amount or a rate whose variance is known without a model."""
         if is_rate:
             return self._rate(name, Quantity.of(value), variance, known, terms)
         se = np.sqrt(variance)
-        low, high = terms.limits(value, se, z_value(self.confidence), log_interval, None)
+        low, high = terms.limits(value, se, z_value(self.confidence), form, None)
         return _columns(name, [value, se, low, high], known)
 
     def rate(

@@ -62,7 +62,9 @@ function showAssumptions(cells, row, group) {
   const met = cells.flatMap((cell) =>
     cell.assumptions.filter((at) => bearsOn(PAGE.assumptions[at].assumption, cell, row, group))
   );
-  const rows = [...new Set([...met, stock.natural_mortality])].map((at) => PAGE.assumptions[at]);
+  const rows = [...new Set([...met, stock.natural_mortality])].flatMap((at) =>
+    PAGE.assumptions[at] ?? []
+  );
   showTable("trace-assumptions", rows.sort((a, b) => a.assumption.localeCompare(b.assumption)), [
     [
       "Assumption",
