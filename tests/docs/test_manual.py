@@ -1,6 +1,7 @@
 """The manual's examples run, and its references are complete."""
 
 import re
+import shlex
 import tomllib
 from pathlib import Path
 from typing import get_args
@@ -59,7 +60,7 @@ def test_python_examples(block, desk, monkeypatch, capsys):
 )
 def test_shell_examples(block, desk):
     for line in block.splitlines():
-        done = command(*line.partition("#")[0].split()[1:], cwd=desk)
+        done = command(*shlex.split(line, comments=True)[1:], cwd=desk)
         assert done.returncode == 0, done.stderr
 
 

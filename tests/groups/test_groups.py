@@ -172,9 +172,9 @@ def test_fish_at_sea_turn_older_in_the_birth_month(birth_month, age):
     )
 
 
-def test_destroyed_releases_and_other_species_are_reported():
+def test_destroyed_releases_and_unknown_species_are_reported():
     analysis = analyze(
-        RETURN, [release(), release("630002", study_integrity="D"), release("630003", species="3")]
+        RETURN, [release(), release("630002", study_integrity="D"), release("630003", species="0")]
     )
     assert codes_by_group(analysis) == ["630001"]
     assert {"release_destroyed", "release_other_species"} <= set(findings(analysis))

@@ -144,7 +144,7 @@ def test_a_column_that_wiretag_does_not_read_is_refused(columns, message):
 
 
 def test_an_rmis_column_is_not_overridden_by_a_common_word():
-    records = wiretag.read(table([release(mark="left ventral", hatchery="another")]))
+    records = wiretag.read(table([release(hatchery="another") | {"mark": "left ventral"}]))
     assert one(records.releases)["hatchery_location_name"] == "TEST HATCHERY"
 
 

@@ -225,6 +225,7 @@ def _with_causes(moved: pl.DataFrame, settings: dict[str, str], old: Run, new: R
         version=pl.when(is_shared).then(pl.lit(changed_version(old, new), pl.String)),
     )
     further = [
+        ("settings", pl.lit(every is not None), every),
         ("recoveries", modelled & pl.col("others_recoveries"), "those of the stock's other groups"),
         ("tag_codes", modelled & pl.col("others_tag_codes"), "those of the stock's other groups"),
         (
@@ -236,7 +237,7 @@ def _with_causes(moved: pl.DataFrame, settings: dict[str, str], old: Run, new: R
     ]
     named = (pl.when(pl.col(name).is_not_null()).then(pl.lit(name)) for name in CAUSES)
     own = pl.concat_str(named, separator=" ", ignore_nulls=True).replace("", None)
-    far = pl.coalesce(pl.when(holds).then(pl.lit(why)) for _, holds, why in further)
+    far = pl.coalesce(pl.when(holds).then(pl.lit(why, pl.String)) for _, holds, why in further)
     return moved.with_columns(
         cause=pl.coalesce(own, *(pl.when(holds).then(pl.lit(name)) for name, holds, _ in further)),
         detail=pl.concat_str(

@@ -322,6 +322,8 @@ def _a_row_per_fish(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFram
         "Rows of a table that counts its tags have a count of 0, or none.",
         "One with no tag and no estimate is left out. Any other is taken as one tag.",
     )
-    rows = recoveries.filter(~no_fish.fill_null(False)).with_columns(observed.fill_null(1).clip(1))
+    # A row of totals has no year, and is to be set aside as the one row that it is.
+    counted = pl.when(pl.col("run_year").is_not_null()).then(observed).fill_null(1).clip(1)
+    rows = recoveries.filter(~no_fish.fill_null(False)).with_columns(counted)
     each = np.repeat(np.arange(rows.height), rows[NUMBER_OBSERVED].to_numpy())
     return rows.with_columns(estimate / observed).drop(NUMBER_OBSERVED)[each]

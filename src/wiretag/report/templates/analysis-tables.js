@@ -88,8 +88,8 @@ function broodsTable(groups, pick) {
     ["Jacks", fish("jacks")],
     ["Simple rate", simpleRate],
     ["Rate in adult equivalents", rate("aeq_er")],
-    ["Smolt-to-adult return", rate("sar")],
-    ["Survival to the first ocean age", rate("survival")],
+    ["SAR", rate("sar")],
+    ["Survival to first ocean age", rate("survival")],
     ["Strayed out of the basin", rate("out_of_basin_stray_rate")],
   ]);
 }
