@@ -97,9 +97,13 @@ def results():
     plain = wiretag.analyze(records)
     stock, brood = plain.groups.filter(species="chinook").select("stock", "brood_year").row(0)
     returns = pl.DataFrame({"brood_year": brood, "age": [3, 4, 5], "escapement": 100.0})
+    juveniles = pl.DataFrame({"brood_year": [brood], "juveniles": 1e6})
+    limited = {"limit": [{"ceiling": 0.4}], "largest_scale": {"gear": "sport"}, "draws": 100}
     everything = {
         "cohort": {"steps": [1, 7]},
-        "natural_stock": [{"name": "Wild", "indicator": stock, "returns": returns}],
+        "natural_stock": [
+            {"name": "Wild", "indicator": stock, "returns": returns, "juveniles": juveniles}
+        ],
         "total_spawners": pl.DataFrame(
             {"stock": stock, "year": [brood + 4], "total_spawners": 1e6}
         ),
@@ -116,6 +120,7 @@ def results():
         "analyze as the committee": against_its_own_files(records),
         "compare": wiretag.compare(records, by="mark"),
         "changes": wiretag.changes(plain, wiretag.analyze(records, {"preset": "none"})),
+        "forecast": wiretag.forecast(records, everything, limited),
         "audit": wiretag.audit(records, {"expansion": {"impute_unsampled": True}}),
         "plan": wiretag.plan(records, tag_cost=0.15, sample_cost=2, detect=0.5),
         "advise": wiretag.advise(replicates=100),

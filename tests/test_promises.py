@@ -14,10 +14,10 @@ from wiretag import simulation
 SOURCE = Path(wiretag.__file__).parent
 # Names may be added to these, and never taken away.
 PUBLIC = {
-    "wiretag": """Analysis Records Settings SolvedStock Study VirtualCoast WiretagError
-        __version__ advise analyze audit calibrate changes compare generate plan read
-        read_results""",
-    "wiretag.cohort": "reconstruct_cohort",
+    "wiretag": """Analysis Forecast Records Settings SolvedStock Study VirtualCoast
+        WiretagError __version__ advise analyze audit calibrate changes compare forecast
+        generate plan read read_results""",
+    "wiretag.cohort": "deaths_from_juveniles reconstruct_cohort",
     "wiretag.sampling": """corrected_ser expanded_tags expansion_variance expected_cv hidden_tags
         mean_squared_error ser_variance unsampled_bias voluntary_expansion""",
     "wiretag.selective": """Estimate ReturnTest double_otolith equal_exploitation_rate

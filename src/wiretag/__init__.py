@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wiretag.analysis.study import Study
     from wiretag.comparison.changing import changes
     from wiretag.comparison.comparing import compare
+    from wiretag.forecasting.forecasts import Forecast, forecast
     from wiretag.programme.advising import advise
     from wiretag.programme.auditing import audit
     from wiretag.programme.planning import plan
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Forecast",
     "Records",
     "Settings",
     "SolvedStock",
@@ -37,6 +39,7 @@ __all__ = [
     "calibrate",
     "changes",
     "compare",
+    "forecast",
     "generate",
     "plan",
     "read",
@@ -46,6 +49,7 @@ __all__ = [
 # Imported on first use, so that `wiretag --help` does not wait for Polars and SciPy.
 _HOMES = {
     "Analysis": "analysis.result",
+    "Forecast": "forecasting.forecasts",
     "Records": "rmis.reading",
     "Settings": "settings.model",
     "SolvedStock": "analysis.solving",
@@ -57,6 +61,7 @@ _HOMES = {
     "calibrate": "validation.calibrating",
     "changes": "comparison.changing",
     "compare": "comparison.comparing",
+    "forecast": "forecasting.forecasts",
     "generate": "validation.generating",
     "plan": "programme.planning",
     "read": "rmis.reading",

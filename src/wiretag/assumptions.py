@@ -195,6 +195,8 @@ def _table_files(key: str, value: object) -> Iterator[dict[str, Any]]:
 
 
 def _natural_returns(stock: NaturalStock, findings: Findings) -> pl.DataFrame:
+    if stock.returns is None:
+        return NATURAL_RETURNS.empty()
     rows = [
         row.model_dump()
         | {"place": place, "brood_year": row.brood_year or (row.run_year or 0) - row.age}

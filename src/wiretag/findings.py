@@ -83,6 +83,17 @@ class Findings:
             sample=records.head(SAMPLE_SIZE).select(label).to_series(),
         )
 
+    def merged(self) -> "Findings":
+        """With one finding for each that was made several times, as for each of many stocks."""
+        alike: dict[tuple[str, Severity, str, str], list[tuple[int, str | None]]] = {}
+        for code, severity, _, count, message, action, sample in self.rows:
+            alike.setdefault((code, severity, message, action), []).append((count, sample))
+        merged = Findings()
+        for (code, severity, message, action), found in alike.items():
+            samples = dict.fromkeys(sample for _, sample in found if sample)
+            merged.add(code, severity, sum(n for n, _ in found), message, action, sample=samples)
+        return merged
+
     def table(self) -> pl.DataFrame:
         """One row per finding, warnings first."""
         table = pl.DataFrame(self.rows, schema=FINDINGS.schema, orient="row")

@@ -11,8 +11,9 @@ from made_up import command
 
 import wiretag
 from wiretag import cohort, sampling, selective, simulation
+from wiretag.forecasting import proposals
 from wiretag.settings.fields import Section
-from wiretag.settings.rules import FisheryRule
+from wiretag.settings.rules import FisheryRule, FisherySelector
 from wiretag.tables.__main__ import manual_page
 from wiretag.validation import coast
 from wiretag.validation.cases import CASES
@@ -43,6 +44,8 @@ def desk(tmp_path_factory):
         (folder / "downloads" / file.name).write_bytes(file.read_bytes())
     scenario = re.search(r"```toml\n(.*?)```", PAGES["simulation.md"], re.S)[1]
     (folder / "scenario.toml").write_text(scenario, encoding="utf-8")
+    asked = re.search(r"```toml\n(.*?)```", PAGES["forecast.md"], re.S)[1]
+    (folder / "proposals.toml").write_text(asked, encoding="utf-8")
     own = re.search(r"```csv\n(.*?)```", PAGES["own-data.md"], re.S)[1]
     (folder / "my-escapement.csv").write_text(own, encoding="utf-8")
     return folder
@@ -69,6 +72,8 @@ def test_settings_examples(block):
     values = tomllib.loads(block)
     if "broods" in values:
         assert wiretag.generate(values).records["recoveries"].height
+    elif values.keys() & {"proposal", "limit", "abundance"} and "marked" not in values:
+        assert wiretag.forecast(wiretag.generate().records, proposals=values).summary()
     elif "marked" in values:
         assert simulation.simulate(values, replicates=5).mortality.height
     else:
@@ -119,3 +124,10 @@ def test_every_setting_and_finding_is_described():
 
 def test_the_page_of_columns_is_up_to_date():
     assert PAGES["columns.md"] == manual_page(), "python -m wiretag.tables > docs/columns.md"
+
+
+def test_every_key_of_a_file_of_proposals_is_described():
+    models = (proposals.Proposals, proposals.Change, proposals.Limit, proposals.Abundance)
+    keys = {key for model in (*models, proposals.LargestScale) for key in model.model_fields}
+    described = set(re.findall(r"\w+", PAGES["forecast.md"]))
+    assert keys - described - set(FisherySelector.model_fields) == set()

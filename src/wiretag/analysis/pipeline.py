@@ -30,7 +30,7 @@ from wiretag.estimates.calendar_years import (
 from wiretag.estimates.exploitation import exploitation_table
 from wiretag.estimates.hrj import hrj_table
 from wiretag.estimates.limits import GroupLimits
-from wiretag.estimates.natural import contribution_table, natural_stock_tables
+from wiretag.estimates.natural import contribution_table, natural_tables
 from wiretag.estimates.sensitivity import rates_in_use, sensitivity_table
 from wiretag.estimates.treaty import index_sums, index_table, isbm_table
 from wiretag.findings import SAMPLE_SIZE, Findings
@@ -246,15 +246,8 @@ class Estimator:
         if settings.total_spawners is not None:
             spawners = self.scope.spawners
             tables["contribution"] = contribution_table(solution, spawners, noise, summary)
-        natural = [
-            natural_stock_tables(solution, each, noise, summary, self.findings)
-            for each in self.scope.natural_stocks
-            if each.stock in groups["stock"]
-        ]
-        if natural:
-            by_age, by_fishery = map(pl.concat, zip(*natural, strict=True))
-            tables |= {"natural_cohorts": by_age, "natural_deaths": by_fishery}
-        return tables
+        natural = [each for each in self.scope.natural_stocks if each.stock in groups["stock"]]
+        return tables | natural_tables(solution, natural, noise, summary, self.findings)
 
     def _by_year(self, limits: GroupLimits, summary: Summary) -> dict[str, pl.DataFrame]:
         """Where every stock has a single index cohort, that stands for its unmarked fish."""

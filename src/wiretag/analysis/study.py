@@ -1,4 +1,4 @@
-"""What `compare`, `changes`, `audit`, `plan`, `advise` and `calibrate` return."""
+"""What the commands that are built on an analysis return."""
 
 import os
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from wiretag.report import (
     calibrate_page,
     changes_page,
     compare_page,
+    forecast_page,
     plan_page,
 )
 from wiretag.report.pages import Content
@@ -22,6 +23,7 @@ from wiretag.report.pages import Content
 PAGES = {
     "compare": compare_page,
     "changes": changes_page,
+    "forecast": forecast_page,
     "audit": audit_page,
     "plan": plan_page,
     "advise": advise_page,
@@ -50,7 +52,7 @@ class Study:
     ['plan', 'findings']
     """
 
-    command: Literal["compare", "changes", "audit", "plan", "advise", "calibrate"]
+    command: Literal["compare", "changes", "forecast", "audit", "plan", "advise", "calibrate"]
     tables: Mapping[str, pl.DataFrame]
     given: Mapping[str, Any]
     _figures: Mapping[str, pl.DataFrame] = field(default_factory=dict)

@@ -13,6 +13,7 @@ import typer
 from wiretag.cli.analyze import analyze
 from wiretag.cli.comparison import changes, compare
 from wiretag.cli.fetch import fetch
+from wiretag.cli.forecast import forecast
 from wiretag.cli.programme import advise, audit, plan
 from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
@@ -30,7 +31,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(demo, analyze, compare, changes, init),
+    *(demo, analyze, compare, changes, forecast, init),
     *(audit, plan, advise, simulate, generate, calibrate, fetch),
 ):
     app.command()(command)

@@ -1,5 +1,5 @@
 """The model: reconstruction, incidental deaths and incomplete broods."""
 
-from wiretag.cohort.reconstruction import reconstruct_cohort
+from wiretag.cohort.reconstruction import deaths_from_juveniles, reconstruct_cohort
 
-__all__ = ["reconstruct_cohort"]
+__all__ = ["deaths_from_juveniles", "reconstruct_cohort"]

@@ -1,11 +1,11 @@
 """Incomplete broods, finished with the mean rates of the stock's complete ones."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.forward import step_forward
 from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
 from wiretag.fisheries.maps import IS_CATCH, KIND
 from wiretag.recoveries.cells import holds
@@ -100,26 +100,6 @@ def expected_rates(
 
 def _odds_cv(rate: pl.Expr) -> pl.Expr:
     return rate.std() * (1 + 1 / rate.count()).sqrt() / (rate.mean() * (1 - rate.mean()))
-
-
-def step_forward(
-    cohort: Quantity,
-    survival: Sequence[tuple[Quantity, Quantity]],
-    fishing_rates: Sequence[Quantity],
-    maturation: Quantity,
-) -> tuple[list[Quantity], Quantity, Quantity]:
-    """One age of fish at sea: their deaths by fishing in each step, their run, and those that stay.
-
-    `survival` holds each step's natural survival before and after its fishing. This is the
-    reconstruction in reverse, with the deaths of the data matrix's Eq 8.
-    """
-    deaths = []
-    for (before, after), rate in zip(survival, fishing_rates, strict=True):
-        available = cohort * before
-        deaths.append(available * rate)
-        cohort = (available - deaths[-1]) * after
-    run = cohort * maturation
-    return deaths, run, cohort - run
 
 
 @dataclass(frozen=True)

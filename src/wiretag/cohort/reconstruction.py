@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from wiretag.errors import WiretagError
-from wiretag.sampling.variance import NON_NEGATIVE, RATE_BELOW_ONE, checked
+from wiretag.sampling.variance import NON_NEGATIVE, RATE, RATE_BELOW_ONE, checked
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, stack
 from wiretag.uncertainty.summary import column
 
@@ -128,16 +128,21 @@ class Cohorts:
         grid = self.grid
         unseen = grid.at_step(self.survivors, -1).point <= 0
         maturation = self.maturation() + unseen * unseen_maturation
-        later = Quantity.of(np.zeros(grid.groups))
-        equivalents = []
-        for position in reversed(range(grid.ages * grid.steps)):
-            age, step = divmod(position, grid.steps)
-            if step == grid.steps - 1:
-                maturing = maturation[grid.block(age)]
-                later = maturing + (1 - maturing) * later
-            equivalents.append(later * self.survival.after[grid.block(position)])
-            later = equivalents[-1] * self.survival.before[grid.block(position)]
-        return stack(equivalents[::-1])
+        return adult_equivalents(maturation, self.survival, grid)
+
+
+def adult_equivalents(maturation: Quantity, survival: Survival, grid: Grid) -> Quantity:
+    """By step, given the maturation rates by age."""
+    later = Quantity.of(np.zeros(grid.groups))
+    equivalents = []
+    for position in reversed(range(grid.ages * grid.steps)):
+        age, step = divmod(position, grid.steps)
+        if step == grid.steps - 1:
+            maturing = maturation[grid.block(age)]
+            later = maturing + (1 - maturing) * later
+        equivalents.append(later * survival.after[grid.block(position)])
+        later = equivalents[-1] * survival.before[grid.block(position)]
+    return stack(equivalents[::-1])
 
 
 def escapement_past_fisheries(
@@ -275,3 +280,46 @@ def reconstruct_cohort(
             column("preterminal_er", (at_sea / cohorts.available).point, alive),
         ]
     )
+
+
+def deaths_from_juveniles(rate_per_release: ArrayLike, juveniles: ArrayLike) -> Floats:
+    """Give a natural stock's deaths in a fishery, from a count of its outmigrating juveniles.
+
+    The natural fish are taken to survive, and to be fished, as the tagged ones were [1]_. Wild
+    smolts often survive better than hatchery fish, and then the deaths run low.
+
+    Parameters
+    ----------
+    rate_per_release : float or array
+        The tagged fish that died in the fishery at one age, landed or not, for each one released:
+        a fraction from 0 to 1. This is `per_release_er` of an analysis (Eq 10).
+    juveniles : float or array
+        The natural stock's juveniles of the same brood that went to sea, 0 or more.
+
+    Returns
+    -------
+    array
+        The natural fish that died.
+
+    Raises
+    ------
+    WiretagError
+        If an argument is not a number in its range, or if arrays differ in length.
+
+    References
+    ----------
+    .. [1] Morishima and Alexandersdottir (2004). Data Matrix: Requirements for assessment of
+       fishery impacts on salmon stocks. Eq 11.
+
+    Examples
+    --------
+    A fishery killed 150 of 100,000 tagged fish at age 3, and 50 at age 4.
+
+    >>> from wiretag.cohort import deaths_from_juveniles
+    >>> deaths_from_juveniles([0.0015, 0.0005], juveniles=2_000_000).tolist()
+    [3000.0, 1000.0]
+    """
+    rate, fish = checked(
+        rate_per_release=(rate_per_release, RATE), juveniles=(juveniles, NON_NEGATIVE)
+    )
+    return np.asarray(np.multiply(rate, fish), float)

@@ -1,5 +1,7 @@
 """Natural stocks: an indicator's rates carried over to their returns (data matrix Eq 8)."""
 
+from collections import defaultdict
+
 import numpy as np
 import polars as pl
 
@@ -143,6 +145,51 @@ def natural_stock_tables(
         by_age.filter(pl.col("abundance") > 0).sort("brood_year", "age"),
         _deaths_by_fishery(entries, deaths, summary),
     )
+
+
+def juvenile_table(
+    solution: Solution, natural: Indicated, noise: Noise, summary: Summary, findings: Findings
+) -> pl.DataFrame:
+    """Deaths by age and fishery, from the juveniles and the deaths per release (Eq 10 and 11)."""
+    assert natural.juveniles is not None
+    entry, indicators = natural.entry, _indicators(solution, natural.stock, natural.entry.mark)
+    broods = indicators.filter(pl.col("released") > 0).join(natural.juveniles, on="brood_year")
+    findings.add_each(
+        "natural_return_unused",
+        "warning",
+        natural.juveniles.join(broods, on="brood_year", how="anti")["place"],
+        f"Juveniles of {entry.name} are of a brood for which the indicator has no sound rates.",
+        "Left out.",
+    )
+    counted = broods["juveniles"].to_numpy()
+    juveniles = noise.vary(counted, (counted * broods["cv"].to_numpy()) ** 2)
+    about = broods.select("group", "brood_year", "lower_bound", "released", indicator="name")
+    cells = (
+        solution.cells.select("cell", "group", "fishery", "kind", pl.col("age").cast(pl.String))
+        .filter(IS_CATCH, solution.removed.point > 0)
+        .join(about.with_row_index("brood"), on="group")
+    )
+    per_release = solution.removed[cells["cell"].to_numpy()] / cells["released"].to_numpy()
+    entries = cells.select(
+        "brood_year", "indicator", "lower_bound", "age", "fishery", natural_stock=pl.lit(entry.name)
+    )
+    return _deaths_by_fishery(entries, per_release * juveniles[cells["brood"].to_numpy()], summary)
+
+
+def natural_tables(
+    solution: Solution, stocks: list[Indicated], noise: Noise, summary: Summary, findings: Findings
+) -> dict[str, pl.DataFrame]:
+    """The tables that these natural stocks have the returns or the juveniles for."""
+    parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    for stock in stocks:
+        given = solution, stock, noise, summary, findings
+        if stock.entry.returns is not None:
+            by_age, by_fishery = natural_stock_tables(*given)
+            parts["natural_cohorts"].append(by_age)
+            parts["natural_deaths"].append(by_fishery)
+        if stock.juveniles is not None:
+            parts["juvenile_deaths"].append(juvenile_table(*given))
+    return {name: pl.concat(tables) for name, tables in parts.items()}
 
 
 def _report_gaps(table: pl.DataFrame, returns: pl.DataFrame, name: str, findings: Findings) -> None:

@@ -32,6 +32,7 @@ from wiretag.rmis.reading import Records
 from wiretag.schema import NUMBER, Column, Table
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Expansion, Filter, NaturalStock
+from wiretag.settings.rules import Juveniles, rows_by_year
 from wiretag.tables.analysis import CONTRIBUTION
 
 SPAWNERS = Table(
@@ -44,11 +45,12 @@ SPAWNERS = Table(
 
 @dataclass(frozen=True)
 class Indicated:
-    """A natural stock's `entry` in the settings, its indicator `stock`, and its `returns`."""
+    """A natural stock's `entry` in the settings, its indicator `stock`, and its tables."""
 
     entry: NaturalStock
     stock: str
     returns: pl.DataFrame
+    juveniles: pl.DataFrame | None
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,7 @@ def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -
             entry,
             one_stock(f"natural_stock[{number}].indicator", entry.indicator, stocks),
             assumptions.natural_returns[entry.name],
+            None if entry.juveniles is None else rows_by_year(entry.juveniles, Juveniles, findings),
         )
         for number, entry in enumerate(settings.natural_stock, start=1)
     ]

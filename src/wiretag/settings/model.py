@@ -252,8 +252,16 @@ class NaturalStock(Section):
 
     name: str
     indicator: str
-    returns: Table
+    returns: Table | None = None
     mark: Mark = "unmarked"
+    juveniles: Table | None = None
+    spawners: Table | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.returns is None and self.juveniles is None:
+            raise ValueError("give returns, juveniles or both")
+        return self
 
 
 class Settings(Section):
@@ -323,7 +331,7 @@ class Settings(Section):
     otolith : list of sections, optional
         The otolith-marked fish of each mark that a test fishery saw, beside a selective fishery.
     natural_stock : list of sections, optional
-        Natural stocks, each with its returns and the tagged stock whose rates stand for its own.
+        Natural stocks, each with its returns or juveniles, and the tagged stock that stands for it.
     unsampled : list of sections, optional
         Catches that were not sampled, each with the share of it that carried a tag code.
     audit : section

@@ -148,6 +148,14 @@ class Rulebook:
         applying = _applying(self._plain, _keys(table, self._plain)[0]) if self.rules else []
         return [place for (place, _), at in zip(self.rules, applying, strict=True) if not len(at)]
 
+    def fitting(self, table: pl.DataFrame) -> NDArray[np.bool_]:
+        """By rule and row of the table: whether the rule applies."""
+        keys, position = _keys(table, self._plain)
+        fits = np.zeros((len(self.rules), keys.height), bool)
+        for number, at in enumerate(_applying(self._plain, keys)):
+            fits[number, at] = True
+        return fits[:, position.to_numpy()]
+
     def look_up(self, table: pl.DataFrame, values: Sequence[str]) -> pl.DataFrame:
         """Add a column for each value, null where no rule gives it."""
         position, numbers = self._last_words(table, values)

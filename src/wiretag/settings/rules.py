@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 import polars as pl
 from pydantic import BeforeValidator, Field, model_validator
 
+from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.formats.text import TextTable
 from wiretag.formats.user_tables import read_user_table
@@ -58,7 +59,8 @@ RULE_ALIASES = {
 }
 
 
-def _regulation(value: Any) -> Any:
+def as_regulation(value: Any) -> Any:
+    """A regulation from any way of writing it, such as true or "S"."""
     text = str(value).lower()
     return None if value is None else REGULATION_SPELLINGS.get(text, text)
 
@@ -79,8 +81,8 @@ class PrespawnRule(StockRule):
     prespawn_mortality: RateBelowOne
 
 
-class FisheryRule(StockRule):
-    """Assumptions about fisheries. A later rule overrides an earlier one, value by value."""
+class FisherySelector(StockRule):
+    """Which fisheries a rule is about, besides which fish."""
 
     fishery: Names = ()
     gear: Annotated[tuple[Gear, ...], LowerCase] = ()
@@ -89,9 +91,13 @@ class FisheryRule(StockRule):
     months: Annotated[tuple[Month, ...], Ranges] = ()
     ocean_ages: Annotated[tuple[OceanAge, ...], Ranges] = ()
 
+
+class FisheryRule(FisherySelector):
+    """Assumptions about fisheries. A later rule overrides an earlier one, value by value."""
+
     terminal: bool | None = None
     next_year_month: Month | None = None
-    selective: Annotated[Regulation | None, BeforeValidator(_regulation)] = None
+    selective: Annotated[Regulation | None, BeforeValidator(as_regulation)] = None
     total_cv: Rate | None = None
     awareness: Rate | None = None
 
@@ -188,6 +194,21 @@ class NaturalReturn(Section):
         return self
 
 
+class Juveniles(Section):
+    """A natural stock's juveniles of one brood that went to sea."""
+
+    brood_year: Year
+    juveniles: NonNegative
+    cv: Rate = 0.0
+
+
+class Spawners(Section):
+    """All the fish, of any origin, that spawned in a natural stock's river in one year."""
+
+    year: Year
+    spawners: NonNegative
+
+
 def read_rows(
     table: Path | pl.DataFrame,
     model: type[RowModel],
@@ -197,6 +218,26 @@ def read_rows(
     """Each row as a `model`, beside where it came from."""
     text, rows = read_user_table(table, list(model.model_fields), findings, aliases)
     return parse_rows(text, rows, model)
+
+
+def rows_by_year(
+    table: Path | pl.DataFrame, model: type[Juveniles | Spawners], findings: Findings
+) -> pl.DataFrame:
+    """A table with one row to a year, which is the model's first field."""
+    year = next(iter(model.model_fields))
+    aliases = {name: year for name in ("year", "brood", "brood_year", "run_year") if name != year}
+    rows = [
+        row.model_dump() | {"place": place}
+        for place, row in read_rows(table, model, findings, aliases)
+    ]
+    types: dict[str, pl.DataType] = dict.fromkeys(model.model_fields, pl.Float64()) | {
+        year: pl.Int32(),
+        "place": pl.String(),
+    }
+    found = pl.DataFrame(rows, schema=types)
+    if (repeats := found.filter(~pl.col(year).is_first_distinct())).height:
+        raise WiretagError(f"{repeats['place'][0]}: repeats a year. Keep one row for each.")
+    return found
 
 
 def parse_rows(

@@ -7,6 +7,7 @@ import polars as pl
 from wiretag.findings import FINDINGS
 from wiretag.tables.analysis import ANALYSIS_TABLES
 from wiretag.tables.comparison import CHANGES, COMPARISONS
+from wiretag.tables.forecast import FORECAST_TABLES
 from wiretag.tables.programme import ADVISE_TABLES, AUDIT_TABLES, PLAN_TABLES
 from wiretag.tables.returns import RETURN_TABLES, TAG_CODE_RETURNS
 from wiretag.tables.simulation import SIMULATE_TABLES
@@ -19,6 +20,7 @@ OUTPUTS = {
         "analyze": (*ANALYSIS_TABLES.values(), *RETURN_TABLES, *TREATY_TABLES),
         "compare": (COMPARISONS, TAG_CODE_RETURNS, FINDINGS),
         "changes": (CHANGES, FINDINGS),
+        "forecast": (*FORECAST_TABLES, FINDINGS),
         "audit": (*AUDIT_TABLES, FINDINGS),
         "plan": (*PLAN_TABLES, FINDINGS),
         "advise": (*ADVISE_TABLES, FINDINGS),

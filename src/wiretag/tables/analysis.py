@@ -394,6 +394,11 @@ NATURAL_DEATHS = Table(
     key=["natural_stock", "brood_year", "age", "fishery"],
 )
 
+JUVENILE_DEATHS = NATURAL_DEATHS.extended(
+    "juvenile_deaths",
+    "The same from a count of its juveniles, if they survived as the tagged fish did.",
+)
+
 CONTRIBUTION = Table(
     "contribution",
     "The hatchery share of spawners by year. Written when the settings give total spawners.",
@@ -509,6 +514,7 @@ ANALYSIS_TABLES = {
         DIT_POOLED,
         NATURAL_COHORTS,
         NATURAL_DEATHS,
+        JUVENILE_DEATHS,
         CONTRIBUTION,
         SENSITIVITY,
         STOCKS,

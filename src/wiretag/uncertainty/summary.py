@@ -70,6 +70,13 @@ class Summary:
         low, high = terms.limits(value, se, z_value(self.confidence), form, None)
         return _columns(name, [value, se, low, high], known)
 
+    def of_draws(self, name: str, quantity: Quantity) -> list[pl.Series]:
+        """A value, with the spread and the percentiles of its draws."""
+        value = quantity.point
+        low, high = self._percentiles(quantity) or (value, value)
+        limits = np.minimum(low, value), np.maximum(high, value)
+        return _columns(name, [value, np.sqrt(quantity.variance()), *limits], None)
+
     def rate(
         self,
         name: str,

@@ -1,0 +1,1 @@
+"""Next season: abundance, proposed fisheries, ceilings and goals, and spawners and recruits."""

@@ -1,0 +1,65 @@
+"""From a stock's draws to its rows of a forecast's tables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from wiretag.forecasting.outlook import Outcome, Outlook
+from wiretag.messages import as_ranges
+from wiretag.tables.analysis import ALL
+from wiretag.uncertainty.quantity import Floats, Quantity
+from wiretag.uncertainty.summary import Summary
+
+Measures = dict[str, Floats]
+
+
+def measures(outlook: Outlook, outcome: Outcome) -> tuple[list[str], Measures]:
+    """The fisheries and then `all`, and each measure by draw. Some are for `all` alone."""
+    seasons = outlook.base.seasons["fishery"].to_numpy().astype(str)
+    names = np.unique(seasons)
+    sums = np.vstack([names[:, None] == seasons, np.ones(len(seasons))])
+    return [*names.tolist(), ALL], {
+        "deaths": sums @ outcome.deaths,
+        "landed": sums @ outcome.landed,
+        "cyer": outcome.cyer(sums @ outcome.adults),
+        "terminal_run": outcome.terminal_run[None],
+        "escapement": outcome.escapement[None],
+    }
+
+
+def forecast_rows(
+    names: list[str], found: Measures, base: Measures, summary: Summary
+) -> pl.DataFrame:
+    """One mark, proposal and year. Each draw is set against the base's same draw."""
+    both = found | {f"{name}_change": found[name] - base[name] for name in found}
+    columns = [
+        each for name, draws in both.items() for each in summary.of_draws(name, Quantity(draws))
+    ]
+    # Measures that are for the total alone have only the last row.
+    padded = (each.clear(len(names) - len(each)).append(each) for each in columns)
+    return pl.DataFrame([pl.Series("fishery", names), *padded])
+
+
+def abundance_rows(
+    outlook: Outlook, mark: str, outcomes: Mapping[int, Outcome], summary: Summary
+) -> pl.DataFrame:
+    """One mark under the base."""
+    history = outlook.history
+    ages = history.first_age + np.arange(history.ages)
+    return pl.concat(
+        pl.DataFrame(summary.of_draws("abundance", Quantity(outcome.abundance))).with_columns(
+            year=year,
+            age=ages,
+            brood_year=year - ages,
+            maturation_rate=outlook.maturation[0, :, 0],
+            forecast_from=pl.Series(
+                [outlook.methods.get(year - age) for age in ages.tolist()], dtype=pl.String
+            ),
+        )
+        for year, outcome in outcomes.items()
+    ).with_columns(
+        mark=pl.lit(mark),
+        basis=pl.lit(history.basis[mark]),
+        base_years=pl.lit(as_ranges(outlook.base.years)),
+    )
