@@ -8,9 +8,10 @@ import polars as pl
 from wiretag.analysis.pipeline import read_and_count
 from wiretag.analysis.returns import selected_codes
 from wiretag.analysis.study import Study
-from wiretag.comparison.contrasts import comparison_table, form_sides, in_order
+from wiretag.comparison.contrasts import comparison_table, in_order
 from wiretag.comparison.levels import find_levels, read_labels
 from wiretag.comparison.measures import measures_of, sums_by_code
+from wiretag.comparison.sides import form_sides
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.estimates.returns import tag_code_table
 from wiretag.findings import Findings

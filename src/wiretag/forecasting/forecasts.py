@@ -15,8 +15,9 @@ from wiretag.findings import SAMPLE_SIZE, Findings
 from wiretag.forecasting.history import NoForecast
 from wiretag.forecasting.limits import Watched, applies, past_table
 from wiretag.forecasting.loading import Loaded, load
-from wiretag.forecasting.outlook import Outlook, outlook_of
+from wiretag.forecasting.outlook import Outlook
 from wiretag.forecasting.proposals import BASE, Change, Proposals
+from wiretag.forecasting.starting import outlook_of
 from wiretag.forecasting.tabulating import Measures, abundance_rows, forecast_rows, measures
 from wiretag.formats.opening import Input
 from wiretag.messages import Progress

@@ -36,9 +36,13 @@ def forecast_rows(
     columns = [
         each for name, draws in both.items() for each in summary.of_draws(name, Quantity(draws))
     ]
-    # Measures that are for the total alone have only the last row.
-    padded = (each.clear(len(names) - len(each)).append(each) for each in columns)
-    return pl.DataFrame([pl.Series("fishery", names), *padded])
+    by_fishery = pl.DataFrame(
+        [pl.Series("fishery", names), *(c for c in columns if len(c) == len(names))]
+    )
+    if len(names) == 1:
+        return by_fishery
+    total = pl.DataFrame([each for each in columns if len(each) == 1])
+    return by_fishery.hstack(total.clear(len(names) - 1).vstack(total))
 
 
 def abundance_rows(
