@@ -112,10 +112,10 @@ def scores(rows, *key):
 def report(rows):
     first = rows.filter(ahead=1)
     by_stock = scores(first, "stock").filter(pl.col("years") >= 10)
-    size = pl.col("escapement").cut([30, 300]).alias("forecast")
+    size = (pl.col("escapement") >= 300).alias("of_300_fish")
     for table in (
         scores(rows, "ahead"),
-        scores(first.with_columns(size), "forecast"),
+        scores(first.with_columns(size), "of_300_fish"),
         scores(first.with_columns(after_2010=pl.col("year") > 2010), "after_2010"),
         by_stock.select(
             pl.len(), better=(pl.col("error_ratio") < 1).sum(), held=(pl.col("held") >= 0.9).sum()

@@ -184,6 +184,17 @@ def test_a_brood_with_no_tags_is_reported_and_adds_no_fish():
     assert one(tables["findings"], code="brood_untagged")["sample"].endswith("2018")
 
 
+def test_a_last_year_with_hardly_any_catch_is_doubted():
+    releases, recoveries = stock()
+    reported = recoveries.filter((pl.col("run_year") != str(LAST)) | (pl.col("fishery") == "50"))
+    settings = SETTINGS | {"cohort": {"last_run_year": LAST, "detect_unreported_catch": False}}
+    found = wiretag.forecast([releases, reported], settings).tables["findings"]
+    assert one(found, code="base_year_low")["sample"].endswith("2019")
+    assert set(
+        wiretag.forecast([releases, reported], SETTINGS).tables["abundance"]["base_years"]
+    ) == {"2014-2018"}
+
+
 def test_limits_and_the_stock_that_binds():
     lighter = [fate for fate in FATES if fate[0] != "bay net"]
     inputs = [*stock(), *stock(name="OTHER", first_code=640000, fates=lighter)]

@@ -20,6 +20,7 @@ YEARS_OF_HINDSIGHT = 15
 # The CV of a year's fishing about that of the five before. It counts as three years beside a
 # stock's own, in which no year counts for more than a doubling.
 USUAL_CHANGE, PRIOR_YEARS = 0.4, 3.0
+LEAST_SHARE_OF_USUAL, FEWEST_DEATHS_EXPECTED = 1 / 3, 30
 PARTS = ("deaths", "handled", "not_retained", "shakers")
 SEASON = [*FISHERY_KEY, "month", "regulation"]
 TERMINAL = pl.col("kind") == "terminal"
@@ -163,6 +164,23 @@ def _observed(history: History, years: Floats, key: pl.Expr, count: int, name: s
     at = np.searchsorted(years, rows["year"]), rows["key"].to_numpy()
     np.add.at(sums, at, rows[name].to_numpy())
     return sums
+
+
+def report_low_years(history: History, base: BaseRates, findings: Findings) -> None:
+    """Catch reaches RMIS late, and a last year that lacks it would make fishing seem light."""
+    years, expected, _ = _by_year(history, base, np.zeros(base.seasons.height, int), 1)
+    deaths = _observed(history, years, pl.lit(0), 1, "deaths")
+    low = (deaths < LEAST_SHARE_OF_USUAL * expected) & (expected >= FEWEST_DEATHS_EXPECTED)
+    found = set(years[low[:, 0]].tolist()) & set(base.years[-2:])
+    findings.add(
+        "base_year_low",
+        "warning",
+        len(found),
+        "The last base years had far less fishing than the others. Their catch may not all be "
+        "reported yet.",
+        "They are in the base. To leave them out, name base_years.",
+        sample=[f"{history.stock}: {as_ranges(found)}"],
+    )
 
 
 def _stage_variance(history: History, base: BaseRates) -> Floats:

@@ -14,7 +14,7 @@ from wiretag.forecasting.abundance import (
     predict_abundance,
     standard_draws,
 )
-from wiretag.forecasting.base import base_rates, draw_fishing
+from wiretag.forecasting.base import base_rates, draw_fishing, report_low_years
 from wiretag.forecasting.history import History
 from wiretag.forecasting.outlook import Outlook
 from wiretag.forecasting.proposals import MOST_YEARS, Abundance, Proposals
@@ -93,6 +93,7 @@ def outlook_of(
         "Their rates are lower bounds, and only unmarked fish are forecast.",
         sample=[history.stock],
     )
+    report_low_years(history, base, findings)
     shown, broods, first_age = _years_shown(history, asked.years), history.broods, history.first_age
     random = np.random.default_rng([settings.uncertainty.seed, zlib.crc32(history.stock.encode())])
     wanted = range(shown[0] - first_age - history.ages + 1, shown[-1] - first_age + 1)

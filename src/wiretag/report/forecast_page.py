@@ -20,6 +20,13 @@ from wiretag.report.pages import (
 
 MOST_SHOWN, MOST_FISHERIES = 8, 12
 BASE, TOTAL = pl.col("proposal") == "base", pl.col("fishery") == "all"
+CAUTIONS = (
+    "base_year_low",
+    "brood_untagged",
+    "proposal_unmatched",
+    "release_mortality_missing",
+    "unmarked_tags_only",
+)
 Row = dict[str, Any]
 
 
@@ -83,6 +90,10 @@ def _stock_in_words(study: Content, rows: pl.DataFrame) -> list[str]:
     return [_base_in_words(study, totals), *map(_proposal_in_words, proposals)]
 
 
+def _chance(chance: float) -> str:
+    return "under 1%" if chance < 0.005 else "over 99%" if chance >= 0.995 else f"{chance:.0%}"
+
+
 def _limit(row: Row) -> str:
     if row["limit"] != "ceiling":
         return f"goal of {_fish(row['threshold'])}"
@@ -96,7 +107,8 @@ def _limits_in_words(study: Content) -> list[str]:
         worst = limits.filter(pl.col("probability") == pl.col("probability").max().over("proposal"))
         sentences += [
             f'Under "{row["proposal"]}", the limit most at risk is the {_limit(row)} for '
-            f"{row['stock']}: a {row['probability']:.0%} chance of breaking it in {row['year']}."
+            f"{row['stock']}: the chance of breaking it in {row['year']} is "
+            f"{_chance(row['probability'])}."
             for row in worst.unique("proposal", keep="first", maintain_order=True).to_dicts()
         ]
     if (scales := study.tables.get("largest_scale")) is not None:
@@ -136,14 +148,6 @@ def answer(study: Content) -> list[str]:
     return sentences + [
         f"{row['message']} {row['action']} ({row['sample']})" for row in cautions.to_dicts()
     ]
-
-
-CAUTIONS = (
-    "brood_untagged",
-    "proposal_unmatched",
-    "release_mortality_missing",
-    "unmarked_tags_only",
-)
 
 
 def _dots(rows: pl.DataFrame, name: str, title: str, form: str, by: str = "proposal") -> Spec:
