@@ -10,6 +10,7 @@ import pytest
 
 import wiretag
 from wiretag import simulation
+from wiretag.forecasting.proposals import Proposals
 
 SOURCE = Path(wiretag.__file__).parent
 # Names may be added to these, and never taken away.
@@ -66,6 +67,10 @@ def test_stored_files_open_whole(file, tmp_path):
         wiretag.generate(file).write(tmp_path)
         loaded = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["coast"]
     else:
-        model = {"settings": wiretag.Settings, "scenario": simulation.Scenario}[file.stem]
+        model = {
+            "settings": wiretag.Settings,
+            "scenario": simulation.Scenario,
+            "proposals": Proposals,
+        }[file.stem]
         loaded = model.load(file).model_dump(mode="json")
     assert kept_whole(stored, loaded)

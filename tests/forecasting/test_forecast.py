@@ -322,12 +322,9 @@ def test_stocks_with_no_escapement_no_catch_or_no_marks():
     assert "unmarked_tags_only" in unclipped["findings"]["code"]
 
 
-def test_stored_proposals_open_whole_and_give_the_same_every_time():
-    file = Path(__file__).with_name("proposals-version-1.toml")
+def test_proposals_with_every_key_give_the_same_every_time():
+    file = Path(__file__).parents[1] / "stored/version-1/proposals.toml"
     first, second = (wiretag.forecast(stock(), SETTINGS, file) for _ in range(2))
-    assert first.given["proposals"].keys() == tomllib.loads(
-        file.read_text(encoding="utf-8")
-    ).keys() - {"version"}
     limits = (
         each.tables["forecast"]["escapement_high"].drop_nulls().to_list()
         for each in (first, second)

@@ -37,7 +37,7 @@ def write_results(
     folder: Path,
     tables: Mapping[str, pl.DataFrame],
     details: Mapping[str, object],
-    page: str | None,
+    page: str | Callable[[], str] | None,
     workbook: Callable[[Path], None] | None = None,
     texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
@@ -47,16 +47,18 @@ def write_results(
         outdated.discard(f"{ESCAPEMENT_TO_FILL.name}.csv")
         tables = {name: table for name, table in tables.items() if name != ESCAPEMENT_TO_FILL.name}
     with staged(folder, outdated) as stage:
-        # Polars formats on every core but writes on one, so a second file fills the gaps.
+        # Polars formats on every core but writes on one, so a second job fills the gaps.
         with ThreadPoolExecutor(2) as pool:
-            list(pool.map(write_csv, tables.values(), (stage / f"{name}.csv" for name in tables)))
-        if page is not None:
-            (stage / "report.html").write_text(page, encoding="utf-8")
+            jobs = [pool.submit(workbook, stage / "results.xlsx")] if workbook else []
+            jobs += [pool.submit(write_csv, t, stage / f"{name}.csv") for name, t in tables.items()]
+            if page is not None:
+                text = page if isinstance(page, str) else page()
+                (stage / "report.html").write_text(text, encoding="utf-8")
+            for job in jobs:
+                job.result()
         for name, text in (texts or {}).items():
             (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_text(text, encoding="utf-8")
-        if workbook:
-            workbook(stage / "results.xlsx")
         outputs = sorted([*_files_in(stage), RUN_FILE])
         created = datetime.now(UTC).isoformat(timespec="seconds")
         run = {"version": __version__, "created": created, **details, "outputs": outputs}

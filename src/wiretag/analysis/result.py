@@ -211,8 +211,11 @@ class Analysis:
         given = details | {"most_recoveries_traced": MOST_RECOVERIES_TRACED}
         if self._assumptions.committee:
             given["indicators"] = {name: row["name"] for name, row in definitions().items()}
-        figures = trace_tables(self.tables, self._counted, self._assumptions)
-        page = analysis_page(Content(self.tables, given, figures))
+
+        def page() -> str:
+            figures = trace_tables(self.tables, self._counted, self._assumptions)
+            return analysis_page(Content(self.tables, given, figures))
+
         workbook = partial(write_workbook, self.tables)
         return write_results(Path(folder), tables, details, page, workbook, texts)
 

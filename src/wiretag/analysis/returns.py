@@ -3,7 +3,7 @@
 import polars as pl
 
 from wiretag.estimates.places import area_table, month_table, site_table, stock_share_table
-from wiretag.estimates.returns import age_table, sar_columns, tag_code_table
+from wiretag.estimates.returns import OF_AGE, age_table, sar_columns, tag_code_table
 from wiretag.groups.details import release_details
 from wiretag.groups.scope import Scope
 from wiretag.recoveries.by_code import by_tag_code, in_whole_releases
@@ -31,23 +31,26 @@ def return_tables(records: Records, scope: Scope, counted: Counted) -> dict[str,
     """These tables, and as `groups` the SARs of each `group`."""
     settings, groups = counted.assumptions.settings, counted.groups
     summary, chosen = Summary(settings.uncertainty.confidence), bool(settings.sar.fisheries)
-    found = by_tag_code(counted, scope)
-    codes = tag_code_table(selected_codes(records, scope, counted), found, summary, chosen=chosen)
-    tagged = found.filter(~pl.col("too_young"))
-    sars = sar_columns(groups, tagged, "group", summary, chosen=chosen)
-    by_release = settings.expansion.basis == "release"
-    rows = in_whole_releases(tagged, scope.codes) if by_release else tagged
-    adults = rows.filter("in_cohort")
-    by_group = {
-        "tag_codes": codes,
+    rows = by_tag_code(counted, scope)
+    codes = selected_codes(records, scope, counted)
+    by_group = {"tag_codes": tag_code_table(codes, rows, summary, chosen=chosen)}
+    sars = sar_columns(groups, rows, "group", summary, chosen=chosen)
+    # One copy at a time, since the coast has a million of these rows.
+    rows = rows.filter(OF_AGE)
+    whole = in_whole_releases(rows, scope.codes)
+    shares = {}
+    if counted.strata.height:
+        counts = whole.filter("in_cohort").drop_nulls("estimated")
+        shares["stock_shares"] = stock_share_table(counts, groups, counted.strata, summary)
+    rows = whole if settings.expansion.basis == "release" else rows
+    del whole
+    by_group |= {
         "age_at_return": age_table(rows, summary),
-        "catch_by_area": area_table(adults, groups, summary),
-        "catch_by_month": month_table(adults, groups, summary),
         "sites": site_table(rows, records.locations),
     }
+    rows = rows if rows["in_cohort"].all() else rows.filter("in_cohort")
+    by_group["catch_by_area"] = area_table(rows, groups, summary)
+    by_group["catch_by_month"] = month_table(rows, groups, summary)
     about = groups.select("stock", "brood_year", "mark", "sar_flag", group="name")
     tables = {name: table.with_columns(about[table["group"]]) for name, table in by_group.items()}
-    if counted.strata.height:
-        whole = in_whole_releases(tagged.filter("in_cohort"), scope.codes).drop_nulls("estimated")
-        tables["stock_shares"] = stock_share_table(whole, groups, counted.strata, summary)
-    return tables | {"groups": groups.select(*sars, group="name")}
+    return tables | shares | {"groups": groups.select(*sars, group="name")}

@@ -176,7 +176,7 @@ def report_low_years(history: History, base: BaseRates, findings: Findings) -> N
         "base_year_low",
         "warning",
         len(found),
-        "The last base years had far less fishing than the others. Their catch may not all be "
+        "The last base years had far less fishing than usual. It was cut back, or is not all "
         "reported yet.",
         "They are in the base. To leave them out, name base_years.",
         sample=[f"{history.stock}: {as_ranges(found)}"],

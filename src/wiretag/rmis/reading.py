@@ -284,7 +284,9 @@ def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[
         ).drop(RELEASE_DETAILS, strict=False)
     released = releases.species_from_recoveries(released, recoveries, findings)
     others = [name for name in released.columns if name.startswith(OTHER)]
-    text = {name.removeprefix(OTHER): clean_text(pl.col(name)) for name in others}
+    text = {
+        name.removeprefix(OTHER): clean_text(pl.col(name)).cast(pl.Categorical) for name in others
+    }
     return {
         "releases": releases.name_places(released.drop(others), locations),
         "recoveries": _a_row_per_fish(overlaps.mark_overlaps(recoveries, findings), findings),
