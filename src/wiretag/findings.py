@@ -11,6 +11,15 @@ from wiretag.schema import COUNT, TEXT, Column, Table
 Severity = Literal["warning", "info"]
 
 SAMPLE_SIZE = 5
+# The warnings that can move a result furthest come first, by the starts of their codes: records
+# that are missing, then escapement that is, then catch, and last the columns that are.
+GRAVEST_FIRST = (
+    *("file_", "years_absent", "recovery_no_", "tag_code_", "records_stop", "species_", "cells_"),
+    *("escapement_missing", "escapement_unexpanded", "escapement_not_", "escapement_collapsed"),
+    *("carcasses_", "rate_above_one", "not_converged", "estimate_outlier", "catch_not_reported"),
+    *("auxiliary_", "unsampled_", "blank_estimate", "unmapped_", "unmarked_without", "few_tags"),
+)
+SLIGHTEST = ("column_missing",)
 FINDINGS = Table(
     "findings",
     "Problems in the data, and what was done about each.",
@@ -95,6 +104,9 @@ class Findings:
         return merged
 
     def table(self) -> pl.DataFrame:
-        """One row per finding, warnings first."""
+        """One row per finding: warnings first, and of those the gravest."""
         table = pl.DataFrame(self.rows, schema=FINDINGS.schema, orient="row")
-        return table.sort(pl.col("severity") != "warning", "code", maintain_order=True)
+        code = pl.col("code")
+        known = (pl.when(code.str.starts_with(s)).then(n) for n, s in enumerate(GRAVEST_FIRST))
+        rank = pl.coalesce(*known, len(GRAVEST_FIRST) + code.is_in(SLIGHTEST).cast(pl.Int32))
+        return table.sort(pl.col("severity") != "warning", rank, "code", maintain_order=True)

@@ -206,7 +206,7 @@ class Analysis:
         # These bring in Jinja and XlsxWriter, which the tables alone need not wait for.
         from wiretag.report.analysis_page import analysis_page
         from wiretag.report.pages import Content
-        from wiretag.report.workbook import write_workbook
+        from wiretag.report.workbook import write_analysis
 
         given = details | {"most_recoveries_traced": MOST_RECOVERIES_TRACED}
         if self._assumptions.committee:
@@ -216,7 +216,7 @@ class Analysis:
             figures = trace_tables(self.tables, self._counted, self._assumptions)
             return analysis_page(Content(self.tables, given, figures))
 
-        workbook = partial(write_workbook, self.tables)
+        workbook = partial(write_analysis, self.tables)
         return write_results(Path(folder), tables, details, page, workbook, texts)
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ from wiretag.report import (
     plan_page,
 )
 from wiretag.report.pages import Content
+from wiretag.report.workbook import write_study
 
 PAGES = {
     "compare": compare_page,
@@ -78,7 +80,7 @@ class Study:
         folder : str or pathlib.Path
             Where to write. It is made if it does not exist.
         report : bool, default True
-            Whether to write the page report.html too.
+            Whether to write the page report.html and the workbook results.xlsx too.
 
         Returns
         -------
@@ -86,10 +88,12 @@ class Study:
             The files that were written.
         """
 
-        page = PAGES[self.command].page(self._content()) if report else None
-        return write_results(
-            Path(folder), self.tables, {"command": self.command, **self.given}, page
-        )
+        details = {"command": self.command, **self.given}
+        if not report:
+            return write_results(Path(folder), self.tables, details, None)
+        page = partial(PAGES[self.command].page, self._content())
+        workbook = partial(write_study, self.command, self.summary(), self.tables)
+        return write_results(Path(folder), self.tables, details, page, workbook)
 
     def _content(self) -> Content:
         return Content(self.tables, self.given, self._figures)

@@ -1,5 +1,6 @@
 """`wiretag analyze`."""
 
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
     from wiretag.analysis.result import Analysis
 
-GROUPS_SHOWN = 8
+GROUPS_SHOWN, WARNINGS_SHOWN, LINE_WIDTH = 8, 4, 100
 
 
 def analyze(
@@ -203,7 +204,6 @@ def _print_agreement(analysis: "Analysis") -> None:
 
 
 def _summarise(analysis: "Analysis") -> None:
-    import polars as pl
 
     groups, accounting = analysis.groups, analysis.accounting
     used = accounting.filter(reason="used")["recoveries"].item()
@@ -213,13 +213,22 @@ def _summarise(analysis: "Analysis") -> None:
     )
     _print_rates(analysis)
     _print_agreement(analysis)
-    warnings = (
-        analysis.findings.filter(severity="warning")
-        .group_by("code", maintain_order=True)
-        .agg(pl.col("count").sum())
-    )
-    if warnings.height:
-        print(
-            "\nWarnings (see findings.csv): "
-            + ", ".join(f"{code} ({count:,})" for code, count in warnings.rows())
-        )
+    _print_warnings(analysis)
+
+
+def _print_warnings(analysis: "Analysis") -> None:
+    """The gravest kinds in words, each with an example."""
+    kinds = analysis.findings.filter(severity="warning").partition_by("code", maintain_order=True)
+    if kinds:
+        print("\nWarnings, most important first:")
+    for rows in kinds[:WARNINGS_SHOWN]:
+        first, count = rows.row(0, named=True), rows["count"].sum()
+        example = (first["sample"] or first["file"] or "").partition("; ")[0]
+        cases = f" There {'is' if count == 1 else 'are'} {count:,}" + (
+            f": {example}" if count == 1 else f", such as {example}"
+        ) * bool(example)
+        line = printable(f"{first['message']}{cases}.")
+        print(textwrap.fill(line, LINE_WIDTH, initial_indent="  - ", subsequent_indent="    "))
+    if kinds:
+        more = f" {rest} more, and" if (rest := len(kinds) - WARNINGS_SHOWN) > 0 else ""
+        print(f"  findings.csv has{more} what was done about each.")

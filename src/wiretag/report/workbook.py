@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby, product
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,22 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 
+from wiretag.report.headlines import TOO_FEW_TAGS
 from wiretag.tables import OUTPUTS
 from wiretag.tables.treaty import CATEGORIES, REGIMES
 
 MOST_CELLS_IN_A_SHEET = 2_000_000
 WIDEST_COLUMN = 60
+SUMMARY, ANSWER = "overview", "The answer"
+STATUS_WORDS = {
+    "projected": "later ages are projected",
+    "unfinished": "older fish are still to come",
+    "late_start": "its first years are not on file",
+    "no_escapement": "escapement is missing",
+    "unexpanded_escapement": "escapement is not expanded",
+    "not_converged": "the model did not settle",
+    "no_life_history": "returns and catch only",
+}
 LONGEST_TEXT = 32_767
 NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 CATEGORY_ORDER = ("AABM", "ISBM", "Terminal")
@@ -71,22 +82,67 @@ def _sheets(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     return dict(sorted(sheets.items(), key=lambda sheet: order.index(sheet[0])))
 
 
-def write_workbook(tables: Mapping[str, pl.DataFrame], path: Path) -> None:
-    """A sheet of contents, then a sheet for each table that Excel can hold with ease."""
-    sheets = _sheets(tables)
+def _by_brood(groups: pl.DataFrame) -> pl.DataFrame:
+    """The main figures under plain headings, the best known stock and its latest brood first."""
+    rate = "Exploitation rate"
+    columns: dict[str, str | pl.Expr] = {
+        "Stock": "stock",
+        "Brood": "brood_year",
+        "Mark": "mark",
+        f"{rate}, adult equivalents": "aeq_er",
+        f"{rate}, lower limit": "aeq_er_low",
+        f"{rate}, upper limit": "aeq_er_high",
+        "Simple rate, landed catch only": "ser",
+        "Smolt-to-adult return": "sar",
+        "Survival to the first ocean age": "survival",
+        "Tags recovered": "recoveries",
+        "Take care": pl.concat_str(
+            pl.col("status").replace_strict(STATUS_WORDS, default=None),
+            pl.when(TOO_FEW_TAGS).then(pl.lit("too few tags")),
+            pl.when("lower_bound").then(pl.lit("rates are lower bounds")),
+            pl.when(pl.col("doubts").is_not_null()).then(pl.lit("data in doubt")),
+            separator="; ",
+            ignore_nulls=True,
+        ),
+    }
+    return (
+        groups.filter(pl.col("recoveries") + pl.col("unexpanded_tags") > 0)
+        .sort(-pl.col("recoveries").sum().over("stock"), "stock", -pl.col("brood_year"), "mark")
+        .select(**columns)
+    )
+
+
+def write_analysis(tables: Mapping[str, pl.DataFrame], path: Path) -> None:
+    """The workbook of `analyze`, which opens on each brood's main figures."""
+    _write_book(_by_brood(tables["groups"]), _sheets(tables), DESCRIPTIONS, path)
+
+
+def write_study(
+    command: str, answer: Sequence[str], tables: Mapping[str, pl.DataFrame], path: Path
+) -> None:
+    """That of any other command, which opens on its answer."""
+    about = {name: table.about for name, table in OUTPUTS[command].items()}
+    _write_book(pl.DataFrame({ANSWER: answer}, {ANSWER: pl.String}), tables, about, path)
+
+
+def _write_book(
+    summary: pl.DataFrame, sheets: Mapping[str, pl.DataFrame], about: Mapping[str, str], path: Path
+) -> None:
+    """The summary, a sheet of contents, then each table that Excel can hold with ease."""
     fits = {name: t.height * t.width <= MOST_CELLS_IN_A_SHEET for name, t in sheets.items()}
     contents = pl.DataFrame(
         {
             "sheet": list(sheets),
             "holds": [
-                DESCRIPTIONS[name]
-                if fits[name]
-                else "Too large for this workbook: see the CSV files."
+                about[name] if fits[name] else "Too large for this workbook: see the CSV files."
                 for name in sheets
             ],
         }
     )
-    _write_sheets({"contents": contents} | {n: t for n, t in sheets.items() if fits[n]}, path)
+    _write_sheets(
+        {SUMMARY: summary, "contents": contents} | {n: t for n, t in sheets.items() if fits[n]},
+        path,
+    )
 
 
 def _write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
@@ -108,7 +164,9 @@ def _write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
         banded = {name for name, table in sheets.items() if ALL_FISHERIES in table.columns}
         percent = workbook.add_format({"num_format": "0.0%"})
         for name, table in sheets.items():
-            if name in banded:
+            if name == SUMMARY:
+                styles[name] = _lay_out_summary(workbook, table, percent)
+            elif name in banded:
                 styles[name][len(OF_THE_YEAR) :] = [percent] * (table.width - len(OF_THE_YEAR))
                 _lay_out_in_bands(workbook, name, table, styles[name])
             else:
@@ -138,6 +196,31 @@ def _lay_out(sheet: Any, table: pl.DataFrame, heading: Any, styles: list[Any]) -
         sheet.write_string(0, position, column.name, heading)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, table.height, table.width - 1)
+
+
+def _lay_out_summary(workbook: Any, table: pl.DataFrame, percent: Any) -> list[Any]:
+    """Headings that wrap, and rates as percentages. Returns each column's style."""
+    sheet = workbook.add_worksheet(SUMMARY)
+    wrapped = {"text_wrap": True, "valign": "top"}
+    heading = workbook.add_format(wrapped | {"bold": True, "bg_color": "#E8EEF2", "bottom": 1})
+    # Each look is made once, since XlsxWriter gives a second like it no number of its own.
+    styles, small_percent = [], workbook.add_format({"num_format": "0.00%"})
+    for position, column in enumerate(table.iter_columns()):
+        longest: Any = column.str.len_chars().max() if column.dtype == pl.String else None
+        if column.dtype.is_float():
+            styles.append(percent if (column > 0.2).any() else small_percent)
+        else:
+            styles.append(workbook.add_format(wrapped) if column.name == ANSWER else None)
+        width = (
+            2 * WIDEST_COLUMN if column.name == ANSWER else min((longest or 12) + 2, WIDEST_COLUMN)
+        )
+        sheet.set_column(position, position, width, styles[-1])
+        sheet.write_string(0, position, column.name, heading)
+    if table.width > 1:
+        sheet.set_row(0, 48)
+        sheet.freeze_panes(1, 3)
+        sheet.autofilter(0, 0, table.height, table.width - 1)
+    return styles
 
 
 def _lay_out_in_bands(workbook: Any, name: str, table: pl.DataFrame, styles: list[Any]) -> None:
@@ -171,16 +254,16 @@ def _rows_as_xml(table: pl.DataFrame, styles: list[Any], headings: int) -> str:
     cells = []
     for position, (name, dtype) in enumerate(table.schema.items()):
         start, value = f'<c r="{xl_col_to_name(position)}{{}}"', pl.col(name)
+        style = f' s="{styles[position].xf_index}"' if styles[position] else ""
         if dtype == pl.String:
             text = value.str.head(LONGEST_TEXT).str.replace_all(NOT_XML, " ")
             text = text.str.replace_many(
                 ["&", "<", ">", "_x"], ["&amp;", "&lt;", "&gt;", "_x005F_x"]
             )
-            cell = pl.format(start + ' t="inlineStr"><is><t>{}</t></is></c>', number, text)
+            cell = pl.format(start + style + ' t="inlineStr"><is><t>{}</t></is></c>', number, text)
         elif dtype == pl.Boolean:
             cell = pl.format(start + ' t="b"><v>{}</v></c>', number, value.cast(pl.Int8))
         else:
-            style = f' s="{styles[position].xf_index}"' if styles[position] else ""
             finite = pl.when(value.is_finite()).then(value)
             cell = pl.format(start + style + "><v>{}</v></c>", number, finite)
         cells.append(cell)

@@ -16,6 +16,7 @@ from wiretag.findings import Findings
 from wiretag.messages import Progress
 from wiretag.report import paper_page, simulation_page
 from wiretag.report.pages import Content
+from wiretag.report.workbook import write_study
 from wiretag.simulation.limits import largest_quota
 from wiretag.simulation.plan import make_plans
 from wiretag.simulation.replicates import Engine, Runner
@@ -88,7 +89,7 @@ class Simulation:
         folder : str or pathlib.Path
             Where to write. It is made if it does not exist.
         report : bool, default True
-            Whether to write the page report.html too.
+            Whether to write the page report.html and the workbook results.xlsx too.
 
         Returns
         -------
@@ -96,8 +97,11 @@ class Simulation:
             The files that were written.
         """
         content = self._content()
-        page = self._page().page(content) if report else None
-        return write_results(Path(folder), self.tables, content.given, page)
+        if not report:
+            return write_results(Path(folder), self.tables, content.given, None)
+        workbook = partial(write_study, "simulate", self._page().answer(content), self.tables)
+        page = self._page().page(content)
+        return write_results(Path(folder), self.tables, content.given, page, workbook)
 
     def _page(self) -> ModuleType:
         return simulation_page if self.scenario else paper_page
