@@ -73,6 +73,14 @@ def test_sar_is_given_and_flagged_where_rates_are_withheld():
     assert (young["sar"], young["sar_flag"]) == (approx(0.0002), "unfinished")
 
 
+def test_a_brood_with_no_tags_has_a_sar_only_once_it_is_over():
+    releases = [release(), release("630002", 2008), release("630003", 2012)]
+    groups = analyze(tags(20, "hatchery", 3), releases, cohort={"last_run_year": 2013}).groups
+    over, young = (one(groups, brood_year=year) for year in (2008, 2012))
+    assert (over["sar"], over["sar_high"], young["sar"]) == (0, None, None)
+    assert over["sar_flag"].startswith("no_recoveries")
+
+
 def test_own_escapement_and_coho_jacks_count():
     coho = {"species": "2"}
     rows = [*tags(5, "troll", 3, 4, **coho), *tags(10, "hatchery", 2, **coho)]

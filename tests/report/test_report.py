@@ -161,7 +161,10 @@ def test_the_address_keeps_the_pick(grovers_report, open_page):
 @pytest.mark.parametrize(
     ("table", "headings"),
     [
-        ("broods-table", ["Catch and escapement (fish)", "Simple rate", "SAR"]),
+        (
+            "broods-table",
+            ["Catch and escapement (fish)", "Simple rate", "SAR", "Survival to first ocean age"],
+        ),
         ("exploitation-table", ["Landed (fish)", "Simple rate", "In adult equivalents"]),
         ("cohort-table", ["Abundance", "Natural deaths", "Preterminal deaths"]),
         ("averages-table", ["Mean rate, all broods", "Mean of those"]),

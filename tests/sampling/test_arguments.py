@@ -33,6 +33,7 @@ TAKE_ARRAYS = {
     sampling.corrected_ser: [RATE, RATE],
     sampling.hidden_tags: [FISH, RATE, RATE],
     sampling.mean_squared_error: [FISH, (-3, [])],
+    cohort.deaths_from_juveniles: [RATE, FISH],
     simulation.recognition_adjustment: [RATIO, RATE, RATE],
 }
 TAKE_LISTS = {

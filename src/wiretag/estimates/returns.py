@@ -51,9 +51,11 @@ def sar_columns(
     was counted. They allow for missed fish by what a tag of the stock usually stands for.
     """
     released = units["tagged_released"].fill_null(0).to_numpy()
+    # Of a young brood with no tag yet, 0 would say nothing.
+    too_soon = holds(units, pl.col("sar_flag").str.starts_with("no_recoveries unfinished"))
     columns = []
     for name, counted in COUNTED_IN.items():
-        known: Mask = (released > 0) & (chosen or name != "sar_chosen")
+        known: Mask = (released > 0) & ~too_soon & (chosen or name != "sar_chosen")
         if name.endswith("adults"):
             known &= holds(units, HAS_LIFE_HISTORY)
         sums = _sums_for(units, rows, key, counted & OF_AGE).with_columns(units["stock"])
@@ -64,7 +66,7 @@ def sar_columns(
             sums["estimated"].to_numpy(), sums["variance"].to_numpy(), released
         )
         missed = z_value(summary.confidence) ** 2 * weight * reciprocal(released)
-        # A brood with no tags at all may not have been downloaded, or have come of age.
+        # A brood with no tags at all may not have been downloaded, so it gets no upper limit.
         terms = LimitTerms(binomial, np.where(units["status"] == "no_recoveries", np.nan, missed))
         columns += summary.of_variance(name, rate, sampling, known, terms, form=root_interval)
     return columns

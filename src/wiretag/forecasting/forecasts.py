@@ -35,6 +35,8 @@ class Forecast(Study):
 
     Attributes
     ----------
+    command, given
+        As in any `Study`.
     tables : mapping of str to polars.DataFrame
         `forecast`, `abundance` and `findings`, and others where limits or natural stocks are given.
 

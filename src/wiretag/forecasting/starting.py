@@ -126,10 +126,7 @@ def outlook_of(
         first,
         shown,
         entering,
-        {
-            brood: f"its run at age {first_age + age - 1}" if age else "its release"
-            for brood, age in entry.items()
-        },
+        {brood: _method(history, age) for brood, age in entry.items()},
         draw_fishing(history, base, shape, random),
         draw_maturation(broods, settings.cohort.reference_broods, shape, random),
         _lognormal(cv, shape[1], random) if cv else np.ones(1),
@@ -140,6 +137,13 @@ def outlook_of(
         if not each.stock or any(matching(p, [history.stock], anywhere=True) for p in each.stock)
     ]
     return _with_own_abundance(outlook, own, random) if own else outlook
+
+
+def _method(history: History, age: int) -> str:
+    """What a brood that enters at this age is forecast from."""
+    if age:
+        return f"its run at age {history.first_age + age - 1}"
+    return "its release" if history.broods.released.max() > 1 else "earlier broods"
 
 
 def _lognormal(cv: float, draws: int, random: np.random.Generator) -> Floats:
