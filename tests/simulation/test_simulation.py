@@ -210,5 +210,5 @@ def test_the_papers_grid(tmp_path, open_page):
     assert ending["agrees"].to_list() == [True, False, False, False] * 2
     result.write(tmp_path)
     page = open_page(tmp_path / "report.html")
-    assert page.locator("h2", has_text="Figure").count() == 11
+    assert page.locator("p", has_text="After Figure").count() == 11
     assert page.locator(".chart svg").count() == 12

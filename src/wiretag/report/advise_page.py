@@ -50,7 +50,7 @@ def answer(study: Content) -> list[str]:
     sentences.append(f"As the largest selective encounter rate grows, the choice is: {steps}.")
     differing = study.tables["slides"].filter(~pl.col("agrees")).to_dicts()
     sentences += [
-        f"For {row['size']} fisheries the tiered framework's slides favour "
+        f"For {row['size']} fisheries Ryding, Scott and Hoffmann favour "
         f"{NAMES[row['slides']]}; here the choice is {NAMES[row['recommended']]}."
         for row in differing
     ]
@@ -115,7 +115,7 @@ def _slides(slides: pl.DataFrame) -> Section:
     columns = {
         "size": ("Fisheries", ""),
         "encounter_rate": ("Encounter rate", ".0%"),
-        "slides": ("The slides favour", ""),
+        "slides": ("Published choice", ""),
         "recommended": ("wiretag favours", ""),
         **{f"{method}_pmse": (f"PMSE (%), {method}", ".0f") for method in ADVISED_METHODS},
     }

@@ -117,7 +117,7 @@ def page(simulation: Content) -> str:
             ],
         ),
         *(
-            Section(f"Figure {number}. {title}", [chart])
+            Section(title, [chart, f"After Figure {number} of Yuen and Conrad."])
             for number, (title, chart) in enumerate(figures, start=1)
         ),
         Section(

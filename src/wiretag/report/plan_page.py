@@ -116,7 +116,7 @@ def _paper_curves(study: Content) -> list[Section]:
         rows = curves.filter(figure=figure)
         lines = series("line", legend, rows["line"].unique(maintain_order=True).to_list())
         chart = line_chart(rows, x, PSE, lines, points=False)
-        sections.append(Section(f"{title} (Figure {figure})", [chart]))
+        sections.append(Section(title, [chart, f"After Figure {figure} of the technical review."]))
     return sections
 
 
