@@ -37,7 +37,7 @@ def write_results(
     folder: Path,
     tables: Mapping[str, pl.DataFrame],
     details: Mapping[str, object],
-    page: str | Callable[[], str] | None,
+    page: Callable[[], str] | None,
     workbook: Callable[[Path], None] | None = None,
     texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
@@ -52,8 +52,7 @@ def write_results(
             jobs = [pool.submit(workbook, stage / "results.xlsx")] if workbook else []
             jobs += [pool.submit(write_csv, t, stage / f"{name}.csv") for name, t in tables.items()]
             if page is not None:
-                text = page if isinstance(page, str) else page()
-                (stage / "report.html").write_text(text, encoding="utf-8")
+                (stage / "report.html").write_text(page(), encoding="utf-8")
             for job in jobs:
                 job.result()
         for name, text in (texts or {}).items():

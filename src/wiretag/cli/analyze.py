@@ -219,8 +219,9 @@ def _summarise(analysis: "Analysis") -> None:
 def _print_warnings(analysis: "Analysis") -> None:
     """The gravest kinds in words, each with an example."""
     kinds = analysis.findings.filter(severity="warning").partition_by("code", maintain_order=True)
-    if kinds:
-        print("\nWarnings, most important first:")
+    if not kinds:
+        return
+    print("\nWarnings, most important first:")
     for rows in kinds[:WARNINGS_SHOWN]:
         first, count = rows.row(0, named=True), rows["count"].sum()
         example = (first["sample"] or first["file"] or "").partition("; ")[0]
@@ -229,6 +230,5 @@ def _print_warnings(analysis: "Analysis") -> None:
         ) * bool(example)
         line = printable(f"{first['message']}{cases}.")
         print(textwrap.fill(line, LINE_WIDTH, initial_indent="  - ", subsequent_indent="    "))
-    if kinds:
-        more = f" {rest} more, and" if (rest := len(kinds) - WARNINGS_SHOWN) > 0 else ""
-        print(f"  findings.csv has{more} what was done about each.")
+    more = f" {rest} more, and" if (rest := len(kinds) - WARNINGS_SHOWN) > 0 else ""
+    print(f"  findings.csv has{more} what was done about each.")

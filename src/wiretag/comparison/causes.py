@@ -12,6 +12,7 @@ from wiretag.tables.analysis import ALL
 
 TOLERANCE = 1e-7  # sums run on threads, so identical runs differ in their last digits
 MOST_NAMED = 3
+PAIR = ["old_group", "group"]
 # The starts of the settings that move no estimate: they choose what is shown, or set its limits.
 IDLE = (
     *("version", "uncertainty.", "audit.", "what_if", "otolith", "natural_stock", "total_spawners"),
@@ -100,12 +101,12 @@ def match_groups(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
         groups.select(code=pl.col("tag_codes").str.split(" "), **{name: "group"}).explode("code")
         for groups, name in ((old, "old_group"), (new, "group"))
     ]
-    shared = sides[0].join(sides[1], on="code").group_by("old_group", "group").len()
-    shared = shared.sort("len", "old_group", "group")
-    best = pl.concat([shared.unique(name, keep="last") for name in ("old_group", "group")])
+    shared = sides[0].join(sides[1], on="code").group_by(PAIR).len()
+    shared = shared.sort("len", *PAIR)
+    best = pl.concat([shared.unique(name, keep="last") for name in PAIR])
     return pl.concat(
         [
-            best.select("old_group", "group").unique(),
+            best.select(PAIR).unique(),
             old.select(old_group="group").join(shared, on="old_group", how="anti"),
             new.select("group").join(shared, on="group", how="anti"),
         ],
@@ -168,16 +169,16 @@ def _moved_fish(pairs: pl.DataFrame, old: Run, new: Run) -> pl.DataFrame:
             ]
         ).filter(pl.col("fish") > 0)
         signed = places.rename({"group": name}).with_columns(pl.col("fish") * sign)
-        return pairs.select("old_group", "group").join(signed, on=name)
+        return pairs.select(PAIR).join(signed, on=name)
 
     size = pl.col("fish").abs()
     return (
         pl.concat([fish(old, "old_group", -1), fish(new, "group", 1)])
-        .group_by("old_group", "group", "fishery", "age")
+        .group_by(*PAIR, "fishery", "age")
         .agg(pl.col("fish").sum())
         .filter(size > 1e-4)
         .sort(-size, "fishery", "age")
-        .group_by("old_group", "group")
+        .group_by(PAIR)
         .agg(
             moved=pl.format(
                 "{} at age {} {}{} fish",
@@ -205,9 +206,8 @@ def group_causes(pairs: pl.DataFrame, old: Run, new: Run) -> pl.DataFrame:
 
     Fish that moved though the files are the same were moved by a setting.
     """
-    key = ["old_group", "group"]
     groups = _code_changes(side_by_side(pairs, old.tables["groups"], new.tables["groups"]))
-    groups = groups.join(_moved_fish(pairs, old, new), on=key, how="left", nulls_equal=True)
+    groups = groups.join(_moved_fish(pairs, old, new), on=PAIR, how="left", nulls_equal=True)
     totals = ("recoveries", "unexpanded_tags", "estimated_total", "jacks")
     moved = pl.any_horizontal(differs(pl.col(f"old_{name}"), pl.col(name)) for name in totals)
     moved |= pl.col("moved").is_not_null()
@@ -218,7 +218,7 @@ def group_causes(pairs: pl.DataFrame, old: Run, new: Run) -> pl.DataFrame:
     )
     words = pl.concat_str(tags, _listed(pl.col("moved")), separator="; ", ignore_nulls=True)
     return groups.select(
-        *key,
+        *PAIR,
         "tag_codes",
         "old_stock",
         pl.coalesce("stock", "old_stock"),

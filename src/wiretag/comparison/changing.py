@@ -10,6 +10,7 @@ from wiretag.analysis.result import Analysis, run_record
 from wiretag.analysis.study import Study
 from wiretag.comparison.causes import (
     OF_THE_MODEL,
+    PAIR,
     Run,
     changed_settings,
     changed_version,
@@ -23,7 +24,6 @@ from wiretag.tables import as_declared
 from wiretag.tables.analysis import ALL
 from wiretag.version import __version__
 
-PAIR = ["old_group", "group"]
 OF_A_BROOD = ("aeq_er", "ser", "sar", "survival", "landed", "escapement")
 NEEDED = ("groups", "exploitation", "cohorts", "calendar_years")
 FISH = ("landed", "escapement")
@@ -65,7 +65,7 @@ def changes(
     """
     before, after, findings = _open(old), _open(new), Findings()
     groups = match_groups(before.tables["groups"], after.tables["groups"])
-    pairs = group_causes(groups, before, after)
+    pairs = _with_other_groups(group_causes(groups, before, after))
     settings = changed_settings(before, after)
     moved = pl.concat(
         [_of_groups(pairs, before, after), _of_years(pairs, before, after)], how="diagonal_relaxed"
@@ -160,7 +160,7 @@ def _of_groups(pairs: pl.DataFrame, old: Run, new: Run) -> pl.DataFrame:
         return pairs.select(PAIR).join(pl.concat(listed).rename({"group": name}), on=name)
 
     moved = _moved(estimates(old, "old", "old_group"), estimates(new, "new", "group"), PAIR)
-    return moved.join(_with_other_groups(pairs), on=PAIR, nulls_equal=True)
+    return moved.join(pairs, on=PAIR, nulls_equal=True)
 
 
 def _with_other_groups(pairs: pl.DataFrame) -> pl.DataFrame:
@@ -188,7 +188,7 @@ def _of_years(pairs: pl.DataFrame, old: Run, new: Run) -> pl.DataFrame:
     broods = pl.col("brood_year").cast(pl.String)
     causes = (
         moved.select(key)
-        .join(_with_other_groups(pairs), on="stock")
+        .join(pairs, on="stock")
         .group_by(key)
         .agg(
             *(

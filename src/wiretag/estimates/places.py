@@ -5,7 +5,7 @@ import polars as pl
 from wiretag.estimates.returns import share_columns
 from wiretag.fisheries.areas import state_and_country
 from wiretag.formats.values import map_distinct
-from wiretag.recoveries.by_code import CAUGHT, add_by
+from wiretag.recoveries.by_code import AMOUNTS, CAUGHT, add_by
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.completeness import WITHHELD
 from wiretag.schema import CODE
@@ -14,7 +14,6 @@ from wiretag.uncertainty.intervals import LimitTerms, z_value
 from wiretag.uncertainty.quantity import reciprocal
 from wiretag.uncertainty.summary import Summary
 
-AMOUNTS = ("observed", "unexpanded_tags", "estimated", "in_hand", "variance")
 RECOVERY_SITE = "1"  # the type of location
 
 

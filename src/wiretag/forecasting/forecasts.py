@@ -133,7 +133,7 @@ def _forecast(loaded: Loaded, asked: Proposals, tell: Progress) -> Forecast:
     settings, left_out = assumptions.settings, dict(loaded.left_out)
     asked.check_names(assumptions.fisheries, [*loaded.histories, *left_out])
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    reached: set[str] = set()
+    idle = dict(asked.selectors())
     of_stocks = Findings()
     for done, (stock, history) in enumerate(loaded.histories.items()):
         tell("Forecasting", done / len(loaded.histories))
@@ -145,11 +145,9 @@ def _forecast(loaded: Loaded, asked: Proposals, tell: Progress) -> Forecast:
             continue
         for name, table in _stock_tables(outlook, asked, loaded, own).items():
             parts[name].append(table.with_columns(stock=pl.lit(stock)))
-        reached |= {key for key, each in asked.selectors() if outlook.chosen(each).any()}
+        idle = {key: each for key, each in idle.items() if not outlook.chosen(each).any()}
         of_stocks.rows += own.rows
-    _report(
-        left_out, bool(parts), [key for key, _ in asked.selectors() if key not in reached], findings
-    )
+    _report(left_out, bool(parts), list(idle), findings)
     findings.rows += of_stocks.merged().rows
     declared = OUTPUTS["forecast"]
     tables = {name: pl.concat(map(declared[name].complete, found)) for name, found in parts.items()}

@@ -10,9 +10,8 @@ from scipy import special
 from wiretag.cohort.model import Solution
 from wiretag.estimates.calendar_years import YEAR, CalendarYears
 from wiretag.forecasting.outlook import Fishing, Outcome, Outlook
-from wiretag.forecasting.proposals import LARGEST_SCALE, LargestScale, Limit, selected
+from wiretag.forecasting.proposals import LARGEST_SCALE, LargestScale, Limit, is_about, selected
 from wiretag.recoveries.cells import sums_by_key
-from wiretag.settings.fields import matching
 from wiretag.uncertainty.quantity import Floats, reciprocal
 from wiretag.uncertainty.summary import Summary
 
@@ -22,8 +21,7 @@ HALVINGS = 11  # to a scale within 0.003
 
 def applies(limit: Limit, stock: str, species: str) -> bool:
     """Whether a limit is on this stock."""
-    named = not limit.stock or any(matching(p, [stock], anywhere=True) for p in limit.stock)
-    return named and (not limit.species or species in limit.species)
+    return is_about(limit, stock) and (not limit.species or species in limit.species)
 
 
 def describe(limit: Limit) -> Row:

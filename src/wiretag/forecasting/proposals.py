@@ -17,6 +17,7 @@ from wiretag.settings.fields import (
     RateBelowOne,
     Section,
     Years,
+    matching,
     require_matches,
 )
 from wiretag.settings.model import Mark
@@ -152,6 +153,11 @@ class Proposals(Section):
             require_matches(f"{key}.stock", selector.stock, stocks, anywhere=True)
         for number, given in enumerate(self.abundance, start=1):
             require_matches(f"abundance[{number}].stock", given.stock, stocks, anywhere=True)
+
+
+def is_about(entry: Limit | Abundance, stock: str) -> bool:
+    """Whether an entry names this stock, or none."""
+    return not entry.stock or any(matching(each, [stock], anywhere=True) for each in entry.stock)
 
 
 def selected(selector: FisherySelector, table: pl.DataFrame) -> Mask:

@@ -17,9 +17,8 @@ from wiretag.forecasting.abundance import (
 from wiretag.forecasting.base import base_rates, draw_fishing, report_low_years
 from wiretag.forecasting.history import History
 from wiretag.forecasting.outlook import Outlook
-from wiretag.forecasting.proposals import MOST_YEARS, Abundance, Proposals
+from wiretag.forecasting.proposals import MOST_YEARS, Abundance, Proposals, is_about
 from wiretag.messages import as_ranges
-from wiretag.settings.fields import matching
 from wiretag.settings.model import Settings
 from wiretag.uncertainty.quantity import Floats, reciprocal
 
@@ -131,11 +130,7 @@ def outlook_of(
         draw_maturation(broods, settings.cohort.reference_broods, shape, random),
         _lognormal(cv, shape[1], random) if cv else np.ones(1),
     )
-    own = [
-        each
-        for each in asked.abundance
-        if not each.stock or any(matching(p, [history.stock], anywhere=True) for p in each.stock)
-    ]
+    own = [each for each in asked.abundance if is_about(each, history.stock)]
     return _with_own_abundance(outlook, own, random) if own else outlook
 
 

@@ -16,6 +16,7 @@ from wiretag.sampling.variance import with_total_error
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, Column, Table
 
 NAMES = ("fishery", "kind", "gear", "region")
+AMOUNTS = ("observed", "unexpanded_tags", "estimated", "in_hand", "variance")
 OF_LENGTHS = ("length_code", "measured", "length_sum", "length_squares")
 BY_CODE = Table(
     "by_code",
@@ -102,8 +103,7 @@ def add_by(
     rows: pl.DataFrame, key: Sequence[str], *further: pl.Expr, where: pl.Expr | bool = True
 ) -> pl.DataFrame:
     """Tags, `estimated` fish, those `in_hand` and their `variance` (Eq 3-10), for each `key`."""
-    amounts = pl.col("observed", "unexpanded_tags", "estimated", "in_hand", "variance")
-    own = rows.lazy().filter(where).group_by(key).agg(amounts.sum(), *further)
+    own = rows.lazy().filter(where).group_by(key).agg(pl.col(AMOUNTS).sum(), *further)
     shared = (
         rows.lazy()
         .filter(where, pl.col("stratum").is_not_null())

@@ -100,7 +100,7 @@ class Simulation:
         if not report:
             return write_results(Path(folder), self.tables, content.given, None)
         workbook = partial(write_study, "simulate", self._page().answer(content), self.tables)
-        page = self._page().page(content)
+        page = partial(self._page().page, content)
         return write_results(Path(folder), self.tables, content.given, page, workbook)
 
     def _page(self) -> ModuleType:
