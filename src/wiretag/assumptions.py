@@ -156,6 +156,15 @@ class Assumptions:
             committee=replace(self.committee, indicators=indicators, supplied=len(supplied.stocks)),
         )
 
+    def among(self, stocks: Iterable[str]) -> Self:
+        """With the names of all the stocks on file, which the rules choose from."""
+        known = frozenset(stocks)
+        return replace(
+            self,
+            rules=replace(self.rules, stocks=known),
+            lengths=replace(self.lengths, stocks=known),
+        )
+
     def for_catch(self, sums: pl.DataFrame, findings: Findings) -> Self:
         """With the committee's rates for the stocks, fisheries and years of these sums."""
         if self.committee is None or self.committee.tables is None:

@@ -217,6 +217,27 @@ def test_limits_and_the_stock_that_binds():
     assert chances.filter(proposal="most")["probability"].max() == approx(0.1, abs=0.005)
 
 
+def test_a_full_name_does_not_take_a_longer_one_that_holds_it():
+    inputs = [*stock(), *stock(name="OTHER", first_code=640000)]
+    names = {"Test Hatchery": "Green", "Other Hatchery": "Green yearlings"}
+    stocks = [{"match": old, "name": new, "last_age": 4} for old, new in names.items()]
+    asked = {
+        "limit": [{"stock": "Green", "ceiling": 0.5}],
+        "abundance": [{"stock": "Green", "terminal_run": 5}],
+        "proposal": [{"name": "closed", "change": [{"stock": "Green", "scale": 0}]}],
+    }
+    tables = wiretag.forecast(inputs, SETTINGS | {"stock": stocks}, asked).tables
+    assert set(tables["limits"]["stock"]) == {"Green"}
+    closed = tables["forecast"].filter(proposal="closed")
+    assert total(closed.filter(stock="Green"))["cyer"] == 0
+    assert total(closed.filter(stock="Green yearlings"))["escapement"] == approx(ESCAPEMENT)
+
+    # The same for a rule, when only the stock with the longer name is analysed.
+    rule = {"fishery": [{"stock": "Green", "dropoff": 0.5}], "filter": {"stock": "yearlings"}}
+    analysis = wiretag.analyze(inputs, SETTINGS | {"stock": stocks} | rule)
+    assert not analysis.exploitation["dropoff"].sum()
+
+
 def test_a_ceiling_that_closing_cannot_meet_and_past_years(steady):
     asked = {"limit": [{"ceiling": 0.05, "fishery": "Canada"}], "largest_scale": {"gear": "sport"}}
     study = steady.propose(asked)

@@ -131,7 +131,8 @@ def _forecast(loaded: Loaded, asked: Proposals, tell: Progress) -> Forecast:
     if not assumptions.by_month and any(each.months for _, each in asked.selectors()):
         raise WiretagError("months: these stocks were not loaded by month. Call forecast again.")
     settings, left_out = assumptions.settings, dict(loaded.left_out)
-    asked.check_names(assumptions.fisheries, [*loaded.histories, *left_out])
+    as_given = asked.model_dump(mode="json", exclude_defaults=True)
+    asked = asked.among(assumptions.fisheries, [*loaded.histories, *left_out])
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     idle = dict(asked.selectors())
     of_stocks = Findings()
@@ -159,7 +160,7 @@ def _forecast(loaded: Loaded, asked: Proposals, tell: Progress) -> Forecast:
         tables["largest_scale"] = tables["largest_scale"].with_columns(binds=binds)
     tables |= {**loaded.recruitment, "findings": findings.table()}
     given: dict[str, Any] = {
-        "proposals": asked.model_dump(mode="json", exclude_defaults=True),
+        "proposals": as_given,
         **assumptions.record(),
         "inputs": loaded.files.to_dicts(),
     }

@@ -20,7 +20,7 @@ from wiretag.cohort.forward import (
 from wiretag.cohort.reconstruction import Grid, adult_equivalents
 from wiretag.forecasting.base import BaseRates
 from wiretag.forecasting.history import ASSUMED, History
-from wiretag.forecasting.proposals import Change, selected
+from wiretag.forecasting.proposals import Change, is_about, selected
 from wiretag.settings.presets import MIXED_BAG_RETENTION
 from wiretag.settings.rules import FisherySelector
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
@@ -113,7 +113,9 @@ class Outlook:
     def chosen(self, selector: FisherySelector) -> Mask:
         """By year, age and season. Years before the first one shown are past changing."""
         shape = (len(self.years), self.history.ages, self.base.seasons.height)
-        fits = selected(selector, self._selectable) if shape[2] else np.zeros(0, bool)
+        if not (shape[2] and is_about(selector, self.history.stock)):
+            return np.zeros(shape, bool)
+        fits = selected(selector, self._selectable)
         return fits.reshape(shape) & (np.array(self.years) >= self.shown[0])[:, None, None]
 
     def fishing(self, changes: Sequence[Change]) -> dict[str, list[Fishing]]:

@@ -1,7 +1,7 @@
 """What a file of proposals holds, and which fisheries its entries are about."""
 
-from collections.abc import Collection, Iterator
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Collection, Iterator, Sequence
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,6 @@ from wiretag.settings.fields import (
     RateBelowOne,
     Section,
     Years,
-    matching,
     require_matches,
 )
 from wiretag.settings.model import Mark
@@ -108,6 +107,9 @@ class Abundance(Section):
         return self
 
 
+Entry = TypeVar("Entry", bound=FisherySelector | Abundance)
+
+
 class Proposals(Section):
     """Everything that a forecast is asked. `years` is how many, or which."""
 
@@ -143,21 +145,36 @@ class Proposals(Section):
         if self.largest_scale:
             yield "largest_scale", self.largest_scale
 
-    def check_names(self, fisheries: Fisheries, stocks: Collection[str]) -> None:
-        """Refuse a fishery, region or stock that does not exist."""
+    def among(self, fisheries: Fisheries, stocks: Collection[str]) -> Self:
+        """With each `stock` spelt out in full. Refuses a name that fits nothing."""
         names, regions = fisheries.names(), fisheries.names("region")
         for key, selector in self.selectors():
             for pattern in selector.fishery:
                 names_or_areas(f"{key}.fishery", pattern, names)
             require_matches(f"{key}.region", selector.region, regions)
-            require_matches(f"{key}.stock", selector.stock, stocks, anywhere=True)
-        for number, given in enumerate(self.abundance, start=1):
-            require_matches(f"abundance[{number}].stock", given.stock, stocks, anywhere=True)
+
+        def spelt(key: str, entry: Entry) -> Entry:
+            found = require_matches(f"{key}.stock", entry.stock, stocks, anywhere=True)
+            return entry.model_copy(update={"stock": tuple(found)})
+
+        def all_spelt(key: str, entries: Sequence[Entry]) -> tuple[Entry, ...]:
+            return tuple(spelt(f"{key}[{n}]", each) for n, each in enumerate(entries, start=1))
+
+        changed = {
+            "proposal": tuple(
+                each.model_copy(update={"change": all_spelt(f"proposal[{n}].change", each.change)})
+                for n, each in enumerate(self.proposal, start=1)
+            ),
+            "limit": all_spelt("limit", self.limit),
+            "abundance": all_spelt("abundance", self.abundance),
+            "largest_scale": self.largest_scale and spelt("largest_scale", self.largest_scale),
+        }
+        return self.model_copy(update=changed)
 
 
-def is_about(entry: Limit | Abundance, stock: str) -> bool:
-    """Whether an entry names this stock, or none."""
-    return not entry.stock or any(matching(each, [stock], anywhere=True) for each in entry.stock)
+def is_about(entry: FisherySelector | Abundance, stock: str) -> bool:
+    """Whether an entry names this stock in full, or names none."""
+    return not entry.stock or stock in entry.stock
 
 
 def selected(selector: FisherySelector, table: pl.DataFrame) -> Mask:

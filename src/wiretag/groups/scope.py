@@ -59,7 +59,7 @@ class Scope:
 
     A filter narrows what is reported, not what is known: `groups` also holds the other broods,
     marks and partners that the `selected` ones draw on. `parts` is the table of `STOCKS`, and
-    `other_codes` are the tag codes of no indicator stock.
+    `other_codes` are the tag codes of no indicator stock. `stocks_on_file` is not filtered.
     """
 
     codes: pl.DataFrame
@@ -69,6 +69,7 @@ class Scope:
     spawners: pl.DataFrame
     parts: pl.DataFrame
     other_codes: pl.Series
+    stocks_on_file: frozenset[str]
 
 
 def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -> Scope:
@@ -113,6 +114,7 @@ def find_scope(records: Records, assumptions: Assumptions, findings: Findings) -
         _spawners(assumptions, stocks),
         parts,
         releases.join(usable, on="tag_code", how="anti")["tag_code"],
+        frozenset(stocks.values()),
     )
 
 

@@ -41,6 +41,7 @@ class Counted:
 
 def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Findings) -> Counted:
     """Expand the recoveries, end each brood at its last sound year, and report what is amiss."""
+    assumptions = assumptions.among(scope.stocks_on_file)
     settings = assumptions.settings
     strata = prepare_strata(records.catch_sample, assumptions)
     if settings.expansion.impute_unsampled and strata.is_empty():

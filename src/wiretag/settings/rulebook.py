@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import Any, Self
 
@@ -60,9 +60,14 @@ DISPLACING = {
 
 @dataclass(frozen=True)
 class Rulebook:
-    """Rules in rising order of authority, each beside where it came from."""
+    """Rules in rising order of authority, each beside where it came from.
+
+    `stocks` are all those of the run. A rule that gives one's name in full is about that one
+    alone, even in a table that holds only a stock with a longer name.
+    """
 
     rules: tuple[tuple[str, StockRule], ...]
+    stocks: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -82,17 +87,19 @@ class Rulebook:
     def including(self, rules: Sequence[StockRule]) -> Self:
         """With further rules of the Chinook Technical Committee's, beneath the user's own."""
         entries = [*self.rules, *((COMMITTEE, rule) for rule in rules)]
-        return type(self)(tuple(sorted(entries, key=lambda entry: TIERS.get(entry[0], OWN))))
+        return replace(
+            self, rules=tuple(sorted(entries, key=lambda entry: TIERS.get(entry[0], OWN)))
+        )
 
     @cached_property
     def without_preset(self) -> Self:
         """All the other rules."""
-        return type(self)(tuple(entry for entry in self.rules if entry[0] != PRESET))
+        return replace(self, rules=tuple(entry for entry in self.rules if entry[0] != PRESET))
 
     @cached_property
     def own(self) -> Self:
         """Only the user's own rules."""
-        return type(self)(tuple(entry for entry in self.rules if entry[0] not in TIERS))
+        return replace(self, rules=tuple(entry for entry in self.rules if entry[0] not in TIERS))
 
     def check_names(self, **known: Collection[str]) -> None:
         """Refuse a user's rule that names a fishery, region or stock that does not exist."""
@@ -145,14 +152,16 @@ class Rulebook:
 
     def unmatched(self, table: pl.DataFrame) -> list[str]:
         """Where each rule that applies to no row of the table came from."""
-        applying = _applying(self._plain, _keys(table, self._plain)[0]) if self.rules else []
+        if not self.rules:
+            return []
+        applying = _applying(self._plain, _keys(table, self._plain)[0], self.stocks)
         return [place for (place, _), at in zip(self.rules, applying, strict=True) if not len(at)]
 
     def fitting(self, table: pl.DataFrame) -> NDArray[np.bool_]:
         """By rule and row of the table: whether the rule applies."""
         keys, position = _keys(table, self._plain)
         fits = np.zeros((len(self.rules), keys.height), bool)
-        for number, at in enumerate(_applying(self._plain, keys)):
+        for number, at in enumerate(_applying(self._plain, keys, self.stocks)):
             fits[number, at] = True
         return fits[:, position.to_numpy()]
 
@@ -199,7 +208,9 @@ class Rulebook:
         rules = [self._plain[number] for number in numbers]
         keys, position = _keys(table, rules)
         found = {value: np.full(keys.height, -1, np.int32) for value in sorted(wanted)}
-        for number, (_, given), at in zip(numbers, rules, _applying(rules, keys), strict=True):
+        for number, (_, given), at in zip(
+            numbers, rules, _applying(rules, keys, self.stocks), strict=True
+        ):
             if not len(at):
                 continue
             start = self._tier_starts[number]
@@ -236,7 +247,9 @@ def _named(pattern: str, names: frozenset[str], anywhere: bool) -> list[str]:
     return matching(pattern, names, anywhere=anywhere)
 
 
-def _applying(rules: list[PlainRule], keys: pl.DataFrame) -> Iterator[NDArray[np.intp]]:
+def _applying(
+    rules: list[PlainRule], keys: pl.DataFrame, stocks: frozenset[str]
+) -> Iterator[NDArray[np.intp]]:
     """The positions of the keys that each rule applies to."""
 
     @cache
@@ -252,6 +265,8 @@ def _applying(rules: list[PlainRule], keys: pl.DataFrame) -> Iterator[NDArray[np
         columns = [coded(column) for column in SELECTED_COLUMNS[selector]]
         if isinstance(wanted[0], str):
             names = frozenset(name for numbers, _ in columns for name in numbers if name)
+            if selector == "stock" and stocks:
+                names = stocks if names <= stocks else stocks | names
             wanted = tuple(n for p in wanted for n in _named(p, names, selector == "stock"))
         fits = np.zeros(keys.height, bool)
         for numbers, ranks in columns:
