@@ -86,7 +86,7 @@ def open_page(browser):
     context = browser.new_context(offline=True)
     problems = []
 
-    def open_file(path):
+    def open_file(path, unfolded=False):
         page = context.new_page()
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("console", lambda note: note.type == "error" and problems.append(note.text))
@@ -95,6 +95,9 @@ def open_page(browser):
         )
         page.goto(Path(path).as_uri())
         page.wait_for_selector("body[data-ready=true]")
+        if unfolded:
+            page.click("#unfold")
+            page.evaluate("drawing(() => {})")
         return page
 
     yield open_file

@@ -50,7 +50,9 @@ def members(name, kind):
         yield from keys(name, kind)
         own = {key: getattr(kind, key) for key in LOADERS if hasattr(kind, key)}
     else:
-        own = {key: value for key, value in vars(kind).items() if not key.startswith("_")}
+        ours = [base for base in reversed(kind.__mro__) if base.__module__.startswith("wiretag")]
+        declared = {key: value for base in ours for key, value in vars(base).items()}
+        own = {key: value for key, value in declared.items() if not key.startswith("_")}
         fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
         own |= {field.name: None for field in fields if not field.name.startswith("_")}
     for key, value in own.items():

@@ -15,7 +15,7 @@ from wiretag.forecasting.proposals import Proposals
 SOURCE = Path(wiretag.__file__).parent
 # Names may be added to these, and never taken away.
 PUBLIC = {
-    "wiretag": """Analysis Forecast Records Settings SolvedStock Study VirtualCoast
+    "wiretag": """Analysis Chart Forecast Records Settings SolvedStock Study VirtualCoast
         WiretagError __version__ advise analyze audit calibrate changes compare forecast
         generate plan read read_results""",
     "wiretag.cohort": "deaths_from_juveniles reconstruct_cohort",

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from wiretag.programme.advising import advise
     from wiretag.programme.auditing import audit
     from wiretag.programme.planning import plan
+    from wiretag.report.charts import Chart
     from wiretag.rmis.reading import Records, read
     from wiretag.settings.model import Settings
     from wiretag.validation.calibrating import calibrate
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Chart",
     "Forecast",
     "Records",
     "Settings",
@@ -49,6 +51,7 @@ __all__ = [
 # Imported on first use, so that `wiretag --help` does not wait for Polars and SciPy.
 _HOMES = {
     "Analysis": "analysis.result",
+    "Chart": "report.charts",
     "Forecast": "forecasting.forecasts",
     "Records": "rmis.reading",
     "Settings": "settings.model",

@@ -16,6 +16,7 @@ from wiretag.ctc.conventions import (
     split_hrj,
     with_defaults,
 )
+from wiretag.ctc.indicators import definitions
 from wiretag.ctc.rates import rules_for_catch
 from wiretag.ctc.records import Supplied
 from wiretag.errors import WiretagError
@@ -175,6 +176,11 @@ class Assumptions:
     def record(self) -> dict[str, object]:
         """What run.json keeps of these: the settings, and a checksum of each file they name."""
         return {"settings": self.settings.model_dump(mode="json"), "settings_tables": self.files}
+
+    @property
+    def indicator_names(self) -> dict[str, str]:
+        """The full name of each acronym, if the stocks are the committee's."""
+        return {name: row["name"] for name, row in definitions().items() if self.committee}
 
     @property
     def by_month(self) -> bool:

@@ -133,7 +133,7 @@ def test_the_workbook_has_the_committees_columns_and_subtotals(results):
 
 
 def test_the_report_shows_ours_beside_theirs_and_the_limits(results, open_page):
-    page = open_page(results / "report.html")
+    page = open_page(results / "report.html", unfolded=True)
     assert "a median 10.0 points above" in page.inner_text("#reference-about")
     assert "largest cause is escapement" in page.inner_text("#reference-about")
     assert "took 10.0% against a limit of 20.0%" in page.inner_text("#isbm-about")

@@ -9,7 +9,7 @@ BROODS = range(2005, 2016)
 def opening(analysis, folder):
     analysis.write(folder)
     page = (folder / "report.html").read_text(encoding="utf-8")
-    return page.partition('<div id="summary"')[2].partition("</div>")[0]
+    return page.partition('<section id="answer"')[2].partition("</section>")[0]
 
 
 def test_carcasses_that_all_stand_for_one_fish(tmp_path):

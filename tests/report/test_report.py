@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 import shlex
+from functools import partial
 from math import exp, log, sqrt
 
 import numpy as np
@@ -14,10 +15,12 @@ from made_up import SITE, analyze, one, pair, release, tag, tags
 from pytest import approx
 
 from wiretag.analysis import trace
+from wiretag.report.stock_charts import BANDS, FATES
 
 STOCKS = 40
 # The narrower of A4 and Letter less the margins, in CSS pixels.
-PAPER_WIDTHS = {"upright": 688, "sideways": 950}
+PAPER_WIDTH = 688
+TITLED_AXES = {"map": 0, "map_near_home": 0, "fates": 0, "fisheries": 1}
 # Colour blindness at full severity, and luminance, as matrices on linear RGB.
 VISION = {
     "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
@@ -77,6 +80,17 @@ def many_stocks(**settings):
     return analyze(recoveries, releases, **settings)
 
 
+@pytest.fixture
+def open_folded(open_page):
+    """The page as a reader first sees it."""
+    return partial(open_page, unfolded=False)
+
+
+@pytest.fixture
+def open_page(open_page):
+    return partial(open_page, unfolded=True)
+
+
 @pytest.fixture(scope="module")
 def many_report(tmp_path_factory):
     return written(many_stocks(), tmp_path_factory.mktemp("many"))
@@ -97,8 +111,32 @@ def test_it_opens_with_the_answer_in_plain_words(either_page):
     text = answer.inner_text()
     assert re.match(r"Fishing killed \d+% \(95% interval: \d+% to \d+%\) of the fin-clipped", text)
     assert not re.search(r"AEQ|SER|PSE|equivalent|double index|cohort|delta|_", text)
-    box = answer.bounding_box()
-    assert box["y"] + box["height"] < either_page.viewport_size["height"]
+    assert re.search(r"\d+%", text)[0] == either_page.inner_text("#figure")
+    for part in ("#figure", "#summary", "#trend-chart svg", "#fisheries-chart svg", "#answer"):
+        box = either_page.locator(part).bounding_box()
+        assert box["y"] + box["height"] < either_page.viewport_size["height"], part
+
+
+def test_detail_waits_in_folds_and_draws_when_opened(grovers_report, open_folded):
+    page = open_folded(grovers_report)
+    assert len(page.inner_text("main").split()) < 1500
+    assert page.locator("table:visible").count() == 0
+    page.focus("summary:has-text('How precise')")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#pse-tags-chart svg")
+
+
+def test_caveats_are_those_that_bear_on_the_number(tmp_path, open_page):
+    releases, escaped = [release(), release("620001", 2009)], tags(60, "hatchery", 3)
+    earlier = [
+        *tags(20, "troll", 3, 2, "620001", 2009),
+        *tags(60, "hatchery", 3, 1, "620001", 2009),
+    ]
+    recoveries = [*tags(15, "troll", 3, 2), *tags(5, "sport", 3, 2), *escaped, *earlier]
+    page = open_page(written(analyze(recoveries, releases), tmp_path))
+    assert "Sport fisheries landed 25% of the catch" in page.inner_text("#cautions")
+    pick(page, group="2009")
+    assert "Sport" not in page.inner_text("#answer")
 
 
 def test_the_answer_is_there_without_scripts(many_report):
@@ -123,7 +161,7 @@ def test_a_stock_is_found_by_name_or_tag_code(many_report, open_page):
     assert page.inner_text("#stock-name").startswith("Creek 07")
     find(page, "620023")
     assert page.inner_text("#stock-name").startswith("Creek 23")
-    assert page.inner_text("#group-name") == "2009, marked"
+    assert page.text_content("#group-name") == "2009, marked"
     find(page, "no such place")
     assert page.inner_text("#found") == "No stock matches"
     find(page, "")
@@ -131,16 +169,23 @@ def test_a_stock_is_found_by_name_or_tag_code(many_report, open_page):
     assert page.inner_text("#stock-name").startswith("Creek 23")
 
 
-def test_the_list_of_stocks_gives_each_rate(many_report, open_page):
-    page = open_page(many_report)
-    page.click("#stocks-title")
-    page.click("#stocks-table >> text=Creek 15")
-    ready(page)
-    listed = [row["Rate in adult equivalents"].split("%")[0] for row in rows(page, "stocks-table")]
+def test_the_overview_gives_each_rate_and_sorts_and_filters(many_report, open_folded):
+    page = open_folded(many_report)
+
+    def listed():
+        return [float(r["Exploitation rate"].split("%")[0]) for r in rows(page, "stocks-table")]
+
     # With under ten tags from fisheries in brood 2010, a stock opens on 2009, which has 20.
     caught = [n if n >= 10 else 20 for n in range(STOCKS, 0, -1)]
     expected = [200 * n / (2 * n + 60) for n in caught]
-    assert list(map(float, listed)) == approx(expected, abs=0.051)
+    assert listed() == approx(expected, abs=0.051)
+    for falling in (True, False):
+        page.click("#stocks-table th >> text=Exploitation rate")
+        assert listed() == approx(sorted(expected, reverse=falling), abs=0.051)
+    page.fill("#stocks-text", "creek 15")
+    assert page.inner_text("#stocks-count") == "1 of 40 stocks"
+    page.click("#stocks-table tbody tr:visible button")
+    ready(page)
     assert "killed 33%" in page.inner_text("#summary")
 
 
@@ -150,12 +195,12 @@ def test_the_address_keeps_the_pick(grovers_report, open_page):
     page.click("nav >> text=Terms")
     page.reload()
     ready(page)
-    assert page.inner_text("#group-name") == "2009, unmarked"
+    assert page.text_content("#group-name") == "2009, unmarked"
     assert "unclipped (unmarked) fish of brood 2009" in page.inner_text("#summary")
     assert page.is_hidden("#stale-link")
     page.goto(page.url.replace("brood=2009", "brood=1900"))
     page.wait_for_selector("#stale-link")
-    assert page.inner_text("#group-name") == "2019, marked"
+    assert page.text_content("#group-name") == "2019, marked"
 
 
 @pytest.mark.parametrize(
@@ -192,10 +237,47 @@ def test_no_rate_lacks_an_interval(either_page):
     assert {value for value, spread in rates if "(" not in spread} <= {"0%", "100%"}
 
 
-def test_shares_by_catch_year_show_their_intervals(grovers_report, open_page):
-    spreads = open_page(grovers_report).locator("#distribution-table small").all_inner_texts()
-    assert len(spreads) > 300
-    assert all(re.fullmatch(r"[\d.]+\N{EN DASH}[\d.]+", spread) for spread in spreads)
+def test_shares_by_year_are_the_committees_columns_added_up(grovers, grovers_report, open_page):
+    page = open_page(grovers_report)
+    year = grovers.tables["distribution"].filter(catch_year="2012", mark="marked")
+    shares = dict(year.select("category", "total_mortality").rows())
+    shown = next(row for row in rows(page, "shares-table") if row["Catch year"] == "2012")
+    for band, starts in {
+        "Canada, abundance-based (AABM)": ("AABM WCVI", "AABM NBC"),
+        "US, individual-stock (ISBM)": ("ISBM Puget", "ISBM North of", "ISBM South of"),
+        "US, terminal": ("Terminal southern US",),
+        "Escapement": ("Escapement", "Strays"),
+    }.items():
+        total = sum(share for name, share in shares.items() if name.startswith(starts))
+        assert float(shown[band].removesuffix("%")) == approx(100 * total, abs=0.06)
+    pick(page, year="2012")
+    columns = rows(page, "distribution-table")
+    assert len(columns) == len(shares)
+    assert all(re.fullmatch(r"[\d.]+% \(.+\)", row["Total mortality"]) for row in columns)
+
+
+def test_a_stock_with_no_escapement_still_shows_who_caught_it(tmp_path, open_page):
+    page = open_page(written(analyze([*tags(30, "troll", 3), *tags(10, "sport", 3)]), tmp_path))
+    assert page.inner_text("#figure") == "No rate"
+    assert "escapement is missing" in page.inner_text("#summary")
+    assert "SWVI: 75%" in page.locator("#map-chart svg").text_content()
+    assert "SWVI troll" in page.locator("#catch-chart svg").text_content()
+    (year,) = rows(page, "shares-table")
+    assert list(year.values()) == ["2013", "25.0%", "75.0%"]
+
+
+def test_methods_that_cannot_be_trusted_are_under_a_fold(grovers, grovers_report, open_folded):
+    totals = grovers.dit.filter(fishery="all", method="eer").drop_nulls("unmarked_deaths")
+    wildest = totals.sort("unmarked_deaths").row(-1, named=True)
+    page = open_folded(grovers_report)
+    pick(page, group=str(wildest["brood_year"]))
+    page.click("#dit > summary")
+    assert "Equal exploitation" not in page.inner_text("#dit")
+    page.click("#unreliable summary")
+    (row,) = [row for row in rows(page, "unreliable-table") if row["Method"].endswith("eer")]
+    assert "times as wide" in row["Why not"]
+    assert row["What it gives"].startswith(f"{wildest['unmarked_deaths']:,.0f}")
+    assert page.inner_text("#dit-group").startswith("Marked 2")
 
 
 def test_the_interval_of_a_mean_rate():
@@ -240,7 +322,7 @@ def test_too_few_tags_from_fisheries_are_warned_of(many_report, open_page, caugh
 def test_a_trace_lists_the_very_records_of_the_files(grovers_report, shared, open_page):
     page = open_page(grovers_report)
     pick(page, group="2009")
-    assert "Quote forward" in page.inner_text("#dit-answer")
+    assert "Quote this estimate: ratio carried forward" in page.inner_text("#dit-answer")
     assert "10E" in page.inner_text("#terminal-about")
     landed = next(r for r in rows(page, "exploitation-table") if r["Fishery"] == "SWVI troll")
     page.click("#exploitation-table >> text=SWVI troll")
@@ -331,7 +413,7 @@ def test_too_few_tags_from_escapement_are_warned_of(tmp_path, open_page, escaped
     recoveries = [*tags(20, "troll", 3), *tags(escaped, "hatchery", 3, 2)]
     page = open_page(written(analyze(recoveries), tmp_path))
     assert rows(page, "broods-table")[0]["Escapement tags"] == "▲ " * warned + str(escaped)
-    page.click("#cohort-table button")
+    page.click("#cohort-table td button")
     assert ("Too few tags to rely on" in page.inner_text("#trace")) is warned
     assert f"{escaped} tags stand for {2 * escaped}.0" in page.inner_text("#trace-about")
 
@@ -384,9 +466,9 @@ def test_every_axis_has_a_title_and_every_amount_a_unit(either_page):
     assert charts.count() >= 5
     for chart in charts.all():
         titles = chart.locator(".role-axis-title text").all_text_contents()
-        assert len(titles) == 2
+        assert len(titles) == TITLED_AXES.get(chart.get_attribute("id").removesuffix("-chart"), 2)
         for title in titles:
-            assert re.search(r"%|fish|year|[Tt]ags|^Fishery$|^Method$", title)
+            assert re.search(r"%|fish|year|[Tt]ags|^(Fishery|Method|Month)$", title)
 
 
 def linear(colour):
@@ -407,26 +489,30 @@ def test_series_differ_in_shape_and_for_every_eye(grovers_report, open_page):
         assert min(np.abs(a - b).max() for a, b in itertools.combinations(seen, 2)) > 0.2, vision
 
 
+@pytest.mark.parametrize("colours", [list(BANDS.values()), [c for _, c in FATES.values()]])
+def test_neighbouring_bands_differ_for_every_eye(colours):
+    for vision, matrix in VISION.items():
+        seen = [(matrix @ linear(colour)).clip(0, 1) ** (1 / 2.2) for colour in colours]
+        assert min(np.abs(a - b).max() for a, b in itertools.pairwise(seen)) > 0.15, vision
+        assert min(np.abs(a - b).max() for a, b in itertools.combinations(seen, 2)) > 0.05, vision
+
+
 def test_nothing_is_cut_off_in_print(either_page):
     page = either_page
     page.emulate_media(media="print")
-    for side, selector in (
-        ("upright", ":not(.wide) > .scroll, .chart"),
-        ("sideways", ".wide .scroll"),
-    ):
-        page.set_viewport_size({"width": PAPER_WIDTHS[side], "height": 900})
-        clipped = page.eval_on_selector_all(
-            selector,
-            """all => all.filter(each => each.scrollWidth > each.clientWidth + 1
-                || each.scrollHeight > each.clientHeight + 1).map(each => each.id)""",
-        )
-        assert clipped == []
+    page.set_viewport_size({"width": PAPER_WIDTH, "height": 900})
+    clipped = page.eval_on_selector_all(
+        ".scroll, .chart",
+        """all => all.filter(each => each.scrollWidth > each.clientWidth + 1
+            || each.scrollHeight > each.clientHeight + 1).map(each => each.id)""",
+    )
+    assert clipped == []
     breaks = page.eval_on_selector_all(
         ".chart", "all => all.map(c => getComputedStyle(c).breakInside)"
     )
     assert set(breaks) == {"avoid"}
     assert page.is_hidden(".bar")
-    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 16
+    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 24
 
 
 def test_an_open_trace_prints_alone_and_from_its_top(grovers_report, open_page):
@@ -440,7 +526,10 @@ def test_an_open_trace_prints_alone_and_from_its_top(grovers_report, open_page):
 
 def test_a_narrow_window_does_not_scroll_sideways(either_page):
     either_page.set_viewport_size({"width": 380, "height": 700})
+    either_page.evaluate("drawing(() => {})")
     assert either_page.evaluate("document.documentElement.scrollWidth") == 380
+    # Charts are drawn again at the new width, not shrunk until they cannot be read.
+    assert int(either_page.get_attribute("#trend-chart svg", "width")) < 380
 
 
 def test_every_stock_and_brood_of_george_adams_draws(george_adams, tmp_path, open_page):
@@ -457,7 +546,7 @@ def test_every_stock_and_brood_of_george_adams_draws(george_adams, tmp_path, ope
           };
           const names = [];
           const groups = () => each("group", showGroup, () => names.push(chosenGroup().group));
-          await each("stock", showStock, () => each("mark", showMark, groups));
+          await each("stock", () => drawing(showStock), () => each("mark", showMark, groups));
           return names;
         }"""
     )
@@ -474,8 +563,9 @@ def test_users_text_stays_text(tmp_path, open_page):
     pick(page, mark="marked")
     page.reload()
     ready(page)
+    page.click("#unfold")
     assert page.is_hidden("#stale-link")
-    page.click("#cohort-table button")
+    page.click("#cohort-table td button")
     assert name in page.inner_text("#stock-name")
     assert name in page.inner_text("#trace-table")
     assert page.locator("img").count() == 0

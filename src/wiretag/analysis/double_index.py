@@ -30,10 +30,11 @@ JUDGED_SIDES = BROODS.extended(
     SIDE_COLUMNS,
     Column("deaths_per_tag", NUMBER, "Unmarked deaths per marked tag, by catch/sample records"),
 )
+NAME = pl.format("{} {} ({})", "stock", "brood_year", "dit_group")
 # In order of preference.
 WHY = {
     "forward": "It starts from the ratio at release, which is known exactly, and lets each "
-    "selective fishery raise it, which removes the low bias of pr_release at little cost in "
+    "selective fishery raise it, which removes the low bias of a fixed ratio at little cost in "
     "precision. It relies on the assumed release mortality.",
     "pr_release": "Without sound escapement the ratio cannot be carried forward. This method needs "
     "only the marked catch, but runs low after the first selective fishery.",
@@ -176,7 +177,7 @@ def _report(
     findings: Findings,
 ) -> None:
     def names(condition: pl.Expr) -> pl.Series:
-        return listing.filter(condition)["dit_group"]
+        return listing.filter(condition).select(NAME).to_series()
 
     findings.add_each(
         "dit_unusable",
@@ -197,7 +198,7 @@ def _report(
     findings.add_each(
         "negative_total",
         "info",
-        negative.select(pl.format("{} ({})", "dit_group", "method")).to_series(),
+        negative.select(pl.format("{}: {}", NAME, "method")).to_series(),
         "A total method gave negative unmarked deaths: more unmarked fish were accounted for than "
         "the marked cohort implies.",
         "Shown as it is, since leaving out only the low results would bias any average.",

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from wiretag.tables.analysis import ESCAPEMENT_TO_FILL
 from wiretag.tables.simulation import CASES
 from wiretag.version import __version__
 
+Writer = Callable[[Path], None]
 FORMULA_START = r"^[=+\-@\t\r]"
 
 
@@ -33,31 +35,31 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
     table.with_columns(guarded).write_csv(path)
 
 
+def write_text(text: str, path: Path) -> None:
+    """UTF-8, on any system."""
+    path.write_text(text, encoding="utf-8")
+
+
 def write_results(
     folder: Path,
     tables: Mapping[str, pl.DataFrame],
     details: Mapping[str, object],
-    page: Callable[[], str] | None,
-    workbook: Callable[[Path], None] | None = None,
-    texts: Mapping[str, str] | None = None,
+    others: Mapping[str, Writer],
 ) -> list[Path]:
-    """Write all that is given, and run.json with `details`. Returns the paths."""
+    """Write the tables, the `others` by name, and run.json with `details`. Returns the paths."""
     outdated = earlier_outputs(folder, details["command"])
     if has_figures(folder / f"{ESCAPEMENT_TO_FILL.name}.csv"):
         outdated.discard(f"{ESCAPEMENT_TO_FILL.name}.csv")
         tables = {name: table for name, table in tables.items() if name != ESCAPEMENT_TO_FILL.name}
     with staged(folder, outdated) as stage:
-        # Polars formats on every core but writes on one, so a second job fills the gaps.
-        with ThreadPoolExecutor(2) as pool:
-            jobs = [pool.submit(workbook, stage / "results.xlsx")] if workbook else []
-            jobs += [pool.submit(write_csv, t, stage / f"{name}.csv") for name, t in tables.items()]
-            if page is not None:
-                (stage / "report.html").write_text(page(), encoding="utf-8")
-            for job in jobs:
-                job.result()
-        for name, text in (texts or {}).items():
+        writers: dict[str, Writer] = dict(others)
+        writers |= {f"{n}.csv": partial(write_csv, t) for n, t in tables.items()}
+        for name in writers:
             (stage / name).parent.mkdir(exist_ok=True)
-            (stage / name).write_text(text, encoding="utf-8")
+        # Polars formats on every core but writes on one, so further jobs fill the gaps.
+        with ThreadPoolExecutor(3) as pool:
+            for job in [pool.submit(write, stage / name) for name, write in writers.items()]:
+                job.result()
         outputs = sorted([*_files_in(stage), RUN_FILE])
         created = datetime.now(UTC).isoformat(timespec="seconds")
         run = {"version": __version__, "created": created, **details, "outputs": outputs}

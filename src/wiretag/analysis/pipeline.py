@@ -31,6 +31,7 @@ from wiretag.estimates.exploitation import exploitation_table
 from wiretag.estimates.hrj import hrj_table
 from wiretag.estimates.limits import GroupLimits
 from wiretag.estimates.natural import contribution_table, natural_tables
+from wiretag.estimates.selective_deaths import selective_death_table
 from wiretag.estimates.sensitivity import rates_in_use, sensitivity_table
 from wiretag.estimates.treaty import index_sums, index_table, isbm_table
 from wiretag.findings import SAMPLE_SIZE, Findings
@@ -239,6 +240,7 @@ class Estimator:
             **{name: _named(table, groups) for name, table in by_group.items()},
             **{name: table.filter(wanted) for name, table in by_series.items()},
             "unmarked": side_by_side(exploitation, groups),
+            "selective_deaths": selective_death_table(solution, summary),
         }
         if self.assumptions.committee is not None:
             tables[HRJ.name] = hrj_table(solution)

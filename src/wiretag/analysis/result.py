@@ -1,17 +1,20 @@
 """What an analysis returns."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import partial
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
-from wiretag.analysis.folder import write_results
+from wiretag.analysis.folder import Writer, write_results, write_text
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
 from wiretag.assumptions import Assumptions
+from wiretag.ctc.fisheries import fisheries
 from wiretag.ctc.hrj import HRJ, file_name, hrj_text
 from wiretag.ctc.indicators import definitions
 from wiretag.formats.sources import HRJ_FOLDER
@@ -19,6 +22,12 @@ from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.recoveries.accounting import counted_recoveries
 from wiretag.recoveries.counting import Counted
 from wiretag.settings.model import Settings
+
+if TYPE_CHECKING:
+    from wiretag.report.charts import Chart
+    from wiretag.report.pages import Content
+
+MOST_WORD_FILES = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -153,7 +162,12 @@ class Analysis:
         return solve_stock(name, self._counted, self._assumptions)
 
     def write(
-        self, folder: str | os.PathLike[str], *, report: bool = True, recoveries: bool = False
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        report: bool = True,
+        recoveries: bool = False,
+        word: bool = False,
     ) -> list[Path]:
         """Write the results to a folder, as the command `wiretag analyze` does.
 
@@ -169,6 +183,9 @@ class Analysis:
             Whether to write the workbook results.xlsx and the page report.html too.
         recoveries : bool, default False
             Whether to write counted_recoveries.csv too, which is the table from `recoveries`.
+        word : bool, default False
+            Whether to write a short Word document for each stock too, or for the 100 that have
+            the most tags.
 
         Returns
         -------
@@ -188,36 +205,114 @@ class Analysis:
         >>> "exploitation.csv" in names, "report.html" in names
         (True, False)
         """
-
-        details = run_record(self)
         tables = {
             **self.tables,
             **({"counted_recoveries": self.recoveries()} if recoveries else {}),
         }
+        others: dict[str, Writer] = {}
+        if report:
+            # These bring in Jinja and XlsxWriter, which the tables alone need not wait for.
+            from wiretag.report.analysis_page import analysis_page
+            from wiretag.report.workbook import write_analysis
+
+            others["report.html"] = lambda path: write_text(analysis_page(self._content), path)
+            others["results.xlsx"] = partial(write_analysis, self.tables)
+        if word:
+            stocks = stocks_by_tags(self.groups)[:MOST_WORD_FILES]
+            others |= {
+                name: partial(write_word_file, self, stock)
+                for stock, name in zip(stocks, word_file_names(stocks), strict=True)
+            }
         method = self.settings.cohort.sublegal_method
-        texts = {
-            f"{HRJ_FOLDER}/{file_name(stock, method)}": hrj_text(rows)
-            for (stock,), rows in self._hrj.drop_nulls("number")
-            .partition_by("stock", as_dict=True)
-            .items()
-        }
-        if not report:
-            return write_results(Path(folder), tables, details, None, texts=texts)
-        # These bring in Jinja and XlsxWriter, which the tables alone need not wait for.
-        from wiretag.report.analysis_page import analysis_page
+        for (stock,), rows in (
+            self._hrj.drop_nulls("number").partition_by("stock", as_dict=True).items()
+        ):
+            others[f"{HRJ_FOLDER}/{file_name(stock, method)}"] = partial(write_text, hrj_text(rows))
+        return write_results(Path(folder), tables, run_record(self), others)
+
+    def charts(self, stock: str | None = None) -> dict[str, "Chart"]:
+        """The main charts of one stock, as its report opens with them.
+
+        Parameters
+        ----------
+        stock : str, optional
+            The stock's name, or a part of it that fits no other. By default, the stock with the
+            most tags.
+
+        Returns
+        -------
+        dict of str to Chart
+            Those that the stock has the data for, out of `trend`, `sar`, `survival`,
+            `selective_deaths`, `fisheries`, `catch`, `map`, `map_near_home`, `shares`, `months`
+            and `fates`. A chart shows itself in a notebook, and saves as PNG or SVG.
+
+        Raises
+        ------
+        WiretagError
+            If `stock` fits none of the analysis's stocks, or several.
+
+        Examples
+        --------
+        >>> import wiretag
+        >>> wiretag.analyze(wiretag.generate().records).charts("chinook")["trend"]
+        <Chart: Exploitation rate by brood>
+        """
+        from wiretag.report.stock_summary import headline_charts
+
+        return headline_charts(self._of_stock(stock))
+
+    def _repr_html_(self) -> str:
+        from wiretag.report.stock_summary import stock_summary
+
+        summary, others = stock_summary(self._of_stock(None)), len(stocks_by_tags(self.groups)) - 1
+        more = f" It is the best known of {others + 1:,} stocks; charts(stock) draws any other."
+        return replace(summary, about=summary.about + more * bool(others)).for_notebook()
+
+    @cached_property
+    def _content(self) -> "Content":
         from wiretag.report.pages import Content
-        from wiretag.report.workbook import write_analysis
 
-        given = details | {"most_recoveries_traced": MOST_RECOVERIES_TRACED}
+        given = run_record(self) | {"most_recoveries_traced": MOST_RECOVERIES_TRACED}
         if self._assumptions.committee:
-            given["indicators"] = {name: row["name"] for name, row in definitions().items()}
+            given["indicators"] = self._assumptions.indicator_names
+            given["fishery_words"] = dict(fisheries().select("fishery", "in_words").rows())
+            given["additions"] = {n: row["committee_adds"] for n, row in definitions().items()}
+        figures = trace_tables(self.tables, self._counted, self._assumptions)
+        return Content(self.tables, given, figures)
 
-        def page() -> str:
-            figures = trace_tables(self.tables, self._counted, self._assumptions)
-            return analysis_page(Content(self.tables, given, figures))
+    def _of_stock(self, stock: str | None) -> "Content":
+        from wiretag.report.stock_summary import of_stock
 
-        workbook = partial(write_analysis, self.tables)
-        return write_results(Path(folder), tables, details, page, workbook, texts)
+        names = stock_names(self.tables["stocks"])
+        name = stocks_by_tags(self.groups)[0] if stock is None else names.get(stock)
+        return of_stock(self._content, name or one_stock("stock", stock or "", names))
+
+
+def stocks_by_tags(groups: pl.DataFrame) -> list[str]:
+    """The stocks with any tags, those with a rate and the most tags first."""
+    stocks = groups.group_by("stock").agg(
+        rated=pl.col("aeq_er").is_not_null().any(), tags=pl.col("recoveries").sum()
+    )
+    stocks = stocks.sort("rated", "tags", "stock", descending=[True, True, False])
+    return stocks.filter((pl.col("tags") > 0) | (pl.int_range(pl.len()) == 0))["stock"].to_list()
+
+
+def word_file_names(stocks: Sequence[str]) -> list[str]:
+    """Names that any system allows, and that differ even where case does not count."""
+    plain = [" ".join(re.sub(r"[^\w(),'+-]", " ", stock).split())[:80] for stock in stocks]
+    folded = [name.casefold() for name in plain]
+    return [
+        f"Summary of {name}{f' {at + 1}' * (folded.count(folded[at]) > 1)}.docx"
+        for at, name in enumerate(plain)
+    ]
+
+
+def write_word_file(analysis: Analysis, stock: str | None, path: Path) -> None:
+    """One stock's summary."""
+    from wiretag.report.stock_summary import stock_summary
+    from wiretag.report.word import write_word
+
+    write_word(stock_summary(analysis._of_stock(stock)), path)  # noqa: SLF001
 
 
 def run_record(analysis: Analysis) -> dict[str, object]:

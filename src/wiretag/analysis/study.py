@@ -1,15 +1,13 @@
 """What the commands that are built on an analysis return."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal
 
 import polars as pl
 
-from wiretag.analysis.folder import write_results
+from wiretag.analysis.showing import Shown
 from wiretag.report import (
     advise_page,
     audit_page,
@@ -20,7 +18,6 @@ from wiretag.report import (
     plan_page,
 )
 from wiretag.report.pages import Content
-from wiretag.report.workbook import write_study
 
 PAGES = {
     "compare": compare_page,
@@ -34,7 +31,7 @@ PAGES = {
 
 
 @dataclass(frozen=True, repr=False)
-class Study:
+class Study(Shown):
     """The results of `compare`, `changes`, `audit`, `plan`, `advise` or `calibrate`.
 
     Attributes
@@ -62,38 +59,8 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study from {self.command}, with tables {', '.join(self.tables)}>"
 
-    def summary(self) -> list[str]:
-        """The answer, as the command prints it.
-
-        Returns
-        -------
-        list of str
-            A few sentences.
-        """
-        return list(PAGES[self.command].answer(self._content()))
-
-    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write each table as a CSV file, and run.json.
-
-        Parameters
-        ----------
-        folder : str or pathlib.Path
-            Where to write. It is made if it does not exist.
-        report : bool, default True
-            Whether to write the page report.html and the workbook results.xlsx too.
-
-        Returns
-        -------
-        list of pathlib.Path
-            The files that were written.
-        """
-
-        details = {"command": self.command, **self.given}
-        if not report:
-            return write_results(Path(folder), self.tables, details, None)
-        page = partial(PAGES[self.command].page, self._content())
-        workbook = partial(write_study, self.command, self.summary(), self.tables)
-        return write_results(Path(folder), self.tables, details, page, workbook)
+    def _page(self) -> ModuleType:
+        return PAGES[self.command]
 
     def _content(self) -> Content:
-        return Content(self.tables, self.given, self._figures)
+        return Content(self.tables, {"command": self.command, **self.given}, self._figures)

@@ -12,6 +12,7 @@ from wiretag.assumptions import MIXED_BAG, Assumptions, Row, as_text, rule_rows
 from wiretag.fisheries.maps import ESCAPEMENT, FISHERY_KEY, IS_CATCH
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
 from wiretag.recoveries.accounting import auxiliary_rows, counted_recoveries
+from wiretag.recoveries.cells import CELLS
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
 from wiretag.report.headlines import FEW_ESCAPED, TOO_FEW_TAGS
@@ -22,6 +23,7 @@ from wiretag.tables.analysis import (
     AVERAGES,
     CONTRIBUTION,
     COUNTED_RECOVERIES,
+    DIT,
     DIT_GROUPS,
     DIT_RATIOS,
     EXPLOITATION,
@@ -38,6 +40,15 @@ CELL = ["group", "age", "fishery"]
 STRATUM = ["run_year", "tag_code", "reporting_agency", "catch_sample_id", "regulation", "file"]
 Tables = Mapping[str, pl.DataFrame]
 RETENTION = "unmarked_retention_rate"
+WIDEST_TRUSTED = 3
+_DIFFERENCE = "It is the small difference of two whole cohorts, so a slight error in {} swamps it."
+WEAKNESSES = {
+    "ems": _DIFFERENCE.format("either, or unequal survival,"),
+    "eer": _DIFFERENCE.format("the ratio from one early fishery"),
+    "pr_escapement": "It takes the ratio from the escapement, after all fishing has changed it.",
+    "pr_nonselective": "Its ratio rests on the tags of a few non-selective fisheries.",
+    "sit": "It assumes that as many unmarked as marked fish were there.",
+}
 
 
 STRATA = Table(
@@ -60,6 +71,13 @@ APPLIED = Table(
     Column("assumptions", pl.List(pl.Int32), "Rows of the table of assumptions"),
     key=[*CELL, "escaped", "selective"],
 )
+CATCH = Table(
+    "catch",
+    "The landed catch of each cell, for the map and the shares that need no escapement.",
+    GROUPS.pick("group", "stock", "mark"),
+    CELLS.pick("run_year", "fishery", "default_fishery", "category", "observed", "estimated"),
+)
+
 FEW = Column("few_tags", FLAG, "Whether the tags are too few to rely on")
 TOTALS = Table(
     "totals",
@@ -88,6 +106,7 @@ SHOWN = [
             Column("deaths", NUMBER, "`kept` plus `incidental`"),
         ),
         (AVERAGES, FEW),
+        (DIT, Column("unreliable", TEXT, "Why it is not to be trusted here, or has no value")),
         (CONTRIBUTION, FEW),
         (DIT_RATIOS, FEW, Column("charted", FLAG, "Whether both marks have the tags for a ratio")),
         (
@@ -105,7 +124,41 @@ SHOWN = [
 def trace_tables(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, pl.DataFrame]:
     """The figures of an analysis's page. A run that is too large has no `strata` or `applied`."""
     figures = _traces(tables, counted, given)
-    return figures | {"totals": _totals(figures["strata"])} | _shown(tables, figures["strata"])
+    sums = {"totals": _totals(figures["strata"]), "catch": _catch(counted)}
+    return figures | sums | _shown(tables, figures["strata"])
+
+
+def _catch(counted: Counted) -> pl.DataFrame:
+    cells = counted.recovered.cells.filter(IS_CATCH, pl.col("estimated") > 0)
+    groups = counted.groups.select("stock", "mark", "selected", group="name")
+    return CATCH.conform(cells.with_columns(groups[cells["group"]]).filter("selected"))
+
+
+def _why_unreliable() -> pl.Expr:
+    """Why not to trust a method's total for its double index group; null if there is no reason."""
+    key, method = ["dit_group", "fishery"], pl.col("method")
+    low, high = pl.col("unmarked_deaths_low"), pl.col("unmarked_deaths_high")
+    quoted_low, quoted_high = (
+        limit.filter(method == pl.col("recommended")).first().over(key) for limit in (low, high)
+    )
+    times = (high - low) / (quoted_high - quoted_low)
+    symptoms = {
+        "It is below zero, which deaths cannot be.": pl.col("unmarked_deaths") < 0,
+        f"Its interval is over {WIDEST_TRUSTED} times as wide as that of the estimate to quote.": (
+            times > WIDEST_TRUSTED
+        ),
+        "Its interval does not meet that of the estimate to quote.": (low > quoted_high)
+        | (high < quoted_low),
+    }
+    symptom = pl.coalesce(pl.when(holds).then(pl.lit(text)) for text, holds in symptoms.items())
+    weakness = method.replace_strict(WEAKNESSES, default=None)
+    explained = pl.concat_str(symptom, weakness, separator=" ", ignore_nulls=True)
+    return (
+        pl.when(pl.col("unmarked_deaths").is_null())
+        .then("note")
+        .when(symptom.is_not_null(), method != pl.col("recommended"))
+        .then(explained)
+    )
 
 
 def _few(tags: str | pl.Expr) -> pl.Expr:
@@ -128,6 +181,7 @@ def _shown(tables: Tables, strata: pl.DataFrame) -> dict[str, pl.DataFrame]:
             "kept": pl.sum_horizontal("landed", "imputed"),
             "deaths": pl.sum_horizontal("landed", "imputed", "incidental"),
         },
+        "dit": {"unreliable": _why_unreliable()},
         "averages": {"few_tags": _few("total_recoveries")},
         "contribution": {"few_tags": _few("recoveries")},
         "dit_ratios": {
@@ -141,7 +195,14 @@ def _shown(tables: Tables, strata: pl.DataFrame) -> dict[str, pl.DataFrame]:
         },
     }
     if "dit_groups" in tables:
-        tables = {**tables, "dit_groups": _with_selective_tags(tables["dit_groups"], strata)}
+        quoted = tables["dit_groups"].select("dit_group", "recommended")
+        tables = {
+            **tables,
+            "dit": tables["dit"]
+            .filter(fishery=ALL)
+            .join(quoted, on="dit_group", maintain_order="left"),
+            "dit_groups": _with_selective_tags(tables["dit_groups"], strata),
+        }
     return {
         table.name: table.conform(tables[table.name].with_columns(**columns[table.name]))
         for table in SHOWN

@@ -83,6 +83,9 @@ def analyze(
     recoveries: Annotated[
         bool, Option("--recoveries", help="Also list how each recovery was counted.")
     ] = False,
+    word: Annotated[
+        bool, Option("--word", help="Also write a short Word document for each stock, up to 100.")
+    ] = False,
     no_report: NoReport = False,
 ) -> None:
     """Estimate exploitation rates and unmarked deaths."""
@@ -117,7 +120,7 @@ def analyze(
         settings = with_options(settings, fishery_map=fishery_map, escapement=escapement, pool=pool)
         results = wiretag.analyze(paths, settings, progress=tell)
         tell("Writing", 0)
-        results.write(out, report=not no_report, recoveries=recoveries)
+        results.write(out, report=not no_report, recoveries=recoveries, word=word)
     _summarise(results)
     announce(out, no_report)
 

@@ -15,6 +15,7 @@ from wiretag.cli.comparison import changes, compare
 from wiretag.cli.fetch import fetch
 from wiretag.cli.forecast import forecast
 from wiretag.cli.programme import advise, audit, plan
+from wiretag.cli.serve import serve
 from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
 from wiretag.cli.validation import calibrate, generate
@@ -31,7 +32,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(demo, analyze, compare, changes, forecast, init),
+    *(serve, demo, analyze, compare, changes, forecast, init),
     *(audit, plan, advise, simulate, generate, calibrate, fetch),
 ):
     app.command()(command)

@@ -40,6 +40,7 @@ FISHERIES = Table(
     PLACES.pick("fishery"),
     Column("terminal_from", YEARS, "The ocean age from which it is terminal, if it ever is"),
     PLACES.pick("water", "region"),
+    Column("in_words", TEXT, "Its name for a reader who does not know the abbreviations"),
     key=["number"],
 )
 CANADIAN_STRAYS, US_STRAYS, ESCAPED = 78, 79, 80

@@ -107,7 +107,7 @@ class Abundance(Section):
         return self
 
 
-Entry = TypeVar("Entry", bound=FisherySelector | Abundance)
+Entry = TypeVar("Entry", Change, Limit, LargestScale, Abundance)
 
 
 class Proposals(Section):

@@ -2,13 +2,12 @@
 
 import polars as pl
 
+from wiretag.report.charts import Chart, axis
 from wiretag.report.pages import (
-    Chart,
     Content,
+    Document,
     Section,
     Table,
-    axis,
-    document,
     findings_section,
     line_chart,
     series,
@@ -128,7 +127,7 @@ def _assumed(season: dict[str, object]) -> Section:
     return Section("What was assumed", [Table(rows, {"key": ("Key", ""), "value": ("Value", "")})])
 
 
-def page(study: Content) -> str:
+def page(study: Content) -> Document:
     """The whole report."""
     sections = [
         _comparison(study.tables["advice"]),
@@ -138,4 +137,4 @@ def page(study: Content) -> str:
         *findings_section(study.tables["findings"]),
     ]
     about = f"Formulas, checked against {study.given['replicates']:,} simulated seasons."
-    return document("Which method for these selective fisheries?", about, answer(study), sections)
+    return Document("Which method for these selective fisheries?", about, answer(study), sections)

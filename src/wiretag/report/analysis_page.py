@@ -10,15 +10,23 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from wiretag.report.headlines import about_stocks, headlines
-from wiretag.report.pages import Content, render
+from wiretag.report.headlines import (
+    APPROXIMATE,
+    about_stocks,
+    headlines,
+    is_approximate,
+    selective_years,
+)
+from wiretag.report.pages import ASSUMPTION_NAMES, Content, render
+from wiretag.report.stock_charts import RECENT_BROODS, stock_charts
 from wiretag.report.workbook import category_order
 from wiretag.tables.analysis import FEW_TAGS
 
 MOST_ROWS_PRINTED = 300
 MOST_FINDINGS_OF_A_KIND = 5
 SIGNIFICANT_DIGITS = 5
-APPROXIMATE, COMMITTEE_TABLES = ": approximate: ", "Chinook Technical Committee: "
+COMMITTEE_TABLES = "Chinook Technical Committee: "
+BROODS_IN_A_SPARKLINE = 20
 # The starts of the columns that the page does not show, by table.
 REPEATED = ["brood_year", "mark", "status", "lower_bound"]
 LEFT_OUT = {
@@ -53,7 +61,8 @@ LEFT_OUT = {
     "distribution": [".*_se"],
     "sensitivity": [*REPEATED, "cohort_er"],
     "dit_groups": [],
-    "dit": ["brood_year"],
+    "dit": ["brood_year", "note"],
+    "selective_deaths": [".*_se"],
     "dit_pooled": [],
     "agreement": [],
     "reference": [".*_se"],
@@ -63,10 +72,16 @@ LEFT_OUT = {
 
 STOCK_COLUMNS = [
     "stock",
+    "name",
     "first",
     "last",
     "codes",
     "about",
+    "selective",
+    "species",
+    "region",
+    "trend",
+    "tags",
     "brood_year",
     "mark",
     "status",
@@ -144,11 +159,19 @@ def _packed(tables: dict[str, pl.DataFrame], stocks: list[str]) -> list[str]:
 
 def _stocks(groups: pl.DataFrame) -> pl.DataFrame:
     """A row for each stock, with the group that it opens on. The best known come first."""
-    about = groups.group_by("stock").agg(
-        tags=pl.col("recoveries").sum(),
-        first=pl.col("brood_year").min(),
-        last=pl.col("brood_year").max(),
-        codes=pl.col("tag_codes").str.join(" "),
+    about = (
+        groups.sort("brood_year")
+        .group_by("stock")
+        .agg(
+            tags=pl.col("recoveries").sum(),
+            first=pl.col("brood_year").min(),
+            last=pl.col("brood_year").max(),
+            codes=pl.col("tag_codes").str.join(" "),
+            trend=pl.col("aeq_er")
+            .filter(pl.col("mark") == pl.col("mark").filter("opening").first(), status="complete")
+            .tail(BROODS_IN_A_SPARKLINE)
+            .round(2),
+        )
     )
     return (
         groups.filter("opening")
@@ -187,13 +210,16 @@ def analysis_page(analysis: Content) -> str:
     # A figure with a table's name is that table with further columns.
     tables, findings = {**analysis.tables, **analysis.figures}, analysis.tables["findings"]
     groups = tables["groups"].join(headlines(analysis), on="group", maintain_order="left")
-    stocks = _stocks(groups).join(
+    stocks = _stocks(groups)
+    for notes in (
         about_stocks(tables["stocks"], analysis.given.get("indicators", {})),
-        on="stock",
-        maintain_order="left",
-    )
+        selective_years(analysis),
+    ):
+        stocks = stocks.join(notes, on="stock", how="left", maintain_order="left")
+    charts, areas = stock_charts(analysis)
     names = stocks["stock"].to_list()
     by_stock = _tables_by_stock({**tables, "groups": groups})
+    by_stock |= {f"chart {name}": chart.rows for name, chart in charts.items()} | {"areas": areas}
     strata, applied = (analysis.figures[name] for name in ("strata", "applied"))
     if traced := strata.height > 0:
         by_stock |= {"strata": strata, "applied": applied, "totals": tables["totals"]}
@@ -207,7 +233,7 @@ def analysis_page(analysis: Content) -> str:
     indices = tables.get("fishery_indices", pl.DataFrame())
     listed = stocks.select(
         *STOCK_COLUMNS,
-        pl.col("^aeq_er(_low|_high)?$").round_sig_figs(SIGNIFICANT_DIGITS),
+        pl.col("^(aeq_er|sar)(_low|_high)?$").round_sig_figs(SIGNIFICANT_DIGITS),
         natural_mortality=pl.col("stock").replace_strict(mortality, default=None),
     )
     return render(
@@ -224,15 +250,18 @@ def analysis_page(analysis: Content) -> str:
             "assumptions": _traced_assumptions(analysis, referred),
             "categories": category_order(tables["distribution"]["category"].unique().to_list()),
             "indices": _indices(indices) if indices.height else [],
+            "assumptionNames": ASSUMPTION_NAMES,
+            "charts": {name: {"spec": c.spec, "title": c.title} for name, c in charts.items()},
             "fewTags": FEW_TAGS,
             "mostTraced": analysis.given["most_recoveries_traced"],
             "traced": traced or not used,
             "change": settings["uncertainty"]["sensitivity_change"],
         },
+        charts=charts,
+        recent_broods=RECENT_BROODS,
         committee="isbm" in tables,
         compared="agreement" in tables,
-        approximate=tables["assumptions"]["source"].str.contains(APPROXIMATE).any()
-        and settings["ctc"]["tables"] is None,
+        approximate=is_approximate(analysis),
         synthetic=all("synthetic" in name.lower() for name in names),
         used=used,
         read=tables["accounting"]["recoveries"].sum(),

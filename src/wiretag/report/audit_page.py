@@ -2,14 +2,12 @@
 
 import polars as pl
 
+from wiretag.report.charts import Chart, Spec, axis
 from wiretag.report.pages import (
-    Chart,
     Content,
+    Document,
     Section,
-    Spec,
     Table,
-    axis,
-    document,
     findings_section,
     line_chart,
     percent,
@@ -263,7 +261,7 @@ def _matrix(matrix: pl.DataFrame) -> Section:
     return Section("The data matrix", [about, *tables])
 
 
-def page(study: Content) -> str:
+def page(study: Content) -> Document:
     """The whole report."""
     tables, stock = study.tables, _main_stock(study)
     sections = [_stock_section(stock)] if stock.height else []
@@ -281,7 +279,7 @@ def page(study: Content) -> str:
         sections += [what_if_section(study), _matrix(tables["data_matrix"])]
     sections += findings_section(tables["findings"])
     files = ", ".join(file["file"] for file in study.given["inputs"][:MOST_FILES_NAMED]) or "none"
-    return document("Audit of a sampling programme", f"Files: {files}.", answer(study), sections)
+    return Document("Audit of a sampling programme", f"Files: {files}.", answer(study), sections)
 
 
 def _panels(cases: list[str], spec: Spec) -> Spec:

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from wiretag.report.pages import Chart, Content, Section, Table, axis, document, series
+from wiretag.report.charts import Chart, axis
+from wiretag.report.pages import Content, Document, Section, Table, series
 
 WEAK_SPOTS_NAMED = 3
 # A row for each of these shows what a broken assumption does.
@@ -120,7 +121,7 @@ def _by_case(headlines: pl.DataFrame) -> Chart:
     )
 
 
-def page(study: Content) -> str:
+def page(study: Content) -> Document:
     """The whole report."""
     sizes = "; ".join(
         f"{', '.join(f'{fish:,.0f}' for fish in released)} {species}"
@@ -175,4 +176,4 @@ def page(study: Content) -> str:
         f"Synthetic fish, {study.given['replicates']:,} broods of each species and size. Small, "
         f"usual and large tag groups have, of each mark: {sizes}."
     )
-    return document("Do the intervals cover the truth?", about, answer(study), sections)
+    return Document("Do the intervals cover the truth?", about, answer(study), sections)

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from wiretag.report.pages import MEASURE_NAMES, Content, Section, Table, document, findings_section
+from wiretag.report.pages import MEASURE_NAMES, Content, Document, Section, Table, findings_section
 
 MOST_NAMED = 3
 IN_FISH = pl.col("measure").is_in(["landed", "escapement"])
@@ -61,7 +61,7 @@ def _table(rows: pl.DataFrame, form: str) -> Table:
     return Table(rows, columns, "changes.csv")
 
 
-def page(study: Content) -> str:
+def page(study: Content) -> Document:
     """The whole report."""
     table, total = _in_words(study.tables["changes"]), pl.col("fishery") == "all"
     both = table.drop_nulls("change")
@@ -80,4 +80,4 @@ def page(study: Content) -> str:
         "Groups are matched by their tag codes. Where several things changed, all are named; to "
         "tell their parts apart, analyse the new files with the old settings."
     )
-    return document("What changed between two analyses", about, answer(study), sections)
+    return Document("What changed between two analyses", about, answer(study), sections)

@@ -4,16 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from wiretag.report.pages import (
-    MEASURE_NAMES,
-    Chart,
-    Content,
-    Section,
-    Table,
-    axis,
-    document,
-    findings_section,
-)
+from wiretag.report.charts import Chart, axis
+from wiretag.report.pages import MEASURE_NAMES, Content, Document, Section, Table, findings_section
 from wiretag.tables.comparison import NOTES
 
 MOST_IN_WORDS, MOST_SHOWN = 5, 12
@@ -147,7 +139,7 @@ def _section(rows: pl.DataFrame) -> Section:
     return Section(_title(first), [_forest(rows.filter(measure="sar")), table])
 
 
-def page(study: Content) -> str:
+def page(study: Content) -> Document:
     """The whole report."""
     pooled = study.tables["comparisons"].filter(POOLED_SAR).drop("ratio_se")
     columns = {
@@ -171,4 +163,4 @@ def page(study: Content) -> str:
         f"{100 * level:g}% intervals, which allow for the spread between codes and between broods. "
         "A hollow point is a brood that is unfinished, or lacks escapement on one side."
     )
-    return document("Comparing releases", about, answer(study), sections)
+    return Document("Comparing releases", about, answer(study), sections)

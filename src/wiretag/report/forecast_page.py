@@ -5,14 +5,12 @@ from typing import Any
 
 import polars as pl
 
+from wiretag.report.charts import Chart, Spec, axis
 from wiretag.report.pages import (
-    Chart,
     Content,
+    Document,
     Section,
-    Spec,
     Table,
-    axis,
-    document,
     findings_section,
     percent,
     series,
@@ -334,7 +332,7 @@ def _curve_section(pairs: pl.DataFrame, curve: Row) -> Section:
     )
 
 
-def page(study: Content) -> str:
+def page(study: Content) -> Document:
     """The whole report."""
     tables = study.tables
     curves = tables["ricker"].to_dicts() if "ricker" in tables else []
@@ -349,4 +347,4 @@ def page(study: Content) -> str:
         f"Brackets and lines hold {100 * level:g}% intervals for what will happen. A change from "
         "the base is surer than either level, since a good or bad year moves both alike."
     )
-    return document("Next season", about, answer(study), sections)
+    return Document("Next season", about, answer(study), sections)

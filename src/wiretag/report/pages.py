@@ -1,7 +1,10 @@
 """What every HTML page shares, and a plain report of sentences, charts and tables."""
 
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,12 @@ import polars as pl
 from markupsafe import Markup
 
 from wiretag.report.chart_library import chart_script
+from wiretag.report.charts import STYLE, Chart, Spec, svg
 from wiretag.version import __version__
 
 TEMPLATES = Path(__file__).parent / "templates"
-MOST_ROWS = 400
-Spec = dict[str, Any]
+PACKAGE = TEMPLATES.parents[1]  # so that the app can build on these templates
+MOST_ROWS, MOST_CHARTS_IN_A_NOTEBOOK = 400, 4
 MEASURE_NAMES = {
     "sar": "smolt-to-adult return",
     "sar_adults": "return without jacks",
@@ -30,6 +34,24 @@ MEASURE_NAMES = {
     "distribution": "spread of the catch at sea",
     "catch_share": "share of the catch at sea",
     "landed": "landed catch",
+}
+
+
+ASSUMPTION_NAMES = {
+    "natural_mortality": "Share that dies naturally each year, by age",
+    "stock.natural_mortality": "Share that dies naturally each year, by age",
+    "dropoff": "Drop-off deaths per fish handled",
+    "release_mortality": "Share of released legal fish that die",
+    "sublegal_release_mortality": "Share of released sublegal fish that die",
+    "marked_release_rate": "Share of marked fish let go",
+    "unmarked_retention_rate": "Share of unmarked fish kept, where samplers could not see them",
+    "prespawn_mortality": "Share that dies before spawning",
+    "vulnerable_share": "Share of the age that is of legal size",
+    "sublegal_share": "Share of the age that is hooked but too short",
+    "sublegal_cv": "Coefficient of variation of the approximate shakers",
+    "non_retention_ratio": "Fishing without retention, for each unit with it",
+    "non_retention_cv": "Coefficient of variation of the approximate non-retention",
+    "total_cv": "Coefficient of variation of the total",
 }
 
 
@@ -66,32 +88,35 @@ def number(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def render(template: str, **values: object) -> str:
-    """A page that needs no other file. Every value is escaped."""
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES, encoding="utf-8"),
+        loader=jinja2.FileSystemLoader([TEMPLATES, PACKAGE], encoding="utf-8"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": percent, "number": number, "count": "{:,}".format}
 
     def asset(name: str) -> Markup:
-        return Markup((TEMPLATES / name).read_text(encoding="utf-8"))
+        assert environment.loader is not None
+        return Markup(environment.loader.get_source(environment, name)[0])
 
-    page = environment.get_template(template)
-    return page.render(
-        version=__version__, asset=asset, chart_script=Markup(chart_script()), **values
-    )
+    environment.filters |= {"percent": percent, "number": number, "count": "{:,}".format}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.globals |= {
+        "version": __version__,
+        "asset": asset,
+        "chart_script": lambda: Markup(chart_script()),
+        "chart_style": STYLE,
+        "most_rows": MOST_ROWS,
+    }
+    return environment
 
 
-@dataclass(frozen=True)
-class Chart:
-    """A Vega-Lite specification and its rows."""
-
-    rows: pl.DataFrame
-    spec: Spec
+def render(template: str, **values: object) -> str:
+    """A page that needs no other file, or a part of one. Every value is escaped."""
+    return _environment().get_template(template).render(**values)
 
 
 @dataclass(frozen=True)
@@ -144,29 +169,40 @@ def findings_section(findings: pl.DataFrame) -> list[Section]:
     )
 
 
-def document(title: str, about: str, answer: Sequence[str], sections: Sequence[Section]) -> str:
-    """One HTML page, which opens with the answer."""
-    charts = [part for section in sections for part in section.parts if isinstance(part, Chart)]
-    return render(
-        "document.html",
-        title=title,
-        about=about,
-        answer=answer,
-        sections=sections,
-        charts=[{"rows": chart.rows.to_dicts(), "spec": chart.spec} for chart in charts],
-        most_rows=MOST_ROWS,
-    )
+@dataclass(frozen=True)
+class Document:
+    """A report that opens with its answer. It can be a page, a Word file or a notebook's output."""
 
+    title: str
+    about: str
+    answer: Sequence[str]
+    sections: Sequence[Section]
 
-def axis(name: str, title: str | None, form: str | None = None, **more: object) -> Spec:
-    """A quantitative channel, with its numbers formatted in d3's notation."""
-    return {
-        "field": name,
-        "type": "quantitative",
-        "title": title,
-        "axis": {"format": form} if form else {},
-        **more,
-    }
+    def charts(self) -> dict[str, Chart]:
+        """Each chart under its title, or else its section's, numbered from the second like it."""
+        found: dict[str, Chart] = {}
+        for section in self.sections:
+            for chart in (part for part in section.parts if isinstance(part, Chart)):
+                title = chart.title or section.title
+                names = (title if n == 1 else f"{title} ({n})" for n in count(1))
+                found[next(name for name in names if name not in found)] = replace(
+                    chart, title=title
+                )
+        return found
+
+    def html(self, template: str = "document.html") -> str:
+        """The page, whose script draws the charts."""
+        charts = [
+            {"rows": chart.rows.to_dicts(), "spec": chart.spec, "title": chart.title}
+            for chart in self.charts().values()
+        ]
+        return render(template, document=self, charts=charts)
+
+    def for_notebook(self) -> str:
+        """The answer and the first charts, as pictures, since a notebook may run no script."""
+        charts = list(self.charts().values())[:MOST_CHARTS_IN_A_NOTEBOOK]
+        pictures = [(chart.title, b64encode(svg(chart).encode()).decode()) for chart in charts]
+        return render("notebook.html", document=self, pictures=pictures)
 
 
 def series(name: str, title: str | None = None, order: Sequence[object] | None = None) -> Spec:

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from wiretag.report.pages import Chart, Content, Section, Table, axis, document, line_chart, series
+from wiretag.report.charts import Chart, axis
+from wiretag.report.pages import Content, Document, Section, Table, line_chart, series
 
 SOURCES = {
     1: "landings and release mortality",
@@ -63,7 +64,7 @@ def answer(simulation: Content) -> list[str]:
     ]
 
 
-def page(simulation: Content) -> str:
+def page(simulation: Content) -> Document:
     """The paper's figures and numbers."""
     rows = (
         simulation.tables["mortality"]
@@ -132,7 +133,7 @@ def page(simulation: Content) -> str:
         "Bias is simulated unmarked deaths over those expected, less 1. "
         "The figures are redrawn from their captions."
     )
-    return document(
+    return Document(
         "Bias of simultaneous selective and non-selective fisheries",
         about,
         answer(simulation),

@@ -5,13 +5,12 @@ from typing import Any
 import polars as pl
 
 from wiretag.messages import as_ranges
+from wiretag.report.charts import Chart, axis
 from wiretag.report.pages import (
-    Chart,
     Content,
+    Document,
     Section,
     Table,
-    axis,
-    document,
     findings_section,
     line_chart,
     series,
@@ -177,7 +176,7 @@ def _cheapest(cheapest: pl.DataFrame) -> Section:
     return Section("The cheapest mix", [about, Table(cheapest, columns)])
 
 
-def page(study: Content) -> str:
+def page(study: Content) -> Document:
     """The whole report."""
     parts = {"experiment": _experiment, "options": _options, "cheapest": _cheapest}
     sections = [part(study.tables[name]) for name, part in parts.items() if name in study.tables]
@@ -187,4 +186,4 @@ def page(study: Content) -> str:
         "PSE is the standard error as a percentage of the estimate. Figures are after "
         "Alexandersdottir and others (2004)."
     )
-    return document("Planning for precision", about, answer(study), sections)
+    return Document("Planning for precision", about, answer(study), sections)

@@ -4,13 +4,12 @@ from typing import Any
 
 import polars as pl
 
+from wiretag.report.charts import Chart, axis
 from wiretag.report.pages import (
-    Chart,
     Content,
+    Document,
     Section,
     Table,
-    axis,
-    document,
     findings_section,
     line_chart,
     series,
@@ -196,7 +195,7 @@ def _scenario(scenario: dict[str, Any]) -> Section:
     return Section("The scenario", [about, Table(fisheries, _as_text(fisheries.columns))])
 
 
-def page(simulation: Content) -> str:
+def page(simulation: Content) -> Document:
     """The whole report."""
     tables, scenario = simulation.tables, simulation.given["scenario"]
     keys = list(scenario["sweep"])
@@ -212,4 +211,4 @@ def page(simulation: Content) -> str:
         f"{simulation.given['replicates']:,} replicates, seed {simulation.given['seed']}. "
         "± is one Monte Carlo standard error, and bars reach that far on each side."
     )
-    return document("Fisheries on one pool of fish", about, answer(simulation), sections)
+    return Document("Fisheries on one pool of fish", about, answer(simulation), sections)

@@ -12,22 +12,14 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 
-from wiretag.report.headlines import TOO_FEW_TAGS
+from wiretag.report.headlines import STATUS_WORDS, TOO_FEW_TAGS
 from wiretag.tables import OUTPUTS
 from wiretag.tables.treaty import CATEGORIES, REGIMES
 
 MOST_CELLS_IN_A_SHEET = 2_000_000
 WIDEST_COLUMN = 60
 SUMMARY, ANSWER = "overview", "The answer"
-STATUS_WORDS = {
-    "projected": "later ages are projected",
-    "unfinished": "older fish are still to come",
-    "late_start": "its first years are not on file",
-    "no_escapement": "escapement is missing",
-    "unexpanded_escapement": "escapement is not expanded",
-    "not_converged": "the model did not settle",
-    "no_life_history": "returns and catch only",
-}
+
 LONGEST_TEXT = 32_767
 NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 CATEGORY_ORDER = ("AABM", "ISBM", "Terminal")

@@ -6,17 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from types import ModuleType
 
 import polars as pl
 
-from wiretag.analysis.folder import write_results
+from wiretag.analysis.showing import Shown
 from wiretag.findings import Findings
 from wiretag.messages import Progress
 from wiretag.report import paper_page, simulation_page
 from wiretag.report.pages import Content
-from wiretag.report.workbook import write_study
 from wiretag.simulation.limits import largest_quota
 from wiretag.simulation.plan import make_plans
 from wiretag.simulation.replicates import Engine, Runner
@@ -29,7 +27,7 @@ PAPER_REPLICATES = 250
 
 
 @dataclass(frozen=True, repr=False)
-class Simulation:
+class Simulation(Shown):
     """The results of `simulate` or `simulate_paper`.
 
     Attributes
@@ -70,38 +68,6 @@ class Simulation:
     def findings(self) -> pl.DataFrame:
         """Quotas that could not be filled, and equations that have no answer."""
         return self.tables["findings"]
-
-    def summary(self) -> list[str]:
-        """The answer, as the command prints it.
-
-        Returns
-        -------
-        list of str
-            A few sentences.
-        """
-        return list(self._page().answer(self._content()))
-
-    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write each table as a CSV file, and run.json.
-
-        Parameters
-        ----------
-        folder : str or pathlib.Path
-            Where to write. It is made if it does not exist.
-        report : bool, default True
-            Whether to write the page report.html and the workbook results.xlsx too.
-
-        Returns
-        -------
-        list of pathlib.Path
-            The files that were written.
-        """
-        content = self._content()
-        if not report:
-            return write_results(Path(folder), self.tables, content.given, None)
-        workbook = partial(write_study, "simulate", self._page().answer(content), self.tables)
-        page = partial(self._page().page, content)
-        return write_results(Path(folder), self.tables, content.given, page, workbook)
 
     def _page(self) -> ModuleType:
         return simulation_page if self.scenario else paper_page

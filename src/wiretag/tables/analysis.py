@@ -287,6 +287,27 @@ UNMARKED = Table(
     key=["marked_group", "unmarked_group", "age", "fishery"],
 )
 
+SELECTIVE_DEATHS = Table(
+    "selective_deaths",
+    "Unmarked fish that died unseen in selective fisheries, by catch year and fishery. A year in "
+    "which no marked tag came from one has no row.",
+    STOCK,
+    Column(
+        "source",
+        TEXT,
+        "`double_index` for tagged unmarked fish; `single_index` for marked fish, had they been "
+        "unmarked",
+    ),
+    [CATCH_YEAR, FISHERY],
+    Column("broods", TEXT, "The broods that these fish were of, with spaces between"),
+    with_interval(
+        "unmarked_deaths",
+        "Tagged fish of legal size that died after release, dropped off, or were kept unseen",
+    ),
+    with_interval("whole_release_deaths", "The same with the untagged fish released beside them"),
+    key=["stock", "source", "catch_year", "fishery"],
+)
+
 RETURN_TEST = [
     *with_interval("unmarked_return_rate", "Escapement per unmarked tagged fish released"),
     *with_interval("marked_return_rate", "Escapement per marked tagged fish released"),
@@ -508,6 +529,7 @@ ANALYSIS_TABLES = {
         CALENDAR_YEARS,
         DISTRIBUTION,
         UNMARKED,
+        SELECTIVE_DEATHS,
         DIT_GROUPS,
         DIT,
         DIT_RATIOS,

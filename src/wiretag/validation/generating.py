@@ -1,16 +1,17 @@
 """From a coast to its RMIS records, its truth, and the settings that match it."""
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
+import tomli_w
 
-from wiretag.analysis.folder import staged, write_results
+from wiretag.analysis.folder import staged, write_results, write_text
 from wiretag.errors import WiretagError
 from wiretag.validation import records
 from wiretag.validation.coast import (
@@ -85,10 +86,10 @@ class VirtualCoast:
 
         tables = {f"true_{name}": table for name, table in self.truth.items()}
         tables[MAP_NAME] = self.settings["fishery_map"]
-        settings = as_toml({**self.settings, "fishery_map": f"{MAP_NAME}.csv"})
+        settings = tomli_w.dumps({**self.settings, "fishery_map": f"{MAP_NAME}.csv"})
         details = {"command": "generate", **self._given}
         return write_records(self.records, Path(folder) / RECORDS_FOLDER) + write_results(
-            Path(folder), tables, details, None, texts={SETTINGS_FILE: settings}
+            Path(folder), tables, details, {SETTINGS_FILE: partial(write_text, settings)}
         )
 
 
@@ -216,23 +217,6 @@ def otolith_counts(
                 counts = {"marked": int(seen[0]), "unmarked": int(seen[1])}
                 entries.append({"dit_group": name, "fishery": fishery.name, **counts})
     return entries
-
-
-def as_toml(settings: Mapping[str, Any]) -> str:
-    """Plain values, tables and lists of tables. JSON spells the values as TOML does."""
-
-    def lines(values: Mapping[str, Any]) -> str:
-        return "".join(
-            f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items()
-        )
-
-    text = lines({key: v for key, v in settings.items() if not isinstance(v, dict | list)})
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            text += f"\n[{key}]\n{lines(value)}"
-        elif isinstance(value, list):
-            text += "".join(f"\n[[{key}]]\n{lines(entry)}" for entry in value)
-    return text
 
 
 def write_records(records: Mapping[str, pl.DataFrame], folder: Path) -> list[Path]:

@@ -1,19 +1,12 @@
 "use strict";
 // The reader's picks: the controls, the search, and the address that keeps them.
 
-const MOST_STOCKS_LISTED = 200;
-let found = STOCKS;
-let queue = Promise.resolve();
-let waiting = 0;
-
-// Drawings take turns. The page says when all are done, for anything that waits to print or capture it.
-function drawing(show) {
-  document.body.dataset.ready = "false";
-  waiting += 1;
-  queue = queue.then(show).catch(reportError).then(
-    () => (document.body.dataset.ready = String(--waiting === 0)),
-  );
-  return queue;
+function goTo(id) {
+  const target = byId(id);
+  for (let node = target; node; node = node.parentElement) if ("open" in node) node.open = true;
+  target.scrollIntoView();
+  target.tabIndex = -1;
+  target.focus({ preventScroll: true });
 }
 
 function picking(show) {
@@ -31,30 +24,17 @@ function picking(show) {
 
 function offerStocks(stocks, preferred) {
   const years = (row) => (row.first === row.last ? row.first : `${row.first}–${row.last}`);
-  found = stocks;
   offer(
     "stock",
-    stocks.map((row) => [row.position, `${row.stock}, ${years(row)}`]),
+    stocks.map((row) => [row.position, `${row.name}, ${years(row)}`]),
     preferred?.position,
   );
-  byId("stocks-title").textContent = `Compare the latest rates of ${
-    plural(stocks.length, "stock")
-  }${stocks === STOCKS ? "" : " found"}`;
-  listStocks();
 }
 
-function listStocks() {
-  if (!byId("stocks").open) return;
-  showText(
-    byId("stocks-more"),
-    found.length > MOST_STOCKS_LISTED
-      ? `The ${MOST_STOCKS_LISTED} with the most tags. Use Find for the others; groups.csv has them all.`
-      : "",
-  );
-  stocksTable(found.slice(0, MOST_STOCKS_LISTED), (row) => {
-    byId("stock").value = row.position;
-    picking(() => showStock()).then(() => byId("answer").scrollIntoView());
-  });
+function pickStock(row) {
+  byId("find").value = byId("found").textContent = "";
+  offerStocks(STOCKS, row);
+  picking(showStock).then(() => goTo("stock-name"));
 }
 
 // Every word must be part of the stock's name, or one of its tag codes in full.
@@ -63,7 +43,7 @@ function findStocks() {
   const hasCode = (codes, word) => ` ${codes.toLowerCase()} `.includes(` ${word} `);
   const matches = words.length
     ? STOCKS.filter((row) =>
-      words.every((word) => row.stock.toLowerCase().includes(word) || hasCode(row.codes, word))
+      words.every((word) => row.name.toLowerCase().includes(word) || hasCode(row.codes, word))
     )
     : STOCKS;
   byId("found").textContent = matches === STOCKS
@@ -100,7 +80,9 @@ const actions = {
   stock: showStock,
   mark: showMark,
   group: showGroup,
-  measure: showDistribution,
+  period: showPlaces,
+  measure: showShares,
+  year: showDistribution,
   age: showExploitation,
   untagged: showExploitation,
   "dit-group": showDoubleIndex,
@@ -110,7 +92,6 @@ for (const [id, show] of Object.entries(actions)) {
   byId(id)?.addEventListener("change", () => picking(show));
 }
 byId("find").addEventListener("input", () => picking(findStocks));
-byId("stocks").addEventListener("toggle", listStocks);
 byId("trace-answer").addEventListener(
   "click",
   () => traceDeaths(exploitationRow(byId("group").value, "all")),
@@ -120,7 +101,14 @@ addEventListener("hashchange", () => drawing(followLink));
 for (const link of document.querySelectorAll('a[href^="#"]')) {
   link.addEventListener("click", (event) => {
     event.preventDefault();
-    byId(link.hash.slice(1)).scrollIntoView();
+    goTo(link.hash.slice(1));
   });
 }
+byId("unfold").addEventListener("click", () => {
+  const open = byId("unfold").ariaPressed !== "true";
+  byId("unfold").ariaPressed = String(open);
+  document.querySelectorAll("main details:not(dialog *)").forEach((fold) => (fold.open = open));
+});
+document.querySelectorAll("table").forEach(equipTable);
 drawing(followLink);
+drawing(() => startOverview(pickStock));

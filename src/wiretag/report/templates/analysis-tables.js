@@ -11,17 +11,6 @@ const STATUS_NAMES = {
   not_converged: "did not converge",
   no_life_history: "returns and catch only",
 };
-const METHOD_NAMES = {
-  forward: "Ratio carried forward from release",
-  pr_release: "Paired ratio, from release",
-  pr_escapement: "Paired ratio, from escapement",
-  pr_nonselective: "Paired ratio, from non-selective fisheries",
-  terminal: "Terminal harvest rate",
-  ems: "Equal marine survival",
-  eer: "Equal exploitation rate",
-  sit: "Single index",
-  dot: "Otolith marks in a test fishery",
-};
 
 const fish = (name) => (row) => estimate(row, name, number);
 const rate = (name) => (row) => estimate(row, name, percent);
@@ -32,7 +21,6 @@ const flagged = (text) => element("span", text, "flag");
 const warned = (text, few) => (few ? [flagged("▲ "), text] : text);
 const tags = (count, few) => warned(whole(count), few);
 const tagsOf = (row) => (row ? tags(row.recoveries, row.few_tags) : tags(0, true));
-const plural = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
 const simpleRate = (
   row,
 ) => (row.ser_bound ? `at most ${percent(row.ser_bound)}` : estimate(row, "ser", percent));
@@ -55,27 +43,10 @@ const TAG_COLUMNS = [
   ],
 ];
 
-function button(text, action) {
-  const node = element("button", text, "link");
-  node.addEventListener("click", action);
-  return node;
-}
-
 function statusOf(group) {
   const text = (STATUS_NAMES[group.status] ?? group.status) +
     (group.lower_bound && group.aeq_er !== null ? ", lower bound" : "");
   return text === "complete" ? text : flagged(text);
-}
-
-function stocksTable(stocks, pick) {
-  showTable("stocks-table", stocks, [
-    ["Stock", (row) => button(row.stock, () => pick(row)), "text"],
-    ["Brood", (row) => String(row.brood_year)],
-    ["Mark", (row) => row.mark, "text"],
-    ["Status", statusOf, "text"],
-    ...TAG_COLUMNS,
-    ["Rate in adult equivalents", rate("aeq_er")],
-  ]);
 }
 
 function broodsTable(groups, pick) {
@@ -112,36 +83,34 @@ function averagesTables(averages, precision) {
   ]);
 }
 
-function distributionTable(rows, measure) {
-  const years = new Map();
-  for (const row of rows) {
-    if (!years.has(row.catch_year)) years.set(row.catch_year, { ...row, shares: new Map() });
-    years.get(row.catch_year).shares.set(row.category, row);
-  }
-  // Limits are short here, so they are rounded outwards.
-  const limit = (
-    value,
-    round,
-  ) => (value >= 0.1 ? String(round(100 * value)) : (round(1000 * value) / 10).toFixed(1));
-  const share = (category) => (year) => {
-    const row = year.shares.get(category);
-    if (!row || row[measure] === null) return "·";
-    const [low, high] = [row[measure + "_low"], row[measure + "_high"]];
-    return element("span", [
-      (100 * row[measure]).toFixed(1),
-      element(
-        "small",
-        high === null || high === low ? "" : `${limit(low, Math.floor)}–${limit(high, Math.ceil)}`,
-      ),
-    ], "estimate");
-  };
-  const present = new Set(rows.map((row) => row.category));
-  showTable("distribution-table", [...years.values()].reverse(), [
-    ["Catch year", (year) => warned(year.catch_year, !year.meets_criteria)],
-    ["Est. tags", (year) => number(Math.round(year.estimated_tags)).replace(".0", "")],
-    ["Ages", (year) => year.ages?.replaceAll(" ", ",") ?? ""],
-    ...PAGE.categories.filter((name) => present.has(name)).map((name) => [name, share(name)]),
-  ], (year) => (year.years ? "total" : year.meets_criteria ? "" : "shaded"));
+// A row for each year, and a column for each band of the chart.
+function sharesTable(rows, bands) {
+  const years = Map.groupBy(rows, (row) => row.year);
+  showTable("shares-table", [...years.values()].reverse(), [
+    ["Catch year", ([row]) => warned(String(row.year), row.few), "text"],
+    ...bands.map((band) => [band, (year) => percent(year.find((row) => row.band === band)?.share)]),
+  ]);
+}
+
+function distributionTable(rows) {
+  const place = (row) => PAGE.categories.indexOf(row.category);
+  showTable("distribution-table", rows.sort((a, b) => place(a) - place(b)), [
+    ["Fishery", (row) => row.category, "text"],
+    ["Total mortality", rate("total_mortality")],
+    ["Reported catch", rate("reported_catch")],
+  ]);
+}
+
+function areasTable(rows) {
+  const name = (
+    row,
+  ) => [row.name, row.latitude === null ? element("small", " not on the map") : ""];
+  showTable("areas-table", rows, [
+    ["Area", name, "text"],
+    ["Share of catch", (row) => percent(row.share)],
+    ["Tags", (row) => whole(row.tags)],
+    ["Fisheries", (row) => row.fisheries, "text"],
+  ]);
 }
 
 function cohortTable(rows, allFisheries, trace) {
@@ -208,63 +177,5 @@ function sensitivityTable(rows) {
     [`If ${change} higher`, (row) => percent(row.aeq_er_raised)],
     [`Recruits if ${change} lower`, (row) => number(row.recruits_lowered)],
     [`If ${change} higher`, (row) => number(row.recruits_raised)],
-  ]);
-}
-
-// `side` gives a group's own row for the fishery, if it has one.
-function unmarkedTable(rows, side, trace) {
-  const columns = (mark, heading) => {
-    const own = (row) => side(row[`${mark}_group`], row.fishery);
-    const shown = (row) => rate(`${mark}_aeq_er`)(row);
-    return [
-      [
-        `${heading} tags`,
-        (row) => (row[`${mark}_group`] && row.fishery !== "projected" ? tagsOf(own(row)) : ""),
-      ],
-      [
-        `${heading} rate`,
-        (
-          row,
-        ) => (shown(row) && own(row)?.kind
-          ? button(shown(row), () => trace(own(row)))
-          : shown(row)),
-      ],
-    ];
-  };
-  showTable("unmarked-table", rows, [
-    ["Fishery", fisheryName, "text"],
-    ...columns("marked", "Marked"),
-    ...columns("unmarked", "Unmarked"),
-  ], isTotal);
-}
-
-function methodsTable(rows, recommended) {
-  showTable("methods-table", rows, [
-    ["Method", (row) => [element("code", row.method), " " + METHOD_NAMES[row.method]], "text"],
-    ["Unmarked deaths (fish)", fish("unmarked_deaths")],
-    [
-      "Interval with bias",
-      (row) => (row.mse_high === null ? "" : `${number(row.mse_low)} to ${number(row.mse_high)}`),
-    ],
-    ["Note", (row) => row.note, "text"],
-  ], (row) => (row.method === recommended ? "total" : ""));
-}
-
-function returnsTable(groups) {
-  showTable("returns-table", groups, [
-    [
-      "Brood",
-      (row) => [String(row.brood_year), row.complete ? "" : flagged("\u00a0incomplete")],
-      "text",
-    ],
-    ["Group", (row) => row.dit_group, "text"],
-    ["Tags, marked", (row) => tags(row.marked_recoveries, row.few_marked_tags)],
-    ["Tags, unmarked", (row) => tags(row.unmarked_recoveries, row.few_unmarked_tags)],
-    ["Ratio at release", (row) => ratio(row.ratio_release)],
-    ["Ratio in escapement", (row) => estimate(row, "ratio_escapement", ratio)],
-    ["Marked selective catch", fish("marked_selective_catch")],
-    ["z", (row) => row.return_z?.toFixed(2)],
-    ["p", (row) => chance(row.return_p)],
-    ["Smallest difference detectable", (row) => percent(row.detectable_relative_difference)],
   ]);
 }

@@ -10,22 +10,6 @@ const INCIDENTAL_KINDS = {
   non_retention_legal: "legal fish in non-retention",
   non_retention_sublegal: "sublegal fish in non-retention",
 };
-const ASSUMPTION_NAMES = {
-  natural_mortality: "Share that dies naturally each year, by age",
-  "stock.natural_mortality": "Share that dies naturally each year, by age",
-  dropoff: "Drop-off deaths per fish handled",
-  release_mortality: "Share of released legal fish that die",
-  sublegal_release_mortality: "Share of released sublegal fish that die",
-  marked_release_rate: "Share of marked fish let go",
-  unmarked_retention_rate: "Share of unmarked fish kept, where samplers could not see them",
-  prespawn_mortality: "Share that dies before spawning",
-  vulnerable_share: "Share of the age that is of legal size",
-  sublegal_share: "Share of the age that is hooked but too short",
-  sublegal_cv: "Coefficient of variation of the approximate shakers",
-  non_retention_ratio: "Fishing without retention, for each unit with it",
-  non_retention_cv: "Coefficient of variation of the approximate non-retention",
-  total_cv: "Coefficient of variation of the total",
-};
 const OF_SHAKERS = ["vulnerable_share", "sublegal_share", "sublegal_cv"];
 const OF_NON_RETENTION = ["non_retention_ratio", "non_retention_cv"];
 const OF_ESCAPEMENT = ["prespawn_mortality", "total_cv", "awareness"];
@@ -71,7 +55,7 @@ function showAssumptions(cells, row, group) {
       (
         each,
       ) => [
-        ASSUMPTION_NAMES[each.assumption] ?? "",
+        PAGE.assumptionNames[each.assumption] ?? "",
         " ",
         element("small", element("code", each.assumption)),
       ],
@@ -85,8 +69,8 @@ function showAssumptions(cells, row, group) {
   const borrowed = (group.partner && !groupNamed(group.partner)) ||
     (row.incidental > 0 && !cells.length);
   byId("trace-more").textContent = PAGE.traced && !borrowed
-    ? "Settings that hold for the whole run are under Assumptions."
-    : "This report cannot pick out every rate that applied here. All of them are under Assumptions.";
+    ? "Settings that hold for the whole run are under “Every assumption”."
+    : "This report cannot pick out every rate that applied here. They are under “Every assumption”.";
 }
 
 // Long lists open on demand, since a hatchery's stratum can hold thousands.
@@ -154,7 +138,7 @@ function openTrace(title, row, group, sums, cells, recoveries, total) {
   byId("trace-title").textContent = `${title}: brood ${group.brood_year}, ${group.mark}, ${
     row.age === "all" ? "all ages" : `age ${row.age}`
   }`;
-  byId("trace-stock").textContent = stock.stock;
+  byId("trace-stock").textContent = stock.name;
   byId("trace-sums").replaceChildren(...sums.filter(Boolean));
   showAssumptions(cells, row, group);
   showRecoveries(recoveries, total);

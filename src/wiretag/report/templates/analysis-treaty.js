@@ -55,7 +55,7 @@ function yearChart(id, rows, { x, y, level = null, format = ".0%" }) {
     mark: { type: "rule", strokeDash: [6, 4], color: "black" },
     encoding: { y: { datum: level, type: "quantitative" } },
   };
-  return showChart(id, rows, {
+  showChart(id, rows, {
     height: 240,
     layer: [
       {
@@ -82,8 +82,8 @@ function causesChart(broods) {
   );
   const y = (field) => ({ field, type: "quantitative", title: "Ours less theirs (points)" });
   const span = rows.length ? rows.at(-1).year - rows[0].year + 3 : 1;
-  const width = Math.min(24, 0.7 * (byId("causes-chart").clientWidth - 60) / span);
-  return showChart("causes-chart", rows, {
+  const width = { expr: `min(24, 0.7 * width / ${span})` };
+  showChart("causes-chart", rows, {
     height: 240,
     encoding: { x: yearAxis("Brood year", rows) },
     layer: [
@@ -120,7 +120,7 @@ function agreementInWords(summary) {
 }
 
 function showReference() {
-  if (!byId("reference")) return undefined;
+  if (!byId("reference")) return;
   const broods = rowsOf("reference");
   byId("reference-about").textContent = agreementInWords(rowsOf("agreement")[0]);
   byId("reference").hidden = !broods.length;
@@ -152,10 +152,8 @@ function showReference() {
     ...asSeries(broods, "brood_year", "aeq_er", "wiretag"),
     ...asSeries(broods, "brood_year", "reference_aeq_er", "the committee"),
   ];
-  return Promise.all([
-    yearChart("reference-chart", rates, { x: "Brood year", y: "Killed by fishing" }),
-    causesChart(broods),
-  ]);
+  yearChart("reference-chart", rates, { x: "Brood year", y: "Killed by fishing" });
+  causesChart(broods);
 }
 
 function limitInWords(party, rows) {
@@ -170,11 +168,12 @@ function limitInWords(party, rows) {
 }
 
 function showTreaty(mark) {
-  if (!byId("isbm-about")) return undefined;
+  if (!byId("isbm-about")) return;
   const rows = rowsOf("isbm", (row) => row.mark === mark && row.meets_criteria);
   const parties = Object.keys(PARTIES).map((
     party,
   ) => [party, rows.filter((row) => row.party === party)]);
+  byId("isbm").hidden = !rows.length;
   byId("isbm-about").textContent = !rows.length
     ? "No year of this stock has the ages, tags and escapement for a calendar-year rate."
     : parties.map((each) => limitInWords(...each)).join(" ") +
@@ -196,16 +195,14 @@ function showTreaty(mark) {
     asSeries(years, "catch_year", `${name}_cyer`, name.replace("_", " "))
   );
   const axes = { x: "Catch year", y: "Calendar-year rate" };
-  return Promise.all([
-    ...parties.map(([party, own]) =>
-      yearChart(`isbm-${party}`, asSeries(own, "catch_year", "cyer", party), {
-        ...axes,
-        level: own[0]?.limit ?? null,
-      })
-    ),
-    yearChart("marks-chart", marks, axes),
-    showIndex(),
-  ]);
+  parties.forEach(([party, own]) =>
+    yearChart(`isbm-${party}`, asSeries(own, "catch_year", "cyer", party), {
+      ...axes,
+      level: own[0]?.limit ?? null,
+    })
+  );
+  yearChart("marks-chart", marks, axes);
+  showIndex();
 }
 
 function showIndex() {
@@ -213,11 +210,12 @@ function showIndex() {
   byId("indices").hidden = !names.length;
   offer("index-fishery", names.map((name) => [name]), byId("index-fishery").value);
   const rows = PAGE.indices.filter((row) => row.fishery === byId("index-fishery").value);
-  if (!rows.length) return undefined;
+  if (!rows.length) return;
+  byId("index-name").textContent = byId("index-fishery").value;
   byId("index-about").textContent = `Over up to ${
     plural(Math.max(...rows.map((row) => row.stocks)), "stock")
   } of this run. 1 is the mean of ${rows[0].base_period}.`;
-  return yearChart("index-chart", asSeries(rows, "catch_year", "index", "index"), {
+  yearChart("index-chart", asSeries(rows, "catch_year", "index", "index"), {
     x: "Catch year",
     y: "Index",
     level: 1,

@@ -1,9 +1,6 @@
 "use strict";
 // Helpers for every page. Text only ever enters the page as text, never as markup.
 
-// Okabe and Ito's palette, which people with any common colour blindness can tell apart. The first
-// two and the last also differ in lightness, so they stay apart on a grey printer.
-const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"];
 const byId = (id) => document.getElementById(id);
 
 function element(tag, content = [], className = "") {
@@ -21,18 +18,16 @@ function percent(rate) {
   ) + "%";
 }
 
+const grouped = (digits) =>
+  new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+const [NO_DECIMAL, ONE_DECIMAL] = [grouped(0), grouped(1)];
+
 function number(value) {
   if (value === null || value === undefined) return "";
-  const digits = Math.abs(value) >= 100 || value === 0 ? 0 : 1;
-  return value.toLocaleString("en-US", {
-    minimumFractionDigits: digits,
-    maximumFractionDigits: digits,
-  });
+  return (Math.abs(value) >= 100 || value === 0 ? NO_DECIMAL : ONE_DECIMAL).format(value);
 }
 
-const whole = (
-  value,
-) => (value === null || value === undefined ? "" : value.toLocaleString("en-US"));
+const whole = (value) => (value === null || value === undefined ? "" : NO_DECIMAL.format(value));
 
 // An estimate with its interval, or failing that its standard error.
 function estimate(row, name, format) {
@@ -50,68 +45,54 @@ function estimate(row, name, format) {
   );
 }
 
-// Columns are [heading, function of a row, "text" if not a number]. Empty columns are left out.
-function showTable(id, rows, columns, rowClass = () => "") {
-  const cells = rows.map((row) => columns.map(([, cell]) => cell(row) ?? ""));
-  const filled = columns.map((_, at) => at).filter((at) => cells.some((row) => row[at] !== ""));
-  const line = (tag, contents, className) =>
-    element(
-      "tr",
-      filled.map((at) => element(tag, contents[at], columns[at][2] ? "" : "n")),
-      className,
-    );
-  const head = element("thead", line("th", columns.map(([heading]) => element("span", heading))));
-  const body = element(
-    "tbody",
-    cells.map((contents, at) => line("td", contents, rowClass(rows[at]))),
-  );
-  byId(id).replaceChildren(
-    rows.length ? element("table", [head, body]) : element("p", "Nothing to show.", "note"),
-  );
+function button(text, action, className = "link") {
+  const node = element("button", text, className);
+  node.type = "button";
+  node.addEventListener("click", action);
+  return node;
 }
 
-const CHART_STYLE = {
-  font: "system-ui, Segoe UI, Arial, sans-serif",
-  view: { stroke: null },
-  axis: {
-    labelFontSize: 12,
-    titleFontSize: 12,
-    titleFontWeight: "normal",
-    gridColor: "#e6eaee",
-    labelLimit: 220,
-    titlePadding: 8,
-  },
-  legend: {
-    orient: "top",
-    labelFontSize: 12,
-    titleFontSize: 12,
-    titleFontWeight: "normal",
-    labelLimit: 260,
-  },
-  header: { labelFontSize: 12, titleFontSize: 12, titleFontWeight: "normal" },
-  range: { category: COLOURS },
-  mark: { color: COLOURS[0] },
-};
-const views = new Map();
+function offer(id, choices, preferred) {
+  byId(id).replaceChildren(...choices.map(([value, text]) => new Option(text ?? value, value)));
+  if (choices.some(([value]) => value === preferred)) byId(id).value = preferred;
+}
 
-async function showChart(id, rows, spec) {
-  const holder = byId(id);
-  views.get(id)?.finalize();
-  if (!rows.length) return holder.replaceChildren(element("p", "Nothing to show.", "note"));
-  const fitted = spec.facet
-    ? {}
-    : { width: holder.clientWidth || 600, autosize: { type: "fit-x", contains: "padding" } };
-  const target = element("div");
-  holder.replaceChildren(target);
-  const legend = { ...CHART_STYLE.legend, ...(holder.clientWidth < 420 ? { columns: 1 } : {}) };
-  const full = {
-    ...fitted,
-    ...spec,
-    data: { values: structuredClone(rows) },
-    config: { ...CHART_STYLE, legend },
-  };
-  views.set(
-    id,
-    await vegaEmbed(target, full, { actions: false, renderer: "svg", mode: "vega-lite" }),
+function showText(node, text) {
+  node.hidden = !text;
+  node.textContent = text ?? "";
+}
+
+const plural = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
+
+let saying;
+function say(text) {
+  byId("said").textContent = text;
+  clearTimeout(saying);
+  saying = setTimeout(() => (byId("said").textContent = ""), 4000);
+}
+
+let queue = Promise.resolve();
+let waiting = 0;
+
+// Drawings take turns. The page says when all are done, for anything that waits to capture it.
+function drawing(show) {
+  document.body.dataset.ready = "false";
+  waiting += 1;
+  queue = queue.then(() => show()).then(drawCharts).catch(reportError).then(
+    () => (document.body.dataset.ready = String(--waiting === 0)),
+  );
+  return queue;
+}
+
+// Brings to life what the template sections.html wrote within `root`.
+function showSections(root) {
+  const holders = root.querySelectorAll(".chart");
+  const charts = JSON.parse(root.querySelector(".charts").textContent);
+  root.querySelectorAll("table").forEach(equipTable);
+  return drawing(() =>
+    charts.forEach(({ rows, spec, title }, at) => {
+      holders[at].id = `chart-${at}`;
+      showChart(holders[at].id, rows, spec, title);
+    })
   );
 }
