@@ -85,7 +85,7 @@ def test_sorting_keeps_the_total_in_place(folder, open_page):
 
 
 def test_other_commands_pages_have_the_same_tools(tmp_path, open_page):
-    wiretag.plan(tags=200_000, survival=0.01, exploitation_rate=0.05).write(tmp_path)
+    wiretag.advise().write(tmp_path)
     page = open_page(tmp_path / "report.html")
     assert saved(page, "chart-0", "PNG")[1].startswith(PNG)
     assert page.locator("text=Copy for Excel").count() == page.locator("table").count() > 0
