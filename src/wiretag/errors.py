@@ -23,6 +23,10 @@ class WiretagError(Exception):
     """
 
 
+class FileKeptWarning(UserWarning):
+    """A file that wiretag would have replaced or removed is the user's, and so was kept."""
+
+
 def describe_choices(given: str, choices: Iterable[str]) -> str:
     """Say what could stand in place of `given`, nearest first when the list is long."""
     names = sorted(set(choices))

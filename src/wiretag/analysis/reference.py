@@ -18,6 +18,7 @@ from wiretag.estimates.calendar_years import FEWEST_AGES, FEWEST_ESTIMATED_TAGS
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import HOME, UNMAPPED
 from wiretag.recoveries.cells import holds
+from wiretag.sums import mean_of, sum_of
 from wiretag.tables.treaty import CAUSES
 from wiretag.uncertainty.quantity import Floats, Quantity, reciprocal
 
@@ -92,7 +93,7 @@ def shared_scale(catch: Floats, escapement: Floats) -> Floats:
 
 def _published_rates(hrj: pl.DataFrame, broods: pl.DataFrame) -> Floats:
     fish = pl.col("aeq_total")
-    rates = hrj.group_by(BROOD).agg(rate=fish.filter(IS_CAUGHT).sum() / fish.sum())
+    rates = hrj.group_by(BROOD).agg(rate=sum_of(fish.filter(IS_CAUGHT)) / sum_of(fish))
     return broods.join(rates, on=BROOD, how="left", maintain_order="left")["rate"].to_numpy()
 
 
@@ -164,8 +165,8 @@ def _shares(hrj: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
         hrj.with_columns(catch_year=pl.col("brood_year") + pl.col("age"))
         .join(years, on=YEAR)
         .group_by(*YEAR, category=pl.col("number").replace_strict(categories, default=UNMAPPED))
-        .agg(fish.sum())
-        .select(*YEAR, "category", total_mortality=fish / fish.sum().over(YEAR))
+        .agg(sum_of(fish))
+        .select(*YEAR, "category", total_mortality=fish / sum_of(fish).over(YEAR))
     )
 
 
@@ -173,7 +174,7 @@ def _sound_years(hrj: pl.DataFrame) -> pl.DataFrame:
     """The years that meet the criteria."""
     return (
         hrj.group_by("stock", catch_year=pl.col("brood_year") + pl.col("age"))
-        .agg(ages=pl.col("age").n_unique(), fish=pl.col("landed").sum())
+        .agg(ages=pl.col("age").n_unique(), fish=sum_of(pl.col("landed")))
         .filter(pl.col("ages") >= FEWEST_AGES, pl.col("fish") >= FEWEST_ESTIMATED_TAGS)
         .select(YEAR)
     )
@@ -200,7 +201,7 @@ def agreement_table(broods: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
         broods=pl.len(),
         median_difference=gap.median(),
         median_gap=gap.abs().median(),
-        within_interval=pl.col("reference_aeq_er").is_between("aeq_er_low", "aeq_er_high").mean(),
+        within_interval=mean_of(pl.col("reference_aeq_er").is_between("aeq_er_low", "aeq_er_high")),
         main_cause=pl.concat_list(parts)
         .list.arg_max()
         .first()
@@ -209,7 +210,7 @@ def agreement_table(broods: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
     year = pl.col("catch_year")
     by_year = (
         years.group_by(YEAR)
-        .agg(moved=gap.abs().sum() / 2)
+        .agg(moved=sum_of(gap.abs()) / 2)
         .group_by("stock")
         .agg(
             years=pl.len(),
@@ -225,8 +226,8 @@ def agreement_table(broods: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
 def report_other_codes(ours: pl.DataFrame, theirs: pl.DataFrame, findings: Findings) -> None:
     """Report the broods whose escapement, from HRJ files, seems to be of other tag codes."""
     key, fish = [*BROOD, "age"], pl.col("landed")
-    own, other = (each.filter(IS_CAUGHT).group_by(key).agg(fish.sum()) for each in (ours, theirs))
-    sums = own.join(other, on=key).group_by(BROOD).agg(fish.sum(), pl.col("landed_right").sum())
+    own, other = (each.filter(IS_CAUGHT).group_by(key).agg(sum_of(fish)) for each in (ours, theirs))
+    sums = own.join(other, on=key).group_by(BROOD).agg(sum_of(fish), sum_of(pl.col("landed_right")))
     larger, smaller = pl.max_horizontal("^landed.*$"), pl.min_horizontal("^landed.*$")
     unlike = sums.filter(larger >= FEWEST_FISH, larger > LIKE_CATCH * smaller)
     findings.add_each(

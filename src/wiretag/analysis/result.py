@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from wiretag.analysis.folder import Writer, write_results, write_text
+from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
 from wiretag.assumptions import Assumptions
 from wiretag.ctc.fisheries import fisheries
 from wiretag.ctc.hrj import HRJ, file_name, hrj_text
 from wiretag.ctc.indicators import definitions
+from wiretag.formats.publishing import Writer, write_text
 from wiretag.formats.sources import HRJ_FOLDER
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.recoveries.accounting import counted_recoveries
@@ -173,7 +174,8 @@ class Analysis:
 
         Each table becomes a CSV file, and run.json records the version, the settings and the
         checksums of the input. Earlier results in the folder are replaced: all of them, or none
-        if the writing fails.
+        if the writing fails. A file that no run wrote, or that was changed since, is kept with a
+        warning, and the new one has " (wiretag)" added to its name.
 
         Parameters
         ----------

@@ -8,7 +8,8 @@ from types import ModuleType
 
 import polars as pl
 
-from wiretag.analysis.folder import Writer, write_results, write_text
+from wiretag.analysis.folder import write_results
+from wiretag.formats.publishing import Writer, write_text
 from wiretag.report.charts import Chart
 from wiretag.report.pages import Content, Document
 from wiretag.report.workbook import write_study

@@ -120,9 +120,9 @@ def analyze(
         settings = with_options(settings, fishery_map=fishery_map, escapement=escapement, pool=pool)
         results = wiretag.analyze(paths, settings, progress=tell)
         tell("Writing", 0)
-        results.write(out, report=not no_report, recoveries=recoveries, word=word)
+        written = results.write(out, report=not no_report, recoveries=recoveries, word=word)
     _summarise(results)
-    announce(out, no_report)
+    announce(out, written)
 
 
 def _rate(row: Mapping[str, Any], name: str) -> str:

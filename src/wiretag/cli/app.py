@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -19,7 +20,7 @@ from wiretag.cli.serve import serve
 from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
 from wiretag.cli.validation import calibrate, generate
-from wiretag.errors import WiretagError
+from wiretag.errors import FileKeptWarning, WiretagError
 from wiretag.version import __version__
 
 UNUSABLE_INPUT = 2
@@ -63,6 +64,23 @@ def _tune_memory() -> None:
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1")
 
 
+def _show_warning(
+    message: Warning | str,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    *_: object,
+    **__: object,
+) -> None:
+    kept = category is FileKeptWarning
+    text = (
+        f"wiretag: {message}"
+        if kept
+        else warnings.formatwarning(message, category, filename, lineno)
+    )
+    print(text.rstrip(), file=sys.stderr)
+
+
 def main() -> None:
     """Run the command. Input that cannot be used ends with a short message and status 2."""
     for stream in (sys.stdout, sys.stderr):
@@ -71,8 +89,10 @@ def main() -> None:
     # So that a run told to stop clears its half-written files, as it does for Ctrl+C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     _tune_memory()
+    warnings.showwarning = _show_warning
     try:
-        app(prog_name="wiretag")
+        # On Windows, Click would take the ~ of a wildcard for a home folder. We expand * ourselves.
+        app(prog_name="wiretag", windows_expand_args=False)
     except WiretagError as error:
         print(f"wiretag: {error}", file=sys.stderr)
         sys.exit(UNUSABLE_INPUT)

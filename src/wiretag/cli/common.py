@@ -79,9 +79,9 @@ def with_options(
 @contextmanager
 def working(out: Path, no_report: bool) -> Iterator[Progress]:
     """Check the folder and get the report's script ready. Gives a function to show progress."""
-    existing = next(path for path in (out, *out.resolve().parents) if path.exists())
-    if not existing.is_dir():
-        raise WiretagError(f"{existing}: is a file, so results cannot go in it. Name a folder.")
+    from wiretag.formats.publishing import make_ready
+
+    make_ready(out)
     with ExitStack() as stack:
         if not no_report:
             from wiretag.report.chart_library import bundled_meanwhile
@@ -90,16 +90,17 @@ def working(out: Path, no_report: bool) -> Iterator[Progress]:
         yield stack.enter_context(progress_bar())
 
 
-def announce(out: Path, no_report: bool) -> None:
+def announce(out: Path, written: Sequence[Path]) -> None:
     """Say where the results are."""
-    print(f"\nWrote the tables to {out}" + ("." if no_report else f". Open {out / 'report.html'}"))
+    page = next((path for path in written if path.suffix == ".html"), None)
+    print(f"\nWrote the tables to {out}" + (f". Open {page}" if page else "."))
 
 
-def conclude(study: "Study", out: Path, no_report: bool) -> None:
+def conclude(study: "Study", out: Path, written: Sequence[Path]) -> None:
     """Print a study's answer, and where the rest is."""
     for sentence in study.summary():
         print(printable(sentence))
-    announce(out, no_report)
+    announce(out, written)
 
 
 @contextmanager

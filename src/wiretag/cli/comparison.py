@@ -70,8 +70,8 @@ def compare(
         study = wiretag.compare(
             paths, settings, by=by, labels=labels, reference=reference or (), progress=tell
         )
-        study.write(out, report=not no_report)
-    conclude(study, out, no_report)
+        written = study.write(out, report=not no_report)
+    conclude(study, out, written)
 
 
 def changes(
@@ -89,5 +89,5 @@ def changes(
         import wiretag
 
         study = wiretag.changes(old, new)
-        study.write(out, report=not no_report)
-    conclude(study, out, no_report)
+        written = study.write(out, report=not no_report)
+    conclude(study, out, written)

@@ -51,5 +51,5 @@ def forecast(
         )
         settings = with_options(settings, escapement=escapement, pool=pool)
         study = wiretag.forecast(paths, settings, proposals, progress=tell)
-        study.write(out, report=not no_report)
-    conclude(study, out, no_report)
+        written = study.write(out, report=not no_report)
+    conclude(study, out, written)

@@ -53,8 +53,8 @@ def audit(
             .override("audit", technologies=technologies)
         )
         study = wiretag.audit(paths, settings, progress=tell)
-        study.write(out, report=not no_report)
-    conclude(study, out, no_report)
+        written = study.write(out, report=not no_report)
+    conclude(study, out, written)
 
 
 def plan(
@@ -134,8 +134,8 @@ def plan(
         study = wiretag.plan(
             paths or None, wiretag.Settings.of(config).override("filter", stock=stock), **design
         )
-        study.write(out, report=not no_report)
-    conclude(study, out, no_report)
+        written = study.write(out, report=not no_report)
+    conclude(study, out, written)
 
 
 def advise(
@@ -194,5 +194,5 @@ def advise(
         import wiretag
 
         study = wiretag.advise(replicates=replicates, seed=seed, **season)
-        study.write(out, report=not no_report)
-    conclude(study, out, no_report)
+        written = study.write(out, report=not no_report)
+    conclude(study, out, written)

@@ -80,12 +80,12 @@ def simulate(
                 results = simulation.simulate_paper(
                     replicates=replicates, seed=seed, executor=executor, progress=tell
                 )
-        results.write(out, report=not no_report)
+        written = results.write(out, report=not no_report)
     for sentence in results.summary():
         print(printable(sentence))
     if chosen and not chosen.sweep:
         _print_deaths(results)
-    announce(out, no_report)
+    announce(out, written)
 
 
 def _with_options(

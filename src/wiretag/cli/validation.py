@@ -46,5 +46,5 @@ def calibrate(
         import wiretag
 
         study = wiretag.calibrate(case or (), replicates=replicates, seed=seed, progress=tell)
-        study.write(out, report=not no_report)
-    conclude(study, out, no_report)
+        written = study.write(out, report=not no_report)
+    conclude(study, out, written)

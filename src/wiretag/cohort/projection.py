@@ -11,6 +11,7 @@ from wiretag.fisheries.maps import IS_CATCH, KIND
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.completeness import BROOD
 from wiretag.settings.model import Settings
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, stack
@@ -46,7 +47,7 @@ def brood_rates(
         .filter(brood_status="complete")
         .group_by("stock", *BROOD, "age", maintain_order=True)
         .agg(
-            (pl.col(f"{name} 0").sum() / pl.col(f"{name} 1").sum()).fill_nan(None).alias(name)
+            (sum_of(pl.col(f"{name} 0")) / sum_of(pl.col(f"{name} 1"))).fill_nan(None).alias(name)
             for name in ratios
         )
     )

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from wiretag.settings.model import Settings
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 
 TOLERANCE = 1e-7  # sums run on threads, so identical runs differ in their last digits
@@ -175,7 +176,7 @@ def _moved_fish(pairs: pl.DataFrame, old: Run, new: Run) -> pl.DataFrame:
     return (
         pl.concat([fish(old, "old_group", -1), fish(new, "group", 1)])
         .group_by(*PAIR, "fishery", "age")
-        .agg(pl.col("fish").sum())
+        .agg(sum_of(pl.col("fish")))
         .filter(size > 1e-4)
         .sort(-size, "fishery", "age")
         .group_by(PAIR)

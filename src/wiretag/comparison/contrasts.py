@@ -11,6 +11,7 @@ from wiretag.comparison.ratios import (
     pooled_ratios,
 )
 from wiretag.comparison.sides import CONTRAST, Sides, pair_sides
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.tables.comparison import COMPARISONS, NOTES
 from wiretag.uncertainty.quantity import Floats
@@ -72,7 +73,7 @@ def _by_measure(pairs: pl.DataFrame, sides: Sides, measures: list[Measure]) -> p
 
 def _mean(value: pl.Expr) -> pl.Expr:
     """Both sides give a brood the same weight (Mantel and Haenszel 1959)."""
-    return (value * pl.col("weight")).sum() / pl.col("weight").sum()
+    return sum_of(value * pl.col("weight")) / sum_of(pl.col("weight"))
 
 
 def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
@@ -94,7 +95,7 @@ def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
         .agg(
             "rows",
             pl.col("order").first(),
-            pl.col("^(reference_)?(codes|recoveries)$").sum().round(),
+            sum_of(pl.col("^(reference_)?(codes|recoveries)$")).round(),
             broods=pl.col("year").n_unique(),
             value=_mean(pl.col("y") / pl.col("x")),
             reference_value=_mean(pl.col("reference_y") / pl.col("reference_x")),
@@ -188,15 +189,15 @@ def _with_distribution(rows: pl.DataFrame, confidence: float) -> list[pl.DataFra
     key = [*CONTRAST, "brood_year"]
     is_share = pl.col("measure") == CATCH_SHARE
     shares = rows.filter(is_share).with_columns(
-        whole=(pl.col("weight") / pl.len().over(*key, "year", "matched")).sum().over(key)
+        whole=sum_of(pl.col("weight") / pl.len().over(*key, "year", "matched")).over(key)
     )
     sides = (pl.col(f"{side}y") / pl.col(f"{side}x") for side in ("", "reference_"))
     by_area = shares.group_by(*key, "fishery").agg(
-        ((each * pl.col("weight") / pl.col("whole")).sum().alias(name))
+        (sum_of(each * pl.col("weight") / pl.col("whole")).alias(name))
         for name, each in zip(("of_level", "of_reference"), sides, strict=True)
     )
     by_area = by_area.with_columns(
-        gap=(pl.col("of_level") - pl.col("of_reference")).abs().sum().over(key)
+        gap=sum_of((pl.col("of_level") - pl.col("of_reference")).abs()).over(key)
     )
     main = by_area.filter(
         pl.col("of_level") + pl.col("of_reference") >= 2 * LEAST_AREA_SHARE, brood_year=ALL

@@ -77,6 +77,7 @@ def sums_by_code(
     """
     numbers = codes.select("code").with_row_index("position")
     rows = rows.filter(OF_AGE).join(numbers, on="code")
+    rows = rows.sort("estimated", "variance", "total_error", "age")  # NumPy adds in this order
     position, fish = rows["position"].to_numpy(), rows["estimated"].to_numpy()
     squares = rows["variance"].to_numpy() / (1 - rows["total_error"].to_numpy()).clip(1e-9) + fish
     released = codes["tagged_released"].fill_null(0).to_numpy()

@@ -152,5 +152,5 @@ def pair_sides(sides: pl.DataFrame, asked: list[str]) -> tuple[pl.DataFrame, pl.
     pairs = pl.concat(
         [within, in_each.join(repeats, on=CONTRAST, how="anti"), paired(apart, is_all, FAMILY)],
         how="diagonal",
-    )
+    ).sort(*CONTRAST, "matched", "brood_year")
     return contrasts.join(repeats, on=CONTRAST, how="anti"), pairs

@@ -12,6 +12,7 @@ from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.messages import as_ranges
 from wiretag.settings.rules import FisheryRule, PrespawnRule, StockRule
+from wiretag.sums import sum_of
 
 OCEAN_AGES = {1: (0, 1), 2: (2,), 3: (3,), 4: tuple(range(4, 11))}
 MORTALITIES = ("release_mortality", "sublegal_release_mortality", "dropoff")
@@ -48,7 +49,7 @@ def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> l
     caught = (
         sums.filter(IS_CATCH)
         .group_by("stock", "fine_fishery", number=number, year=pl.col("run_year").cast(pl.Int64))
-        .agg(pl.col("estimated").sum())
+        .agg(sum_of(pl.col("estimated")))
         .drop_nulls("number")
     )
     run_years = set(sums["run_year"].drop_nulls().unique()) or {0}
@@ -196,7 +197,7 @@ def _mixed_bag_rates(tables: Tables, caught: pl.DataFrame, years: pl.Series) -> 
         .join(of_run, on=["stock", *key], how="left", suffix="_run")
         .with_columns(own("mrr", 0.0), own("ukr", 1.0))
         .group_by("stock", *key)
-        .agg(pl.col(name).dot(handled) / handled.sum() for name in rates)
+        .agg(sum_of(pl.col(name) * handled) / sum_of(handled) for name in rates)
         .with_columns(pl.col(rates).round(6))
     )
 

@@ -10,6 +10,7 @@ from wiretag.estimates.limits import GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH
 from wiretag.recoveries.cells import sums_by_key
 from wiretag.sampling.variance import ser_variance
+from wiretag.sums import mean_of, sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.intervals import LimitTerms, z_value
 from wiretag.uncertainty.noise import DeltaMethod
@@ -93,7 +94,7 @@ def average_rates(
         broods.with_columns(per_fish=per_fish, escaped=escaped)
         .group_by(SERIES)
         .agg(
-            pl.col("per_fish", "escaped").sum().name.suffix("_all_broods"),
+            sum_of(pl.col("per_fish", "escaped")).name.suffix("_all_broods"),
             pl.col("group").first(),
             pl.col("lower_bound").any(),
             complete_broods=pl.len(),
@@ -103,12 +104,12 @@ def average_rates(
         rates.with_columns(per_fish=per_fish[brood], escaped=escaped[brood])
         .group_by(key)
         .agg(
-            pl.col("recoveries", "ser_pse").mean(),
-            pl.col("per_fish", "escaped").sum(),
+            mean_of(pl.col("recoveries", "ser_pse")),
+            sum_of(pl.col("per_fish", "escaped")),
             broods=pl.len(),
             total_recoveries=pl.col("recoveries").sum(),
-            summed=pl.col("ser").sum(),
-            independent=(pl.col("ser_se") ** 2).sum(),
+            summed=sum_of(pl.col("ser")),
+            independent=sum_of(pl.col("ser_se") ** 2),
         )
         .join(of_series, on=SERIES)
         .sort(*SERIES, "summed", "fishery", descending=[False, False, True, False])
@@ -137,6 +138,6 @@ def precision_by_rate(by_brood: BroodRates) -> pl.DataFrame:
         .join(classes, how="cross")
         .filter(pl.col("ser").is_between("above", "up_to", closed="right"))
         .group_by(*SERIES, "above", "ser_class")
-        .agg(pl.col("recoveries", "ser_pse").mean(), estimates=pl.len())
+        .agg(mean_of(pl.col("recoveries", "ser_pse")), estimates=pl.len())
         .sort(*SERIES, "above")
     )

@@ -9,6 +9,7 @@ from wiretag.cohort.model import Solution
 from wiretag.estimates.limits import CAUGHT, GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, HOME, IS_CATCH, STRAYS
 from wiretag.recoveries.cells import sums_by_key
+from wiretag.sums import mean_of, sum_of
 from wiretag.tables.analysis import ALL, PROJECTED
 from wiretag.uncertainty.intervals import LimitTerms, z_value
 from wiretag.uncertainty.quantity import Floats, Index, Matrix, Quantity, reciprocal
@@ -44,7 +45,7 @@ class CalendarYears:
         """
         entries = _entries(solution)
         tags = entries.group_by("catch_year", tagged="series").agg(
-            estimated_tags=pl.col("estimated").sum().round(6)
+            estimated_tags=sum_of(pl.col("estimated")).round(6)
         )
         enough_ages = pl.col("age_count") >= pl.col("ages_needed")
         years = (
@@ -186,7 +187,7 @@ def calendar_year_table(
     keys = (
         pl.concat([caught, searched, *totals], how="diagonal")
         .group_by(key)
-        .agg(unsampled_odds=(pl.col("unsampled_odds") * weight).sum() / weight.sum())
+        .agg(unsampled_odds=sum_of(pl.col("unsampled_odds") * weight) / sum_of(weight))
         .sort(*YEAR, pl.col("fishery") == ALL, "fishery")
     )
     table, year = dated.describe(keys.select(key))
@@ -264,9 +265,9 @@ def _period_means(
         .group_by(key)
         .agg(
             pl.col("stock", "mark", "source").first(),
-            pl.col("estimated_tags").mean(),
+            mean_of(pl.col("estimated_tags")),
             # How far a fish missed in any one year moves the mean, on average.
-            (pl.col("per_fish").sum() / pl.len() ** 2),
+            (sum_of(pl.col("per_fish")) / pl.len() ** 2),
             pl.col("lower_bound").any(),
             years=pl.len(),
         )

@@ -8,6 +8,7 @@ from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries, fishery_n
 from wiretag.ctc.hrj import BLOCKS, HRJ
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.recoveries.completeness import LAST_AGE_SEEN
+from wiretag.sums import sum_of
 
 KEY = ["stock", "brood_year", "age"]
 
@@ -48,9 +49,9 @@ def hrj_table(solution: Solution) -> pl.DataFrame:
     terminal = pl.col("ocean_age") >= pl.col("terminal_from")
     met = (
         ages.group_by(*KEY, "ocean_age")
-        .agg(pl.col("at_sea", "run").sum())
+        .agg(sum_of(pl.col("at_sea", "run")))
         .join(fisheries().filter(pl.col("number") < CANADIAN_STRAYS), how="cross")
         .select(*KEY, "number", cohort=pl.when(terminal).then("run").otherwise("at_sea"))
     )
     both = pl.concat([fish, met], how="diagonal")
-    return HRJ.complete(both.group_by(*KEY, "number").agg(pl.col(BLOCKS).sum()))
+    return HRJ.complete(both.group_by(*KEY, "number").agg(sum_of(pl.col(BLOCKS))))

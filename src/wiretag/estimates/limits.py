@@ -17,6 +17,7 @@ from wiretag.recoveries.completeness import years_followed
 from wiretag.recoveries.strata import MOST_UNSAMPLED_ODDS, UNSAMPLED_ODDS
 from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.schema import NUMBER, Column, Table
+from wiretag.sums import long_sum_of, mean_of
 from wiretag.tables.analysis import STOCK
 from wiretag.uncertainty.intervals import LimitTerms, z_value
 from wiretag.uncertainty.quantity import Floats, Index, Mask, reciprocal
@@ -112,7 +113,7 @@ class GroupLimits:
 
         A total, or a fishery with no known sample, gets those of all the stock's catch.
         """
-        usual = self.places.filter(IS_CATCH).group_by(PLACE).agg(pl.col("unsampled_odds").mean())
+        usual = self.places.filter(IS_CATCH).group_by(PLACE).agg(mean_of(pl.col("unsampled_odds")))
         rows = group.to_numpy()
         wanted = pl.DataFrame(
             {"stock": self.stock[rows], "fishery": fishery}, usual.select(PLACE).schema
@@ -218,7 +219,8 @@ def _tagged(groups: pl.DataFrame, cells: pl.DataFrame) -> pl.LazyFrame:
 def _pooled(tagged: pl.LazyFrame, *key: str) -> pl.LazyFrame:
     fish = pl.col("estimated")
     return tagged.group_by(key).agg(
-        fish.sum(), unsampled_odds=pl.col("unsampled_odds").dot(fish) / fish.sum()
+        long_sum_of(fish),
+        unsampled_odds=long_sum_of(pl.col("unsampled_odds") * fish) / long_sum_of(fish),
     )
 
 
@@ -255,7 +257,8 @@ def sampling_tables(
     tagged = _tagged(groups, cells)
     searched = _searched(groups.lazy(), tagged, years.lazy())
     sampled = years_followed(groups).join(searched, on=["stock", "run_year"])
-    usual = sampled.group_by(PLACE).agg(usual=pl.col("unsampled_odds").mean())
+    odds = pl.col("unsampled_odds")
+    usual = sampled.group_by(PLACE).agg(usual=(long_sum_of(odds) / odds.count()).fill_nan(None))
     places = (
         _pooled(tagged, *PLACE, "kind")
         .join(usual, on=PLACE, how="full", coalesce=True)
@@ -264,10 +267,13 @@ def sampling_tables(
             unsampled_odds=pl.coalesce("usual", "unsampled_odds"),
         )
     )
+    # Sorted, since NumPy adds them up in the order of their rows.
     by_group, by_stock = pl.collect_all(
         [
-            sampled.select("group", "age", "fishery", "unsampled_odds", weight=WEIGHT),
-            places.select(*PLACE, "kind", "unsampled_odds", weight=WEIGHT),
+            sampled.select("group", "age", "fishery", "unsampled_odds", weight=WEIGHT).sort(
+                "group", "unsampled_odds", "weight"
+            ),
+            places.select(*PLACE, "kind", "unsampled_odds", weight=WEIGHT).sort(*PLACE, "kind"),
         ],
         engine="in-memory",
     )

@@ -9,6 +9,7 @@ from wiretag.recoveries.by_code import AMOUNTS, CAUGHT, add_by
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.completeness import WITHHELD
 from wiretag.schema import CODE
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.intervals import LimitTerms, z_value
 from wiretag.uncertainty.quantity import reciprocal
@@ -57,11 +58,11 @@ def area_table(rows: pl.DataFrame, groups: pl.DataFrame, summary: Summary) -> pl
         pl.col("catch_year", "gear").cast(pl.String).replace({"seine": "net"}),
     )
     key = ["group", "catch_year", "country", "state", "gear"]
-    table = sums.group_by(key).agg(pl.col(AMOUNTS).sum())
+    table = sums.group_by(key).agg(sum_of(pl.col(AMOUNTS)))
     for totalled in (["gear"], ["state"], ["country", "state"], ["catch_year"]):
         parts = table.filter(state=ALL) if "country" in totalled else table
         totals = parts.with_columns(pl.lit(ALL).alias(name) for name in totalled)
-        table = pl.concat([table, totals.group_by(key).agg(pl.col(AMOUNTS).sum())])
+        table = pl.concat([table, totals.group_by(key).agg(sum_of(pl.col(AMOUNTS)))])
     is_total = (pl.col("country") == ALL) & (pl.col("gear") == ALL)
     wholes = table.filter(is_total).select(*key[:2], whole="estimated", in_whole="variance")
     table = table.join(wholes, on=key[:2]).sort(key)

@@ -7,6 +7,7 @@ from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
 from wiretag.recoveries.by_code import CAUGHT, add_by
 from wiretag.recoveries.cells import holds
 from wiretag.rmis.codes import LENGTHS
+from wiretag.sums import long_sum_of, sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.intervals import LimitTerms, ratio_variance, root_interval, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
@@ -15,7 +16,7 @@ from wiretag.uncertainty.summary import Summary
 OF_AGE = ~pl.col("too_young")
 ADULT = ~pl.col("jack")
 # The sum of the squares of the estimates. Over their sum, it is what a tag typically stands for.
-SQUARES = (pl.col("variance") + pl.col("estimated")).sum().alias("squares")
+SQUARES = long_sum_of(pl.col("variance") + pl.col("estimated")).alias("squares")
 COUNTED_IN = {
     "sar": pl.lit(True),
     "sar_adults": ADULT,
@@ -60,7 +61,7 @@ def sar_columns(
             known &= holds(units, HAS_LIFE_HISTORY)
         sums = _sums_for(units, rows, key, counted & OF_AGE).with_columns(units["stock"])
         squares, fish = pl.col("squares"), pl.col("estimated")
-        usual = (squares.sum() / fish.sum()).over("stock")
+        usual = (sum_of(squares) / sum_of(fish)).over("stock")
         weight = np.fmax(*sums.select(own=squares / fish, usual=usual).to_numpy().T)
         rate, sampling, binomial = smolt_to_adult_return(
             sums["estimated"].to_numpy(), sums["variance"].to_numpy(), released
@@ -128,10 +129,10 @@ def age_table(rows: pl.DataFrame, summary: Summary) -> pl.DataFrame:
     rows = rows.with_columns(lengths * pl.col("length_code").eq_missing(pl.col("length_type")))
     by_age = add_by(rows, ["group", "age"], lengths.sum())
     fish, age = pl.col("estimated"), pl.col("age")
-    mean = (fish * age).sum() / fish.sum()
+    mean = sum_of(fish * age) / sum_of(fish)
     ages = by_age.group_by("group").agg(
         mean_age=mean.fill_nan(None),
-        mean_age_se=((pl.col("variance") * (age - mean) ** 2).sum().sqrt() / fish.sum()).fill_nan(
+        mean_age_se=(sum_of(pl.col("variance") * (age - mean) ** 2).sqrt() / sum_of(fish)).fill_nan(
             None
         ),
     )

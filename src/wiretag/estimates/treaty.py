@@ -14,6 +14,7 @@ from wiretag.estimates.limits import CAUGHT, GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
 from wiretag.messages import as_ranges
 from wiretag.recoveries.cells import holds, sums_by_key
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import FEW_TAGS, PROJECTED
 from wiretag.uncertainty.intervals import LimitTerms, log_interval, ratio_variance, z_value
 from wiretag.uncertainty.quantity import Floats, Matrix, Quantity, reciprocal, stack
@@ -158,7 +159,7 @@ def index_sums(solution: Solution, base_years: Sequence[int]) -> pl.DataFrame:
     ages = (
         cells.filter(in_base)
         .group_by(of_age)
-        .agg(pl.col("estimated").sum())
+        .agg(sum_of(pl.col("estimated")))
         .join(spans, on=["stock", "age"])
         .filter(
             pl.col("years") >= FEWEST_BASE_YEARS, pl.col("estimated") >= FEW_TAGS * pl.col("years")
@@ -204,7 +205,9 @@ def index_sums(solution: Solution, base_years: Sequence[int]) -> pl.DataFrame:
 def index_table(sums: pl.DataFrame, base_years: Sequence[int], confidence: float) -> pl.DataFrame:
     """The indices, from every stock's `index_sums`. Stocks' errors are taken as independent."""
     table = (
-        sums.group_by("level", "fishery", "catch_year").sum().sort("level", "fishery", "catch_year")
+        sums.group_by("level", "fishery", "catch_year")
+        .agg(sum_of(pl.all()))
+        .sort("level", "fishery", "catch_year")
     )
     rates, base, *errors = (
         table[name].to_numpy()

@@ -9,6 +9,7 @@ from scipy import special
 from wiretag.cohort.reconstruction import Grid, Survival, adult_equivalents
 from wiretag.findings import Findings
 from wiretag.forecasting.history import History
+from wiretag.sums import sum_of
 from wiretag.uncertainty.quantity import Floats, Quantity
 
 FEWEST_BROODS = 4
@@ -37,7 +38,7 @@ def spawners_from_returns(returns: pl.DataFrame, cohorts: pl.DataFrame) -> pl.Da
     return (
         returns.join(deaths, on=["brood_year", "age"], how="left")
         .group_by(year=pl.col("brood_year") + pl.col("age"))
-        .agg(spawners=escaped.sum(), ages=escaped.count())
+        .agg(spawners=sum_of(escaped), ages=escaped.count())
         .filter(ages=returns["age"].n_unique())
     )
 

@@ -6,9 +6,10 @@ import json
 import mmap
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -84,14 +85,36 @@ def _walk(folder: Path) -> Iterator[Path]:
         yield from (here / name for name in files if could_hold_data(name) and name not in results)
 
 
-def earlier_outputs(folder: Path, command: object = None) -> set[str]:
-    """The files that wiretag, or one `command` of it, wrote in a folder. They are never input."""
+def read_manifest(path: Path) -> dict[str, Any]:
+    """What wiretag recorded of the files that it wrote; empty if this is no such record."""
     try:
-        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))
-        listed = run["outputs"] if command is None or run["command"] == command else []
-        return {name for name in listed if Path(name).name == name.removeprefix(f"{HRJ_FOLDER}/")}
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
+        match json.loads(path.read_text(encoding="utf-8-sig")):
+            case {"command": str(), "outputs": list()} | {"wiretag_version": _} as manifest:
+                return dict(manifest)
+    except (OSError, ValueError):
+        pass
+    return {}
+
+
+def files_written(manifest: Mapping[str, Any]) -> dict[str, dict[str, str]]:
+    """The `command` and any `sha256` of each file that a run left in the manifest's folder."""
+    listed = manifest.get("files")
+    if not isinstance(listed, dict):  # from the first release
+        names = manifest.get("outputs") or manifest.get("rows") or ()
+        listed = {str(name): {"command": manifest.get("command", "fetch")} for name in names}
+    return {
+        name: about
+        for name, about in listed.items()
+        if Path(name).name == name.removeprefix(f"{HRJ_FOLDER}/")
+        and isinstance(about, dict)
+        and "command" in about
+    }
+
+
+def earlier_outputs(folder: Path) -> set[str]:
+    """The results that any command wrote in a folder. They are never input."""
+    manifest = read_manifest(folder / RUN_FILE)
+    return set(files_written(manifest))
 
 
 def _is_visible(name: str) -> bool:

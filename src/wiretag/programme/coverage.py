@@ -6,6 +6,7 @@ from wiretag.findings import Findings
 from wiretag.messages import as_ranges
 from wiretag.rmis.codes import DECODED, SPECIES
 from wiretag.sampling.strata import join_strata
+from wiretag.sums import sum_of
 
 FISHERY_YEAR = ["species", "catch_year", "fishery"]
 # Agencies round their factors to two places.
@@ -29,10 +30,10 @@ def coverage_table(strata: pl.DataFrame, key: list[str], guideline: float) -> pl
             caught=pl.when(caught.count() > 0).then(caught.sum()),
             sampled=pl.col("number_sampled").sum(),
             caught_unsampled=pl.col("unsampled").sum(),
-            strata_unsampled=(pl.col("unsampled") > 0).sum(),
+            strata_unsampled=sum_of(pl.col("unsampled") > 0),
             caught_voluntary=caught.filter(voluntary).sum(),
             strata_without_total=caught.null_count(),
-            sample_rate=(caught * pool_rate).filter(caught > 0).sum(),
+            sample_rate=sum_of((caught * pool_rate).filter(caught > 0)),
         )
         .with_columns(
             pl.col("sample_rate") / whole, share_unsampled=pl.col("caught_unsampled") / whole
@@ -90,7 +91,7 @@ def recoveries_without_stratum(
         .agg(
             recoveries=pl.len(),
             without_stratum=pl.col("lost").sum(),
-            estimated_fish=pl.col("number_cwt_estimated").filter("lost").sum(),
+            estimated_fish=sum_of(pl.col("number_cwt_estimated").filter("lost")),
         )
         .filter(pl.col("without_stratum") > 0)
         .sort("reporting_agency", "species", "catch_year")
@@ -117,9 +118,9 @@ def hidden_table(strata: pl.DataFrame) -> pl.DataFrame:
             neighbours_sampled=pl.col("number_sampled")
             .filter(pl.col("imputation_factor") > 0)
             .sum(),
-            hidden_tags=(tags * per_tag).sum(),
+            hidden_tags=sum_of(tags * per_tag),
             # Process error in the neighbours' tags, and in the unsampled catch itself.
-            hidden_tags_se=(tags * per_tag * (per_tag + 1)).sum().sqrt(),
+            hidden_tags_se=sum_of(tags * per_tag * (per_tag + 1)).sqrt(),
         )
         .filter(pl.col("caught_unsampled") > 0)
         .with_columns(
@@ -158,17 +159,17 @@ def stock_coverage(catch: pl.DataFrame, coverage: pl.DataFrame, guideline: float
 
     def mean(name: str) -> pl.Expr:
         return (
-            (pl.col(name) * fish).sum() / fish.filter(pl.col(name).is_not_null()).sum()
+            sum_of(pl.col(name) * fish) / sum_of(fish.filter(pl.col(name).is_not_null()))
         ).fill_nan(None)
 
     rate = pl.min_horizontal("tag_sample_rate", "sample_rate").round(9)
     return (
         rows.group_by("stock", "species", "fishery")
-        .agg(pl.col("recoveries", "landed").sum(), mean("sample_rate"), mean("share_unsampled"))
+        .agg(sum_of(pl.col("recoveries", "landed")), mean("sample_rate"), mean("share_unsampled"))
         .with_columns(tag_sample_rate=(pl.col("recoveries") / fish).clip(upper_bound=1))
         .with_columns(
             years=pl.col("stock").replace(years),
-            catch_share=fish / fish.sum().over("stock"),
+            catch_share=fish / sum_of(fish).over("stock"),
             meets_guideline=rate >= guideline,
             tags_lost=fish * (guideline - rate).clip(0),
             tags=pl.col("recoveries").sum().over("stock"),

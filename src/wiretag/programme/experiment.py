@@ -14,6 +14,7 @@ from wiretag.comparison.ratios import PRIOR_CODES, Sums, blend, power, stock_var
 from wiretag.errors import WiretagError
 from wiretag.programme.history import History
 from wiretag.programme.targets import MOST_TAGS, Design
+from wiretag.sums import sum_of
 from wiretag.uncertainty.quantity import Floats, membership
 
 YEARS_TRIED, CODES_TRIED = (1, 2, 3, 4, 6, 8, 12), (1, 2, 4, 8)
@@ -41,7 +42,7 @@ class Returns:
     def from_history(cls, history: History, asked: Design) -> Self:
         """As in a stock's latest complete broods."""
         codes = history.tag_codes.with_columns(fish=pl.col("landed") + pl.col("escapement"))
-        broods = codes.group_by("brood_year").agg(pl.col("fish", "tagged_released").sum())
+        broods = codes.group_by("brood_year").agg(sum_of(pl.col("fish", "tagged_released")))
         weight = float((history.per_tag / history.sample_rate).sum() / history.per_tag.sum())
         cv = _replicate_cv(codes, weight) if asked.replicate_cv is None else asked.replicate_cv
         return cls((broods["fish"] / broods["tagged_released"]).to_numpy(), weight, cv)

@@ -19,6 +19,7 @@ from wiretag.sampling.variance import sampling_variance, ser_variance, with_tota
 from wiretag.schema import NUMBER, TEXT, Column, Table
 from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
+from wiretag.sums import mean_of, sum_of
 from wiretag.tables.analysis import ALL, EXPLOITATION
 from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
 
@@ -186,9 +187,9 @@ def _places(estimated: pl.DataFrame, known_totals: pl.DataFrame) -> pl.DataFrame
         .filter(fish > 0)
         .group_by("fishery")
         .agg(
-            fish.sum(),
-            sample_rate=1 / (1 + sampling.sum() / fish.sum()),
-            total_cv=((variance - sampling).sum() / (fish**2).sum()).clip(0, 0.99).sqrt(),
+            sum_of(fish),
+            sample_rate=1 / (1 + sum_of(sampling) / sum_of(fish)),
+            total_cv=(sum_of(variance - sampling) / sum_of(fish**2)).clip(0, 0.99).sqrt(),
         )
         .sort("fish", "fishery", descending=True)
     )
@@ -200,7 +201,7 @@ def _yearly_catch(years: pl.DataFrame, groups: pl.DataFrame) -> dict[str, float]
     first = groups.select((pl.col("brood_year") + pl.col("first_age")).min()).item()
     last = groups["brood_year"].to_numpy().max() + OLDEST_AGE_FISHED
     recent = years.filter(pl.col("run_year").is_between(first, last))
-    catch = (recent if recent.height else years).group_by("fishery").agg(pl.col("caught").mean())
+    catch = (recent if recent.height else years).group_by("fishery").agg(mean_of(pl.col("caught")))
     return dict(catch.rows())
 
 

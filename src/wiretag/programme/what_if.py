@@ -11,6 +11,7 @@ from wiretag.sampling.precision import expected_cv
 from wiretag.sampling.variance import ser_variance
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Audit, Settings, WhatIf
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.quantity import Floats
 from wiretag.uncertainty.summary import column
@@ -33,7 +34,7 @@ def _usual_flaws(table: pl.DataFrame) -> list[WhatIf]:
     caught = (
         table.filter(pl.col("recoveries") > 0, ~pl.col("fishery").is_in(ESCAPEMENT))
         .group_by("fishery")
-        .agg(pl.col("fish").sum())
+        .agg(sum_of(pl.col("fish")))
     )
     if caught.is_empty():
         return []
@@ -62,7 +63,7 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
         require_matches(f"{key}.fishery", filter(None, [flaw.fishery]), set(table["fishery"]))
     )
     escaped, share = place.is_in(ESCAPEMENT), flaw.share or 0.0
-    escapement = fish.filter(escaped).sum().over("group")
+    escapement = sum_of(fish.filter(escaped)).over("group")
 
     def truly(where: pl.Expr, amount: pl.Expr) -> pl.DataFrame:
         return table.with_columns(true=pl.when(where).then(amount).otherwise(fish))
@@ -75,7 +76,8 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
             return lost(named)
         case "unsampled_fishery":
             return truly(
-                place == UNSEEN, fish.sum().over("group") * unsampled_bias(share) + (flaw.tags or 0)
+                place == UNSEEN,
+                sum_of(fish).over("group") * unsampled_bias(share) + (flaw.tags or 0),
             )
         case "unreported_catch":
             return truly(named, fish / (1 - share))
@@ -97,10 +99,10 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
 def _rates(table: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Each fishery's simple rate and their total, as estimated and as they really were."""
     amounts = ["fish", "variance", "true"]
-    table = table.with_columns(pl.col(amounts).sum().over("group").name.prefix("total_"))
+    table = table.with_columns(sum_of(pl.col(amounts)).over("group").name.prefix("total_"))
     caught = table.filter(~pl.col("fishery").is_in(ESCAPEMENT), pl.col("total_fish") > 0)
     totals = caught.group_by("group", maintain_order=True).agg(
-        pl.col("recoveries", *amounts).sum(), pl.col("^total_.*$").first(), fishery=pl.lit(ALL)
+        sum_of(pl.col("recoveries", *amounts)), pl.col("^total_.*$").first(), fishery=pl.lit(ALL)
     )
     rows = pl.concat([caught.filter(pl.col("true") + pl.col("fish") > 0), totals], how="diagonal")
     fish, variance, true, total, total_variance, total_true = (

@@ -5,6 +5,7 @@ import polars as pl
 from wiretag.assumptions import Assumptions
 from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import REASON, REASONS, TALLY_KEY, reason, tally_keys
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import COUNTED_RECOVERIES
 
 DETAILS = ("age", "fishery", "kind", "regulation")
@@ -48,7 +49,7 @@ def auxiliary_rows(counted: Counted) -> pl.DataFrame:
             pl.col("tag_code").str.join(" "),
             recovery_location_code=pl.col("location").first(),
             recovery_location_name=pl.col("site").first(),
-            estimate=pl.col("fish").sum(),
+            estimate=sum_of(pl.col("fish")),
             tags=pl.col("observed").sum(),
         )
     )
@@ -60,7 +61,7 @@ def accounting(counted: Counted) -> pl.DataFrame:
         counted.recoveries.lazy()
         .filter(pl.col("set_aside").is_not_null())
         .group_by("group", counted_as="set_aside")
-        .agg(observed=pl.len().cast(pl.Int64), estimated=pl.col("estimate").sum())
+        .agg(observed=pl.len().cast(pl.Int64), estimated=sum_of(pl.col("estimate")))
         .collect()
     )
     both = pl.concat([early, _of_rmis(counted).select(early.columns)])
@@ -68,7 +69,7 @@ def accounting(counted: Counted) -> pl.DataFrame:
     own = auxiliary_rows(counted).select("counted_as", observed=1, estimated="estimate")
     both = pl.concat([both.drop("group"), own], how="vertical_relaxed")
     counts = both.group_by(reason="counted_as").agg(
-        recoveries=pl.col("observed").sum(), estimated_fish=pl.col("estimated").sum().round(6)
+        recoveries=pl.col("observed").sum(), estimated_fish=sum_of(pl.col("estimated")).round(6)
     )
     table = pl.DataFrame(
         {"reason": pl.Series(list(REASONS), dtype=REASON), "meaning": list(REASONS.values())}

@@ -29,6 +29,7 @@ from wiretag.recoveries.tallies import (
 from wiretag.sampling.expansion import recovery_variance
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, YEARS, Column, Table
 from wiretag.settings.auxiliary import AUXILIARY
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import ESCAPEMENT_TO_FILL
 
 AT_A_HATCHERY = r"hatch|rack|trap|weir|broodstock"
@@ -134,7 +135,7 @@ def _entries(figures: pl.DataFrame, codes: pl.DataFrame, findings: Findings) -> 
     figures = figures.with_row_index("figure").with_columns(given_brood="brood_year")
     by_code = pl.col("tag_code").is_not_null()
     weight = pl.col("tagged").fill_null(0).clip(1)
-    share = weight / weight.sum().over("figure")
+    share = weight / sum_of(weight).over("figure")
     entries = (
         pl.concat(
             [
@@ -307,9 +308,9 @@ def _sums(
         )
     )
     fish, figure, site = pl.col("fish"), ["file", "row"], pl.col("site")
-    pooled = pl.col("in_rmis").sum().over(figure) * fish / fish.sum().over(figure)
+    pooled = sum_of(pl.col("in_rmis")).over(figure) * fish / sum_of(fish).over(figure)
     assumed = fish * pl.col("sampling_rate")
-    explained = pl.col("stood_for").sum().over(figure) / fish.sum().over(figure)
+    explained = sum_of(pl.col("stood_for")).over(figure) / sum_of(fish).over(figure)
     sampled = pl.when(assumed.is_null() | (explained >= LEAST_EXPLAINED)).then(pooled)
     tags = pl.coalesce("tags", sampled.replace(0, None), assumed).replace(0, None)
     entries = (

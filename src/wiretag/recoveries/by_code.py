@@ -14,6 +14,7 @@ from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import CODE_SUMS, SEEN, TALLIES
 from wiretag.sampling.variance import with_total_error
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, Column, Table
+from wiretag.sums import long_sum_of
 
 NAMES = ("fishery", "kind", "gear", "region")
 AMOUNTS = ("observed", "unexpanded_tags", "estimated", "in_hand", "variance")
@@ -103,14 +104,15 @@ def add_by(
     rows: pl.DataFrame, key: Sequence[str], *further: pl.Expr, where: pl.Expr | bool = True
 ) -> pl.DataFrame:
     """Tags, `estimated` fish, those `in_hand` and their `variance` (Eq 3-10), for each `key`."""
-    own = rows.lazy().filter(where).group_by(key).agg(pl.col(AMOUNTS).sum(), *further)
+    sums = pl.col(AMOUNTS[:2]).sum(), *(long_sum_of(pl.col(name)) for name in AMOUNTS[2:])
+    own = rows.lazy().filter(where).group_by(key).agg(*sums, *further)
     shared = (
         rows.lazy()
         .filter(where, pl.col("stratum").is_not_null())
         .group_by(*key, "stratum")
-        .agg(pl.col("estimated").sum(), pl.col("total_error").first())
+        .agg(long_sum_of(pl.col("estimated")), pl.col("total_error").first())
         .group_by(key)
-        .agg(shared=(pl.col("estimated") ** 2 * pl.col("total_error")).sum())
+        .agg(shared=long_sum_of(pl.col("estimated") ** 2 * pl.col("total_error")))
     )
     return (
         own.join(shared, on=key, how="left", nulls_equal=True)

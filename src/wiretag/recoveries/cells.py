@@ -11,6 +11,7 @@ from wiretag.fisheries.maps import FISHERY_KEY
 from wiretag.recoveries.tallies import AMOUNTS, MID_YEAR, TALLIES
 from wiretag.sampling.variance import with_total_error
 from wiretag.schema import COUNT, NUMBER, ROW, Column, Table
+from wiretag.sums import long_sum_of
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Mask, Matrix, Quantity, membership, reciprocal
 
@@ -121,12 +122,12 @@ def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recov
         tallies.group_by("key")
         .agg(
             pl.col(CELL_KEY).first(),
-            pl.col("variance", *(column.name for column in AMOUNTS)).sum(),
+            *(long_sum_of(pl.col(name)) for name in ("variance", *(c.name for c in AMOUNTS))),
             observed=(observed * has_estimate).sum(),
             unexpanded_tags=(observed * ~has_estimate).sum(),
-            time=pl.col("time_sum").sum() / observed.sum(),
+            time=long_sum_of(pl.col("time_sum")) / observed.sum(),
         )
-        # Sums in another order differ in the last digit, which must not reorder equal times.
+        # So that rounding in the division does not reorder equal times.
         .with_columns(pl.col("time").fill_nan(MID_YEAR).round(6))
         .sort(CELL_KEY)
         .with_row_index("cell")
@@ -152,7 +153,7 @@ def _stratum_shares(tallies: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
         tallies.filter(pl.col("total_error") > 0, pl.col("estimated") > 0)
         .join(cells.select("key", "cell"), on="key")
         .group_by("cell", stratum=stratum_of_tally())
-        .agg(pl.col("estimated").sum(), pl.col("total_error").first())
+        .agg(long_sum_of(pl.col("estimated")), pl.col("total_error").first())
         .sort("cell", "stratum")
     )
 

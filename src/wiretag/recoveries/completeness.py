@@ -13,6 +13,7 @@ from wiretag.recoveries.unreported import unreported_years
 from wiretag.rmis.codes import SPECIES
 from wiretag.schema import COUNT, FLAG, TEXT, YEARS, Column
 from wiretag.settings.model import Cohort
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import GROUPS
 
 WITHHELD = (
@@ -287,8 +288,8 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
         fishery_recoveries=pl.col("observed").filter(caught).sum(),
         escapement_tags=pl.col("observed").filter(escaped).sum(),
         unexpanded_escapement=pl.col("unexpanded_tags").filter(escaped).sum(),
-        given_escapement=pl.col("given").filter(~caught).sum(),
-        escapement_share=fish.filter(escaped).sum() / fish.filter(followed).sum(),
+        given_escapement=sum_of(pl.col("given").filter(~caught)),
+        escapement_share=sum_of(fish.filter(escaped)) / sum_of(fish.filter(followed)),
         oldest_seen=pl.col("age").max(),
     )
     blank, expanded = pl.col("unexpanded_escapement"), pl.col("escapement_tags")

@@ -9,6 +9,7 @@ from wiretag.rmis.codes import SPECIES
 from wiretag.rmis.parsing import no_records
 from wiretag.sampling.strata import pool_periods, with_imputation_factors
 from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, YEARS, Column, Table
+from wiretag.sums import sum_of
 
 YEAR = ["species", "run_year", "fishery"]
 # A sample of under 2% is as good as none, and must not set the limits of its whole fishery.
@@ -106,7 +107,7 @@ def fishery_years(strata: pl.DataFrame) -> pl.DataFrame:
             pl.col("unsampled").sum(),
             caught=caught.sum(),
             unsampled_odds=(
-                (caught * odds).sum() / caught.filter(odds.is_not_null()).sum()
+                sum_of(caught * odds) / caught.filter(odds.is_not_null()).sum()
             ).fill_nan(None),
             at_sea=(pl.col("kind") == "preterminal").any(),
             is_catch=IS_CATCH.any(),

@@ -24,6 +24,7 @@ from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, 
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Cohort
 from wiretag.settings.rulebook import OCEAN_AGE
+from wiretag.sums import long_sum_of
 
 # In the order that they are tried.
 REASONS = {
@@ -143,6 +144,7 @@ CODE_SUMS = Table(
     Column("length_squares", NUMBER, "The sum of their squares"),
 )
 
+FRACTIONS = ("estimated", "sampling_variance", "in_hand", "time_sum")
 TALLIES = SUMS.extended(
     "tallies",
     "The same, with their fishery, age and reason. Dates count from the start of the age.",
@@ -318,7 +320,8 @@ def _sums(recoveries: pl.DataFrame, assumptions: Assumptions) -> tuple[pl.DataFr
         )
         .group_by("tag_code", "month", "agency", "length_code", *of_the_sum)
         .agg(
-            pl.col(*amounts).sum(),
+            *(long_sum_of(pl.col(name)) for name in FRACTIONS),
+            pl.col("length_sum", "length_squares").sum(),
             pl.col("source_cv").max(),
             pl.col("recovery_location_name", *OF_THE_CODE).first(),
             observed=pl.len(),
@@ -333,11 +336,12 @@ def _sums(recoveries: pl.DataFrame, assumptions: Assumptions) -> tuple[pl.DataFr
         .group_by("tally")
         .agg(
             pl.col(TALLY_KEY).first(),
-            pl.col("observed", "estimated", "sampling_variance", "in_hand", "time_sum").sum(),
+            pl.col("observed").sum(),
+            *(long_sum_of(pl.col(name)) for name in FRACTIONS),
             pl.col("source_cv", "largest").max(),
-            whole_release=(pl.col("estimated") * production.fill_null(float("nan"))).sum(),
-            release_variance=(pl.col("sampling_variance") * production**2).sum(),
-            release_in_hand=(pl.col("in_hand") * production).sum(),
+            whole_release=long_sum_of(pl.col("estimated") * production.fill_null(float("nan"))),
+            release_variance=long_sum_of(pl.col("sampling_variance") * production**2),
+            release_in_hand=long_sum_of(pl.col("in_hand") * production),
         )
         .with_columns(month=pl.when(assumptions.by_month).then((pl.col("run_month") - 1) % 12 + 1))
         .collect(engine="streaming")

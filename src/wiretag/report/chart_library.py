@@ -3,9 +3,9 @@
 Bundling it takes vl-convert over two seconds, so it is kept in the user's cache folder.
 """
 
+import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -34,10 +34,10 @@ def chart_script() -> str:
     # Without a cache every report is merely slower.
     with suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=file.parent) as folder:
-            whole = Path(folder) / file.name
-            whole.write_text(script, encoding="utf-8")
-            whole.replace(file)
+        # Not tempfile, which on Windows tries for ever in a folder that cannot be written to.
+        draft = file.with_suffix(f".{os.getpid()}")
+        draft.write_text(script, encoding="utf-8")
+        draft.replace(file)
     return script
 
 

@@ -3,6 +3,7 @@
 import polars as pl
 
 from wiretag.rmis.columns import HEAD_COUNTS
+from wiretag.sums import sum_of
 
 STRATUM_KEY = ["reporting_agency", "run_year", "stratum_id"]
 POOL_KEY = [
@@ -121,7 +122,7 @@ def find_neighbours(strata: pl.DataFrame) -> pl.DataFrame:
 def with_imputation_factors(strata: pl.DataFrame) -> pl.DataFrame:
     """Add each stratum's `imputation_factor` as a donor, and its catch that donors `covered`."""
     pairs = find_neighbours(strata)
-    imputation_factor = pairs.group_by(stratum="donor").agg(pl.col("imputation_factor").sum())
+    imputation_factor = pairs.group_by(stratum="donor").agg(sum_of(pl.col("imputation_factor")))
     return (
         strata.with_row_index("stratum")
         .join(imputation_factor, on="stratum", how="left", maintain_order="left")

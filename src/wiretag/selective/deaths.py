@@ -12,6 +12,7 @@ from wiretag.selective.equations import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, outcomes
 from wiretag.selective.paired import Pairs
 from wiretag.settings.rulebook import Rulebook
+from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.intervals import log_interval, root_interval, score_margin, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity
@@ -98,7 +99,7 @@ def _landed_unmarked(pairs: Pairs) -> pl.DataFrame:
     return (
         pl.concat([landed, landed.with_columns(fishery=pl.lit(ALL))])
         .group_by(KEY)
-        .agg(unmarked_landed=pl.col("estimated").sum())
+        .agg(unmarked_landed=sum_of(pl.col("estimated")))
     )
 
 
@@ -166,7 +167,7 @@ def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebo
         )
         .drop_nulls("per_tag")
         .group_by(*year, *(name for name in FISHERY_KEY if name != "category"))
-        .agg(caught.sum(), per_tag=pl.col("per_tag").dot(caught) / caught.sum())
+        .agg(caught.sum(), per_tag=sum_of(pl.col("per_tag") * caught) / caught.sum())
     )
     met = years_followed(sides).collect().join(searched, on=year)
     met = met.with_columns(month=pl.lit(None, pl.Int32))
@@ -174,7 +175,7 @@ def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebo
     found = (
         rules.look_up(met, ["release_mortality", "dropoff"])
         .group_by("group")
-        .agg(deaths_per_tag=deaths.dot(caught) / caught.sum())
+        .agg(deaths_per_tag=sum_of(deaths * caught) / caught.sum())
     )
     return sides.join(found, on="group", how="left", maintain_order="left")
 
@@ -184,7 +185,7 @@ def _deaths_per_tag(table: pl.DataFrame, pairs: Pairs) -> Floats:
     totals = table.filter(method="pr_release", fishery=ALL).select("pair", "unmarked_deaths")
     pair, found = (pairs.selective[name].to_numpy() for name in ("pair", "observed"))
     ratio = pl.col("unmarked_ratio")
-    pooled = ((pl.col("unmarked_deaths") / ratio).sum() / pl.col("observed").sum()).over("stock")
+    pooled = (sum_of(pl.col("unmarked_deaths") / ratio) / pl.col("observed").sum()).over("stock")
     known = (
         pairs.table.with_columns(
             pair=np.arange(len(pairs)), observed=np.bincount(pair, found, len(pairs))

@@ -9,6 +9,7 @@ from wiretag.fisheries.maps import IS_CATCH
 from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
 from wiretag.selective.equations import return_rate_variance, return_test
 from wiretag.selective.paired import Pairs
+from wiretag.sums import sum_of
 from wiretag.uncertainty.intervals import LimitTerms, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, membership, reciprocal
 from wiretag.uncertainty.summary import Summary, column
@@ -72,7 +73,9 @@ def pooled_test(returns: Returns, stock: pl.Series, usable: Mask, summary: Summa
         .filter(usable)
         .group_by("stock")
         .agg(
-            "pair", broods=pl.len(), between_broods_se=pl.col("difference").std() / pl.len().sqrt()
+            "pair",
+            broods=pl.len(),
+            between_broods_se=pl.col("difference").sort().std() / pl.len().sqrt(),
         )
         .sort("stock")
     )
@@ -140,8 +143,8 @@ def ratio_path(pairs: Pairs, summary: Summary) -> pl.DataFrame:
         .agg(
             marked_tags=pl.col("observed").filter(marked).sum(),
             unmarked_tags=pl.col("observed").filter(~marked).sum(),
-            carried=(pl.col("carried") * pl.col("estimated")).filter(marked).sum()
-            / pl.col("estimated").filter(marked).sum(),
+            carried=sum_of((pl.col("carried") * pl.col("estimated")).filter(marked))
+            / sum_of(pl.col("estimated").filter(marked)),
         )
         .filter(pl.col("marked_tags") > 0, pl.col("unmarked_tags") > 0)
         .sort("pair", "age", pl.col("stage") == "escapement")

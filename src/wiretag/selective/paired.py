@@ -17,6 +17,7 @@ from wiretag.selective import equations
 from wiretag.selective.forward import Forward
 from wiretag.settings.fields import matching
 from wiretag.settings.model import Settings
+from wiretag.sums import sum_of
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Index, Mask, Quantity
 
@@ -68,7 +69,7 @@ def suspect_fisheries(
                 pl.col("selected").any(),
                 total=pl.col("observed").sum(),
                 unmarked=pl.col("observed").filter(pl.col("mark") == "unmarked").sum(),
-                ratio=(pl.col("unmarked_ratio") * pl.col("observed")).sum()
+                ratio=sum_of(pl.col("unmarked_ratio") * pl.col("observed"))
                 / pl.col("observed").sum(),
             )
             .with_columns(marked=pl.col("total") - pl.col("unmarked"))

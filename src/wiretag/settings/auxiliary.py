@@ -187,11 +187,3 @@ def _rows(text: TextTable, form: Form, findings: Findings) -> Iterator[tuple[int
     rows = rows.filter(~blank)
     for number, (place, row) in zip(rows["row"], parse_rows(text, rows, model), strict=True):
         yield number, place, row
-
-
-def has_figures(path: Path) -> bool:
-    """Whether a user has written in a table that was left for them to fill."""
-    try:
-        return path.is_file() and read_auxiliary([path], Findings()).figures.height > 0
-    except WiretagError:
-        return True

@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 import tomli_w
 
-from wiretag.analysis.folder import staged, write_results, write_text
+from wiretag.analysis.folder import write_results
 from wiretag.errors import WiretagError
+from wiretag.formats.publishing import publish, write_text
 from wiretag.validation import records
 from wiretag.validation.coast import (
     DEFAULT_COAST,
@@ -24,6 +25,7 @@ from wiretag.validation.coast import (
 )
 from wiretag.validation.life import follow
 from wiretag.validation.truth import true_tables
+from wiretag.version import __version__
 
 RULE_KEYS = {
     "species",
@@ -221,8 +223,6 @@ def otolith_counts(
 
 def write_records(records: Mapping[str, pl.DataFrame], folder: Path) -> list[Path]:
     """The RMIS files. They get no run.json, which would keep an analysis from reading them."""
-    paths = [folder / f"synthetic-{name.replace('_', '-')}.csv" for name in records]
-    with staged(folder) as stage:
-        for path, table in zip(paths, records.values(), strict=True):
-            table.write_csv(stage / path.name)
-    return paths
+    writers = {f"synthetic-{n.replace('_', '-')}.csv": t.write_csv for n, t in records.items()}
+    about = {"wiretag_version": __version__}
+    return publish(folder, writers, "synthetic.json", lambda _: about, "generate")

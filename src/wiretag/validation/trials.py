@@ -6,6 +6,7 @@ import polars as pl
 
 from wiretag.estimates.calendar_years import period
 from wiretag.selective.methods import METHODS
+from wiretag.sums import mean_of, sum_of
 from wiretag.validation.cases import SIZES, UNTAGGED_PER_TAGGED, Case
 
 Tables = Mapping[str, pl.DataFrame]
@@ -119,9 +120,9 @@ def _of_means(estimates: Tables, truth: Tables) -> pl.DataFrame:
         .join(complete, on=COHORT, how="semi")
         .group_by(key)
         .agg(
-            pl.col("expected_tags").sum(),
+            sum_of(pl.col("expected_tags")),
             pl.col("brood_year").min(),
-            ser_all_broods=pl.col("ser").mean(),
+            ser_all_broods=mean_of(pl.col("ser")),
         )
     )
     return _beside(estimates["averages"], true, key, "ser_all_broods").cast(
@@ -145,9 +146,9 @@ def _of_the_distribution(estimates: pl.DataFrame, years: pl.DataFrame) -> Iterat
         .drop_nulls("catch_year")
         .group_by(key)
         .agg(
-            pl.col("expected_tags").sum(),
+            sum_of(pl.col("expected_tags")),
             pl.col("brood_year").min(),
-            pl.col("total_mortality").mean(),
+            mean_of(pl.col("total_mortality")),
         )
     )
     yield _beside(estimates, means, key, "total_mortality", "period mean")
@@ -219,27 +220,27 @@ def tally(trials: pl.DataFrame, replicate: pl.Expr) -> pl.DataFrame:
         band=pl.lit(pl.Series(BANDS, dtype=pl.Enum(BANDS))).gather(band),
         replicate=replicate,
     ).agg(
-        pl.col("value", "expected_tags").sum(),
+        sum_of(pl.col("value", "expected_tags")),
         asked=pl.len(),
         trials=given.sum(),
-        truth=truth.filter(given).sum(),
+        truth=sum_of(truth.filter(given)),
         covered=truth.is_between(pl.col("low") - slack, pl.col("high") + slack).sum(),
         too_high=(pl.col("low") - slack > truth).sum(),
-        width=(pl.col("high") - pl.col("low")).sum(),
+        width=sum_of(pl.col("high") - pl.col("low")),
     )
 
 
 def _ratio_error(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
     """The standard error of a ratio of sums, from replicates: their trials share their errors."""
-    residual = part - part.sum() / whole.sum() * whole
-    return (residual**2).sum().sqrt() / whole.sum()
+    residual = part - sum_of(part) / sum_of(whole) * whole
+    return sum_of(residual**2).sqrt() / sum_of(whole)
 
 
 def summarise(case: Case, tallies: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     """Bias and width are relative to the mean truth. `given` is the share that got an estimate."""
     trials, covered, truth = pl.col("trials"), pl.col("covered"), pl.col("truth")
     by_replicate = tallies.group_by(*ROW, *by, "replicate").agg(
-        pl.exclude("size", "species", "band", *ROW, "replicate").sum()
+        sum_of(pl.exclude("size", "species", "band", *ROW, "replicate"))
     )
     is_method = pl.col("estimate").str.strip_suffix(" with bias").is_in(METHODS)
     return (
@@ -247,13 +248,13 @@ def summarise(case: Case, tallies: pl.DataFrame, by: Sequence[str]) -> pl.DataFr
         .agg(
             trials.sum(),
             given=trials.sum() / pl.col("asked").sum(),
-            expected_tags=pl.col("expected_tags").sum() / pl.col("asked").sum(),
-            bias=pl.col("value").sum() / truth.sum() - 1,
+            expected_tags=sum_of(pl.col("expected_tags")) / pl.col("asked").sum(),
+            bias=sum_of(pl.col("value")) / sum_of(truth) - 1,
             bias_se=_ratio_error(pl.col("value"), truth),
             coverage=covered.sum() / trials.sum(),
             coverage_se=_ratio_error(covered, trials),
             too_high=pl.col("too_high").sum() / trials.sum(),
-            width=pl.col("width").sum() / truth.sum(),
+            width=sum_of(pl.col("width")) / sum_of(truth),
         )
         .filter(trials > 0)
         .sort(is_method, *ROW, *by)

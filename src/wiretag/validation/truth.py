@@ -6,6 +6,7 @@ that sampling misses, those that they would have given if marked.
 
 import polars as pl
 
+from wiretag.sums import sum_of
 from wiretag.tables import validation as declared
 from wiretag.tables.analysis import ALL
 from wiretag.validation.coast import HATCHERY, SPAWNING_GROUND, Coast, Sampling
@@ -84,13 +85,13 @@ def _groups(groups: pl.DataFrame, ages: pl.DataFrame, fates: pl.DataFrame) -> pl
         pl.col("fishery") == SPAWNING_GROUND,
     )
     totals = fates.group_by(COHORT).agg(
-        TAGS.sum(),
-        adults.sum(),
-        estimated_total=landed.sum(),
-        stray_rate=_share(landed.filter(strayed).sum(), landed.filter(ESCAPED).sum()),
-        stray_rate_tags=TAGS.filter(strayed).sum(),
-        spawner_reduction_rate=_share(adults.filter(AT_SEA).sum(), adults.sum()),
-        spawner_reduction_rate_tags=TAGS.filter(AT_SEA).sum(),
+        sum_of(TAGS),
+        sum_of(adults),
+        estimated_total=sum_of(landed),
+        stray_rate=_share(sum_of(landed.filter(strayed)), sum_of(landed.filter(ESCAPED))),
+        stray_rate_tags=sum_of(TAGS.filter(strayed)),
+        spawner_reduction_rate=_share(sum_of(adults.filter(AT_SEA)), sum_of(adults)),
+        spawner_reduction_rate_tags=sum_of(TAGS.filter(AT_SEA)),
     )
     first = ages.group_by(COHORT).agg(
         recruits=pl.col("abundance").first(), first_available=pl.col("available").first()
@@ -124,7 +125,7 @@ def _exploitation(broods: pl.DataFrame, ages: pl.DataFrame, fates: pl.DataFrame)
     return (
         _with_totals(fates.filter(~ESCAPED), "age", "fishery")
         .group_by(*AGE, "fishery", maintain_order=True)
-        .agg(pl.col("expected_tags", "landed", *UNLANDED, "adults").sum())
+        .agg(sum_of(pl.col("expected_tags", "landed", *UNLANDED, "adults")))
         .join(wholes, on=COHORT, maintain_order="left")
         .join(alive, on=AGE, how="left", maintain_order="left")
         .select(
@@ -149,9 +150,9 @@ def _cohorts(ages: pl.DataFrame, fates: pl.DataFrame) -> pl.DataFrame:
     """A rate between two fates rests on the tags of the rarer."""
     stages = {"preterminal": AT_SEA, "terminal": TERMINAL, "escaped": ESCAPED}
     by_age = fates.group_by(AGE).agg(
-        *(DEATHS.filter(stage).sum().alias(f"{name}_deaths") for name, stage in stages.items()),
-        *(TAGS.filter(stage).sum().alias(f"{name}_tags") for name, stage in stages.items()),
-        TAGS.sum(),
+        *(sum_of(DEATHS.filter(stage)).alias(f"{name}_deaths") for name, stage in stages.items()),
+        *(sum_of(TAGS.filter(stage)).alias(f"{name}_tags") for name, stage in stages.items()),
+        sum_of(TAGS),
     )
     from_now = TAGS.cum_sum(reverse=True).over(COHORT)
     run_tags = pl.col("terminal_tags") + pl.col("escaped_tags")
@@ -185,7 +186,7 @@ def _calendar_years(fates: pl.DataFrame) -> pl.DataFrame:
     return (
         _with_totals(dated.filter(~ESCAPED), "fishery")
         .group_by(*year, "fishery", maintain_order=True)
-        .agg(TAGS.sum(), cyer=_share(pl.col("adults").sum(), pl.col("all_adults").first()))
+        .agg(sum_of(TAGS), cyer=_share(sum_of(pl.col("adults")), pl.col("all_adults").first()))
         .sort(year, maintain_order=True)
     )
 
@@ -204,9 +205,9 @@ def _unmarked_deaths(groups: pl.DataFrame, fates: pl.DataFrame) -> pl.DataFrame:
         .join(pairs.select(*COHORT, "dit_group"), on=COHORT, maintain_order="left")
         .group_by("dit_group", "stock", "brood_year", "fishery", maintain_order=True)
         .agg(
-            TAGS.sum(),
-            eer_tags=pl.min_horizontal(TAGS.sum(), pl.col("earlier_tags").first()),
-            unmarked_deaths=unseen.sum(),
+            sum_of(TAGS),
+            eer_tags=pl.min_horizontal(sum_of(TAGS), pl.col("earlier_tags").first()),
+            unmarked_deaths=sum_of(unseen),
         )
         .sort("stock", "brood_year", maintain_order=True)
     )
