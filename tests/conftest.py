@@ -70,11 +70,11 @@ def george_adams(shared):
 
 @pytest.fixture(scope="session")
 def browser():
-    from playwright.sync_api import sync_playwright
-
     found = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
     if not found:
         pytest.skip("needs Chromium on the PATH, or its path in CHROMIUM")
+    from playwright.sync_api import sync_playwright
+
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=found, args=quiet)

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 
+from wiretag.errors import WiretagError
+
 # Told the stage, and the share of it done.
 Progress = Callable[[str, float], None]
 LONGEST_RANGE = 300
@@ -11,6 +13,15 @@ LONGEST_RANGE = 300
 def printable(text: str) -> str:
     """Outside text without control characters, which a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def refuse_undecodable(names: Iterable[object]) -> None:
+    """A name in an old encoding reaches Python as text that no table or page can hold."""
+    for name in map(str, names):
+        if (shown := name.encode(errors="replace").decode()) != name:
+            raise WiretagError(
+                f"{shown}: this name is not in UTF-8, where ? stands. Rename it with plain letters."
+            )
 
 
 def unbroken_spans(numbers: Collection[int]) -> list[tuple[int, int]]:

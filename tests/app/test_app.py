@@ -85,11 +85,13 @@ def test_from_dropped_files_to_results_that_the_command_reproduces(page, tmp_pat
     assert "21 recoveries" in page.inner_text("#files")
     assert "<Img Src=X" in page.inner_text("#stocks").title()
     page.click("#typing summary")
+    for box in page.locator("#escapement input").all():
+        box.fill("0")
     page.fill("[aria-label='Brood 2010, marked, age 5']", "sixty")
     page.select_option("[name=preset]", "none")
     page.fill("[name=confidence]", "90")
     for complaint, control, mended in (
-        ("uncertainty.confidence = 90.0: should be less than 1", "[name=confidence]", "0.9"),
+        ("Confidence of the intervals = 90.0: should be less than 1", "[name=confidence]", "0.9"),
         ("brood 2010, age 5", "[aria-label='Brood 2010, marked, age 5']", "60"),
     ):
         page.click("#run")
@@ -106,6 +108,11 @@ def test_from_dropped_files_to_results_that_the_command_reproduces(page, tmp_pat
     report.locator("#trend-chart svg").wait_for()
     assert "killed 40% (90% interval" in report.locator("#summary").inner_text()
     assert page.locator("img").count() == report.locator("img").count() == 0
+
+    assert page.is_hidden("#analyze .stale")
+    page.click("#tab-setup")
+    page.fill("[name=confidence]", "0.8")
+    assert page.get_attribute("#analyze .stale", "hidden") is None
 
     # A file that cannot be read costs nothing that came before it.
     page.click("#tab-setup")
@@ -184,10 +191,7 @@ def test_a_block_from_excel_fills_the_boxes(page):
           box.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
         }"""
     )
-    assert page.evaluate("form.escapement.map((each) => [each.age, each.escapement])") == [
-        [3, "7"],
-        [4, "8"],
-    ]
+    assert page.evaluate("form.escapement.map((each) => each.escapement)") == ["", "7", "8", ""]
     assert page.inner_text("#error") == "1 pasted figure had no box to go in."
 
 

@@ -174,3 +174,23 @@ def test_the_table_to_fill_in_gives_the_rate_and_is_never_overwritten(download):
     for _ in range(2):
         assert "42.0%" in command("analyze", download, "--escapement", form, "--out", out).stdout
         assert form.read_bytes() == filled
+
+
+def test_an_empty_cell_is_unknown_though_another_brood_covers_its_year():
+    releases = [release(), release("630002", 2011)]
+    catch = [
+        each
+        for code, brood in (("630001", 2010), ("630002", 2011))
+        for age in (3, 4, 5)
+        for each in tags(12, "troll", age, 2, code, brood)
+    ]
+    own = pl.DataFrame(
+        {
+            "tag_code": ["630001"] * 3 + ["630002"] * 3,
+            "age": [3, 4, 5] * 2,
+            "escapement": [50, 50, 50, 50, None, 50],
+        }
+    )
+    for figures, status in ((own, "no_escapement"), (own.drop_nulls(), "complete")):
+        groups = analyze(catch, releases, escapement=figures).groups
+        assert groups["status"].to_list() == ["complete", status]

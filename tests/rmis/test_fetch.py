@@ -19,7 +19,7 @@ import wiretag
 from wiretag import WiretagError
 from wiretag.rmis.api import client
 from wiretag.rmis.api.download import download
-from wiretag.rmis.api.queries import release_queries
+from wiretag.rmis.api.selection import Selection
 
 PLACES = [
     {"location_code": f"{SITE} H", "location_type": "3", "name": "TEST HATCHERY"},
@@ -52,8 +52,8 @@ def out(tmp_path):
 @pytest.fixture
 def fetch(rmis, out):
     def run(options=None, **filters):
-        queries = release_queries(**(filters or {"species": ["chinook"]}))
-        return download(queries, out, rmis.url, **(options or {}))
+        selection = Selection(**(filters or {"species": ["chinook"]}))
+        return download(selection, out, rmis.url, **(options or {}))
 
     return run
 
@@ -376,15 +376,15 @@ def test_a_killed_fetch_resumes(rmis, command, out):
 
 @pytest.mark.parametrize("locked", ["catch-sample.csv", "releases.csv", "recoveries.csv"])
 def test_a_failure_while_tables_are_put_in_place(fetch, out, monkeypatch, locked):
-    replace = Path.replace
+    rename = Path.rename
 
     def refuse(source, target):
         if target.name == locked:
             raise PermissionError(13, "Permission denied")
-        return replace(source, target)
+        return rename(source, target)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", refuse)
+        patch.setattr(Path, "rename", refuse)
         with pytest.raises(WiretagError, match="open in Excel"):
             fetch()
     with pytest.raises(WiretagError, match=r"no data files|[Nn]o (release|recover)"):
@@ -475,3 +475,8 @@ def test_unsafe_addresses(address, message):
     with pytest.raises(WiretagError, match=message) as caught:
         client.checked_address(address)
     assert "secret" not in str(caught.value)
+
+
+def test_a_hatchery_is_found_by_name(fetch):
+    done = fetch(hatchery=["Test Creek"])
+    assert (done.counts["recoveries"], done.notes) == (3, ['Took "Test Creek" for TEST HATCHERY.'])

@@ -1,7 +1,8 @@
-"""Stocks are worked in batches, so that memory stays flat and cores share the work."""
+"""Stocks, and a bootstrap's draws, are worked in batches, so that memory stays flat."""
 
+import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self, TypeVar
@@ -16,6 +17,8 @@ Result = TypeVar("Result")
 
 CELLS_PER_BATCH = 62_500
 MOST_THREADS = 4
+VALUES_AT_ONCE = 1_000_000  # of cells times draws
+FEWEST_DRAWS_IN_THE_TAILS = 10
 
 
 @dataclass(frozen=True)
@@ -75,3 +78,41 @@ def stack_tables(parts: Iterable[dict[str, pl.DataFrame]]) -> dict[str, pl.DataF
         for name, table in tables.items():
             gathered.setdefault(name, []).append(table)
     return {name: pl.concat(tables, how="vertical_relaxed") for name, tables in gathered.items()}
+
+
+def draws_at_once(draws: int, cells: int, confidence: float) -> tuple[int, int]:
+    """The number of parts of a bootstrap, and the draws in each."""
+    most = max(VALUES_AT_ONCE // max(cells, 1), FEWEST_DRAWS_IN_THE_TAILS / (1 - confidence))
+    parts = max(1, math.ceil(draws / most))
+    return parts, math.ceil(draws / parts)
+
+
+def mean_of_parts(parts: Iterator[dict[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
+    """The tables of a bootstrap from those of its parts, which differ only in errors and limits.
+
+    A limit is the mean of the parts' limits, and a variance the mean of their variances.
+    """
+
+    def power(name: str) -> int:
+        return 2 if name.endswith(("_se", "_pse")) else 1
+
+    first, count = next(parts), 1
+    # Kept as the sum of the differences from the first, so that what never differs stays exact.
+    moved = {
+        (table, column.name): np.zeros(len(column))
+        for table, rows in first.items()
+        for column in rows.select(pl.col(pl.Float64))
+    }
+    for part in parts:
+        count += 1
+        for table, name in moved:
+            moved[table, name] += np.nan_to_num(
+                (part[table][name] ** power(name) - first[table][name] ** power(name)).to_numpy()
+            )
+    for (table, name), total in moved.items():
+        if total.any():
+            mean = (first[table][name] ** power(name) + total / count).clip(
+                0 if power(name) == 2 else None
+            )
+            first[table] = first[table].with_columns(mean ** (1 / power(name)))
+    return first

@@ -8,7 +8,7 @@ from functools import partial
 
 import polars as pl
 
-from wiretag.analysis.batches import Batch, run_batches, stack_tables
+from wiretag.analysis.batches import Batch, draws_at_once, mean_of_parts, run_batches, stack_tables
 from wiretag.analysis.committee import beside_the_committee, with_committee_files
 from wiretag.analysis.double_index import double_index_tables
 from wiretag.analysis.result import Analysis
@@ -43,10 +43,11 @@ from wiretag.recoveries.accounting import accounting
 from wiretag.recoveries.auxiliary import escapement_to_fill
 from wiretag.recoveries.counting import Counted, count
 from wiretag.rmis.reading import Records, records_of
+from wiretag.selective.forward import BothMarks
 from wiretag.settings.model import Settings
 from wiretag.tables import as_declared
 from wiretag.tables.analysis import GROUP
-from wiretag.uncertainty.noise import Sensitivity
+from wiretag.uncertainty.noise import Noise, Sensitivity
 from wiretag.uncertainty.summary import Summary
 
 DRAWS_PER_USUAL_CELL = 32
@@ -210,11 +211,27 @@ class Estimator:
         return tables | {"groups": tables["groups"].join(jacks, on="group", maintain_order="left")}
 
     def __call__(self, batch: Batch) -> dict[str, pl.DataFrame]:
-        """One batch's tables: one model, summarised in every way."""
+        """One batch's tables. A long bootstrap is drawn in parts."""
+        settings, model = self.assumptions.settings, model_of(batch, self.assumptions)
+        asked, cells = settings.uncertainty, model.everything.cells.height
+        parts, draws = draws_at_once(asked.bootstrap, cells, asked.confidence)
+        summary = Summary(asked.confidence, in_parts=parts > 1)
+        each = (
+            self._tables(
+                model,
+                make_noise(settings, batch.number, draws, part),
+                summary,
+                Findings() if part else self.findings,
+            )
+            for part in range(parts)
+        )
+        return mean_of_parts(each) if parts > 1 else next(each)
+
+    def _tables(
+        self, model: BothMarks, noise: Noise, summary: Summary, findings: Findings
+    ) -> dict[str, pl.DataFrame]:
+        """One model, summarised in every way."""
         settings = self.assumptions.settings
-        noise = make_noise(settings, batch.number)
-        summary = Summary(settings.uncertainty.confidence)
-        model = model_of(batch, self.assumptions)
         solution = solve(model, noise)
         groups = solution.groups
         limits = GroupLimits.of(solution, self.counted.fishery_years, summary.confidence)
@@ -249,7 +266,7 @@ class Estimator:
             spawners = self.scope.spawners
             tables["contribution"] = contribution_table(solution, spawners, noise, summary)
         natural = [each for each in self.scope.natural_stocks if each.stock in groups["stock"]]
-        return tables | natural_tables(solution, natural, noise, summary, self.findings)
+        return tables | natural_tables(solution, natural, noise, summary, findings)
 
     def _by_year(self, limits: GroupLimits, summary: Summary) -> dict[str, pl.DataFrame]:
         """Where every stock has a single index cohort, that stands for its unmarked fish."""

@@ -33,12 +33,13 @@ ESTIMATES = Table(
 )
 
 
-def make_noise(settings: Settings, batch: int = 0) -> Noise:
-    """The delta method, or a bootstrap whose draws do not depend on which thread runs it."""
+def make_noise(settings: Settings, batch: int = 0, draws: int = 0, part: int = 0) -> Noise:
+    """The delta method, or one `part` of a bootstrap, whichever thread draws it."""
     uncertainty, cvs = settings.uncertainty, assumption_cvs(settings)
     if not uncertainty.bootstrap:
         return DeltaMethod(cvs)
-    return Bootstrap(uncertainty.bootstrap, np.random.default_rng([uncertainty.seed, batch]), cvs)
+    generator = np.random.default_rng([uncertainty.seed, batch, part])
+    return Bootstrap(draws or uncertainty.bootstrap, generator, cvs)
 
 
 def model_of(batch: Batch, assumptions: Assumptions) -> BothMarks:

@@ -16,6 +16,16 @@ SETTINGS_FILE, ESCAPEMENT_FILE, PROPOSALS_FILE = (
     "proposals.toml",
 )
 PROPOSAL = "Your proposal"
+BOXES = {
+    f"{SETTINGS_FILE}: ": "",
+    r"uncertainty\.confidence": "Confidence of the intervals",
+    r"fishery\[1\]\.release_mortality": "Share of fish released from sport gear that die",
+    r"cohort\.natural_mortality\S*": "Share of Chinook that die naturally",
+    r"filter\.brood\S*(?= =)|filter\.brood": "Broods to report",
+    r"(less than|less than or equal to) 1\.": r"\1 1. Write a share, such as 0.9 for 90%.",
+    r"with --escapement(, or name base_years)?": "under Set up",
+    "Leave out --ctc": "Untick the box for indicator stocks",
+}
 
 
 class Typed(Section):
@@ -66,14 +76,18 @@ def _without_blanks(value: Any) -> Any:
 
 
 def _typed(form: Form, known: Collection[str]) -> list[Typed]:
-    return [each for each in form.escapement if each.stock in known and each.escapement.strip()]
+    """The boxes of each brood that has any figure. One that is empty says that it is unknown."""
+    return [each for each in form.escapement if each.stock in known]
 
 
-def naming_boxes(message: str, form: Form, known: Collection[str]) -> str:
-    """The library's message, with the box that was typed in where it names a row of our file."""
+def in_the_apps_words(message: str, form: Form, known: Collection[str]) -> str:
+    """The library's message, with the boxes that stand for the keys, rows and options it names."""
     for row, each in enumerate(_typed(form, known), start=2):
         box = f"Typed escapement of {each.stock}, brood {each.brood_year}, age {each.age}"
-        message = re.sub(rf"{ESCAPEMENT_FILE}, row {row}\b", box.replace("\\", "\\\\"), message)
+        for after in ",:":
+            message = message.replace(f"{ESCAPEMENT_FILE}, row {row}{after}", box + after)
+    for pattern, words in BOXES.items():
+        message = re.sub(pattern, words, message)
     return message
 
 
@@ -87,12 +101,15 @@ def write_settings(form: Form, command: str, known: Collection[str], folder: Pat
             writer.writerows(each.model_dump() for each in typed)
     forecast, mortality = command == "forecast", form.release_mortality.strip()
     picked = [form.forecast_stock] if forecast else [s for s in form.stocks if s in known]
-    natural = [_number(each) for each in re.split(r",?\s+|;", form.natural_mortality) if each]
+    broods = form.broods.strip()
+    natural = [
+        _number(each) for each in re.split(r",?\s+|;|,(?=0?\.)", form.natural_mortality) if each
+    ]
     settings = {
         "version": 1,
         "preset": form.preset,
         "escapement": [ESCAPEMENT_FILE] * bool(typed),
-        "filter": {"stock": picked, "brood": "" if forecast else form.broods.strip()},
+        "filter": {"stock": picked, "brood": "" if forecast or broods.lower() == "all" else broods},
         "expansion": {
             "impute_unsampled": form.impute,
             "basis": "release" * (forecast and form.whole_release),

@@ -21,7 +21,7 @@ from wiretag.app.form import (
     PROPOSALS_FILE,
     SETTINGS_FILE,
     Form,
-    naming_boxes,
+    in_the_apps_words,
     write_proposals,
     write_settings,
 )
@@ -43,6 +43,7 @@ COMPARED_BY = {
     "stock": "stock",
 }
 RESULTS = "results"
+MOST_SUMMARIES = 5  # in the zip file, besides that of the stock that is asked for
 
 
 class Cancelled(Exception):
@@ -81,6 +82,7 @@ class Run:
     number: int
     folder: Path
     data: Path
+    form: Form
     options: str
     result: Analysis | Study
     written: bool = False
@@ -106,7 +108,8 @@ class Workspace:
         if not isinstance(error, WiretagError):
             traceback.print_exception(error)
             return f"This is a fault in wiretag, not in your files: {error!r}. Please report it."
-        text = str(error)
+        known = set(self.inventory.stocks["stock"]) if self.inventory else set()
+        text = in_the_apps_words(str(error), self.form, known)
         for folder in sorted(self.folder.iterdir(), reverse=True):
             text = text.replace(f"{folder}{os.sep}", "").replace(f"{folder}:", "Your files:")
         return text
@@ -185,11 +188,8 @@ class Workspace:
         folder.mkdir()
         known = set(found.stocks["stock"]) if found else set()
         settings = write_settings(form, command, known, folder)
-        try:
-            result, options = _call(command, read.records, settings, form, job.tell)
-        except WiretagError as error:
-            raise WiretagError(naming_boxes(str(error), form, known)) from error
-        run = Run(number, folder, read.folder, options, result)
+        result, options = _call(command, read.records, settings, form, job.tell)
+        run = Run(number, folder, read.folder, form, options, result)
         if not isinstance(result, Forecast):
             job.tell("Writing the report", 0)
             self.written(run)
@@ -250,6 +250,9 @@ class Workspace:
             for command, run in self.runs.items():
                 self.written(run)
                 self.word_file(command, stock)
+                if isinstance(run.result, Analysis):
+                    for other in set(stocks_by_tags(run.result.groups)[:MOST_SUMMARIES]) - {stock}:
+                        self.word_file(command, other)
                 folders[run.folder] = command
             path = self.folder / f"everything-{next(self._numbers)}.zip"
             with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -275,7 +278,11 @@ class Workspace:
             holds = inventory.contents(read.records) if read else {}
             unread = "Nothing, so it is not used." if read else ""
             results: dict[str, dict[str, Any]] = {
-                command: {"number": run.number, "stale": not read or run.data != read.folder}
+                command: {
+                    "number": run.number,
+                    "stale": not read or run.data != read.folder,
+                    "form": run.form.model_dump(),
+                }
                 for command, run in self.runs.items()
             }
             for command, run in self.runs.items():

@@ -21,6 +21,7 @@ from wiretag.cli.simulate import simulate
 from wiretag.cli.starting import demo, init
 from wiretag.cli.validation import calibrate, generate
 from wiretag.errors import FileKeptWarning, WiretagError
+from wiretag.messages import refuse_undecodable
 from wiretag.version import __version__
 
 UNUSABLE_INPUT = 2
@@ -91,6 +92,7 @@ def main() -> None:
     _tune_memory()
     warnings.showwarning = _show_warning
     try:
+        refuse_undecodable(sys.argv[1:])
         # On Windows, Click would take the ~ of a wildcard for a home folder. We expand * ourselves.
         app(prog_name="wiretag", windows_expand_args=False)
     except WiretagError as error:

@@ -6,6 +6,7 @@ They are defined by hatchery, site, parents, run and age at release, so that the
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +16,7 @@ from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.formats.user_tables import open_user_tables, read_user_table
 from wiretag.messages import expand_ranges
+from wiretag.rmis.api.queries import WILDCARD, Alternatives, any_of
 from wiretag.rmis.releases import DIT_GROUP, IS_UNMARKED
 from wiretag.rmis.repairs import pad_codes
 from wiretag.schema import TEXT, YEARS
@@ -109,6 +111,23 @@ def fits(row: Mapping[str, str]) -> pl.Expr:
     if row["broods"]:
         conditions.append(pl.col("brood_year").is_in(expand_ranges([row["broods"]])))
     return pl.all_horizontal(conditions).fill_null(False)
+
+
+def release_conditions(acronyms: Sequence[str]) -> Alternatives:
+    """Filters for `fetch` that take in these indicators' releases. The analysis narrows them."""
+    found: Alternatives = []
+    for acronym in (OTHER_NAMES.get(each.upper(), each.upper()) for each in acronyms):
+        if not definition(acronym):
+            choices = describe_choices(acronym, {*definitions(), *pools()})
+            raise WiretagError(f"--indicator: no indicator is called {acronym!r}. {choices}")
+        for row in (definitions()[name] for name in pools().get(acronym, [acronym])):
+            places = [
+                any_of(f"{LOCATIONS[name]}_location_code", [start + WILDCARD for start in starts])
+                for name in ("hatcheries", "release_sites")
+                if (starts := _starts(row[name])) and WILD not in starts
+            ]
+            found += [sum(each, ()) for each in product(any_of("species", ["1"]), *places)]
+    return found
 
 
 def by_definition(releases: pl.DataFrame) -> pl.Series:

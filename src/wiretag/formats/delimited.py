@@ -30,6 +30,16 @@ from wiretag.formats.text import (
 
 SEPARATORS = (",", ";", "\t", "|")
 HEAD_BYTES = 2**16
+# Two fields that can hardly be anything but one number with a comma in it.
+SPLIT_NUMBER = r"(?:0,0*[1-9]\d*|[1-9]\d{0,2},0\d\d)"
+
+
+def split_number(number: str) -> str:
+    """What to say of one."""
+    return (
+        f"{number} was read as two values, since a comma ends a value. Write it with a decimal "
+        "point, and with no mark for thousands."
+    )
 
 
 @dataclass(frozen=True)
@@ -194,6 +204,9 @@ def _checked_rows(
                     f"{name}, row {number}: has {len(fields)} fields but the header has {width}. "
                     f"Put quotes around values that contain {dialect.separator!r}."
                 )
+            if typed_by_hand and len(fields) > width and dialect.separator == ",":
+                for split in re.findall(f",({SPLIT_NUMBER}),", ",".join(["", *fields])):
+                    raise WiretagError(f"{name}, row {number}: {split_number(split)}")
             if len(fields) < width and any(fields) and not typed_by_hand:
                 raise WiretagError(
                     f"{name}, row {number}: has {len(fields)} fields but the header has {width}, "

@@ -1,5 +1,6 @@
 """Open any supported file, or a data frame, as tables of text."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -28,6 +29,7 @@ if rows.select(polars.len()).collect().item() <= int(sys.argv[2]):
 """
 # Success, or a Python error, which the real reading then meets and reports.
 ORDINARY_ENDINGS = (0, 1)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 Input: TypeAlias = str | os.PathLike[str] | pl.DataFrame | PandasFrame
@@ -36,9 +38,18 @@ Wanted: TypeAlias = Callable[[str, Sequence[str]], bool]
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """Room for unpacked and re-encoded copies."""
-    with tempfile.TemporaryDirectory(prefix="wiretag-", ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
+    """Room for unpacked and re-encoded copies. If it runs out, no input file is to blame."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="wiretag-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+    except (OSError, WiretagError) as error:
+        if getattr(error.__cause__ or error, "errno", None) not in NO_ROOM:
+            raise
+        raise WiretagError(
+            f"The temporary folder {tempfile.gettempdir()} has no room for a working copy of your "
+            "files, which are not at fault. Free some space, or name another folder in the "
+            "environment variable TMPDIR."
+        ) from error
 
 
 @contextmanager

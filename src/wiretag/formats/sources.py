@@ -14,6 +14,7 @@ from typing import Any
 import polars as pl
 
 from wiretag.errors import WiretagError
+from wiretag.messages import refuse_undecodable
 
 TABLE_SUFFIXES = re.compile(
     r"|\.(csv|txt|tsv|tab|dat|xlsx|xlsm|xls|zip|gz|parquet|hrj|rds|rda|rdata)"
@@ -60,6 +61,7 @@ def list_files(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
         else:
             raise WiretagError(f"{path}: no such file or folder. Check the path.")
     files = sorted(found)
+    refuse_undecodable(files)
     return [
         Source(name, file, found[file])
         for name, file in zip(_short_names(files), files, strict=True)

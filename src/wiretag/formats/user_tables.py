@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +13,7 @@ import polars as pl
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.formats import sources
+from wiretag.formats.delimited import SPLIT_NUMBER, split_number
 from wiretag.formats.opening import Input, Wanted, blamed_on, open_tables, scratch_folder
 from wiretag.formats.text import TextTable, as_polars, from_frame, refuse_repeats
 from wiretag.formats.values import BadValue, clean_text
@@ -20,6 +22,7 @@ MISSPELLING_LIKENESS = 0.8
 IGNORED_COLUMNS = (
     r"row|_\d+|x|v1|unnamed.*|fishery_?id|(row_?)?(id|index|number|names)|notes?|comments?|remarks?"
 )
+REMARKS = r"notes?|comments?|remarks?|source"
 # Read as blank, one of these would make its rule apply to everything.
 SPREADSHEET_ERROR = r"^\s*#(N/A|NAME\?|[A-Z/0]+!)\s*$"
 
@@ -77,7 +80,32 @@ def read_user_table(
             bad = BadValue(errors[0], "is a spreadsheet's error. Correct it or leave it empty")
             raise bad.located(text.name, rows["row"], rows[name])
     rows = rows.with_columns(clean_text(pl.exclude("row")))
+    if text.separator == ",":
+        _check_remarks(text.name, rows, findings)
     return text, rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))
+
+
+def _check_remarks(file: str, rows: pl.DataFrame, findings: Findings) -> None:
+    """An unquoted 0,12 or 45,000 spills into the next column, where a remark would hide it."""
+    for before, remark in pairwise(rows.drop("row").columns):
+        if not re.fullmatch(REMARKS, remark):
+            continue
+        spilt = rows.filter(
+            pl.col(before).str.contains(r"^\d{1,3}$"),
+            pl.col(remark).str.contains(r"^\d+$"),
+            ~pl.col(remark).str.contains(r"^(19|20)\d\d$"),
+        ).select("row", number=pl.concat_str(before, remark, separator=","))
+        for row, number in spilt.filter(pl.col("number").str.contains(f"^{SPLIT_NUMBER}$")).rows():
+            raise WiretagError(f"{file}, row {row}, column {before}: {split_number(number)}")
+        findings.add(
+            "number_split",
+            "warning",
+            spilt.height,
+            f"In one of your tables, {remark} holds only digits. They may belong to {before}.",
+            "Read as two values. Write a number with no comma in it.",
+            file=file,
+            sample=(f"row {row}: {number}" for row, number in spilt.rows()),
+        )
 
 
 def _renamed(file: str, rows: pl.DataFrame, aliases: Mapping[str, str]) -> pl.DataFrame:

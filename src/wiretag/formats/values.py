@@ -86,15 +86,20 @@ def refuse(values: pl.Series, bad: pl.Series, problem: str) -> None:
         raise BadValue(values.filter(bad).sort()[0], problem)
 
 
-def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = False) -> pl.Series:
-    """Numbers with a decimal point or comma, and perhaps grouped thousands."""
+def parse_numbers(
+    values: pl.Series, separator: str | None, *, whole: bool = False, large: bool = False
+) -> pl.Series:
+    """Numbers with a decimal point or comma, and perhaps grouped thousands.
+
+    Where they are `whole` or usually `large`, 45,000 is taken for forty-five thousand.
+    """
     plain = values.cast(pl.Int64 if whole else pl.Float64, strict=False)
     if separator != ";" and plain.null_count() == values.null_count() and plain.is_finite().all():
         return plain
     text = evaluate(values, lambda raw: clean_text(clean_text(raw).str.replace(GUARDS, "$1$2")))
     for _ in range(2):  # matches cannot overlap, so one pass skips every other group
         text = text.str.replace_all(rf"(\d){SPACES}(\d{{3}})", "$1$2")
-    text = _without_grouping(values, text.str.replace("\u2212", "-"), separator, whole)
+    text = _without_grouping(values, text.str.replace("\u2212", "-"), separator, whole, large)
     numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     unreadable = text.is_not_null() & ~numbers.is_finite().fill_null(False)
     refuse(values, unreadable, "is not a number. Correct it or leave it empty")
@@ -106,7 +111,7 @@ def parse_numbers(values: pl.Series, separator: str | None, *, whole: bool = Fal
 
 
 def _without_grouping(
-    values: pl.Series, text: pl.Series, separator: str | None, whole: bool
+    values: pl.Series, text: pl.Series, separator: str | None, whole: bool, large: bool
 ) -> pl.Series:
     """Drop the marks between thousands.
 
@@ -131,9 +136,11 @@ def _without_grouping(
         if separator in ("\t", "|") if whole else separator == ";" or decimal_comma:
             problem = "could have a decimal point or grouped thousands. Write it without grouping"
             refuse(values, point, f"{problem}, and with more or fewer than three decimals")
-        if not whole and (separator != ";" or decimal_point):
-            refuse(values, comma, "could have a decimal comma or grouped thousands. Use a point")
-        comma_groups |= comma & whole
+        thousands = whole or (large and separator != ";" and not decimal_comma)
+        if not thousands and (separator != ";" or decimal_point):
+            problem = "could have a decimal comma or grouped thousands"
+            refuse(values, comma, f"{problem}. Use a point for decimals, and no mark for thousands")
+        comma_groups |= comma & thousands
         point_groups |= point & (separator == ";")
     text = text.str.replace_all(",", "").zip_with(comma_groups, text)
     return text.str.replace_all(r"\.", "").zip_with(point_groups, text)

@@ -144,7 +144,7 @@ def _stock_name(youngest: pl.Expr) -> pl.Expr:
     return pl.concat_str(
         pl.when(wild).then(_readable("release")).otherwise(_readable("hatchery")),
         pl.when(wild, pl.col("rearing_type") == "W").then(pl.lit("wild")),
-        pl.col("run").replace(RUNS),
+        pl.col("run").replace(RUNS).str.replace(r"^\d+$", "run $0"),
         pl.when(is_chinook).then(pl.lit("Chinook")).otherwise("species"),
         pl.when(older).then(
             pl.when(is_chinook)

@@ -40,7 +40,7 @@ class Design(Section):
     target_pse: Annotated[float, Field(ge=1, le=1000)] = 30.0
     fishery: Names = ()
     pool: dict[str, Names] = Field(default_factory=dict)
-    broods: Annotated[int, Field(ge=1)] = 10
+    broods: Annotated[int, Field(ge=1, le=1000)] = 10
     tag_cost: Positive | None = None
     sample_cost: NonNegative | None = None
     catch: Positive | None = None

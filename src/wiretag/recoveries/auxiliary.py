@@ -62,17 +62,23 @@ GIVEN_YEARS = Table(
     ENTRIES.pick("group", "run_year"),
     Column("whole", FLAG, "Whether the tag codes that hold nearly all of its catch are among them"),
 )
+UNKNOWN_YEARS = Table(
+    "unknown_years",
+    "Those whose rows the user left empty, and for which RMIS has no escapement either.",
+    ENTRIES.pick("group", "run_year"),
+)
 PLACE = pl.format("{}, row {}", "file", "row")
 
 
 @dataclass(frozen=True)
 class Replaced:
-    """`RECOVERIES` as the user's figures leave them, `ENTRIES`, their `SUMS`, and `GIVEN_YEARS`."""
+    """`RECOVERIES` as the user's figures leave them, `ENTRIES`, their `SUMS`, and their years."""
 
     recoveries: pl.DataFrame
     entries: pl.DataFrame
     sums: pl.DataFrame
     years: pl.DataFrame
+    unknown: pl.DataFrame
 
 
 def apply_auxiliary(
@@ -80,12 +86,16 @@ def apply_auxiliary(
 ) -> Replaced:
     """Expand RMIS's tags as the user says, and set aside those that the user's figures cover."""
     if assumptions.auxiliary.is_empty():
-        return Replaced(recoveries, ENTRIES.empty(), SUMS.empty(), GIVEN_YEARS.empty())
+        return Replaced(
+            recoveries, ENTRIES.empty(), SUMS.empty(), GIVEN_YEARS.empty(), UNKNOWN_YEARS.empty()
+        )
     figures = _with_stocks(assumptions, scope.codes)
     entries = _entries(figures.drop_nulls("fish"), scope.codes, findings)
+    blank = figures.filter(pl.col("fish").is_null(), pl.col("expansion").is_null())
+    blank = _entries(blank, scope.codes, Findings())
     expansions = figures.drop_nulls("expansion").with_row_index("entry")
     concerned = scope.groups["stock"].is_in(
-        pl.concat([entries["stock"], expansions["stock"]]).implode()
+        pl.concat([entries["stock"], blank["stock"], expansions["stock"]]).implode()
     )
     rows = recoveries.with_row_index("position").filter(
         pl.col("set_aside").is_null(), concerned.gather(recoveries["group"])
@@ -106,6 +116,7 @@ def apply_auxiliary(
         entries,
         _sums(counted, same, assumptions, findings),
         _given_years(entries, rows, findings),
+        _unknown_years(blank, entries, rows),
     )
 
 
@@ -409,6 +420,18 @@ def _given_years(entries: pl.DataFrame, rows: pl.DataFrame, findings: Findings) 
         .drop_nulls()
         .unique()
         .with_columns(whole=~pl.col("group").is_in(lacking["group"].implode()))
+    )
+
+
+def _unknown_years(blank: pl.DataFrame, entries: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The `UNKNOWN_YEARS` of the groups that have other figures. Jacks may be left empty."""
+    year, escaped = ["group", "run_year"], entries.filter(pl.col("fishery").is_null())
+    return UNKNOWN_YEARS.conform(
+        blank.filter(pl.col("run_year") > pl.col("brood_year") + pl.col("first_age"))
+        .join(escaped, on="group", how="semi")
+        .join(escaped, on=year, how="anti")
+        .join(rows.filter(category=HOME), on=year, how="anti")
+        .unique(year)
     )
 
 

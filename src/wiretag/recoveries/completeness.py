@@ -216,10 +216,11 @@ def find_brood_ends(
     tallies: pl.DataFrame,
     recoveries: pl.DataFrame,
     given: pl.DataFrame,
+    unknown: pl.DataFrame,
     settings: Cohort,
     findings: Findings,
 ) -> pl.DataFrame:
-    """The groups as `FOLLOWED`. `given` is the `GIVEN_YEARS` of the user's own escapement.
+    """The groups as `FOLLOWED`, with the user's `GIVEN_YEARS` and `UNKNOWN_YEARS`.
 
     A brood is followed up to its first year without escapement. If that leaves only its first age,
     or under half of its recoveries, it is marked `escapement_missing`.
@@ -229,11 +230,14 @@ def find_brood_ends(
         settings.detect_missing_escapement
     )
     age = (pl.col("run_year") - pl.col("brood_year")).cast(pl.Int32)
+    about = groups.select(
+        "group", "site", "stock", "selected", "brood_year", "first_age", "last_age"
+    )
+    not_given = about.join(missing, on="site").join(given, on=["group", "run_year"], how="anti")
     gaps = (
-        groups.select("group", "site", "stock", "selected", "brood_year", "first_age", "last_age")
-        .join(missing, on="site")
+        pl.concat([not_given, about.join(unknown, on="group")], how="diagonal_relaxed")
         .filter(age.is_between(pl.col("first_age"), pl.col("last_age")))
-        .join(given, on=["group", "run_year"], how="anti")
+        .unique(["group", "run_year"], maintain_order=True)
     )
     _report_absent_years(gaps.filter("selected"), recoveries, findings)
     listed = gaps.filter("selected").group_by("stock").agg(pl.col("run_year").unique().sort())

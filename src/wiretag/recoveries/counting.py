@@ -55,7 +55,7 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     assumptions = assumptions.for_catch(sums, findings)
     tallies = within_years(tally(sums, strata, scope, assumptions), settings.cohort.last_run_year)
     groups = find_brood_ends(
-        scope.groups, tallies, records.recoveries, own.years, settings.cohort, findings
+        scope.groups, tallies, records.recoveries, own.years, own.unknown, settings.cohort, findings
     )
     recovered = gather_cells(
         tallies.filter(pl.col("counted_as").is_in(SEEN)),

@@ -85,6 +85,7 @@ STOCK_COLUMNS = [
     "brood_year",
     "mark",
     "status",
+    "sar_flag",
     "lower_bound",
     "recoveries",
     "fishery_recoveries",

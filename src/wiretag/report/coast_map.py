@@ -19,7 +19,7 @@ HEIGHT, MOST_SITES, MOST_LABELS = 430, 400, 9
 # Degrees of latitude: the least that each map shows, and half of what the close one may.
 LEAST_SPAN, REACH = {False: 7.0, True: 1.9}, 1.3
 FEWEST_NEAR_HOME = 3  # areas, for a second map to be worth its room
-LABEL_GAP = 0.036  # of the map's height
+LABEL_HEIGHT, LABEL_WIDTH = 0.036, 0.6  # of the map's height
 SEA, LAND, SHORE, RIVER = "#eef5fa", "#e4e2da", "#a9aea9", "#9cc3de"
 NORTH = (pl.col("latitude").radians() / 2 + pl.lit(45).radians()).tan().log()  # Mercator's y
 EAST = pl.col("longitude").radians()
@@ -112,9 +112,10 @@ def _framed(points: pl.DataFrame, *, close: bool) -> pl.DataFrame:
     )
     named = points.filter(pl.col("share") >= 0.01).group_by(VIEW).head(2 * MOST_LABELS)
     named = named.with_columns(rank=pl.int_range(pl.len()).over(VIEW))
-    crowded = named.join(named.select(*VIEW, "rank", "level"), on=VIEW).filter(
+    crowded = named.join(named.select(*VIEW, "rank", "level", "longitude"), on=VIEW).filter(
         pl.col("rank_right") < pl.col("rank"),
-        (pl.col("level") - pl.col("level_right")).abs() < LABEL_GAP * pl.col("tall"),
+        (pl.col("level") - pl.col("level_right")).abs() < LABEL_HEIGHT * pl.col("tall"),
+        (EAST - pl.col("longitude_right").radians()).abs() < LABEL_WIDTH * pl.col("tall"),
     )
     labels = (
         named.join(crowded, on=[*VIEW, "name"], how="anti")

@@ -1,5 +1,6 @@
 """The report of `compare`."""
 
+import calendar
 from typing import Any
 
 import polars as pl
@@ -23,13 +24,19 @@ def _contrasts(study: Content, most: int) -> list[pl.DataFrame]:
     return [table.filter(**row) for row in best.select(CONTRAST).to_dicts()]
 
 
+def _level(row: Row, side: str = "level") -> str:
+    is_month = row["by"] in ("month", "release_month") and row[side] in map(str, range(1, 13))
+    return calendar.month_name[int(row[side])] if is_month else str(row[side])
+
+
 def _title(row: Row) -> str:
     stock = (
         f"All {row['species'].replace('chinook', 'Chinook')}"
         if row["stock"] == "all"
         else row["stock"]
     )
-    return f"{stock}, by {row['by']}: {row['level']} against {row['reference']}"
+    by = row["by"].replace("_", " ")
+    return f"{stock}, by {by}: {_level(row)} against {_level(row, 'reference')}"
 
 
 def _p(p: float) -> str:
@@ -46,7 +53,7 @@ def _verdict(rows: pl.DataFrame, alpha: float) -> str:
     else:
         size = f"Its return was {sar['ratio']:.2f} times as high {broods} ({low:.2f} to {high:.2f})"
     if sar["p"] >= alpha:
-        shows = "The data cannot tell the two apart, nor rule out any ratio in that range."
+        shows = "The data cannot tell their returns apart, nor rule out any ratio in that range."
     elif sar["p_adjusted"] >= alpha:
         shows = "That could be chance, given how many comparisons were made."
     else:
@@ -130,8 +137,8 @@ def _section(rows: pl.DataFrame) -> Section:
     name = pl.concat_str(pl.col("measure").replace(MEASURE_NAMES), where, alike, ignore_nulls=True)
     columns = {
         "name": ("Pooled over broods", ""),
-        "value": (first["level"], ">"),
-        "reference_value": (first["reference"], ">"),
+        "value": (_level(first), ">"),
+        "reference_value": (_level(first, "reference"), ">"),
         **RATIO,
         "broods": ("Broods", "d"),
     }
@@ -161,6 +168,7 @@ def page(study: Content) -> Document:
     about = (
         f"Releases are compared within a brood, so that a good year favours neither. Ranges are "
         f"{100 * level:g}% intervals, which allow for the spread between codes and between broods. "
+        "A ratio is pooled from those of the broods, so it need not equal that of the two means. "
         "A hollow point is a brood that is unfinished, or lacks escapement on one side."
     )
     return Document("Comparing releases", about, answer(study), sections)

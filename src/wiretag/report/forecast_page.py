@@ -25,6 +25,11 @@ CAUTIONS = (
     "release_mortality_missing",
     "unmarked_tags_only",
 )
+CHANGED = (
+    *("scale", "selective", "release_mortality", "sublegal_release_mortality", "dropoff"),
+    *("marked_release_rate", "unmarked_retention_rate"),
+)
+WIDEST_OF_USE = 100  # the upper limit of escapement over the lower
 Row = dict[str, Any]
 
 
@@ -44,7 +49,7 @@ def _size(row: Row, name: str, form: Callable[[float], str] = _fish, unit: str =
 
 
 def _points(rate: float) -> str:
-    return f"{100 * rate:.1f}"
+    return f"{100 * rate:z.1f}"
 
 
 def _stocks(study: Content, most: int) -> list[pl.DataFrame]:
@@ -62,7 +67,9 @@ def _base_in_words(study: Content, totals: pl.DataFrame) -> str:
         "would escape"
         for row in totals.filter(BASE).to_dicts()
     )
-    return f"{stock}, {year}. Fishing as in {years} would kill {'; '.join(marks)}.{counted}"
+    wide = (totals["escapement_high"] > WIDEST_OF_USE * totals["escapement_low"]).any()
+    vague = " The numbers of fish are too uncertain to plan by." * wide
+    return f"{stock}, {year}. Fishing as in {years} would kill {'; '.join(marks)}.{counted}{vague}"
 
 
 def _proposal_in_words(rows: pl.DataFrame) -> str:
@@ -175,7 +182,9 @@ def _dots(rows: pl.DataFrame, name: str, title: str, form: str, by: str = "propo
 
 def _chart(rows: pl.DataFrame, name: str, title: str, form: str, by: str = "proposal") -> Chart:
     return Chart(
-        rows.select(by, "mark", f"^{name}(_low|_high)?$"), _dots(rows, name, title, form, by)
+        rows.select(by, "mark", f"^{name}(_low|_high)?$"),
+        _dots(rows, name, title, form, by),
+        f"{rows['stock'][0]}: {title[0].lower()}{title[1:]}",
     )
 
 
@@ -183,20 +192,20 @@ def _side_by_side(totals: pl.DataFrame) -> Table:
     """A column for each proposal."""
     measures = {
         "cyer": ("Exploitation rate", percent),
-        "cyer_change": ("Change in it, in points", _points),
+        "cyer_change": ("Change in the rate, in points", _points),
         "landed": ("Landed catch", _fish),
-        "landed_change": ("Change in it", _fish),
+        "landed_change": ("Change in catch", _fish),
         "deaths": ("All deaths by fishing", _fish),
         "terminal_run": ("Terminal run", _fish),
         "escapement": ("Escapement", _fish),
-        "escapement_change": ("Change in it", _fish),
+        "escapement_change": ("Change in escapement", _fish),
     }
     keys = {
         name: f"proposal {n}"
         for n, name in enumerate(totals["proposal"].unique(maintain_order=True))
     }
     rows = [
-        {"what": f"{year}, {mark}" * (name == "cyer"), "measure": title}
+        {"what": f"{year}, {mark}", "measure": title}
         | {
             keys[row["proposal"]]: ""
             if name.endswith("change") and row["proposal"] == "base"
@@ -208,7 +217,7 @@ def _side_by_side(totals: pl.DataFrame) -> Table:
         .items()
         for name, (title, form) in measures.items()
     ]
-    columns = {"what": ("", ""), "measure": ("", "")} | {
+    columns = {"measure": ("Measure", ""), "what": ("Fish", "")} | {
         key: (name, ">") for name, key in keys.items()
     }
     return Table(pl.DataFrame(rows), columns, "forecast.csv")
@@ -300,6 +309,31 @@ def _limit_sections(study: Content) -> list[Section]:
     return sections
 
 
+def _change_in_words(change: Row) -> str:
+    values = {key: change[key] for key in CHANGED if key in change}
+    where = "; ".join(
+        ", ".join(map(str, v)) if k == "fishery" else f"{k} {', '.join(map(str, v))}"
+        for k, v in change.items()
+        if k not in values
+    )
+    words = [
+        f"fishing at {value:.0%} of the base"
+        if key == "scale"
+        else f"{key.replace('_', ' ')} {value}".replace("selective ", "made ")
+        for key, value in values.items()
+    ]
+    return f"{where or 'Every fishery'}: {' and '.join(words)}."
+
+
+def _proposal_sections(study: Content) -> list[Section]:
+    """What was asked, since a page or a document travels without the file of proposals."""
+    sentences = [
+        " ".join([f'"{each["name"]}".', *map(_change_in_words, each.get("change", []))])
+        for each in study.given["proposals"].get("proposal", [])
+    ]
+    return [Section("What the proposals change", sentences)] * bool(sentences)
+
+
 def _curve_section(pairs: pl.DataFrame, curve: Row) -> Section:
     rows = pairs.filter(natural_stock=curve["natural_stock"])
     x, y = (
@@ -338,6 +372,7 @@ def page(study: Content) -> Document:
     curves = tables["ricker"].to_dicts() if "ricker" in tables else []
     sections = [
         *(_stock_section(study, rows) for rows in _stocks(study, MOST_SHOWN)),
+        *_proposal_sections(study),
         *_limit_sections(study),
         *(_curve_section(tables["spawners_and_recruits"], curve) for curve in curves),
         *findings_section(tables["findings"]),

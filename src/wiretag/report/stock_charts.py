@@ -68,6 +68,7 @@ def _by_year(x: str, y: str, form: str) -> Spec:
     # Series sit a little apart so that their intervals do not hide each other.
     aside = "datum.year + (datum.series == 'marked' ? -0.14 : 0.14) * (length(datum.legend) > 1)"
     years = {"format": "d", "tickMinStep": 1, "tickCount": 7, "grid": False, "labelFlush": False}
+    years["labelExpr"] = "datum.value % 1 ? '' : datum.label"
     value = axis("value", y, form)
     tips = [_tip("year", x), _tip("series", "Fish"), _tip("status", "Status")]
     tips += [_tip(name, name.capitalize(), form) for name in ("value", "low", "high")]

@@ -13,6 +13,7 @@ from wiretag.report.headlines import (
     Row,
     about_stocks,
     headlines,
+    opening,
     selective_years,
     with_interval,
 )
@@ -73,15 +74,19 @@ def _text_table(rows: list[list[str]], headings: list[str], text: tuple[int, ...
 
 
 def _broods_table(stock: Content, mark: str) -> Table:
-    groups = stock.figures["groups"].filter(pl.col("recoveries") > 0, mark=mark)
+    groups = stock.figures["groups"].with_columns(opening=opening())
+    groups = groups.filter(pl.col("recoveries") > 0, mark=mark)
+    # Broods with a rate come first, however old.
+    shown = groups.sort("opening", pl.col("aeq_er").is_not_null(), "brood_year").tail(RECENT_BROODS)
     rows = [
         [
             str(row["brood_year"]),
-            *(with_interval(row, name) for name in ("aeq_er", "ser", "sar")),
+            *(with_interval(row, name) for name in ("aeq_er", "ser")),
+            "at least " * bool(row["sar_flag"]) + with_interval(row, "sar"),
             f"{row['recoveries']:,}",
             STATUS_WORDS.get(row["status"], "too few tags" * row["few_tags"]),
         ]
-        for row in groups.sort("brood_year", descending=True).head(RECENT_BROODS).to_dicts()
+        for row in shown.sort("brood_year", descending=True).to_dicts()
     ]
     headings = ["Brood", "Exploitation rate", "Simple rate", "Return (SAR)", "Tags", "Take care"]
     return _text_table(rows, headings, (0, 5))

@@ -14,6 +14,7 @@ from wiretag.report.pages import MOST_ROWS, Document, Table
 from wiretag.report.workbook import NOT_XML
 
 PICTURE_WIDTH, MARGIN = Inches(5.6), Inches(1)
+LETTERS_ACROSS = 88  # a page, in 9 points
 _NOT_XML = re.compile(NOT_XML.replace(r"\x{fffe}\x{ffff}", "\ufffe\uffff"))
 
 
@@ -65,17 +66,24 @@ def _add_table(file: Any, table: Table) -> None:
         *([f"{text} ±{se}" if se and text else text for text, se in row] for row in table.cells()),
     ]
     grid = file.add_table(0, len(headings), "Light List Accent 1")
-    # Word shares the width equally unless it is told otherwise.
-    room = [min(max(len(row[at]) for row in rows[1:] or rows), 45) + 7 for at in range(len(forms))]
+    # Word shares the width equally unless it is told otherwise. No word or number may be split.
+    columns = list(zip(*rows, strict=True))
+    least = [min(max(map(len, " ".join(each).split() or [""])), 16) + 3 for each in columns]
+    more = [min(max(map(len, each[1:] or each)), 60) for each in columns]
+    size = 9 if sum(least) < 0.8 * LETTERS_ACROSS else 7
+    letters = LETTERS_ACROSS * 9 / size
+    spare = max(letters - sum(least), 0) / max(sum(more), 1)
+    room = [each + spare * wanted for each, wanted in zip(least, more, strict=True)]
     widths = [Inches(6.5 * each / sum(room)) for each in room]
+    grid.autofit = False
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = width
     for position, row in enumerate(rows):
         for cell, text, form in zip(grid.add_row().cells, row, forms, strict=True):
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(_clean(text))
-            run.font.size, run.bold = Pt(9), not position
+            run.font.size, run.bold = Pt(size), not position
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if form else None
             paragraph.paragraph_format.keep_with_next = position < min(len(rows) - 1, 12)
-    more = f"The first {MOST_ROWS} rows. {table.file} has them all."
-    file.add_paragraph(more * (table.rows.height > MOST_ROWS), "Caption")
+    rest = f"The first {MOST_ROWS} rows. {table.file} has them all."
+    file.add_paragraph(rest * (table.rows.height > MOST_ROWS), "Caption")

@@ -42,6 +42,15 @@ LENGTHS = {
     "4": "eye to gill cover",
     "5": "snout to gill cover",
 }
+# For each column: the codes whose meaning is known, and what is done with any other. Format 5.0
+# allows the flag U, sample type 8 and run 9, but does not say what they mean.
+KNOWN_CODES = {
+    "adclip_selective_fishery": ("SMN", "Treated as blank, and so as not selective."),
+    "detection_method": ("EV", "Treated as blank."),
+    "sample_type": ("1234567", "Its recoveries count, with the agency's estimates."),
+    "tag_status": ("1234789", "Its tags are set aside as not decoded."),
+    "run": ("".join(RUNS), "Its releases form a stock of their own, with the usual timing."),
+}
 DECODED = "1"
 VOLUNTARY_SAMPLE_TYPES = ("2", "3", "6")
 SAMPLE_TYPE_COUNTED_ELSEWHERE = "5"

@@ -166,6 +166,7 @@ CATCH_SAMPLE = Layout(
         "period": "code",
         "first_period": "code",
         "last_period": "code",
+        "pool_id": "tag",
         "fishery": "code",
         "adclip_selective_fishery": "flag",
         "estimation_level": "code",

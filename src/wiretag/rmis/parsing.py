@@ -20,7 +20,7 @@ from wiretag.formats.text import (
     tidy_name,
 )
 from wiretag.formats.values import BadValue, clean_code, clean_text, evaluate, map_distinct, refuse
-from wiretag.rmis.codes import CODES_OF_WORDS
+from wiretag.rmis.codes import CODES_OF_WORDS, KNOWN_CODES
 from wiretag.rmis.columns import (
     LATER_AGENCY_CODES,
     LAYOUTS,
@@ -52,8 +52,8 @@ DATA_TYPES: dict[ValueType, pl.DataType] = {
     "measure": pl.Float64(),
 }
 ALLOWED = {
-    "adclip_selective_fishery": ("^[SMN]$", "S, M or N"),
-    "detection_method": ("^[EV]$", "E or V"),
+    "adclip_selective_fishery": ("^[A-Z]$", "a letter, such as S, M or N"),
+    "detection_method": ("^[A-Z]$", "a letter, such as E or V"),
     "species": (r"^\d$", "an RMIS species code, such as 1 for Chinook or 2 for coho"),
     "fishery": (r"^\d{1,3}$", "an RMIS fishery code, such as 10 or 50"),
     "tag_status": (r"^\d$", "a digit"),
@@ -177,6 +177,9 @@ def parse_records(
         file = pl.lit(_part_names(table.name, headers))
     records = pl.DataFrame({"row": rows, **_parse_columns(table, rows, text, types)})
     records = records.with_columns(file=file)
+    records = records.with_columns(
+        _known_codes(table.name, records[name], findings) for name in KNOWN_CODES if name in sources
+    )
     for column in _dates(text, types):
         _report_lost_dates(table.name, column, findings)
     for name in (name for name in sources if types[name] == "measure"):
@@ -184,6 +187,25 @@ def parse_records(
     if all(records[name].has_nulls() for name in sources):
         records = records.filter(pl.any_horizontal(pl.col(*sources).is_not_null()))
     return _with_other_columns(records, table) if kind == "releases" else records
+
+
+def _known_codes(file: str, codes: pl.Series, findings: Findings) -> pl.Series:
+    """Report the codes that RMIS may have added. A flag that is not known says nothing."""
+    known, action = KNOWN_CODES[codes.name]
+    unknown = sorted(set(values.distinct_values(codes)) - set(known))
+    if not unknown:
+        return codes
+    is_unknown = codes.is_in(unknown)
+    findings.add(
+        "code_unknown",
+        "warning",
+        int(is_unknown.sum()),
+        f"Column {codes.name} holds a code whose meaning wiretag does not know.",
+        action,
+        file=file,
+        sample=unknown,
+    )
+    return codes.clone().scatter(is_unknown.arg_true(), None) if known.isalpha() else codes
 
 
 def _with_other_columns(releases: pl.DataFrame, table: TextTable) -> pl.DataFrame:

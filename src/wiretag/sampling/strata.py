@@ -57,13 +57,20 @@ def expansion_factor() -> pl.Expr:
 
 
 def pool_periods(catch_sample: pl.DataFrame) -> pl.DataFrame:
-    """Add counts summed over the periods that an agency expanded together, and their factor."""
+    """Add counts summed over the strata that an agency expanded together, and their factor.
+
+    Format 5.0 names each pool. Before it, a pool is known by its first and last period.
+    """
     is_pooled = pl.col("first_period").is_not_null() & pl.col("last_period").is_not_null()
     own = pl.when(~is_pooled).then(pl.int_range(pl.len()))
+    named = pl.struct("reporting_agency", "species", "catch_year", "pool_id").hash()
+    pool = (
+        pl.when(pl.col("pool_id").is_null()).then(pl.struct(*POOL_KEY, own).hash()).otherwise(named)
+    )
     counts = pl.col("number_caught", "number_sampled", *HEAD_COUNTS)
     return (
         catch_sample.lazy()
-        .with_columns(stratum_id(), run_year="catch_year", pool=pl.struct(*POOL_KEY, own).hash())
+        .with_columns(stratum_id(), run_year="catch_year", pool=pool)
         .with_columns(counts.sum().over("pool").name.prefix("pooled_"))
         .with_columns(recomputed_factor=expansion_factor())
         .collect()

@@ -9,7 +9,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wiretag.settings.fields import OneOrMore, Positive, Ranges, Section, Share
+from wiretag.settings.fields import OneOrMore, Ranges, Section, Share
 from wiretag.tables.programme import ADVISED_METHODS
 from wiretag.uncertainty.quantity import Floats, Mask
 
@@ -28,7 +28,7 @@ class Season(Section):
     release_mortality: Share = 0.2
     non_selective: Annotated[tuple[Annotated[int, Field(ge=1)], ...], Ranges] = ()
     tags: Released = 200_000
-    release_ratio: Positive = 1.0
+    release_ratio: Annotated[float, Field(ge=1e-4, le=1e4)] = 1.0
     sample_rate: Share = 0.2
     escapement_sample_rate: Share = 0.5
     otolith_released: Released = 2_000_000

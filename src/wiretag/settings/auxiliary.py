@@ -1,6 +1,7 @@
 """Reads the user's own escapement, catch, expansions and dam loss."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -15,7 +16,16 @@ from wiretag.formats.user_tables import open_user_tables, read_user_table
 from wiretag.rmis.auxiliary import ALIASES, KNOWN, Form, forms_of
 from wiretag.rmis.repairs import pad_codes
 from wiretag.schema import COUNT, NUMBER, TEXT, YEARS, Column, Table
-from wiretag.settings.fields import Age, NonNegative, Positive, Rate, RateBelowOne, Section, Year
+from wiretag.settings.fields import (
+    LARGEST,
+    Age,
+    NonNegative,
+    Positive,
+    Rate,
+    RateBelowOne,
+    Section,
+    Year,
+)
 from wiretag.settings.model import Mark
 from wiretag.settings.rules import PrespawnRule, parse_rows
 
@@ -51,7 +61,7 @@ class TaggedFish(Section):
     mark: Annotated[Mark, BeforeValidator(_mark)] = "marked"
     run_year: Year | None = None
     age: Annotated[int, Field(ge=0, le=10)] | None = None
-    tags: Annotated[int, Field(ge=0)] | None = None
+    tags: Annotated[int, Field(ge=0, le=10**9)] | None = None
     cv: Rate | None = None
 
     @model_validator(mode="after")
@@ -83,7 +93,7 @@ class SiteExpansion(Section):
     stock: str
     run_year: Year
     site: str | None = None
-    expansion: Annotated[float, Field(ge=1)] | None = None
+    expansion: Annotated[float, Field(ge=1, le=LARGEST)] | None = None
     total: Positive | None = None
     sampled: Positive | None = None
     cv: Rate | None = None
@@ -168,7 +178,7 @@ def _tables(
 
 
 def _rows(text: TextTable, form: Form, findings: Findings) -> Iterator[tuple[int, str, Section]]:
-    """Each row that has a figure, with its number and its place in words."""
+    """Each row with its number and its place in words."""
     model, values = MODELS[form]
     _, rows = read_user_table(text, list(model.model_fields), findings, ALIASES)
     if rows.is_empty():
@@ -184,6 +194,11 @@ def _rows(text: TextTable, form: Form, findings: Findings) -> Iterator[tuple[int
         "Rows of your own figures are empty.",
         "Taken as unknown, and skipped. Write 0 where there were no fish.",
     )
-    rows = rows.filter(~blank)
+    rows, empty = rows.filter(~blank), rows.filter(blank)
+    if form == "escapement" and rows.height:
+        # They say which fish are unknown, in a year whose other rows would make them none.
+        with suppress(WiretagError):
+            unknown = parse_rows(text, empty, TaggedFish)
+            yield from ((number, *each) for number, each in zip(empty["row"], unknown, strict=True))
     for number, (place, row) in zip(rows["row"], parse_rows(text, rows, model), strict=True):
         yield number, place, row

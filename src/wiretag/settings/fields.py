@@ -11,6 +11,7 @@ from typing import Annotated, Any, Self
 
 import polars as pl
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -25,6 +26,15 @@ from wiretag.errors import WiretagError, describe_choices
 from wiretag.formats.encoding import STRAY_BYTES, declared_encoding, guess_code_page
 from wiretag.formats.text import as_polars
 from wiretag.messages import expand_ranges
+
+# Far beyond any real figure, and near enough to 1 that their products stay finite.
+SMALLEST, LARGEST = 1e-12, 10**12
+
+
+def _not_tiny(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"should be at least {SMALLEST}")
+    return value
 
 
 def _as_list(value: Any) -> Any:
@@ -63,9 +73,9 @@ def _upper(value: Any) -> Any:
 
 Rate = Annotated[float, Field(ge=0, le=1)]
 RateBelowOne = Annotated[float, Field(ge=0, lt=1)]
-Share = Annotated[float, Field(gt=0, le=1)]
-NonNegative = Annotated[float, Field(ge=0)]
-Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(gt=0, le=1), AfterValidator(_not_tiny)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST), AfterValidator(_not_tiny)]
 Year = Annotated[int, Field(ge=1900, le=2200)]
 Month = Annotated[int, Field(ge=1, le=12)]
 Age = Annotated[int, Field(ge=1, le=10)]

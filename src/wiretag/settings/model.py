@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from wiretag.settings.fields import (
+    LARGEST,
     Age,
     LowerCase,
     Month,
@@ -121,9 +122,9 @@ class Cohort(Section):
     guard_shakers: bool = True
     strays_mature: bool = True
     fold_ages: bool = False
-    most_iterations: Annotated[int, Field(ge=1)] = 100
+    most_iterations: Annotated[int, Field(ge=1, le=LARGEST)] = 100
     unseen_maturation: Literal["all", "none"] = "all"
-    reference_broods: Annotated[int, Field(ge=1)] = 9
+    reference_broods: Annotated[int, Field(ge=1, le=10**6)] = 9
     last_run_year: Year | None = None
     detect_missing_escapement: bool = True
     detect_unreported_catch: bool = True
@@ -228,8 +229,8 @@ class Otolith(Section):
     """Otolith-marked fish of each mark seen in a test fishery beside a selective one."""
 
     dit_group: str
-    marked: Annotated[int, Field(gt=0)]
-    unmarked: Annotated[int, Field(ge=0)]
+    marked: Annotated[int, Field(gt=0, le=LARGEST)]
+    unmarked: Annotated[int, Field(ge=0, le=LARGEST)]
     release_ratio: Positive | None = None
     fishery: Names = ()
     years: Years = ()

@@ -15,7 +15,7 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.formats.text import TextTable
 from wiretag.formats.user_tables import read_user_table
-from wiretag.formats.values import BadValue, clean_code, evaluate, parse_numbers
+from wiretag.formats.values import BadValue, clean_code, evaluate, parse_numbers, refuse
 from wiretag.settings.fields import (
     Age,
     LowerCase,
@@ -209,6 +209,15 @@ class Spawners(Section):
     spawners: NonNegative
 
 
+# The columns that count fish or effort, and so run into thousands.
+AMOUNTS = {
+    *("escapement", "catch", "total", "sampled", "tags", "total_spawners", "terminal_run"),
+    *("juveniles", "spawners", "reported_catch", "legal_encounters", "sublegal_encounters"),
+    *("retention_effort", "closed_effort"),
+}
+MADE_A_DATE = r"^(\d\d?[-. ]+\p{L}{3,}\.?([- ]\d+)?|\p{L}{3,}[-. ]+\d\d?|\d+[-/.]\d+[-/.]\d+.*)$"
+
+
 def read_rows(
     table: Path | pl.DataFrame,
     model: type[RowModel],
@@ -262,7 +271,16 @@ def _cleaned(column: pl.Series, annotation: object, separator: str | None) -> pl
     if annotation in (str, str | None):  # free text, in which "4,000" must keep its zeros
         return column.str.replace_all("\u00a0", " ")
     if _mentions(annotation, float):
-        return parse_numbers(column, separator)
+        return parse_numbers(column, separator, large=column.name in AMOUNTS)
+    if column.name in AMOUNTS:
+        return parse_numbers(column, separator, whole=True)
+    if _mentions(annotation, int):
+        refuse(
+            column,
+            column.str.contains(MADE_A_DATE),
+            "looks like a range, such as 7-8, that a spreadsheet turned into a date. Format the "
+            "column as text and type it again, or list the numbers with spaces between",
+        )
     return evaluate(column, clean_code)
 
 

@@ -31,9 +31,13 @@ WithTerms = tuple[Quantity, LimitTerms]
 
 @dataclass(frozen=True)
 class Summary:
-    """Makes columns `x`, `x_se`, `x_low` and `x_high`, empty wherever `known` is false."""
+    """Makes columns `x`, `x_se`, `x_low` and `x_high`, empty wherever `known` is false.
+
+    `in_parts` says that these limits will be averaged with those of other draws.
+    """
 
     confidence: float
+    in_parts: bool = False
 
     def count(self, name: str, quantity: Quantity, known: Mask | None = None) -> list[pl.Series]:
         """An amount and its standard error."""
@@ -126,7 +130,11 @@ class Summary:
             return None
         # Sorting is several times quicker than numpy.quantile, and interpolates the same way.
         ordered = np.sort(quantity.values[:, 1:], axis=1)
-        below, weight = divmod((draws - 1) * (1 - self.confidence) / 2, 1)
+        tail = (1 - self.confidence) / 2
+        # NumPy's position lies a little inside the true limit, which no averaging would remove.
+        # Blom's (1958) does not.
+        position = (draws + 0.25) * tail - 0.625 if self.in_parts else (draws - 1) * tail
+        below, weight = divmod(position, 1)
         at = int(below)
         low = ordered[:, at] * (1 - weight) + ordered[:, at + 1] * weight
         return low, ordered[:, -1 - at] * (1 - weight) + ordered[:, -2 - at] * weight

@@ -33,6 +33,7 @@ from wiretag.validation.trials import (
 FIRST_BROOD = 1950
 # Short series begin here, so that their years fall in the periods of the mortality distribution.
 FIRST_OF_SHORT_SERIES = 1996
+MOST_REPLICATES = 100_000
 FEWEST_REPLICATES = 10
 BROODS_AT_ONCE = 125
 # Nine complete broods and three incomplete ones, for so many stocks of each size.
@@ -76,8 +77,11 @@ def calibrate(
     >>> wiretag.calibrate("base", replicates=10)
     <Study from calibrate, with tables by_band, by_size, cases>
     """
-    if replicates < FEWEST_REPLICATES or seed < 0:
-        raise WiretagError(f"replicates must be at least {FEWEST_REPLICATES}, and seed 0 or more.")
+    if not FEWEST_REPLICATES <= replicates <= MOST_REPLICATES or seed < 0:
+        raise WiretagError(
+            f"replicates must be from {FEWEST_REPLICATES} to {MOST_REPLICATES:,}, "
+            "and seed 0 or more."
+        )
     asked = [cases] if isinstance(cases, str) else list(cases)
     names = require_matches("case", asked, CASES) if asked else CASES
     chosen = [case for case in CASES.values() if case.name in names]

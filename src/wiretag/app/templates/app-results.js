@@ -65,6 +65,33 @@ function showSeason() {
   return propose();
 }
 
+// The choices that only one command uses, and those that a forecast does without.
+const ONLY_FOR = {
+  by: "compare",
+  forecast_stock: "forecast",
+  whole_release: "forecast",
+  sliders: "",
+};
+const NOT_IN_A_FORECAST = ["stocks", "broods"];
+
+function isStale(command) {
+  const result = state.results[command];
+  const matters = (key) =>
+    (ONLY_FOR[key] ?? command) === command &&
+    !(command === "forecast" && NOT_IN_A_FORECAST.includes(key));
+  const plain = (value) =>
+    JSON.stringify(value, Array.isArray(value) ? [...CELL, "escapement"] : null);
+  return result.stale ||
+    Object.keys(form).some((key) => matters(key) && plain(form[key]) !== plain(result.form[key]));
+}
+
+function showStale() {
+  for (const command of Object.keys(state.results)) {
+    byId(command).querySelector(".stale").hidden = !isStale(command);
+  }
+  showDownloads();
+}
+
 function showDownloads() {
   const made = Object.keys(RESULT_NAMES).filter((command) => state.results[command]);
   const stocks = state.results.analyze?.stocks ?? [];
@@ -77,8 +104,15 @@ function showDownloads() {
   const link = (text, href) => Object.assign(element("a", text), { href, download: "" });
   byId("everything").href = `everything${stock}`;
   byId("commands").textContent = state.commands.join("\n");
+  const about = (command) => {
+    const { forecast_stock, stocks } = state.results[command].form;
+    const names = command === "forecast" ? forecast_stock : stocks.join("; ") || "every stock";
+    const stale = element("span", " ▲ made before your latest changes", "flag");
+    return [names, isStale(command) ? stale : ""];
+  };
   showTable("single", made, [
     ["Result", (command) => RESULT_NAMES[command], "text"],
+    ["Of", about, "text"],
     ["Word", (command) => link("Word document", `word/${command}${stock}`), "text"],
     ["Excel", (command) => link("Workbook", `results/${command}/results.xlsx`), "text"],
     ["Page", (command) => link("Report", `results/${command}/report.html`), "text"],
@@ -91,9 +125,8 @@ async function showResults() {
   if (!state.stocks.some((row) => row.stock === form.forecast_stock)) {
     form.forecast_stock = stocks[0]?.stock ?? form.forecast_stock;
   }
-  showDownloads();
+  showStale();
   for (const [command, result] of Object.entries(state.results)) {
-    byId(command).querySelector(".stale").hidden = !result.stale;
     if (shownNumbers[command] === result.number) continue;
     shownNumbers[command] = result.number;
     byId(command).querySelector(".before")?.remove();

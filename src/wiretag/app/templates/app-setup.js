@@ -121,18 +121,19 @@ function showPicked() {
       ? `None is ticked, so ${all === 1 ? "the one" : `all ${whole(all)}`} will be analysed.`
       : `${whole(picked.length)} of ${whole(all)} will be analysed.`) +
     (all > MOST_LISTED ? ` The list shows the first ${MOST_LISTED} that Find matches.` : "");
+  byId("picked").hidden = !all;
   const lacking = picked.filter((row) => row.lacking);
   byId("lacking").hidden = !lacking.length;
   byId("none-lacking").hidden = lacking.length > 0;
   offer("escapement-stock", lacking.map((r) => [r.stock, r.name]), byId("escapement-stock").value);
   const known = new Set(state.stocks.map((row) => row.stock));
-  const unused = form.escapement.filter((each) => !known.has(each.stock)).length;
+  const unused = form.escapement.filter((each) => each.escapement && !known.has(each.stock)).length;
   showText(
     byId("unused"),
     unused > 0 &&
         `${
           plural(unused, "figure")
-        } that you typed will not be used, since these files have no such stock.` ||
+        } that you typed will not be used, since no stock now has the name that they were typed under.` ||
       "",
   );
   return showEscapement();
@@ -148,8 +149,14 @@ async function showEscapement() {
       ariaLabel: `Brood ${cell.brood_year}, ${cell.mark}, age ${cell.age}`,
       value: form.escapement.find(same(cell))?.escapement ?? "",
     }, ({ value }) => {
-      form.escapement = form.escapement.filter((each) => !same(cell)(each));
-      if (value.trim()) form.escapement.push({ ...cell, escapement: value });
+      // A brood's empty boxes are sent too, since they are not zeros.
+      const ofBrood = (each) => CELL.slice(0, -1).every((key) => each[key] === cell[key]);
+      const boxes = cells.filter(ofBrood).map((each) => ({
+        ...each,
+        escapement: each === cell ? value : form.escapement.find(same(each))?.escapement ?? "",
+      }));
+      form.escapement = form.escapement.filter((each) => !ofBrood(each));
+      if (boxes.some((each) => each.escapement.trim())) form.escapement.push(...boxes);
       saveForm();
     });
   const broods = [...Map.groupBy(cells, (cell) => `${cell.brood_year} ${cell.mark}`).values()];

@@ -27,6 +27,7 @@ const complain = (error) => error.name === "AbortError" || showText(byId("error"
 function saveForm() {
   const saved = turn.then(() => ask("PUT", "form", form));
   turn = saved.catch(complain);
+  showStale();
   return saved;
 }
 
@@ -104,6 +105,9 @@ document.addEventListener("click", ({ target: { dataset: { tab, start } } }) => 
   if (tab) showTab(tab);
   if (!start) return;
   busy(async (signal) => {
+    // One stock's sliders are not another's.
+    const before = state.results.forecast?.form.forecast_stock;
+    if (start === "forecast" && before !== form.forecast_stock) form.sliders = [];
     await runJob(start, signal);
     showTab(start);
     if (start === "analyze") byId("tab-analyze").focus();
@@ -119,5 +123,7 @@ showTab(byId(`tab-${location.hash.slice(1)}`) ? location.hash.slice(1) : "setup"
 // A job that was running before a reload is followed again.
 busy(async (signal) => {
   await refresh();
+  const { name, running } = state.job;
   await follow(signal);
+  if (running && byId(`tab-${name}`)) showTab(name);
 });

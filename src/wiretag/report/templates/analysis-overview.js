@@ -46,7 +46,7 @@ function startOverview(pick) {
     ["Exploitation rate", rateBar],
     ["Brood", (row) => String(row.brood_year)],
     ["Its latest 20 broods", sparkline, "text"],
-    ["SAR", rate("sar")],
+    ["SAR", returned],
     ["Tags", (row) => tags(row.recoveries, row.few_fishery_tags || row.few_escapement_tags)],
     ["Mark", (row) => row.mark, "text"],
     ["Status", statusOf, "text"],

@@ -24,6 +24,9 @@ const tagsOf = (row) => (row ? tags(row.recoveries, row.few_tags) : tags(0, true
 const simpleRate = (
   row,
 ) => (row.ser_bound ? `at most ${percent(row.ser_bound)}` : estimate(row, "ser", percent));
+const returned = (
+  row,
+) => (row.sar_flag && row.sar ? ["at least ", rate("sar")(row)] : rate("sar")(row));
 const pse = (row) => (row.ser_pse === null ? "" : `${row.ser_pse.toFixed(0)}%`);
 const isTotal = (row) => (row.fishery === "all" ? "total" : "");
 const fisheryName = (row) =>
@@ -59,7 +62,7 @@ function broodsTable(groups, pick) {
     ["Jacks", fish("jacks")],
     ["Simple rate", simpleRate],
     ["Rate in adult equivalents", rate("aeq_er")],
-    ["SAR", rate("sar")],
+    ["SAR", returned],
     ["Survival to first ocean age", rate("survival")],
     ["Strayed out of the basin", rate("out_of_basin_stray_rate")],
   ]);

@@ -30,7 +30,13 @@ const yearAxis = (title, rows) => ({
     domain: [-1, 1].map((side) => side * (Math.max(...rows.map((row) => side * row.year)) + 1)),
     nice: false,
   },
-  axis: { format: "d", tickMinStep: 1, tickCount: 8, grid: false },
+  axis: {
+    format: "d",
+    tickMinStep: 1,
+    tickCount: 8,
+    grid: false,
+    labelExpr: "datum.value % 1 ? '' : datum.label",
+  },
 });
 
 // Rows hold year, series, value, low and high. `level` is drawn across them, dashed.

@@ -54,7 +54,9 @@ async function drawChart(id) {
 async function saveChart(id, kind) {
   const chart = charts.get(id);
   const title = chart.title ?? byId(id).closest("figure").querySelector("h3").innerText;
-  const titled = { title: { text: title, subtitle: subject.name }, background: "white" };
+  const note = byId(id).closest("figure")?.querySelector(".note")?.textContent ?? "";
+  const subtitle = [subject.name, ...note.match(/\S.{0,105}(?=\s|$)/g) ?? []].filter(Boolean);
+  const titled = { title: { text: title, subtitle }, background: "white" };
   const drawn = await embed(element("div"), { ...inFull(chart, SAVED_WIDTH), ...titled });
   const picture = kind === "SVG"
     ? new Blob([await drawn.view.toSVG()], { type: "image/svg+xml" })

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import sleep
+from typing import TypeVar
 from urllib.parse import quote, quote_plus
 
 import httpx
@@ -22,6 +23,7 @@ LONGEST_WAIT_SECONDS = 300
 TIMEOUT = httpx.Timeout(120, connect=20)
 PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 MESSAGE_CHARACTERS = 300
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,52 @@ class Page:
     records: list[Record]
 
 
-class _Passing(Exception):
+class Passing(Exception):
     """A failure that may not happen again."""
 
     def __init__(self, reason: str, wait_asked: int = 0) -> None:
         super().__init__(reason)
         self.wait_asked = wait_asked
+
+    @classmethod
+    def of(cls, reason: str, response: httpx.Response) -> "Passing":
+        """With the wait that the server asks for."""
+        asked = response.headers.get("retry-after", "")
+        return cls(reason, int(asked) if asked.isdecimal() else 0)
+
+
+def patiently(ask: Callable[[], Answer], place: str, tell: Callable[[str], None]) -> Answer:
+    """Ask again, after longer and longer waits, while the failure may pass."""
+    waits = iter(WAITS_SECONDS)
+    while True:
+        try:
+            return ask()
+        except (Passing, httpx.RequestError) as failure:
+            wait, asked = next(waits, None), getattr(failure, "wait_asked", 0)
+            if wait is None or asked > LONGEST_WAIT_SECONDS:
+                reason = failure if isinstance(failure, Passing) else f"no answer ({failure})"
+                raise WiretagError(
+                    f"{place}: {reason}. Run the same command later to resume."
+                ) from None
+            wait = max(wait, asked)
+        tell(f"No answer; trying again in {wait} s")
+        sleep(wait)
+
+
+def connect(address: str, headers: dict[str, str], *, follow_redirects: bool) -> httpx.Client:
+    """A connection, through the user's proxy unless the address is this computer's."""
+    try:
+        return httpx.Client(
+            headers=headers | {"user-agent": f"wiretag/{__version__}"},
+            timeout=TIMEOUT,
+            follow_redirects=follow_redirects,
+            trust_env=not _is_loopback(httpx.URL(address).host),  # or a proxy reads the key
+        )
+    except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
+        raise WiretagError(
+            f"No connection can be set up ({type(error).__name__}). Check the environment "
+            "variables HTTPS_PROXY, ALL_PROXY and SSL_CERT_FILE."
+        ) from None
 
 
 def checked_address(address: str) -> str:
@@ -51,7 +93,10 @@ def checked_address(address: str) -> str:
     if url.userinfo or url.query or url.fragment:
         raise WiretagError("--url: should be only the base address, with no log-in, ? or #.")
     if url.scheme == "http" and not _is_loopback(url.host):
-        raise WiretagError("--url: plain http would expose your key on the network. Use https://.")
+        raise WiretagError(
+            "--url: plain http would expose your key, and let others change the records on their "
+            "way. Use https://."
+        )
     return str(url).rstrip("/?#")
 
 
@@ -62,8 +107,17 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def _key() -> str:
+    return os.environ.get(KEY_VARIABLE, "").strip().strip('"')  # cmd.exe's `set` keeps quotes
+
+
+def has_key() -> bool:
+    """Whether the user has given one."""
+    return bool(_key())
+
+
 def _read_key() -> str:
-    key = os.environ.get(KEY_VARIABLE, "").strip().strip('"')  # cmd.exe's `set` keeps quotes
+    key = _key()
     if not key:
         raise WiretagError(
             f"fetch needs an API key in the environment variable {KEY_VARIABLE}. "
@@ -81,18 +135,8 @@ class Client:
         self.address = checked_address(address)
         self._tell = tell
         self._key = _read_key()
-        try:
-            self._http = httpx.Client(
-                headers={"xapikey": self._key, "user-agent": f"wiretag/{__version__}"},
-                timeout=TIMEOUT,
-                follow_redirects=False,  # httpx would pass this header on to any host
-                trust_env=not _is_loopback(httpx.URL(self.address).host),  # or a proxy reads it
-            )
-        except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
-            raise WiretagError(
-                f"No connection can be set up ({type(error).__name__}). Check the environment "
-                "variables HTTPS_PROXY, ALL_PROXY and SSL_CERT_FILE."
-            ) from None
+        # httpx would pass the key's header on to any host that it was redirected to.
+        self._http = connect(self.address, {"xapikey": self._key}, follow_redirects=False)
 
     def close(self) -> None:
         """Close the connection."""
@@ -102,26 +146,14 @@ class Client:
         """One page of a query, counting from 1."""
         url = f"{self.address}/{query.encoded()}&page={number}&perpage={PAGE_SIZE}"
         place = f"{query}, page {number}"
-        waits = iter(WAITS_SECONDS)
-        while True:
-            try:
-                return self._ask(url, place)
-            except _Passing as failure:
-                wait = next(waits, None)
-                if wait is None or failure.wait_asked > LONGEST_WAIT_SECONDS:
-                    raise WiretagError(
-                        f"{place}: {failure}. Run the same command later to resume."
-                    ) from None
-                wait = max(wait, failure.wait_asked)
-            self._tell(f"No answer; trying again in {wait} s")
-            sleep(wait)
+        return patiently(lambda: self._ask(url, place), place, self._tell)
 
     def _ask(self, url: str, place: str) -> Page:
         try:
             response = self._http.get(url)
         except httpx.RequestError as error:
             reason = self._safe(str(error) or type(error).__name__)
-            raise _Passing(f"no answer from {self.address} ({reason})") from None
+            raise Passing(f"no answer from {self.address} ({reason})") from None
         status = response.status_code
         if response.is_success:
             return self._parse(response, place)
@@ -133,8 +165,7 @@ class Client:
             )
         answer = f"the server answered {status} ({self._message(response)})"
         if status in PASSING_STATUSES:
-            asked = response.headers.get("retry-after", "")
-            raise _Passing(answer, int(asked) if asked.isdecimal() else 0)
+            raise Passing.of(answer, response)
         suspect = KEY_VARIABLE if status in (401, 403) else f"the filters, --url and {KEY_VARIABLE}"
         raise WiretagError(f"{place}: {answer}. Check {suspect}.")
 

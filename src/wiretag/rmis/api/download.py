@@ -3,8 +3,9 @@
 import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from wiretag.errors import WiretagError
@@ -12,6 +13,7 @@ from wiretag.messages import Progress
 from wiretag.rmis.api.client import Client
 from wiretag.rmis.api.folder import Folder, text, write_table
 from wiretag.rmis.api.queries import Query, Record, spellings
+from wiretag.rmis.api.selection import Selection
 from wiretag.rmis.columns import Kind
 from wiretag.rmis.releases import LOCATION_TYPES
 
@@ -32,8 +34,20 @@ class Download:
     resumed: bool
 
 
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names the folder."""
+    try:
+        yield
+    except OSError as error:
+        raise WiretagError(
+            f"{folder}: the download cannot be written ({error.strerror or error}). Check for "
+            "space, close any of its files that are open in Excel, and run the command again."
+        ) from error
+
+
 def download(
-    queries: Sequence[Query],
+    selection: Selection,
     out: Path,
     address: str,
     *,
@@ -42,21 +56,12 @@ def download(
     restart: bool = False,
     progress: Progress = lambda stage, done: None,
 ) -> Download:
-    """Download the releases that `queries` find, and all that belongs to them, into `out`."""
-    with closing(Client(address, lambda message: progress(message, 0))) as client:
-        request = {
-            "url": client.address,
-            "releases": [list(map(str, query.conditions)) for query in queries],
-        }
-        folder = Folder(out, request)
-        try:
-            folder.open(restart)
-            return _download(queries, _Fetcher(client, folder, progress), names, strata)
-        except OSError as error:
-            raise WiretagError(
-                f"{out}: the download cannot be written ({error.strerror or error}). Check for "
-                "space, close any of its files that are open in Excel, and run the command again."
-            ) from error
+    """Download the selected releases, and all that belongs to them, into `out`."""
+    described = selection.described()
+    with closing(Client(address, lambda message: progress(message, 0))) as client, writing_to(out):
+        folder = Folder(out, {"url": client.address, "releases": described})
+        folder.open(restart)
+        return _download(selection, _Fetcher(client, folder, progress), names, strata)
 
 
 @dataclass(frozen=True)
@@ -78,12 +83,19 @@ class _Fetcher:
             totals[query] = fetch_pages(query, self.client, self.folder, tell)
         return lambda: self.folder.records(totals)
 
+    def places(self, role: str, word: str) -> Iterable[Record]:
+        """The places of one kind with a word in their name. The API tells capitals apart."""
+        queries = [
+            Query.equal("location", location_type=LOCATION_TYPES[role], name=f"~{spelling}~")
+            for spelling in sorted({word.upper(), word.capitalize()})
+        ]
+        return self.fetch("Place names", queries)()
 
-def _download(queries: Sequence[Query], fetcher: _Fetcher, names: bool, strata: bool) -> Download:
+
+def _download(selection: Selection, fetcher: _Fetcher, names: bool, strata: bool) -> Download:
+    queries, notes = selection.queries(fetcher.places)
     releases = _by_code(fetcher.fetch("Releases", queries)())
-    notes = _listed(
-        "No release that passes the filters has", _unmatched(queries, releases.values())
-    )
+    notes += unmatched_notes(queries, releases.values(), selection)
     if names:
         notes += _listed("RMIS has no name for", _add_names(list(releases.values()), fetcher))
     tagged = [code for code in releases if not code.startswith(UNTAGGED_PREFIX)]
@@ -94,10 +106,13 @@ def _download(queries: Sequence[Query], fetcher: _Fetcher, names: bool, strata: 
     if strata:
         tables["catch_sample"] = fetcher.fetch("Strata", _strata_queries(recoveries(), releases))
     fetcher.progress("Writing", 1)
-    folder = fetcher.folder
-    counts = {kind: write_table(folder.draft(kind), kind, rows) for kind, rows in tables.items()}
-    folder.publish(counts, notes)
-    return Download(counts, notes, folder.resumed)
+    counts = dict.fromkeys(tables, 0)
+
+    def write(kind: Kind, path: Path) -> None:
+        counts[kind] = write_table(path, kind, tables[kind])
+
+    fetcher.folder.publish({kind: partial(write, kind) for kind in tables}, counts, notes)
+    return Download(counts, notes, fetcher.folder.resumed)
 
 
 def _by_code(releases: Iterable[Record]) -> dict[str, Record]:
@@ -111,12 +126,16 @@ def _by_code(releases: Iterable[Record]) -> dict[str, Record]:
     return dict(sorted(found.items()))
 
 
-def _unmatched(queries: Sequence[Query], releases: Iterable[Record]) -> list[str]:
+def unmatched_notes(
+    queries: Sequence[Query], releases: Iterable[Record], selection: Selection
+) -> list[str]:
     """Values that found nothing, such as one mistyped tag code among many."""
     wanted = {item for query in queries for item in query.conditions if item.comparison == "="}
     for release in releases:
         wanted = {item for item in wanted if item.is_broken_by(release)}
-    return sorted({str(item).replace("^", " ") for item in wanted})
+    # An indicator's sites were not typed, and may have no releases in these broods.
+    values = {str(item).replace("^", " ") for item in wanted.difference(*selection.indicator)}
+    return _listed("No release that passes the filters has", sorted(values))
 
 
 def _add_names(releases: list[Record], fetcher: _Fetcher) -> list[str]:

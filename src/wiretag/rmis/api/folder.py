@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wiretag.errors import WiretagError
+from wiretag.formats.publishing import Writer, make_ready, publish
 from wiretag.rmis.api.client import Page
 from wiretag.rmis.api.queries import Query, Record
 from wiretag.rmis.columns import LAYOUTS, Kind
@@ -19,9 +20,10 @@ from wiretag.version import __version__
 FORMAT_VERSION = 1
 MANIFEST = "fetch.json"
 WORKSPACE = ".wiretag-fetch"  # `analyze` does not look in hidden folders
-# Recoveries come last and go first, since nothing can be analysed without them.
+# Recoveries come last, since nothing can be analysed without them.
 TABLES: dict[Kind, str] = {
     "catch_sample": "catch-sample.csv",
+    "locations": "locations.csv",
     "releases": "releases.csv",
     "recoveries": "recoveries.csv",
 }
@@ -41,8 +43,9 @@ class Folder:
 
     def open(self, restart: bool) -> None:
         """Take up an unfinished download of the same request, or make room for a new one."""
+        make_ready(self.path)
         finished = (self.path / MANIFEST).exists()
-        for name in TABLES.values():
+        for name in (name for kind, name in TABLES.items() if kind != "locations"):
             if not finished and (self.path / name).exists():
                 raise WiretagError(
                     f"{self.path}: holds a {name} that fetch did not write. Choose another --out."
@@ -129,20 +132,17 @@ class Folder:
         if self._place(query).exists():
             shutil.rmtree(self._place(query))
 
-    def draft(self, kind: Kind) -> Path:
-        """Where to write a table until all are ready."""
-        return self._workspace / f"{kind}.part"
+    def publish(
+        self, writers: Mapping[Kind, Writer], counts: Mapping[Kind, int], notes: Sequence[str]
+    ) -> None:
+        """Put the tables in place of any earlier download. `counts` is read after writing."""
 
-    def publish(self, counts: Mapping[Kind, int], notes: Sequence[str]) -> None:
-        """Put the drafts in place of any earlier download."""
-        for name in reversed(TABLES.values()):
-            (self.path / name).unlink(missing_ok=True)
-        rows = {name: counts[kind] for kind, name in TABLES.items() if kind in counts}
-        outcome = {"finished": _now(), "rows": rows, "notes": list(notes)}
-        _write_json(self.path / MANIFEST, self._description() | outcome, indent=2)
-        for kind, name in TABLES.items():
-            if kind in counts:
-                self.draft(kind).replace(self.path / name)
+        def describe(_: list[str]) -> dict[str, object]:
+            rows = {name: counts[kind] for kind, name in TABLES.items() if kind in counts}
+            return self._description() | {"finished": _now(), "rows": rows, "notes": list(notes)}
+
+        files = {name: writers[kind] for kind, name in TABLES.items() if kind in writers}
+        publish(self.path, files, MANIFEST, describe, "fetch")
         self._state.unlink()
         shutil.rmtree(self._workspace, ignore_errors=True)
 
@@ -158,11 +158,11 @@ def _read_json(path: Path) -> Any:
         return None
 
 
-def _write_json(path: Path, content: object, indent: int | None = None) -> None:
+def _write_json(path: Path, content: object) -> None:
     """Write the whole file or none of it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".part")
-    draft.write_text(json.dumps(content, indent=indent), encoding="utf-8")
+    draft.write_text(json.dumps(content), encoding="utf-8")
     draft.replace(path)
 
 

@@ -41,8 +41,7 @@ class Condition(NamedTuple):
         """Whether a record plainly fails. How the server orders text is left to the server."""
         found = record.get(self.column)
         if self.comparison == "=" and isinstance(found, str | int):
-            pattern = ".*".join(map(re.escape, _plain(self.value).split(WILDCARD)))
-            fits = re.fullmatch(pattern, _plain(str(found)), re.DOTALL)
+            fits = re.fullmatch(wildcards_as_pattern(self.value), _plain(str(found)), re.DOTALL)
             return not fits and not _same_number(str(found), self.value)
         if self.comparison in ORDERINGS and isinstance(found, int) and self.value.isdecimal():
             return not ORDERINGS[self.comparison](found, int(self.value))
@@ -51,6 +50,11 @@ class Condition(NamedTuple):
 
 def _plain(text: str) -> str:
     return text.replace("^", " ").strip().casefold()
+
+
+def wildcards_as_pattern(value: str) -> str:
+    """A regular expression for a value, in lower case and with blanks for ^."""
+    return ".*".join(map(re.escape, _plain(value).split(WILDCARD)))
 
 
 def _same_number(first: str, second: str) -> bool:
@@ -112,21 +116,23 @@ def release_queries(
     species: Sequence[str] = (),
     brood: Sequence[str] = (),
     where: Sequence[str] = (),
+    indicator: Sequence[tuple[Condition, ...]] = (),
 ) -> list[Query]:
     """Queries that together find the releases passing every filter, in a fixed order."""
     filters = [
-        _any_of("tag_code_or_release_id", _split("--tag-code", tag_code, r"[\s,;]+")),
-        _any_of("hatchery_location_code", _split("--hatchery", hatchery)),
-        _any_of("stock_location_code", _split("--stock", stock)),
-        _any_of("species", [_species_code(name) for name in _split("--species", species)]),
+        any_of("tag_code_or_release_id", split_values("--tag-code", tag_code, r"[\s,;]+")),
+        any_of("hatchery_location_code", split_values("--hatchery", hatchery)),
+        any_of("stock_location_code", split_values("--stock", stock)),
+        any_of("species", [_species_code(name) for name in split_values("--species", species)]),
         _broods(brood),
+        list(indicator),
         *map(_where, sorted(set(where))),
     ]
     filters = [alternatives for alternatives in filters if alternatives]
     if not filters:
         raise WiretagError(
             "fetch needs a filter, since RMIS holds over ten million recoveries. Give --tag-code, "
-            "--hatchery, --stock, --species, --brood or --where."
+            "--hatchery, --indicator, --stock, --species, --brood or --where."
         )
     if (count := math.prod(map(len, filters))) > MOST_QUERIES:
         raise WiretagError(
@@ -147,7 +153,8 @@ def _query(choice: tuple[tuple[Condition, ...], ...]) -> Query:
     return Query("release", tuple(conditions))
 
 
-def _split(option: str, given: Sequence[str], separator: str = ",") -> list[str]:
+def split_values(option: str, given: Sequence[str], separator: str = ",") -> list[str]:
+    """The values of an option that may be repeated, or given a list."""
     values: list[str] = []
     for text in given:
         parts = [part.strip() for part in re.split(separator, text) if part.strip()]
@@ -162,7 +169,8 @@ def spellings(location_code: str) -> list[str]:
     return sorted({location_code.replace("^", " "), location_code.replace(" ", "^")})
 
 
-def _any_of(column: str, values: Sequence[str]) -> Alternatives:
+def any_of(column: str, values: Sequence[str]) -> Alternatives:
+    """That a column has one of these values."""
     if column.endswith("location_code"):
         values = [spelling for value in values for spelling in spellings(value)]
     return [(Condition(column, "=", value),) for value in sorted(set(values))]
@@ -178,7 +186,7 @@ def _species_code(given: str) -> str:
 
 def _broods(given: Sequence[str]) -> Alternatives:
     try:
-        parts = [str(part) for part in expand_ranges(_split("--brood", given))]
+        parts = [str(part) for part in expand_ranges(split_values("--brood", given))]
     except ValueError as error:
         raise WiretagError(f"--brood: {error}.") from error
     if wrong := [part for part in parts if not YEAR.fullmatch(part)]:
@@ -203,7 +211,7 @@ def _where(text: str) -> Alternatives:
     if condition.column in NOT_COLUMNS:
         raise WiretagError(f"--where {text!r}: {condition.column} is not a column of releases.")
     if condition.comparison == "=":
-        return _any_of(condition.column, _split("--where", [condition.value]))
+        return any_of(condition.column, split_values("--where", [condition.value]))
     if "," in condition.value:
         raise WiretagError(f"--where {text!r}: a list of values works only with =.")
     return [(condition,)]
