@@ -6,7 +6,9 @@ from pkgutil import resolve_name
 
 import pytest
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs/equations.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).resolve().parents[2] / "docs/methods/equations.md").read_text(
+    encoding="utf-8"
+)
 NUMBERED = {
     "Technical review": [f"3-{number}" for number in range(1, 21)],
     "Data matrix": [str(number) for number in range(1, 12)],

@@ -7,21 +7,21 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
+import reference
 from made_up import command
 
 import wiretag
-from wiretag import cohort, sampling, selective, simulation
+from wiretag import simulation
 from wiretag.forecasting import proposals
 from wiretag.settings.fields import Section
 from wiretag.settings.rules import FisheryRule, FisherySelector
-from wiretag.tables.__main__ import manual_page
 from wiretag.validation import coast
 from wiretag.validation.cases import CASES
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {
-    path.name: path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path.relative_to(ROOT).as_posix().removeprefix("docs/"): path.read_text(encoding="utf-8")
+    for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 }
 
 
@@ -42,11 +42,11 @@ def desk(tmp_path_factory):
     (folder / "downloads").mkdir()
     for file in (folder / "wiretag-demo/synthetic-data").iterdir():
         (folder / "downloads" / file.name).write_bytes(file.read_bytes())
-    scenario = re.search(r"```toml\n(.*?)```", PAGES["simulation.md"], re.S)[1]
+    scenario = re.search(r"```toml\n(.*?)```", PAGES["how-to/simulate.md"], re.S)[1]
     (folder / "scenario.toml").write_text(scenario, encoding="utf-8")
-    asked = re.search(r"```toml\n(.*?)```", PAGES["forecast.md"], re.S)[1]
+    asked = re.search(r"```toml\n(.*?)```", PAGES["how-to/forecast.md"], re.S)[1]
     (folder / "proposals.toml").write_text(asked, encoding="utf-8")
-    own = re.search(r"```csv\n(.*?)```", PAGES["own-data.md"], re.S)[1]
+    own = re.search(r"```csv\n(.*?)```", PAGES["how-to/escapement.md"], re.S)[1]
     (folder / "my-escapement.csv").write_text(own, encoding="utf-8")
     return folder
 
@@ -80,29 +80,24 @@ def test_settings_examples(block):
         assert wiretag.Settings.parse(values) != wiretag.Settings()
 
 
-def test_links_lead_somewhere():
-    for name, text in PAGES.items():
-        for target, _, anchor in re.findall(r"\]\(([^)#]*)(#([^)]+))?\)", text):
-            folder = ROOT if name == "README.md" else ROOT / "docs"
-            assert (folder / target).exists(), (name, target)
-            if anchor:
-                headings = re.findall(r"(?m)^#+ (.*)", PAGES[Path(target).name or name])
-                slugs = {
-                    re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
-                }
-                assert anchor in slugs, (name, target, anchor)
+@pytest.mark.parametrize("page", sorted(ROOT.glob("*.md")), ids=lambda path: path.name)
+def test_links_into_the_manual_lead_somewhere(page):
+    """The site's strict build checks those within it."""
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page.name]):
+        assert (ROOT / target).exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", PAGES[target.removeprefix("docs/")])
+            assert anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
 
 
-def test_every_public_name_and_rule_is_described():
-    for package in (wiretag, cohort, sampling, selective, simulation):
-        assert [
-            n for n in package.__all__ if f"`{n}" not in PAGES["api.md"] and n != "__version__"
-        ] == []
-    assert [name for name in FisheryRule.model_fields if name not in PAGES["settings.md"]] == []
+def test_every_key_of_a_rule_is_described():
+    assert [
+        name for name in FisheryRule.model_fields if name not in PAGES["reference/settings.md"]
+    ] == []
 
 
 def test_every_key_of_a_coast_and_every_case_is_described():
-    described = set(re.findall(r"\w+", PAGES["calibration.md"]))
+    described = set(re.findall(r"\w+", PAGES["methods/known-truth.md"]))
     models = (coast.Coast, coast.Stock, coast.Subgroup, coast.Fishery)
     assert {*CASES, *(key for model in models for key in model.model_fields)} - described == set()
 
@@ -119,15 +114,16 @@ def test_every_setting_and_finding_is_described():
     source = " ".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
     codes = set(re.findall(r'"(\w+)",\s+"(?:warning|info)",', source))
     assert len(codes) > 50
-    assert codes - set(re.findall(r"\w+", PAGES["findings.md"])) == set()
+    assert codes - set(re.findall(r"\w+", PAGES["reference/findings.md"])) == set()
 
 
-def test_the_page_of_columns_is_up_to_date():
-    assert PAGES["columns.md"] == manual_page(), "python -m wiretag.tables > docs/columns.md"
+def test_the_generated_pages_are_up_to_date():
+    for path, markdown in reference.pages().items():
+        assert path.read_text(encoding="utf-8") == markdown, "run tools/reference.py"
 
 
 def test_every_key_of_a_file_of_proposals_is_described():
     models = (proposals.Proposals, proposals.Change, proposals.Limit, proposals.Abundance)
     keys = {key for model in (*models, proposals.LargestScale) for key in model.model_fields}
-    described = set(re.findall(r"\w+", PAGES["forecast.md"]))
+    described = set(re.findall(r"\w+", PAGES["reference/scenarios.md"]))
     assert keys - described - set(FisherySelector.model_fields) == set()

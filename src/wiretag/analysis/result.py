@@ -42,7 +42,7 @@ class Analysis:
     Attributes
     ----------
     tables : mapping of str to polars.DataFrame
-        Every table, under the name of its CSV file. The manual's page Tables gives their columns.
+        Every table, under the name of its CSV file. The manual's page Columns describes them.
     groups, exploitation, cohorts, dit_groups, dit, accounting, findings : polars.DataFrame
         The main tables, as in `tables`.
     settings : Settings

@@ -120,7 +120,9 @@ def release_conditions(acronyms: Sequence[str]) -> Alternatives:
         if not definition(acronym):
             choices = describe_choices(acronym, {*definitions(), *pools()})
             raise WiretagError(f"--indicator: no indicator is called {acronym!r}. {choices}")
-        for row in (definitions()[name] for name in pools().get(acronym, [acronym])):
+        # A pool, such as SPS, may have releases of its own beside those of its parts.
+        named = (acronym, *pools().get(acronym, ()))
+        for row in (definitions()[name] for name in named if name in definitions()):
             places = [
                 any_of(f"{LOCATIONS[name]}_location_code", [start + WILDCARD for start in starts])
                 for name in ("hatcheries", "release_sites")

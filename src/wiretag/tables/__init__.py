@@ -1,4 +1,4 @@
-"""Every output table, declared once. `python -m wiretag.tables` lists them for the manual."""
+"""Every output table, declared once. The manual's page of columns is written from these."""
 
 from collections.abc import Mapping
 
