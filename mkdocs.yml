@@ -7,6 +7,7 @@ validation:
 theme:
   name: readthedocs
   highlightjs: false # it would be fetched from the network
+extra_css: [site.css]
 hooks:
   - tools/mathml.py
 nav:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
@@ -35,8 +35,11 @@ def compiled(function: Function, inline: Literal["never", "always"] = "never") -
     settings: Any = numba.config
     usual, folder = settings.CACHE_DIR, _cache_folder()
     settings.CACHE_DIR = folder or usual
+    jit = partial(numba.njit, nogil=True, inline=inline)
     try:
-        return cast("Function", numba.njit(cache=bool(folder), nogil=True, inline=inline)(function))
+        return cast("Function", jit(cache=bool(folder))(function))
+    except RuntimeError:  # Numba's own part of the folder cannot be written
+        return cast("Function", jit(cache=False)(function))
     finally:
         settings.CACHE_DIR = usual
 

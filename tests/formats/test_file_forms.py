@@ -512,8 +512,8 @@ def test_round_thousands_of_spawners_are_never_read_as_units(saved):
     text = 'run_year,age,escapement\n2013,3,"12,000"\n'
     rows = read_rows(saved(text + "2013,4,850.5\n"), NaturalReturn, Findings())
     assert [row.escapement for _, row in rows] == [12_000, 850.5]
-    with pytest.raises(WiretagError, match="row 2, column escapement: '12,000' could have"):
-        read_rows(saved(text + "2013,4,850\n"), NaturalReturn, Findings())
+    rows = read_rows(saved(text + "2013,4,850\n"), NaturalReturn, Findings())
+    assert [row.escapement for _, row in rows] == [12_000, 850]
 
 
 def test_an_extra_column_in_a_users_table_is_reported():

@@ -158,10 +158,10 @@ class Workspace:
 
     def _add_demo(self) -> None:
         folder = self.folder / f"demo-{next(self._numbers)}"
-        write_records(wiretag.generate().records, folder)
+        written = write_records(wiretag.generate().records, folder)
         with self.changing:
             self.read = self.inventory = None
-            for path in folder.glob("*.csv"):
+            for path in (each for each in written if each.suffix == ".csv"):
                 with path.open("rb") as content:
                     self.dropped.add(path.name, content, path.stat().st_size)
 

@@ -53,8 +53,8 @@ def fetch(
         Path | None, Option(metavar="DIR", help="Where to keep the published files.")
     ] = None,
     url: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Another base address of the files or the API.")
-    ] = None,
+        str, Option(metavar="ADDRESS", help="Another base address of the API or of the files.")
+    ] = RMIS_API,
 ) -> None:
     """Download releases, recoveries and strata from RMIS.
 
@@ -80,11 +80,13 @@ def fetch(
             release_conditions(acronyms),
         )
         if has_key() and not bulk:
-            get = partial(download, selection, out, url or RMIS_API)
+            get = partial(download, selection, out, url)
         else:
             cache = cache or platformdirs.user_cache_path("wiretag", appauthor=False) / "rmis"
             print(f"Using RMIS's published files, which can come to several GB. Kept in {cache}")
-            get = partial(download_in_bulk, selection, out, url or RMIS_FILES, cache)
+            get = partial(
+                download_in_bulk, selection, out, RMIS_FILES if url == RMIS_API else url, cache
+            )
         try:
             done = get(names=not no_names, strata=not no_strata, restart=restart, progress=tell)
         except KeyboardInterrupt:

@@ -24,10 +24,11 @@ def demo(
     no_report: NoReport = False,
 ) -> None:
     """Write a small synthetic data set and analyse it."""
-    from wiretag.validation.generating import RECORDS_FOLDER, generate, write_records
+    from wiretag.formats.sources import RECORDS_FOLDER
+    from wiretag.validation.generating import generate, write_records
 
     folder = out / RECORDS_FOLDER
-    write_records(generate(seed=seed).records, folder)
+    write_records(generate(seed=seed).records, out)
     print(f"Wrote synthetic RMIS files to {folder}. They describe no real fish.\n")
     analyze([folder], out=out, no_report=no_report)
 

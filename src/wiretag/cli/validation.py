@@ -18,7 +18,8 @@ def generate(
     """Write synthetic RMIS files, with the truth beside them."""
     with working(out, no_report=True) as tell:
         import wiretag
-        from wiretag.validation.generating import RECORDS_FOLDER, SETTINGS_FILE
+        from wiretag.formats.sources import RECORDS_FOLDER
+        from wiretag.validation.generating import SETTINGS_FILE
 
         tell("Following the fish", 0)
         made = wiretag.generate(coast, seed=seed)

@@ -24,7 +24,7 @@ OTHER_SUFFIXES = re.compile(
     r"\.(pdf|docx?|pptx?|md|html?|png|jpe?g|svg|r|rmd|qmd|rproj|py|ipynb|toml|json|ini|db|log)"
 )
 RUN_FILE = "run.json"
-HRJ_FOLDER = "hrj"  # the one folder within a folder of results
+HRJ_FOLDER, RECORDS_FOLDER = "hrj", "synthetic-data"  # the only ones within a folder of results
 HASHED_AT_ONCE = 2**27  # large, since each piece waits its turn for the interpreter's lock
 
 
@@ -107,7 +107,7 @@ def files_written(manifest: Mapping[str, Any]) -> dict[str, dict[str, str]]:
     return {
         name: about
         for name, about in listed.items()
-        if Path(name).name == name.removeprefix(f"{HRJ_FOLDER}/")
+        if Path(name).name == re.sub(f"^({HRJ_FOLDER}|{RECORDS_FOLDER})/", "", name)
         and isinstance(about, dict)
         and "command" in about
     }

@@ -14,6 +14,7 @@ import tomli_w
 from wiretag.analysis.folder import write_results
 from wiretag.errors import WiretagError
 from wiretag.formats.publishing import publish, write_text
+from wiretag.formats.sources import RECORDS_FOLDER
 from wiretag.validation import records
 from wiretag.validation.coast import (
     DEFAULT_COAST,
@@ -36,7 +37,6 @@ RULE_KEYS = {
     "marked_release_rate",
     "unmarked_retention_rate",
 }
-RECORDS_FOLDER = "synthetic-data"
 SETTINGS_FILE = "synthetic-settings.toml"
 MAP_NAME = "synthetic-fishery-map"
 
@@ -90,7 +90,7 @@ class VirtualCoast:
         tables[MAP_NAME] = self.settings["fishery_map"]
         settings = tomli_w.dumps({**self.settings, "fishery_map": f"{MAP_NAME}.csv"})
         details = {"command": "generate", **self._given}
-        return write_records(self.records, Path(folder) / RECORDS_FOLDER) + write_results(
+        return write_records(self.records, Path(folder)) + write_results(
             Path(folder), tables, details, {SETTINGS_FILE: partial(write_text, settings)}
         )
 
@@ -222,7 +222,10 @@ def otolith_counts(
 
 
 def write_records(records: Mapping[str, pl.DataFrame], folder: Path) -> list[Path]:
-    """The RMIS files. They get no run.json, which would keep an analysis from reading them."""
-    writers = {f"synthetic-{n.replace('_', '-')}.csv": t.write_csv for n, t in records.items()}
+    """The RMIS files, alone in a subfolder. In run.json, they would be passed over as results."""
+    writers = {
+        f"{RECORDS_FOLDER}/synthetic-{n.replace('_', '-')}.csv": t.write_csv
+        for n, t in records.items()
+    }
     about = {"wiretag_version": __version__}
     return publish(folder, writers, "synthetic.json", lambda _: about, "generate")
