@@ -48,7 +48,7 @@ def _experiment_in_words(study: Content) -> str:
     first, possible = table.row(0, named=True), table.drop_nulls("tags_needed")
     aim = f"To find a return {asked['detect']:g} times another's, with {asked['power']:.0%} power"
     if first["tags_needed"]:
-        return f"{aim}: {design(first)} take {first['tags_needed']:,} tags in each, every year."
+        return f"{aim}: {design(first)} take {first['tags_needed']:,} tags a release, every year."
     text = (
         f"{aim}: {design(first)} will not do with any number of tags, since codes that are treated "
         f"alike differ by {first['replicate_cv']:.0%}."
@@ -56,7 +56,8 @@ def _experiment_in_words(study: Content) -> str:
     if possible.is_empty():
         return text
     best = possible.sort("years", "tags_needed").row(0, named=True)
-    return f"{text} The quickest way is {design(best)}, and {best['tags_needed']:,} tags in each."
+    tags = f"{best['tags_needed']:,} tags shared among those codes"
+    return f"{text} The quickest way is {design(best)}, and {tags}."
 
 
 def _experiment(table: pl.DataFrame) -> Section:

@@ -214,10 +214,10 @@ def read_toml(file: Path) -> dict[str, Any]:
             f"{file}: cannot be opened ({error.strerror}). Check the path."
         ) from error
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise WiretagError(
-            f"{file.name}: is not valid TOML: {error}. Text needs quotes, and a Windows path "
-            "needs single quotes or forward slashes."
-        ) from error
+        hint = "Text needs quotes, and a Windows path needs single quotes or forward slashes."
+        if re.search("twice|overwrite", str(error)):
+            hint = "A heading or a key may stand only once. Edit the one that is already there."
+        raise WiretagError(f"{file.name}: is not valid TOML: {error}. {hint}") from error
 
 
 def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
