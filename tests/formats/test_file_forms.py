@@ -516,6 +516,12 @@ def test_round_thousands_of_spawners_are_never_read_as_units(saved):
     assert [row.escapement for _, row in rows] == [12_000, 850]
 
 
+def test_a_pasted_name_with_spaces_that_do_not_break():
+    rules = table([{"fishery": "WA\u00a0Area\u00a09 sport", "selective": "S"}])
+    analysis = analyze([tag("sport", 3, 4), tag("hatchery", 3)], fishery_tables=[rules])
+    assert one(analysis.recoveries(), kind="preterminal")["regulation"] == "selective"
+
+
 def test_an_extra_column_in_a_users_table_is_reported():
     rules = table([{"fishery": "WA Area 9 sport", "selective": "S", "pamphlet_page": 12}])
     analysis = analyze([tag("sport", 3, 4), tag("hatchery", 3)], fishery_tables=[rules])

@@ -22,6 +22,7 @@ MISSPELLING_LIKENESS = 0.8
 IGNORED_COLUMNS = (
     r"row|_\d+|x|v1|unnamed.*|fishery_?id|(row_?)?(id|index|number|names)|notes?|comments?|remarks?"
 )
+NO_BREAK_SPACE = "[\u00a0\u202f]"  # pasted from a web page, and not to be told from a space
 REMARKS = r"notes?|comments?|remarks?|source"
 # Read as blank, one of these would make its rule apply to everything.
 SPREADSHEET_ERROR = r"^\s*#(N/A|NAME\?|[A-Z/0]+!)\s*$"
@@ -79,7 +80,7 @@ def read_user_table(
         if (errors := rows[name].filter(rows[name].str.contains(SPREADSHEET_ERROR))).len():
             bad = BadValue(errors[0], "is a spreadsheet's error. Correct it or leave it empty")
             raise bad.located(text.name, rows["row"], rows[name])
-    rows = rows.with_columns(clean_text(pl.exclude("row")))
+    rows = rows.with_columns(clean_text(pl.exclude("row")).str.replace_all(NO_BREAK_SPACE, " "))
     if text.separator == ",":
         _check_remarks(text.name, rows, findings)
     return text, rows.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))
