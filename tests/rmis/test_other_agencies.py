@@ -180,6 +180,14 @@ def test_an_error_page_saved_as_csv_is_called_that(tmp_path, start):
             wiretag.analyze(given)
 
 
+@pytest.fixture
+def plain_strings():
+    """rdata cannot write the Arrow strings that pandas uses where pyarrow is installed."""
+    with pd.option_context("mode.string_storage", "python"):
+        yield
+
+
+@pytest.mark.usefixtures("plain_strings")
 @pytest.mark.parametrize("compression", ["gzip", "xz", "bzip2", None])
 def test_r_data_frames(tmp_path, compression):
     frames = {"rel": pd.DataFrame([WDFW | {"tag_code": 50123.0}]), "rec": pd.DataFrame(SUMS)}
@@ -190,6 +198,7 @@ def test_r_data_frames(tmp_path, compression):
     assert (code["tag_code"], code["sar"]) == ("050123", approx(0.002))
 
 
+@pytest.mark.usefixtures("plain_strings")
 def test_a_date_in_r_counts_days_from_1970(tmp_path):
     days = (datetime.date(2011, 5, 15) - datetime.date(1970, 1, 1)).days
     frame = pd.DataFrame([WDFW, WDFW | {"tag_code": "630002"}]).assign(release_date=[days, None])
