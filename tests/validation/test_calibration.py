@@ -132,5 +132,5 @@ def test_verdicts(limits, more, verdict):
 def test_bad_requests_are_refused():
     with pytest.raises(wiretag.WiretagError, match="nothing is called 'bass'"):
         wiretag.calibrate("bass")
-    with pytest.raises(wiretag.WiretagError, match="replicates must be at least 10"):
+    with pytest.raises(wiretag.WiretagError, match="replicates must be from 10 to"):
         wiretag.calibrate(replicates=2)
