@@ -37,12 +37,13 @@ def return_tables(records: Records, scope: Scope, counted: Counted) -> dict[str,
     sars = sar_columns(groups, rows, "group", summary, chosen=chosen)
     # One copy at a time, since the coast has a million of these rows.
     rows = rows.filter(OF_AGE)
-    whole = in_whole_releases(rows, scope.codes)
+    by_release = settings.expansion.basis == "release"
+    whole = in_whole_releases(rows, scope.codes) if by_release or counted.strata.height else rows
     shares = {}
     if counted.strata.height:
         counts = whole.filter("in_cohort").drop_nulls("estimated")
         shares["stock_shares"] = stock_share_table(counts, groups, counted.strata, summary)
-    rows = whole if settings.expansion.basis == "release" else rows
+    rows = whole if by_release else rows
     del whole
     by_group |= {
         "age_at_return": age_table(rows, summary),

@@ -65,12 +65,12 @@ class Shown:
             The files that were written.
         """
         given = self._content().given
-        workbook = partial(write_study, given["command"], self.summary(), self.tables)
-        others: dict[str, Writer] = {
-            "results.xlsx": workbook,
-            "report.html": lambda path: write_text(document_of(self).html(), path),
-        }
-        return write_results(Path(folder), self.tables, given, others if report else {})
+        others: dict[str, Writer] = {}
+        if report:
+            workbook = partial(write_study, given["command"], self.summary(), self.tables)
+            others["results.xlsx"] = workbook
+            others["report.html"] = lambda path: write_text(document_of(self).html(), path)
+        return write_results(Path(folder), self.tables, given, others)
 
 
 def document_of(result: Shown) -> Document:

@@ -249,10 +249,12 @@ class Workspace:
             folders, commands = self.commands()
             for command, run in self.runs.items():
                 self.written(run)
-                self.word_file(command, stock)
+                stocks = {stock}
                 if isinstance(run.result, Analysis):
-                    for other in set(stocks_by_tags(run.result.groups)[:MOST_SUMMARIES]) - {stock}:
-                        self.word_file(command, other)
+                    best = stocks_by_tags(run.result.groups)[:MOST_SUMMARIES]
+                    stocks = {stock or best[0], *best}
+                for each in stocks:
+                    self.word_file(command, each)
                 folders[run.folder] = command
             path = self.folder / f"everything-{next(self._numbers)}.zip"
             with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
