@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import polars as pl
 
-from wiretag.ctc.conventions import (
+from wiretag.conventions.ctc.conventions import (
     AS_GIVEN,
     CONVENTIONS,
     SOURCE,
@@ -16,9 +16,9 @@ from wiretag.ctc.conventions import (
     split_hrj,
     with_defaults,
 )
-from wiretag.ctc.indicators import definitions
-from wiretag.ctc.rates import rules_for_catch
-from wiretag.ctc.records import Supplied
+from wiretag.conventions.ctc.indicators import definitions
+from wiretag.conventions.ctc.rates import rules_for_catch
+from wiretag.conventions.ctc.records import Supplied
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.basins import read_basins

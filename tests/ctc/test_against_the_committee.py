@@ -6,7 +6,7 @@ from made_up import one
 
 import wiretag
 from wiretag.assumptions import Assumptions
-from wiretag.ctc.indicators import OTHER_NAMES, by_definition, definitions
+from wiretag.conventions.ctc.indicators import OTHER_NAMES, by_definition, definitions
 from wiretag.findings import Findings
 from wiretag.rmis.releases import IS_UNMARKED
 

@@ -7,8 +7,8 @@ from made_up import counted, findings, one, rate, release, table, tag
 from pytest import approx
 
 import wiretag
-from wiretag.ctc.fisheries import fisheries
-from wiretag.ctc.indicators import definitions, fits
+from wiretag.conventions.ctc.fisheries import fisheries
+from wiretag.conventions.ctc.indicators import definitions, fits
 from wiretag.tables.treaty import CATEGORIES
 
 RETURN = [escaped(age, 30) for age in (2, 3, 4, 5)]

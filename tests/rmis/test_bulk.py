@@ -14,7 +14,7 @@ from pytest import approx
 
 import wiretag
 from wiretag import WiretagError
-from wiretag.ctc.indicators import by_definition, definitions, release_conditions
+from wiretag.conventions.ctc.indicators import by_definition, definitions, release_conditions
 from wiretag.rmis.api import client
 from wiretag.rmis.api.bulk import download_in_bulk, meets
 from wiretag.rmis.api.selection import Selection

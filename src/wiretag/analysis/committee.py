@@ -12,9 +12,9 @@ from wiretag.analysis.reference import (
     year_differences,
 )
 from wiretag.assumptions import Assumptions
-from wiretag.ctc.hrj import is_hrj
-from wiretag.ctc.indicators import report_additions
-from wiretag.ctc.records import supplied_records
+from wiretag.conventions.ctc.hrj import is_hrj
+from wiretag.conventions.ctc.indicators import report_additions
+from wiretag.conventions.ctc.records import supplied_records
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.rmis.reading import Records

@@ -3,14 +3,14 @@
 import polars as pl
 
 from wiretag.analysis.batches import Batch, run_batches, stack_tables
+from wiretag.analysis.counting import Counted
 from wiretag.assumptions import Assumptions
 from wiretag.cohort.model import assumption_cvs
 from wiretag.findings import Findings
 from wiretag.groups.pairs import SIDE_COLUMNS
 from wiretag.groups.tag_codes import TAG_GROUPS
+from wiretag.quality.completeness import BROODS, FOLLOWED, judge_broods, judge_groups
 from wiretag.recoveries.cells import IS_SELECTIVE, gather_cells
-from wiretag.recoveries.completeness import BROODS, FOLLOWED, judge_broods, judge_groups
-from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
 from wiretag.schema import NUMBER, Column
 from wiretag.selective.deaths import deaths_table, with_deaths_per_tag

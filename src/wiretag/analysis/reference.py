@@ -12,8 +12,8 @@ import polars as pl
 
 from wiretag.cohort.model import natural_mortality
 from wiretag.cohort.reconstruction import Grid, Survival, reconstruct
-from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries
-from wiretag.ctc.hrj import MOST_AGES
+from wiretag.conventions.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries
+from wiretag.conventions.ctc.hrj import MOST_AGES
 from wiretag.estimates.calendar_years import FEWEST_AGES, FEWEST_ESTIMATED_TAGS
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import HOME, UNMAPPED

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from wiretag.analysis.accounting import counted_recoveries
+from wiretag.analysis.counting import Counted
 from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
 from wiretag.assumptions import Assumptions
-from wiretag.ctc.fisheries import fisheries
-from wiretag.ctc.hrj import HRJ, file_name, hrj_text
-from wiretag.ctc.indicators import definitions
+from wiretag.conventions.ctc.fisheries import fisheries
+from wiretag.conventions.ctc.hrj import HRJ, file_name, hrj_text
+from wiretag.conventions.ctc.indicators import definitions
 from wiretag.formats.publishing import Writer, write_text
 from wiretag.formats.sources import HRJ_FOLDER
 from wiretag.groups.stocks import one_stock, stock_names
-from wiretag.recoveries.accounting import counted_recoveries
-from wiretag.recoveries.counting import Counted
 from wiretag.settings.model import Settings
 
 if TYPE_CHECKING:

@@ -2,12 +2,12 @@
 
 import polars as pl
 
+from wiretag.analysis.counting import Counted
 from wiretag.estimates.places import area_table, month_table, site_table, stock_share_table
 from wiretag.estimates.returns import OF_AGE, age_table, sar_columns, tag_code_table
 from wiretag.groups.details import release_details
 from wiretag.groups.scope import Scope
 from wiretag.recoveries.by_code import by_tag_code, in_whole_releases
-from wiretag.recoveries.counting import Counted
 from wiretag.rmis.reading import Records
 from wiretag.uncertainty.summary import Summary
 
@@ -31,7 +31,9 @@ def return_tables(records: Records, scope: Scope, counted: Counted) -> dict[str,
     """These tables, and as `groups` the SARs of each `group`."""
     settings, groups = counted.assumptions.settings, counted.groups
     summary, chosen = Summary(settings.uncertainty.confidence), bool(settings.sar.fisheries)
-    rows = by_tag_code(counted, scope)
+    rows = by_tag_code(
+        counted.tallies, counted.code_sums, counted.entries, scope, counted.assumptions
+    )
     codes = selected_codes(records, scope, counted)
     by_group = {"tag_codes": tag_code_table(codes, rows, summary, chosen=chosen)}
     sars = sar_columns(groups, rows, "group", summary, chosen=chosen)

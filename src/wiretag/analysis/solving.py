@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from wiretag.analysis.batches import Batch
+from wiretag.analysis.counting import Counted
 from wiretag.assumptions import Assumptions
 from wiretag.cohort.model import Solution, assumption_cvs
 from wiretag.errors import WiretagError
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.recoveries.cells import holds, sums_by_key
-from wiretag.recoveries.counting import Counted
 from wiretag.schema import NUMBER, ROW, TEXT, Column, Table
 from wiretag.selective.forward import BothMarks, with_single_index
 from wiretag.settings.model import Settings

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from wiretag.analysis.accounting import auxiliary_rows, counted_recoveries
+from wiretag.analysis.counting import Counted
 from wiretag.assumptions import MIXED_BAG, Assumptions, Row, as_text, rule_rows
 from wiretag.fisheries.maps import ESCAPEMENT, FISHERY_KEY, IS_CATCH
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
-from wiretag.recoveries.accounting import auxiliary_rows, counted_recoveries
 from wiretag.recoveries.cells import CELLS
-from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import SEEN
 from wiretag.report.headlines import FEW_ESCAPED, TOO_FEW_TAGS
 from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, Column, Table

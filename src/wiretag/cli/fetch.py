@@ -62,7 +62,7 @@ def fetch(
     files that RMIS publishes. After an interruption, the same command resumes.
     """
     with working(out, no_report=True) as tell:
-        from wiretag.ctc.indicators import release_conditions
+        from wiretag.conventions.ctc.indicators import release_conditions
         from wiretag.rmis.api.bulk import download_in_bulk
         from wiretag.rmis.api.client import has_key
         from wiretag.rmis.api.download import download

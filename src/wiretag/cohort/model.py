@@ -21,8 +21,8 @@ from wiretag.cohort.reconstruction import (
 )
 from wiretag.cohort.sublegal import Exposure, Shakers, unpooled_deaths
 from wiretag.fisheries.maps import KIND, STRAYS
+from wiretag.quality.completeness import WITHHELD
 from wiretag.recoveries.cells import holds
-from wiretag.recoveries.completeness import WITHHELD
 from wiretag.settings.model import Cohort, Settings
 from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.noise import Noise

@@ -10,7 +10,7 @@ from wiretag.cohort.incidental import RATED_CELLS, numbers, with_cells, with_rat
 from wiretag.errors import WiretagError
 from wiretag.fisheries.maps import FISHERY_KEY, KIND
 from wiretag.messages import as_ranges
-from wiretag.recoveries.completeness import BROOD, WITHHELD
+from wiretag.quality.completeness import BROOD, WITHHELD
 from wiretag.recoveries.tallies import MID_YEAR, MID_YEAR_MONTH
 from wiretag.schema import FLAG, NUMBER, ROW, Column, Table
 from wiretag.settings.fields import matching

@@ -8,8 +8,8 @@ import polars as pl
 from wiretag.cohort.forward import step_forward
 from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
 from wiretag.fisheries.maps import IS_CATCH, KIND
+from wiretag.quality.completeness import BROOD
 from wiretag.recoveries.cells import holds
-from wiretag.recoveries.completeness import BROOD
 from wiretag.settings.model import Settings
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import PROJECTED

@@ -89,7 +89,9 @@ def compare(
     settings = counted.assumptions.settings
     confidence, chosen = settings.uncertainty.confidence, bool(settings.sar.fisheries)
     pooled = pl.col("fishery").is_in(list(settings.pool))
-    rows = by_tag_code(counted, scope).with_columns(
+    rows = by_tag_code(
+        counted.tallies, counted.code_sums, counted.entries, scope, counted.assumptions
+    ).with_columns(
         area=pl.coalesce(pl.when(pooled).then("fishery"), "region", "fishery").cast(pl.String)
     )
     listed = selected_codes(records, scope, counted)

@@ -9,8 +9,8 @@ from wiretag.cohort.model import Solution, step_starts
 from wiretag.estimates.limits import ANYWHERE, AT_SEA, RUN, TERMINAL, GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
+from wiretag.quality.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
 from wiretag.recoveries.cells import holds
-from wiretag.recoveries.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
 from wiretag.settings.model import Cohort
 from wiretag.tables.analysis import PROJECTED
 from wiretag.uncertainty.intervals import LimitTerms

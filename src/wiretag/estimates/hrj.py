@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.model import Solution
-from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries, fishery_number
-from wiretag.ctc.hrj import BLOCKS, HRJ
+from wiretag.conventions.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisheries, fishery_number
+from wiretag.conventions.ctc.hrj import BLOCKS, HRJ
 from wiretag.fisheries.maps import IS_CATCH
-from wiretag.recoveries.completeness import LAST_AGE_SEEN
+from wiretag.quality.completeness import LAST_AGE_SEEN
 from wiretag.sums import sum_of
 
 KEY = ["stock", "brood_year", "age"]

@@ -12,8 +12,8 @@ import polars as pl
 
 from wiretag.cohort.model import Solution
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, UNMAPPED
+from wiretag.quality.completeness import years_followed
 from wiretag.recoveries.cells import CELLS
-from wiretag.recoveries.completeness import years_followed
 from wiretag.recoveries.strata import MOST_UNSAMPLED_ODDS, UNSAMPLED_ODDS
 from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.schema import NUMBER, Column, Table

@@ -10,8 +10,8 @@ from wiretag.cohort.reconstruction import Cohorts
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.scope import Indicated
+from wiretag.quality.completeness import LAST_AGE_SEEN
 from wiretag.recoveries.cells import IS_SELECTIVE, holds, sums_by_key
-from wiretag.recoveries.completeness import LAST_AGE_SEEN
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Index, Quantity, membership, reciprocal, stack

@@ -5,9 +5,9 @@ import polars as pl
 from wiretag.estimates.returns import share_columns
 from wiretag.fisheries.areas import state_and_country
 from wiretag.formats.values import map_distinct
+from wiretag.quality.completeness import WITHHELD
 from wiretag.recoveries.by_code import AMOUNTS, CAUGHT, add_by
 from wiretag.recoveries.cells import holds
-from wiretag.recoveries.completeness import WITHHELD
 from wiretag.schema import CODE
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from wiretag.cohort.model import Solution
-from wiretag.ctc.fisheries import fisheries
+from wiretag.conventions.ctc.fisheries import fisheries
 from wiretag.estimates.calendar_years import IS_DOUBLE_INDEX, CalendarYears, any_group
 from wiretag.estimates.limits import CAUGHT, GroupLimits
 from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND

@@ -13,8 +13,8 @@ from wiretag.cohort.model import Solution
 from wiretag.cohort.reconstruction import Survival
 from wiretag.errors import WiretagError
 from wiretag.fisheries.maps import FISHERY_KEY, IS_CATCH
+from wiretag.quality.completeness import FIRST_AGE_SEEN
 from wiretag.recoveries.cells import holds
-from wiretag.recoveries.completeness import FIRST_AGE_SEEN
 from wiretag.uncertainty.quantity import Floats, Quantity, reciprocal
 
 ASSUMED = (

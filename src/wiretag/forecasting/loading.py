@@ -7,6 +7,7 @@ from functools import partial
 import polars as pl
 
 from wiretag.analysis.batches import Batch, run_batches
+from wiretag.analysis.counting import Counted
 from wiretag.analysis.pipeline import read_and_count
 from wiretag.analysis.solving import model_of, solve, solve_stock
 from wiretag.cohort.model import Solution
@@ -19,7 +20,6 @@ from wiretag.forecasting.recruitment import fit_ricker, recruit_table, spawners_
 from wiretag.formats.opening import Input
 from wiretag.groups.scope import Indicated, Scope
 from wiretag.messages import Progress
-from wiretag.recoveries.counting import Counted
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
 from wiretag.settings.rules import FisheryRule, Spawners, rows_by_year

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from wiretag.assumptions import Assumptions
-from wiretag.ctc.records import NOMINAL
+from wiretag.conventions.ctc.records import NOMINAL
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.groups.pairs import (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from wiretag.assumptions import Assumptions
-from wiretag.ctc.fisheries import OUTSIDE
+from wiretag.conventions.ctc.fisheries import OUTSIDE
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import HOME, IS_CATCH, KIND

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from wiretag.assumptions import Assumptions
 from wiretag.fisheries.maps import IS_CATCH, STRAYS
 from wiretag.groups.scope import Scope
 from wiretag.recoveries.cells import stratum_of_tally
-from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import CODE_SUMS, SEEN, TALLIES
 from wiretag.sampling.variance import with_total_error
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, Column, Table
@@ -42,18 +42,24 @@ BY_CODE = Table(
 CAUGHT = pl.col("caught")
 
 
-def by_tag_code(counted: Counted, scope: Scope) -> pl.DataFrame:
+def by_tag_code(
+    tallies: pl.DataFrame,
+    code_sums: pl.DataFrame,
+    entries: pl.DataFrame,
+    scope: Scope,
+    assumptions: Assumptions,
+) -> pl.DataFrame:
     """The table `BY_CODE`."""
-    assumptions, outcome = counted.assumptions, pl.col("counted_as")
+    outcome = pl.col("counted_as")
     picked = assumptions.settings.sar.fisheries
     chosen = assumptions.fisheries.selector("sar.fisheries", picked) if picked else pl.lit(False)
     is_jack = (pl.col("species") == "chinook") & (pl.col("age") == pl.col("first_age"))
     amounts = ("observed", "estimated", "sampling_variance", "in_hand")
     tallies = (
-        counted.tallies.lazy()
+        tallies.lazy()
         .filter(
             outcome.is_in([*SEEN, "jack", "below_first_age"]),
-            pl.lit(counted.groups["selected"]).gather("group"),
+            pl.lit(scope.groups["selected"]).gather("group"),
         )
         .select(
             *("tally", "entry", "group", "age", "catch_year", "location", "has_estimate"),
@@ -70,12 +76,12 @@ def by_tag_code(counted: Counted, scope: Scope) -> pl.DataFrame:
         )
         .collect()
     )
-    sites = counted.entries.select(
+    sites = entries.select(
         "entry", pl.col("tag_code").cast(CODE), recovery_location_name=pl.col("site").cast(CODE)
     )
     rows = pl.concat(
         [
-            counted.code_sums.join(tallies.drop(amounts), on="tally"),
+            code_sums.join(tallies.drop(amounts), on="tally"),
             tallies.join(sites, on="entry"),
         ],
         how="diagonal",

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from wiretag.fisheries.maps import FISHERY_KEY
+from wiretag.quality.completeness import years_followed
 from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
-from wiretag.recoveries.completeness import years_followed
 from wiretag.recoveries.strata import unsampled_odds
 from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.selective.equations import mse_limits

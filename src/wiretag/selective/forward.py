@@ -21,8 +21,8 @@ from wiretag.cohort.incidental import (
 from wiretag.cohort.model import Model, Solution
 from wiretag.groups.pairs import partner_links
 from wiretag.groups.tag_codes import TAG_GROUPS
+from wiretag.quality.completeness import WITHHELD
 from wiretag.recoveries.cells import CELL_KEY, IS_SELECTIVE, Recovered, holds, sums_by_key
-from wiretag.recoveries.completeness import WITHHELD
 from wiretag.schema import ROW, Column
 from wiretag.selective import equations
 from wiretag.uncertainty.noise import Noise

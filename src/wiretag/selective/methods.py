@@ -8,8 +8,8 @@ import polars as pl
 
 from wiretag.cohort.incidental import rate
 from wiretag.fisheries.maps import IS_CATCH
+from wiretag.quality.completeness import WITHHELD
 from wiretag.recoveries.cells import IS_SELECTIVE, holds
-from wiretag.recoveries.completeness import WITHHELD
 from wiretag.selective import equations
 from wiretag.selective.paired import Pairs
 from wiretag.settings.fields import matching

@@ -11,8 +11,8 @@ from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.pairs import partner_links
 from wiretag.groups.tag_codes import HAS_PARTNER
+from wiretag.quality.completeness import WITHHELD
 from wiretag.recoveries.cells import IS_SELECTIVE, holds
-from wiretag.recoveries.completeness import WITHHELD
 from wiretag.selective import equations
 from wiretag.selective.forward import Forward
 from wiretag.settings.fields import matching

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, US_STRAYS
+from wiretag.conventions.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, US_STRAYS
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.formats.encoding import declared_encoding

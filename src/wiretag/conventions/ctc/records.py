@@ -6,10 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
-from wiretag.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, numbered_place
-from wiretag.ctc.hrj import is_hrj, read_hrj_files
-from wiretag.ctc.indicators import definition, home_of
-from wiretag.ctc.tables import Tables, open_tables
+from wiretag.conventions.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, numbered_place
+from wiretag.conventions.ctc.hrj import is_hrj, read_hrj_files
+from wiretag.conventions.ctc.indicators import definition, home_of
+from wiretag.conventions.ctc.tables import Tables, open_tables
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.rmis.reading import Records, read

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from wiretag.ctc.fisheries import fishery_number, names_by_number
-from wiretag.ctc.tables import WEIGHTED, Tables
+from wiretag.conventions.ctc.fisheries import fishery_number, names_by_number
+from wiretag.conventions.ctc.tables import WEIGHTED, Tables
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH

@@ -7,16 +7,16 @@ from typing import Self
 
 import polars as pl
 
-from wiretag.ctc.fisheries import (
+from wiretag.conventions.ctc.fisheries import (
     CANADIAN_STRAYS,
     ESCAPED,
     CommitteeFisheries,
     fisheries,
     names_by_number,
 )
-from wiretag.ctc.hrj import hrj_files, is_hrj, read_hrj_files
-from wiretag.ctc.indicators import Indicators, read_code_lists
-from wiretag.ctc.tables import Tables, read_tables
+from wiretag.conventions.ctc.hrj import hrj_files, is_hrj, read_hrj_files
+from wiretag.conventions.ctc.indicators import Indicators, read_code_lists
+from wiretag.conventions.ctc.tables import Tables, read_tables
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.settings.auxiliary import AUXILIARY

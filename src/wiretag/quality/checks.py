@@ -8,7 +8,7 @@ from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings, Severity
 from wiretag.fisheries.maps import IS_CATCH, UNMAPPED
-from wiretag.recoveries.completeness import HOW_TO_GIVE
+from wiretag.quality.completeness import HOW_TO_GIVE
 from wiretag.settings.rulebook import SELECTED_COLUMNS
 from wiretag.tables.analysis import FEW_TAGS
 

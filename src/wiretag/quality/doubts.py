@@ -7,7 +7,7 @@ import polars as pl
 
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import HOME, IS_CATCH, KIND
-from wiretag.recoveries.completeness import WITHHELD
+from wiretag.quality.completeness import WITHHELD
 from wiretag.schema import YEARS
 from wiretag.settings.model import Cohort
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from wiretag.analysis.counting import Counted
 from wiretag.assumptions import Assumptions
-from wiretag.recoveries.counting import Counted
 from wiretag.recoveries.tallies import REASON, REASONS, TALLY_KEY, reason, tally_keys
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import COUNTED_RECOVERIES

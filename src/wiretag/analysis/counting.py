@@ -9,11 +9,11 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.groups.pairs import review_pairs
 from wiretag.groups.scope import Scope
-from wiretag.recoveries import checks
+from wiretag.quality import checks
+from wiretag.quality.completeness import BROODS, find_brood_ends, judge_broods, judge_groups
+from wiretag.quality.doubts import find_doubts
 from wiretag.recoveries.auxiliary import apply_auxiliary
 from wiretag.recoveries.cells import Recovered, gather_cells
-from wiretag.recoveries.completeness import BROODS, find_brood_ends, judge_broods, judge_groups
-from wiretag.recoveries.doubts import find_doubts
 from wiretag.recoveries.strata import fishery_years, prepare_strata, report_strata, report_unsampled
 from wiretag.recoveries.tallies import SEEN, add_up, screen, tally, within_years
 from wiretag.rmis.reading import Records

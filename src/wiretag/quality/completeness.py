@@ -2,14 +2,14 @@
 
 import polars as pl
 
-from wiretag.ctc.fisheries import OUTSIDE
+from wiretag.conventions.ctc.fisheries import OUTSIDE
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import ESCAPEMENT
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY, TAG_GROUPS
 from wiretag.messages import as_ranges
+from wiretag.quality.unreported import unreported_years
 from wiretag.recoveries.tallies import SEEN
-from wiretag.recoveries.unreported import unreported_years
 from wiretag.rmis.codes import SPECIES
 from wiretag.schema import COUNT, FLAG, TEXT, YEARS, Column
 from wiretag.settings.model import Cohort

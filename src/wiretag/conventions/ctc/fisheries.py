@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 
 import polars as pl
 
-from wiretag.ctc.indicators import DATA, in_home_waters
+from wiretag.conventions.ctc.indicators import DATA, in_home_waters
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import (

@@ -1,0 +1,1 @@
+"""Which years can be relied on, and what to doubt."""
