@@ -39,6 +39,8 @@ def folder(analysis, tmp_path_factory):
 
 
 def saved(page, chart, kind):
+    # Chromium drops a page's eleventh download within a second, which no reader could reach.
+    page.wait_for_timeout(110)
     with page.expect_download() as download:
         page.click(f"#{chart} >> text=Save {kind}")
     return download.value.suggested_filename, download.value.path().read_bytes()
