@@ -11,15 +11,25 @@ from wiretag.schema import COUNT, TEXT, Column, Table
 Severity = Literal["warning", "info"]
 
 SAMPLE_SIZE = 5
-# The warnings that can move a result furthest come first, by the starts of their codes: records
-# that are missing, then escapement that is, then catch, and last the columns that are.
+# The findings that can move a result furthest come first, and the columns that are missing last.
 GRAVEST_FIRST = (
-    *("file_", "years_absent", "recovery_no_", "tag_code_", "records_stop", "species_", "cells_"),
-    *("escapement_missing", "escapement_unexpanded", "escapement_not_", "escapement_collapsed"),
-    *("carcasses_", "rate_above_one", "not_converged", "estimate_outlier", "catch_not_reported"),
-    *("auxiliary_", "unsampled_", "blank_estimate", "unmapped_", "unmarked_without", "few_tags"),
+    # Records are missing.
+    *("file_is_html", "file_skipped", "file_truncated", "years_absent", "recovery_no_release"),
+    *("recovery_no_year_or_fishery", "tag_code_ambiguous", "tag_code_damaged"),
+    *("tag_code_zeros_restored", "records_stop", "species_as_asked", "species_from_recoveries"),
+    "cells_unread",
+    # Escapement is missing, or a result is in doubt.
+    *("escapement_missing", "escapement_unexpanded", "escapement_not_reported"),
+    *("escapement_collapsed", "carcasses_unexpanded", "rate_above_one", "not_converged"),
+    *("estimate_outlier", "catch_not_reported", "auxiliary_blank", "auxiliary_no_release"),
+    *("auxiliary_precision_left_out", "auxiliary_repeated", "auxiliary_shared"),
+    *("auxiliary_site_unmatched", "auxiliary_used"),
+    # Catch is missing.
+    *("unsampled_catch", "unsampled_imputed", "blank_estimate", "unmapped_fishery"),
+    *("unmarked_without_partner", "few_tags"),
 )
-SLIGHTEST = ("column_missing",)
+RANKS = {code: rank for rank, code in enumerate(GRAVEST_FIRST, -len(GRAVEST_FIRST))}
+RANKS["column_missing"] = 1
 FINDINGS = Table(
     "findings",
     "Problems in the data, and what was done about each.",
@@ -105,8 +115,5 @@ class Findings:
 
     def table(self) -> pl.DataFrame:
         """One row per finding: warnings first, and of those the gravest."""
-        table = pl.DataFrame(self.rows, schema=FINDINGS.schema, orient="row")
-        code = pl.col("code")
-        known = (pl.when(code.str.starts_with(s)).then(n) for n, s in enumerate(GRAVEST_FIRST))
-        rank = pl.coalesce(*known, len(GRAVEST_FIRST) + code.is_in(SLIGHTEST).cast(pl.Int32))
-        return table.sort(pl.col("severity") != "warning", rank, "code", maintain_order=True)
+        rows = sorted(self.rows, key=lambda r: (r[1] != "warning", RANKS.get(r[0], 0), r[0]))
+        return pl.DataFrame(rows, schema=FINDINGS.schema, orient="row")

@@ -117,6 +117,7 @@ def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
         *(column(f"ratio_{name}", getattr(found, name)) for name in ("se", "low", "high")),
         column("p", found.p),
         note=pl.concat_str(notes, separator=" ", ignore_nulls=True).replace("", None),
+        incomplete=pl.col("unfinished") | pl.col("uneven_escapement"),
     )
 
 
@@ -127,7 +128,7 @@ def _distribution(shares: pl.DataFrame) -> pl.DataFrame:
         shares.group_by(*CONTRAST, "brood_year")
         .agg(
             pl.col("broods", "^(reference_)?(codes|recoveries)$").max(),
-            pl.col("note").sort_by("broods").last(),
+            pl.col("note", "incomplete").sort_by("broods").last(),
             order=pl.col("first_share").first() - 0.5,
             p=(p * pl.len() / pl.int_range(1, pl.len() + 1)).min(),
             overlap=1 - (pl.col("gap").first() / 2),
@@ -149,7 +150,7 @@ def comparison_table(
     """The `COMPARISONS`. A contrast with no brood to go by has one empty row, which says why."""
     contrasts, pairs = pair_sides(sides.table, references)
     rows = _by_measure(pairs, sides, measures).rename({"brood_year": "year"})
-    parts = [COMPARISONS.empty().with_columns(order=0.0)]
+    parts = [COMPARISONS.empty().with_columns(order=0.0, incomplete=False)]
     if rows.height:
         sound = pl.col("even") & ~pl.col("unfinished")
         pooled = rows.filter(sound | ~sound.any().over(*CONTRAST, *MEASURE))
@@ -169,6 +170,7 @@ def comparison_table(
             fishery=pl.lit(ALL),
             brood_year=pl.lit(ALL),
             broods=0,
+            incomplete=False,
             order=0.0,
         )
     )

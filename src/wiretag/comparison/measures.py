@@ -11,10 +11,11 @@ from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
 from wiretag.recoveries.by_code import CAUGHT
 from wiretag.recoveries.cells import holds
 from wiretag.tables.analysis import ALL
+from wiretag.tables.statuses import LACKING_ESCAPEMENT, sar_flagged
 from wiretag.uncertainty.quantity import Floats
 
 CATCH_SHARE = "catch_share"
-LACKS_ESCAPEMENT = pl.col("sar_flag").str.contains("escapement").fill_null(False)
+LACKS_ESCAPEMENT = sar_flagged(*LACKING_ESCAPEMENT)
 AT_SEA = pl.col("kind") == "preterminal"
 # The CV beyond chance between codes of one brood, site, month and mark: the median of the coast's
 # Chinook stocks that have at least 20 such replicates.

@@ -17,6 +17,7 @@ from wiretag.comparison.ratios import (
     stock_variance,
 )
 from wiretag.tables.analysis import ALL
+from wiretag.tables.statuses import Status, sar_flagged
 from wiretag.uncertainty.quantity import Floats, Index, Matrix, membership, reciprocal
 
 FAMILY = ["by", "species", "stock"]
@@ -59,7 +60,7 @@ def form_sides(
         "stock",
         "brood_year",
         listed=1.0,
-        unfinished=pl.col("sar_flag").str.contains("unfinished").fill_null(False),
+        unfinished=sar_flagged(Status.UNFINISHED),
         lacking=LACKS_ESCAPEMENT,
         unmarked=pl.col("mark") == "unmarked",
     )

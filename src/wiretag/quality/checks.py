@@ -11,15 +11,16 @@ from wiretag.fisheries.maps import IS_CATCH, UNMAPPED
 from wiretag.quality.completeness import HOW_TO_GIVE
 from wiretag.settings.rulebook import SELECTED_COLUMNS
 from wiretag.tables.analysis import FEW_TAGS
+from wiretag.tables.statuses import Status
 
-STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
-    "no_recoveries": (
+STATUS_FINDINGS: dict[Status, tuple[str, Severity, str, str]] = {
+    Status.NO_RECOVERIES: (
         "group_without_recoveries",
         "info",
         "Groups have no recoveries that can be counted.",
         "Listed, with no estimates.",
     ),
-    "no_escapement": (
+    Status.NO_ESCAPEMENT: (
         "escapement_missing",
         "warning",
         "Groups have little or no escapement, or none reported for their first year, so "
@@ -27,7 +28,7 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "Their rates are left empty. ser_bound is the most that the simple rate can be. "
         + HOW_TO_GIVE,
     ),
-    "unexpanded_escapement": (
+    Status.UNEXPANDED_ESCAPEMENT: (
         "escapement_unexpanded",
         "warning",
         "Too many of these groups' escapement tags have no estimate.",
@@ -35,7 +36,7 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "add a table of stock, run_year, site and expansion with --escapement, or fill in "
         "escapement_to_fill.csv.",
     ),
-    "projected": (
+    Status.PROJECTED: (
         "brood_projected",
         "warning",
         "Broods are incomplete: older fish are still to return or to be reported.",
@@ -43,7 +44,7 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "maturation with no further fishing. Their simple rates cover only the ages seen, and they "
         "are left out of averages.",
     ),
-    "unfinished": (
+    Status.UNFINISHED: (
         "brood_unfinished",
         "warning",
         "Broods are incomplete, and have no complete brood, maturation rates or mature fish to "
@@ -51,21 +52,21 @@ STATUS_FINDINGS: dict[str, tuple[str, Severity, str, str]] = {
         "Left unfinished: abundance is too low and rates too high. Give maturation under "
         "[[stock]], or set cohort.last_run_year if later years were downloaded and held no tags.",
     ),
-    "late_start": (
+    Status.LATE_START: (
         "brood_starts_late",
         "warning",
         "The files begin after these broods had entered fisheries.",
         "Rates at the ages seen hold, but brood totals lack the earlier years and are left out of "
         "averages.",
     ),
-    "no_life_history": (
+    Status.NO_LIFE_HISTORY: (
         "no_life_history",
         "info",
         "Groups are of a species other than Chinook and coho.",
         "Their smolt-to-adult return and their catch by fishery are given. Exploitation rates and "
         "cohorts are left empty.",
     ),
-    "not_converged": (
+    Status.NOT_CONVERGED: (
         "not_converged",
         "warning",
         "Sublegal deaths and cohort sizes did not settle on each other.",

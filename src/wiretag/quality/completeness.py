@@ -15,19 +15,15 @@ from wiretag.schema import COUNT, FLAG, TEXT, YEARS, Column
 from wiretag.settings.model import Cohort
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import GROUPS
+from wiretag.tables.statuses import HAS_RATES, Status, listing, status_is
+from wiretag.tables.statuses import WITHHELD as WITHHELD
+from wiretag.uncertainty.quantity import Mask
 
-WITHHELD = (
-    "no_recoveries",
-    "no_escapement",
-    "unexpanded_escapement",
-    "not_converged",
-    "no_life_history",
-)
 HOW_TO_GIVE = "To give it yourself, fill in escapement_to_fill.csv and add it with --escapement."
 BROOD = ["series", "brood_year"]
 LAST_AGE_SEEN = pl.min_horizontal("end_age", "last_age")
 FIRST_AGE_SEEN = (
-    pl.when(pl.col("status") == "late_start")
+    pl.when(status_is(Status.LATE_START))
     .then(pl.col("first_year") - pl.col("brood_year"))
     .otherwise("first_age")
 )
@@ -46,6 +42,7 @@ FOLLOWED = TAG_GROUPS.extended(
     Column("years_missing", pl.List(YEARS), "Its run years that lack their escapement"),
     Column("escapement_missing", FLAG, "Whether most of it came in or after a year without any"),
 )
+
 COUNTS = [
     *GROUPS.pick("recoveries", "fishery_recoveries", "unexpanded_tags"),
     Column("escapement_tags", COUNT, "Observed recoveries in the escapement, with an estimate"),
@@ -302,33 +299,32 @@ def judge_groups(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
         pl.Int32
     )
     conditions = {
-        "no_recoveries": pl.col("oldest_seen").is_null(),
-        "no_life_history": ~HAS_LIFE_HISTORY,
-        "unexpanded_escapement": blank > settings.most_unexpanded_share * (blank + expanded),
-        "no_escapement": pl.col("escapement_missing")
+        Status.NO_RECOVERIES: pl.col("oldest_seen").is_null(),
+        Status.NO_LIFE_HISTORY: ~HAS_LIFE_HISTORY,
+        Status.UNEXPANDED_ESCAPEMENT: blank > settings.most_unexpanded_share * (blank + expanded),
+        Status.NO_ESCAPEMENT: pl.col("escapement_missing")
         | (pl.col("escapement_share").fill_nan(0) == 0)
         | (pl.col("escapement_share") < settings.least_escapement_share),
-        "unfinished": pl.col("end_age") < pl.col("last_age"),
-        "late_start": pl.col("first_year") - pl.col("brood_year")
+        Status.UNFINISHED: pl.col("end_age") < pl.col("last_age"),
+        Status.LATE_START: pl.col("first_year") - pl.col("brood_year")
         > pl.col("first_age") + years_spared,
     }
     year_without = pl.col("years_missing").list.min() <= pl.col("last_year")
     too_low = {
-        "no_recoveries": conditions["no_recoveries"],
-        "unfinished": pl.col("last_year") - pl.col("brood_year") < pl.col("last_age"),
-        "late_start": conditions["late_start"],
-        "no_escapement": conditions["no_escapement"] | year_without,
-        "unexpanded_escapement": conditions["unexpanded_escapement"],
+        Status.NO_RECOVERIES: conditions[Status.NO_RECOVERIES],
+        Status.UNFINISHED: pl.col("last_year") - pl.col("brood_year") < pl.col("last_age"),
+        Status.LATE_START: conditions[Status.LATE_START],
+        Status.NO_ESCAPEMENT: conditions[Status.NO_ESCAPEMENT] | year_without,
+        Status.UNEXPANDED_ESCAPEMENT: conditions[Status.UNEXPANDED_ESCAPEMENT],
     }
-    flags = (pl.when(holds).then(pl.lit(name)) for name, holds in too_low.items())
     return (
         groups.join(totals, on="group", how="left", maintain_order="left")
         .with_columns(pl.col([column.name for column in COUNTS]).fill_null(0))
         .with_columns(
-            sar_flag=pl.concat_str(flags, separator=" ", ignore_nulls=True).replace("", None),
+            sar_flag=listing(too_low),
             status=pl.coalesce(
                 *(pl.when(holds).then(pl.lit(name)) for name, holds in conditions.items()),
-                pl.lit("complete"),
+                pl.lit(Status.COMPLETE),
             ),
         )
     )
@@ -344,3 +340,37 @@ def judge_broods(groups: pl.DataFrame, cells: pl.DataFrame, settings: Cohort) ->
     )
     judged = judge_groups(pooled, cells.with_columns(group=first.gather(cells["group"])), settings)
     return groups.with_columns(brood_status=judged["status"].gather(first))
+
+
+def with_projected(groups: pl.DataFrame, finished: Mask) -> pl.DataFrame:
+    """The statuses once the model has `finished` some of the unfinished broods.
+
+    One that it could not finish, and that was cut short by a year without escapement, lacks that.
+    """
+    cut_short = pl.col("brood_year") + pl.col("end_age") < pl.col("last_year")
+    return groups.with_columns(
+        status=pl.when(pl.Series(finished))
+        .then(pl.lit(Status.PROJECTED))
+        .when(cut_short, status_is(Status.UNFINISHED))
+        .then(pl.lit(Status.NO_ESCAPEMENT))
+        .otherwise("status")
+    )
+
+
+def with_unsettled(groups: pl.DataFrame, unsettled: Mask) -> pl.DataFrame:
+    """The statuses once the model has found which cohorts do not settle."""
+    if not unsettled.any():
+        return groups
+    return _set_where(groups, HAS_RATES & pl.Series(unsettled), Status.NOT_CONVERGED)
+
+
+def with_only(groups: pl.DataFrame, needed: pl.Expr) -> pl.DataFrame:
+    """The statuses for a model that is given the cells of the `needed` groups alone."""
+    return _set_where(groups, ~needed, Status.NO_RECOVERIES)
+
+
+def _set_where(groups: pl.DataFrame, where: pl.Expr, status: Status) -> pl.DataFrame:
+    return groups.with_columns(
+        pl.when(where).then(pl.lit(status)).otherwise(name).alias(name)
+        for name in ("status", "brood_status")
+    )

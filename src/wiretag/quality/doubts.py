@@ -7,9 +7,9 @@ import polars as pl
 
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import HOME, IS_CATCH, KIND
-from wiretag.quality.completeness import WITHHELD
 from wiretag.schema import YEARS
 from wiretag.settings.model import Cohort
+from wiretag.tables.statuses import WITHHELD, Doubt, Status, listing
 
 # Carcasses are never all found, so this many tags that each stand for one fish were not expanded.
 FEWEST_CARCASSES = 3
@@ -28,23 +28,23 @@ LEAST_SHARE_OF_CATCH = 0.25  # that a group had in a year, for the year to matte
 
 FISH, TAGS = pl.col("estimated"), pl.col("observed")
 MESSAGES = {
-    "carcasses_unexpanded": (
+    Doubt.CARCASSES_UNEXPANDED: (
         "Tags from spawning grounds each stand for exactly one fish, so they were probably not "
         "expanded.",
         "Counted as they are, so escapement is too low and rates too high. Add a table of stock, "
         "run_year, site and expansion with --escapement.",
     ),
-    "estimate_outlier": (
+    Doubt.ESTIMATE_OUTLIER: (
         "One recovery stands for far more fish than the rest of its group.",
         "Counted as it is. Check it in counted_recoveries.csv (--recoveries); correct the record, "
         "or leave its code out with --exclude-tag-code.",
     ),
-    "escapement_collapsed": (
+    Doubt.ESCAPEMENT_COLLAPSED: (
         "Escapement is a small part of the stock's usual, though its catch is not.",
         "Counted as it is. If some was not reported, rates are too high; give it with "
         "--escapement.",
     ),
-    "catch_not_reported": (
+    Doubt.CATCH_NOT_REPORTED: (
         "A fishery that gave a stock's tags every year has none in the last. It has probably not "
         "reported yet.",
         "Rates run low, so that year does not meet the criteria, and the broods that it usually "
@@ -61,23 +61,23 @@ def find_doubts(
     used = _by_year(groups, tallies)
     late = unreported_catch(used, groups).filter(settings.detect_unreported_catch)
     doubts = {
-        "carcasses_unexpanded": unexpanded_carcasses(used),
-        "estimate_outlier": outlying_estimates(used),
-        "escapement_collapsed": collapsed_escapement(used, groups),
-        "catch_not_reported": late,
+        Doubt.CARCASSES_UNEXPANDED: unexpanded_carcasses(used),
+        Doubt.ESTIMATE_OUTLIER: outlying_estimates(used),
+        Doubt.ESCAPEMENT_COLLAPSED: collapsed_escapement(used, groups),
+        Doubt.CATCH_NOT_REPORTED: late,
     }
-    named = []
+    named = {}
     for code, cases in doubts.items():
         wanted = cases.filter(groups["selected"].gather(cases["group"]))
-        findings.add_each(code, "warning", wanted["case"].unique(), *MESSAGES[code])
+        findings.add_each(code.value, "warning", wanted["case"].unique(), *MESSAGES[code])
         affected = cases.filter("matters") if "matters" in cases.columns else cases
-        named.append(pl.when(pl.col("group").is_in(affected["group"].implode())).then(pl.lit(code)))
+        named[code] = pl.col("group").is_in(affected["group"].implode())
     in_words = pl.format("{} {}", "category", "run_year").unique().sort().str.join("; ")
     first = late.group_by("stock").agg(
         unreported_from=pl.col("run_year").min(), unreported_catch=in_words
     )
     return groups.join(first, on="stock", how="left", maintain_order="left").with_columns(
-        doubts=pl.concat_str(named, separator=" ", ignore_nulls=True).replace("", None)
+        doubts=listing(named)
     )
 
 
@@ -143,7 +143,7 @@ def collapsed_escapement(used: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFra
     sound = ~groups["status"].is_in(WITHHELD)
     followed = pl.col("run_year") - pl.col("brood_year") <= groups["end_age"].gather(used["group"])
     used = used.filter(sound.gather(used["group"]), followed)
-    complete = used.filter((groups["status"] == "complete").gather(used["group"]))
+    complete = used.filter((groups["status"] == Status.COMPLETE).gather(used["group"]))
     caught = FISH * pl.col("caught")
     share = caught.sum().over("group", "run_year") / caught.sum().over("group")
     cases = (
