@@ -1,6 +1,6 @@
 """The tables that `compare` and `changes` write."""
 
-from wiretag.schema import COUNT, NUMBER, TEXT, Column, Table, with_interval
+from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, Column, Table, with_interval
 from wiretag.tables.analysis import MARK, SPECIES, STOCK
 
 NOTES = {
@@ -44,6 +44,7 @@ COMPARISONS = Table(
     Column("replicate_cv", NUMBER, "The CV between codes treated alike, beyond chance"),
     SPECIES,
     Column("note", TEXT, "What the row cannot show"),
+    Column("incomplete", FLAG, "Whether a brood is unfinished, or one side lacks its escapement"),
     key=["stock", "by", "level", "brood_year", "measure", "fishery", "species"],
 )
 
