@@ -2,14 +2,20 @@
 
 import importlib
 import json
+import shlex
 import tomllib
+import zipfile
 from pathlib import Path
 
 import interface
+import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
+from typer.testing import CliRunner
 
 import wiretag
 from wiretag import simulation
+from wiretag.cli.app import app
 from wiretag.forecasting.proposals import Proposals
 
 SOURCE = Path(wiretag.__file__).parent
@@ -28,6 +34,7 @@ PUBLIC = {
         simulate_paper""",
 }
 STORED = Path(__file__).parent / "stored"
+PROJECT = STORED / "53c4db4/project"
 
 
 def test_the_public_names_are_these_and_no_others():
@@ -74,3 +81,66 @@ def test_stored_files_open_whole(file, tmp_path):
         }[file.stem]
         loaded = model.load(file).model_dump(mode="json")
     assert kept_whole(stored, loaded)
+
+
+def unpacked(archive, folder):
+    with zipfile.ZipFile(STORED / archive) as opened:
+        opened.extractall(folder)
+    return folder
+
+
+def assert_same_estimates(old, new):
+    """Counts are the same. A correction to the model may move a rate, but by little."""
+    counts = ["stock", "brood_year", "status", "recoveries", "landed", "escapement", "ser"]
+    assert_frame_equal(old["groups"].select(counts), new["groups"].select(counts))
+    assert new["groups"]["aeq_er"].to_list() == pytest.approx(old["groups"]["aeq_er"], abs=0.003)
+    assert {name for name in old if old[name].height} <= {name for name in new if new[name].height}
+
+
+@pytest.fixture(scope="module")
+def project():
+    return wiretag.analyze(PROJECT / "data", PROJECT / "wiretag.toml")
+
+
+@pytest.mark.parametrize("release", ["5c1eb97", "53c4db4"])
+def test_the_results_of_a_release_open_whole(release, project, tmp_path):
+    folder = unpacked(f"{release}/results.zip", tmp_path) / "results"
+    tables = wiretag.read_results(folder)
+    assert set(tables) == {file.stem for file in folder.glob("*.csv")}
+    for name, table in tables.items():
+        text = pl.read_csv(folder / f"{name}.csv", infer_schema=False)
+        assert (table.columns, table.height) == (text.columns, text.height)
+        assert table.null_count().equals(text.null_count())
+    moved = wiretag.changes(folder, project)
+    assert moved.given["groups"] == {"shared": 4, "new": 0, "gone": 0}
+    assert wiretag.changes(folder, folder).tables["changes"].is_empty()
+
+
+def test_stored_tables_and_proposals_mean_what_they_did(project, tmp_path):
+    folder = unpacked("53c4db4/results.zip", tmp_path) / "results"
+    old = wiretag.read_results(folder)
+    assert_same_estimates(old, project.tables)
+    for name, column in (("exploitation", "fishery"), ("natural_cohorts", "brood_year")):
+        assert set(old[name][column]) == set(project.tables[name][column])
+    assert not {"column_ignored", "file_skipped"} & set(project.findings["code"])
+    assert wiretag.changes(folder, project).given["settings_changed"] == []
+    forecast = wiretag.forecast(
+        PROJECT / "data", PROJECT / "wiretag.toml", PROJECT / "proposals.toml"
+    )
+    assert set(forecast.tables["forecast"]["proposal"]) == {"base", "less troll"}
+    assert forecast.tables["spawners_and_recruits"]["spawners"].to_list()[:2] == [700, 900]
+    audit = wiretag.audit(PROJECT / "data", PROJECT / "wiretag.toml")
+    assert "genetic tagging" in audit.tables["data_matrix"]["technology"]
+
+
+def test_the_commands_in_the_apps_download_run_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(unpacked("53c4db4/everything.zip", tmp_path))
+    old = {name: wiretag.read_results(f"{name}/results") for name in ("analyze", "forecast")}
+    for line in Path("commands.txt").read_text(encoding="utf-8").splitlines()[2:]:
+        ran = CliRunner().invoke(app, [*shlex.split(line)[1:], "--no-report"])
+        assert ran.exit_code == 0, ran.output
+    assert not list(tmp_path.rglob("*(wiretag)*"))
+    assert_same_estimates(old["analyze"], wiretag.read_results("analyze/results"))
+    rows = ["proposal", "stock", "mark", "year", "fishery"]
+    new = wiretag.read_results("forecast/results")["forecast"]
+    assert set(old["forecast"]["forecast"].select(rows).rows()) <= set(new.select(rows).rows())
