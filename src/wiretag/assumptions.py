@@ -7,15 +7,7 @@ from typing import Any, Self
 
 import polars as pl
 
-from wiretag.conventions.ctc.conventions import (
-    AS_GIVEN,
-    CONVENTIONS,
-    SOURCE,
-    Committee,
-    conventional,
-    split_hrj,
-    with_defaults,
-)
+from wiretag.conventions.ctc.conventions import Committee, split_hrj
 from wiretag.conventions.ctc.indicators import definitions
 from wiretag.conventions.ctc.rates import rules_for_catch
 from wiretag.conventions.ctc.records import Supplied
@@ -25,32 +17,17 @@ from wiretag.fisheries.basins import read_basins
 from wiretag.fisheries.maps import Fisheries
 from wiretag.fisheries.terminal import DEFAULT_AREAS, read_terminal_areas
 from wiretag.formats.sources import checksum, is_copy_of, list_files, listing
-from wiretag.messages import as_ranges
 from wiretag.schema import NUMBER, TEXT, YEARS, Column, Table
-from wiretag.settings.approximate import FIRST_YEAR, LAST_YEAR
 from wiretag.settings.auxiliary import read_auxiliary
 from wiretag.settings.fields import Section
-from wiretag.settings.model import NaturalStock, Settings, Stock
-from wiretag.settings.presets import LIFE_HISTORIES, MIXED_BAG_RETENTION, UNCONFIRMED
-from wiretag.settings.rulebook import Rulebook
-from wiretag.settings.rules import (
-    SELECTORS,
-    LengthAtAge,
-    NaturalReturn,
-    StockRule,
-    TotalSpawners,
-    read_rows,
-)
+from wiretag.settings.layers import Layer, Source, resolve
+from wiretag.settings.listing import MIXED_BAG, Row, as_text, assumption_table, rule_rows
+from wiretag.settings.model import NaturalStock, Settings
+from wiretag.settings.rulebook import Rulebook, users_rules
+from wiretag.settings.rules import LengthAtAge, NaturalReturn, TotalSpawners, read_rows
 from wiretag.tables.analysis import BROOD_YEAR
 
-SECTIONS = ("expansion", "cohort", "uncertainty", "selective")
-SOURCES = {"expansion.spawning_ground_cv": "Alexandersdottir and others (2004), section 3.1.1"}
-GIVEN, DEFAULT = "your settings", "wiretag's default"
-UNSET = {"steps": "yearly", "birth_month": "1"}
-MIXED_BAG = "mixed-bag fisheries"
-# The assumption, what it applies to, its value and its source.
-Row = tuple[str, str, str, str]
-
+__all__ = ["MIXED_BAG", "Assumptions", "Row", "as_text", "rule_rows"]
 
 NATURAL_RETURNS = Table(
     "natural_returns",
@@ -70,6 +47,7 @@ class Assumptions:
     """Everything that an analysis takes as given."""
 
     settings: Settings
+    sources: dict[str, Source]
     rules: Rulebook
     fisheries: Fisheries
     terminal_areas: pl.DataFrame
@@ -84,14 +62,14 @@ class Assumptions:
     @classmethod
     def load(cls, settings: Settings, findings: Findings) -> Self:
         """Read the tables. This comes before the records, so that a slip is reported at once."""
-        settings = conventional(settings)
         hrj_files, own = split_hrj(settings.escapement, settings)
         auxiliary = read_auxiliary(own, findings)
         rules, figures = Rulebook.of(settings, findings, auxiliary.rules), auxiliary.figures
         committee = Committee.load(settings, hrj_files, findings) if settings.ctc.in_use else None
         fisheries = committee.fisheries if committee else Fisheries.of(settings, findings)
+        beneath = committee.defaults() if committee else []
+        settings, sources = resolve(settings, beneath)
         if committee:
-            settings = committee.with_natural_mortality(settings)
             rules = rules.including(committee.fishery_rules())
             figures = figures.vstack(committee.escapement())
         rules.check_names(fishery=fisheries.names(), region=fisheries.names("region"))
@@ -99,7 +77,7 @@ class Assumptions:
         if settings.length_at_age is not None:
             aliases = {"age": "ages", "month": "months"}
             lengths = Rulebook(
-                tuple(read_rows(settings.length_at_age, LengthAtAge, findings, aliases))
+                users_rules(read_rows(settings.length_at_age, LengthAtAge, findings, aliases))
             )
         if rules.gives("size_limit") and not lengths.rules:
             raise WiretagError(
@@ -113,6 +91,7 @@ class Assumptions:
             areas = areas.clear()  # the committee's fisheries say what is terminal
         return cls(
             settings=settings,
+            sources=sources,
             rules=rules,
             fisheries=fisheries,
             terminal_areas=areas,
@@ -147,14 +126,17 @@ class Assumptions:
     def of_supplied(self, supplied: Supplied) -> Self:
         """For records that were made from the committee's own files."""
         assert self.committee is not None
-        settings = with_defaults(self.settings, "cohort", AS_GIVEN)
         indicators = replace(
             self.committee.indicators, listed=supplied.listed, first_ages=supplied.first_ages
         )
+        committee = replace(self.committee, indicators=indicators, supplied=len(supplied.stocks))
+        settings, sources = resolve(self.settings, committee.defaults())
+        theirs = Source(Layer.CONVENTION, "the committee's file")
         return replace(
             self,
+            sources=sources | {f"stock[{n + 1}]": theirs for n in range(committee.supplied)},
             settings=settings.model_copy(update={"stock": (*supplied.stocks, *settings.stock)}),
-            committee=replace(self.committee, indicators=indicators, supplied=len(supplied.stocks)),
+            committee=committee,
         )
 
     def among(self, stocks: Iterable[str]) -> Self:
@@ -173,9 +155,17 @@ class Assumptions:
         rates = rules_for_catch(self.committee.tables, sums, findings)
         return replace(self, rules=self.rules.including(rates))
 
+    def table(self, groups: pl.DataFrame) -> pl.DataFrame:
+        """Every value assumed for these groups, with its source."""
+        return assumption_table(self.settings, self.sources, self.rules, groups)
+
     def record(self) -> dict[str, object]:
-        """What run.json keeps of these: the settings, and a checksum of each file they name."""
-        return {"settings": self.settings.model_dump(mode="json"), "settings_tables": self.files}
+        """What run.json keeps: the settings, who gave each, and a checksum of each file."""
+        return {
+            "settings": self.settings.model_dump(mode="json"),
+            "settings_layers": {key: by.layer.name.lower() for key, by in self.sources.items()},
+            "settings_tables": self.files,
+        }
 
     @property
     def indicator_names(self) -> dict[str, str]:
@@ -221,124 +211,3 @@ def _natural_returns(stock: NaturalStock, findings: Findings) -> pl.DataFrame:
     if (repeats := table.filter(~pl.struct("brood_year", "age").is_first_distinct())).height:
         raise WiretagError(f"{repeats['place'][0]}: repeats a year and age. Add the two together.")
     return table
-
-
-def as_text(value: object) -> str:
-    """A setting's value as the table of assumptions shows it."""
-    if isinstance(value, tuple):
-        return ", ".join(map(as_text, value)) or "none"
-    return (
-        "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    )
-
-
-def _in_words(selector: str, values: set[int]) -> str:
-    if len(values) == 1:
-        return f"{selector.replace('_', ' ')} {min(values)}"
-    if selector == "years" and max(values) == LAST_YEAR:
-        return f"years from {min(values)}"
-    if selector == "years" and min(values) == FIRST_YEAR:
-        return f"years to {max(values)}"
-    return f"{selector.replace('_', ' ')} {as_ranges(values)}"
-
-
-def _scope(rule: Section) -> str:
-    given = {name: values for name in SELECTORS if (values := getattr(rule, name, ()))}
-    parts = [
-        _in_words(name, set(v)) if isinstance(v[0], int) else as_text(v)
-        for name, v in given.items()
-    ]
-    return "; ".join(parts) or "all"
-
-
-def rule_values(rule: Section) -> dict[str, object]:
-    """What a rule assumes, without what it applies to."""
-    given = vars(rule).items()
-    return {key: v for key, v in given if v is not None and key not in (*SELECTORS, "source")}
-
-
-def rule_rows(place: str, rule: StockRule) -> list[Row]:
-    """A row for each value that a rule gives."""
-    source = rule.source or f"{GIVEN}: {place}"
-    scope = _scope(rule)
-    return [(key, scope, as_text(value), source) for key, value in rule_values(rule).items()]
-
-
-def stock_rows(entry: Stock, source: str) -> list[Row]:
-    """A row for each value that a `[[stock]]` entry gives."""
-    values = entry.model_dump(exclude={"match"}, exclude_defaults=True)
-    if entry.run_years:
-        values["run_years"] = as_ranges(set(entry.run_years))
-    return [(f"stock.{key}", as_text(entry.match), as_text(v), source) for key, v in values.items()]
-
-
-def _timing_rows(groups: pl.DataFrame) -> list[Row]:
-    """The months that were taken from a stock's run, and not from the settings."""
-    stocks = groups.drop_nulls("timing_basis").unique("stock").sort("stock")
-    rows: list[Row] = []
-    for stock in stocks.select("stock", "timing_basis", "^.*_month$").iter_rows(named=True):
-        name = stock["stock"]
-        source = f"{DEFAULT}: {stock['timing_basis']}"
-        rows.append(("stock.birth_month", name, str(stock["birth_month"]), source))
-        rows.append(("stock.next_run_month", name, str(stock["next_run_month"]), DEFAULT))
-    return rows
-
-
-def list_assumptions(assumptions: Assumptions, groups: pl.DataFrame) -> pl.DataFrame:
-    """Every value assumed for these groups, in rising order of authority."""
-    settings, rules, species = assumptions.settings, assumptions.rules, set(groups["species"])
-    rows: list[Row] = []
-    schedules = {str(name): rates for name, rates in settings.cohort.natural_mortality.items()}
-    for name in sorted(species & LIFE_HISTORIES.keys()):
-        history = LIFE_HISTORIES[name]
-        schedule, source = (
-            (schedules[name], GIVEN)
-            if name in schedules
-            else (history.natural_mortality, history.source)
-        )
-        rows.append(
-            ("natural_mortality", f"{name}, from the first ocean age", as_text(schedule), source)
-        )
-    supplied = assumptions.committee.supplied if assumptions.committee else 0
-    for number, entry in enumerate(settings.stock):
-        rows += stock_rows(entry, "the committee's file" if number < supplied else GIVEN)
-    rows.append(
-        (
-            "unmarked_retention_rate",
-            MIXED_BAG,
-            as_text(MIXED_BAG_RETENTION),
-            UNCONFIRMED + DEFAULT,
-        )
-    )
-    for place, rule in rules.rules:
-        if not rule.species or set(rule.species) & set(species):
-            rows += rule_rows(place, rule)
-    rows += [
-        (
-            "unsampled catch",
-            f"{each.fishery}; {each.year}; tag code {each.tag_code}",
-            f"{each.catch:g} x {each.mark_rate:g} x {each.tag_rate:g}",
-            GIVEN,
-        )
-        for each in settings.unsampled
-    ]
-    conventions = CONVENTIONS if assumptions.committee else {}
-    for name in SECTIONS:
-        section, theirs = getattr(settings, name), conventions.get(name, {})
-        theirs = {**theirs, **(AS_GIVEN if supplied else {})}
-        for key, value in dict(section).items():
-            if key != "natural_mortality":
-                changed = value != type(section).model_fields[key].default
-                source = GIVEN if changed else SOURCES.get(f"{name}.{key}", DEFAULT)
-                shown = UNSET[key] if key in UNSET and not value else as_text(value)
-                rows.append(
-                    (
-                        f"{name}.{key}",
-                        "all but early runs" if key == "birth_month" and not value else "all",
-                        shown,
-                        SOURCE if (key, value) in theirs.items() else source,
-                    )
-                )
-    rows += _timing_rows(groups)
-    table = pl.DataFrame(rows, schema=["assumption", "applies_to", "value", "source"], orient="row")
-    return table.with_columns(unconfirmed=pl.col("source").str.contains(UNCONFIRMED, literal=True))

@@ -13,7 +13,7 @@ from wiretag.analysis.counting import Counted, count
 from wiretag.analysis.estimator import Estimator
 from wiretag.analysis.result import Analysis
 from wiretag.analysis.returns import return_tables
-from wiretag.assumptions import Assumptions, list_assumptions
+from wiretag.assumptions import Assumptions
 from wiretag.conventions.ctc.hrj import HRJ
 from wiretag.errors import WiretagError
 from wiretag.findings import SAMPLE_SIZE, Findings
@@ -93,7 +93,7 @@ def analyze(
     checks.report_implausible(tables, assumptions, findings)
     tables |= {
         "accounting": accounting(counted),
-        "assumptions": list_assumptions(assumptions, counted.groups.filter("selected")),
+        "assumptions": assumptions.table(counted.groups.filter("selected")),
         "stocks": scope.parts,
         "escapement_to_fill": escapement_to_fill(
             counted.groups, counted.entries, scope.codes, tables["groups"]

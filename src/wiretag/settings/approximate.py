@@ -8,12 +8,19 @@ from dataclasses import dataclass
 from math import exp
 from statistics import NormalDist
 
-# Each row: selectors, values, source.
-Row = tuple[dict[str, object], dict[str, float], str]
+from wiretag.settings.layers import Layer, Source
+
+# Each row: selectors, values, and a source or just its citation.
+Row = tuple[dict[str, object], dict[str, float], Source | str]
+
+
+def _typical(citation: str) -> Source:
+    return Source(Layer.PRESET, citation, approximate=True)
+
 
 COMMITTEE = "Chinook Technical Committee, inputs of 2024"
-LIMITS = "approximate: a size limit of {} mm and typical growth, after FRAM's tables"
-RELEASES = f"approximate: typical releases for each fish kept ({COMMITTEE}; FRAM's tables)"
+LIMITS = "a size limit of {} mm and typical growth, after FRAM's tables"
+RELEASES = _typical(f"typical releases for each fish kept ({COMMITTEE}; FRAM's tables)")
 # Their error in a stock's deaths, measured against the committee's own rates on its HRJ files.
 SUBLEGAL_CV, NON_RETENTION_CV = 0.2, 0.7
 
@@ -118,7 +125,7 @@ def _eras(values: dict[int, float] | dict[int, int]) -> list[tuple[str | None, f
 def _shaker_rows(
     gear: str | list[str], where: dict[str, object], limit: float, growth: Growth
 ) -> list[Row]:
-    source = LIMITS.format(limit)
+    source = _typical(LIMITS.format(limit))
     rows: list[Row] = [
         (where | {"ocean_ages": "1-10"}, {"vulnerable_share": 1.0, "sublegal_share": 0.0}, source)
     ]
@@ -166,7 +173,7 @@ def approximate_rows() -> list[Row]:
         (
             chinook,
             {"sublegal_share": 0.0, "non_retention_ratio": 0.0},
-            "approximate: no shakers or non-retention, but where a later row gives them",
+            _typical("no shakers or non-retention, but where a later row gives them"),
         ),
         (chinook, errors, f"the error of these approximations, against the {COMMITTEE}"),
     ]
@@ -179,7 +186,7 @@ def approximate_rows() -> list[Row]:
                 CALIFORNIAN if regions is CALIFORNIA else TYPICAL,
             )
     # Fish that age in spring are at sea a summer before any gear can catch them.
-    rows.append((chinook | {"ocean_ages": 0}, {"vulnerable_share": 0.0}, "approximate: too small"))
+    rows.append((chinook | {"ocean_ages": 0}, {"vulnerable_share": 0.0}, _typical("too small")))
     rows += [
         (_where(gear, regions, years), {"non_retention_ratio": ratio}, RELEASES)
         for gear, regions, ratios in NON_RETENTION

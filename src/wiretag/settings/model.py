@@ -420,4 +420,6 @@ class Settings(Section):
         current = getattr(self, section)
         given = {key: value for key, value in values.items() if value is not None}
         changed = type(current).parse({**dict(current), **given}, section)
+        # Only the keys that were given so far, and these, count as given.
+        changed = changed.model_construct({*current.model_fields_set, *given}, **dict(changed))
         return self.model_copy(update={section: changed})

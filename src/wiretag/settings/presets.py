@@ -6,6 +6,7 @@ from typing import Literal
 
 from wiretag.rmis.codes import SPECIES
 from wiretag.settings.approximate import Row, approximate_rows
+from wiretag.settings.layers import Layer, Source
 from wiretag.settings.rules import FisheryRule
 
 PresetName = Literal["approximate-2026", "fram-2021", "ctc-1997", "ctc-before-1997", "none"]
@@ -14,8 +15,7 @@ FRAM = "FRAM documentation, 2021 planning values"
 FRAM_2008 = "FRAM overview (2008), table 5-4"
 CTC = "Chinook Technical Committee (1997), as quoted by the Salmon Technical Team (2000)"
 CTC_EARLY = "Chinook Technical Committee (1997), rates in use until then"
-UNCONFIRMED = "unconfirmed: "
-CTC_RECALLED = f"{UNCONFIRMED}attributed to the Chinook Technical Committee (1997)"
+CTC_RECALLED = "attributed to the Chinook Technical Committee (1997)"
 SOUTH = "California south of Point Arena"
 
 # No source gives a share for mixed-bag fisheries; it lies between none and all.
@@ -47,6 +47,10 @@ AGES = {
 } | LIFE_HISTORIES
 
 
+def _unconfirmed(citation: str) -> Source:
+    return Source(Layer.PRESET, citation, confirmed=False)
+
+
 def _mortality(legal: float, sublegal: float | None = None) -> dict[str, float]:
     return {
         "release_mortality": legal,
@@ -68,18 +72,18 @@ FRAM_ROWS: list[Row] = [
     (SPORT, _mortality(0.14) | {"dropoff": 0.05}, FRAM),
     (SPORT | {"region": SOUTH, "water": "marine"}, _mortality(0.23), FRAM),
     (SPORT | {"water": "fresh"}, _mortality(0.10), FRAM),
-    (SPORT | CHINOOK | {"water": "fresh"}, {"dropoff": 0.05}, f"{UNCONFIRMED}FRAM's coho value"),
+    (SPORT | CHINOOK | {"water": "fresh"}, {"dropoff": 0.05}, _unconfirmed("FRAM's coho value")),
     (PUGET_SOUND | CHINOOK, _mortality(0.10, 0.20), FRAM),
     (PUGET_SOUND | COHO, _mortality(0.07), FRAM),
     (CHINOOK | {"gear": "troll"}, {"sublegal_release_mortality": 0.255, "dropoff": 0.05}, FRAM),
     (
         CHINOOK | {"gear": "troll"},
         {"release_mortality": 0.255},
-        f"{UNCONFIRMED}FRAM's sublegal value",
+        _unconfirmed("FRAM's sublegal value"),
     ),
     (COHO | {"gear": "troll"}, _mortality(0.26) | {"dropoff": 0.05}, FRAM),
     (COHO | {"gear": "net"}, _mortality(1.0) | {"dropoff": 0.02}, FRAM),
-    (CHINOOK | {"gear": "net"}, _mortality(1.0), f"{UNCONFIRMED}FRAM's coho gillnet value"),
+    (CHINOOK | {"gear": "net"}, _mortality(1.0), _unconfirmed("FRAM's coho gillnet value")),
     (CHINOOK | {"gear": "net"}, {"dropoff": 0.02}, FRAM + MIDDLE),
     (COHO | {"gear": "seine"}, _mortality(0.26) | {"dropoff": 0.02}, FRAM),
     (CHINOOK | {"gear": "seine"}, _mortality(0.33, 0.45) | {"dropoff": 0.0}, FRAM),
@@ -96,13 +100,17 @@ FRAM_ROWS: list[Row] = [
 CTC_ROWS: list[Row] = [
     # The rate for fish of 33 cm and up; smaller ones (0.322) are seldom old enough to count.
     (SPORT | CHINOOK, _mortality(0.123), CTC),
-    (SPORT | CHINOOK, {"dropoff": 0.069}, CTC_RECALLED),
+    (SPORT | CHINOOK, {"dropoff": 0.069}, _unconfirmed(CTC_RECALLED)),
     (SPORT | CHINOOK | {"region": "Southeast Alaska"}, {"dropoff": 0.036}, CTC),
     (SPORT | CHINOOK | {"region": "Puget Sound"}, {"dropoff": 0.145}, CTC),
     (SPORT | CHINOOK | {"region": "Oregon coast"}, {"dropoff": 0.027}, CTC),
-    (CHINOOK | {"gear": "troll"}, _mortality(0.211, 0.255), f"{CTC_RECALLED}, barbed hooks"),
-    (CHINOOK | {"gear": "troll"}, {"dropoff": 0.0165}, CTC_RECALLED + MIDDLE),
-    (CHINOOK | {"gear": ["net", "seine"]}, _mortality(0.90), CTC_RECALLED),
+    (
+        CHINOOK | {"gear": "troll"},
+        _mortality(0.211, 0.255),
+        _unconfirmed(f"{CTC_RECALLED}, barbed hooks"),
+    ),
+    (CHINOOK | {"gear": "troll"}, {"dropoff": 0.0165}, _unconfirmed(CTC_RECALLED + MIDDLE)),
+    (CHINOOK | {"gear": ["net", "seine"]}, _mortality(0.90), _unconfirmed(CTC_RECALLED)),
 ]
 
 EARLY_CTC_ROWS: list[Row] = [
@@ -131,9 +139,11 @@ PRESETS: dict[PresetName, list[Row]] = {
 
 
 @cache
-def preset_rules(name: PresetName) -> tuple[FisheryRule, ...]:
+def preset_rules(name: PresetName) -> tuple[tuple[Source, FisheryRule], ...]:
     """The rules of a preset, which the user's own rules then override."""
-    return tuple(
-        FisheryRule.parse({**selectors, **values, "source": f"{name}: {source}"})
-        for selectors, values, source in PRESETS[name]
-    )
+    rules = []
+    for selectors, values, cited in PRESETS[name]:
+        source = Source(Layer.PRESET, cited) if isinstance(cited, str) else cited
+        words = f"{name}: {source.words}"
+        rules.append((source, FisheryRule.parse({**selectors, **values, "source": words})))
+    return tuple(rules)

@@ -1,7 +1,7 @@
 """Looks up, for each cell of a table, the values that the rules give it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import Any, Self
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from wiretag.findings import Findings
 from wiretag.settings.fields import matching, require_matches
+from wiretag.settings.layers import GIVEN, Layer, Source
 from wiretag.settings.model import Settings
 from wiretag.settings.presets import preset_rules
 from wiretag.settings.rules import (
@@ -34,15 +35,12 @@ SELECTED_COLUMNS = {
 }
 Selectors = tuple[tuple[str, tuple[Any, ...]], ...]
 PlainRule = tuple[Selectors, dict[str, Any]]
+Sourced = tuple[Source, StockRule]
 VALUE_TYPES = {"terminal": pl.Boolean(), "selective": pl.String()}
 OCEAN_AGE = (pl.col("run_year") - pl.col("brood_year") - pl.col("first_age") + 1).clip(0, 10)
-# Where rules came from, in rising order of authority. All others are the user's own.
-PRESET, COMMITTEE = "preset", "committee"
-TIERS = {PRESET: 0, COMMITTEE: 1}
-OWN = len(TIERS)
 LEGAL_SIZE = ("size_limit", "vulnerable_share")
 # There are several ways to describe shakers, and non-retention. A rule that gives any value of a
-# key here sets aside what lower tiers say of the values beside it, so that two ways are not mixed.
+# key here sets aside what lower layers say of the values beside it, so that two ways are not mixed.
 DISPLACING = {
     LEGAL_SIZE: ("vulnerable_share", "sublegal_share", "sublegal_cv"),
     ("non_retention_ratio", "reported_catch"): (
@@ -58,15 +56,28 @@ DISPLACING = {
 }
 
 
+def users_rules(
+    rules: Iterable[tuple[str, StockRule]], *, is_key: bool = False
+) -> tuple[Sourced, ...]:
+    """The user's own rules, from beside their places."""
+    return tuple(
+        (
+            Source(Layer.USER, rule.source or f"{GIVEN.citation}: {at}", place=at, is_key=is_key),
+            rule,
+        )
+        for at, rule in rules
+    )
+
+
 @dataclass(frozen=True)
 class Rulebook:
-    """Rules in rising order of authority, each beside where it came from.
+    """Rules in rising order of authority, each beside its `Source`.
 
     `stocks` are all those of the run. A rule that gives one's name in full is about that one
     alone, even in a table that holds only a stock with a longer name.
     """
 
-    rules: tuple[tuple[str, StockRule], ...]
+    rules: tuple[tuple[Any, StockRule], ...]
     stocks: frozenset[str] = frozenset()
 
     @classmethod
@@ -74,43 +85,47 @@ class Rulebook:
         cls, settings: Settings, findings: Findings, further: Sequence[tuple[str, StockRule]] = ()
     ) -> Self:
         """The preset, the user's tables, any `further` rules, then the rules in the settings."""
-        rules: list[tuple[str, StockRule]] = [(PRESET, r) for r in preset_rules(settings.preset)]
+        rules: list[tuple[str, StockRule]] = []
         for table in settings.fishery_tables:
             rules += read_rows(table, FisheryRule, findings, RULE_ALIASES)
         if settings.prespawn_table is not None:
             rules += read_rows(settings.prespawn_table, PrespawnRule, findings, RULE_ALIASES)
         rules += further
-        for key in ("fishery", "prespawn"):
-            rules += [(f"{key}[{n}]", rule) for n, rule in enumerate(getattr(settings, key), 1)]
-        return cls(tuple(rules))
-
-    def including(self, rules: Sequence[StockRule]) -> Self:
-        """With further rules of the Chinook Technical Committee's, beneath the user's own."""
-        entries = [*self.rules, *((COMMITTEE, rule) for rule in rules)]
-        return replace(
-            self, rules=tuple(sorted(entries, key=lambda entry: TIERS.get(entry[0], OWN)))
+        keyed = (
+            (f"{key}[{number}]", rule)
+            for key in ("fishery", "prespawn")
+            for number, rule in enumerate(getattr(settings, key), start=1)
         )
+        return cls(
+            (*preset_rules(settings.preset), *users_rules(rules), *users_rules(keyed, is_key=True))
+        )
+
+    def including(self, rules: Iterable[Sourced]) -> Self:
+        """With further rules, each after those of its own layer."""
+        entries = sorted([*self.rules, *rules], key=lambda entry: entry[0].layer)
+        return replace(self, rules=tuple(entries))
+
+    def _above(self, layer: Layer) -> Self:
+        return replace(self, rules=tuple(entry for entry in self.rules if entry[0].layer > layer))
 
     @cached_property
     def without_preset(self) -> Self:
         """All the other rules."""
-        return replace(self, rules=tuple(entry for entry in self.rules if entry[0] != PRESET))
+        return self._above(Layer.PRESET)
 
     @cached_property
     def own(self) -> Self:
         """Only the user's own rules."""
-        return replace(self, rules=tuple(entry for entry in self.rules if entry[0] not in TIERS))
+        return self._above(Layer.CONVENTION)
 
     def check_names(self, **known: Collection[str]) -> None:
         """Refuse a user's rule that names a fishery, region or stock that does not exist."""
         checked: set[tuple[str, str]] = set()
-        for place, rule in self.own.rules:
+        for source, rule in self.own.rules:
             for selector, names in known.items():
                 for pattern in getattr(rule, selector, ()):
                     if (selector, pattern) not in checked:
-                        key = (
-                            f"{place}.{selector}" if place.endswith("]") else f"{place}, {selector}"
-                        )
+                        key = f"{source.place}{'.' if source.is_key else ', '}{selector}"
                         require_matches(key, [pattern], names, anywhere=selector == "stock")
                         checked.add((selector, pattern))
 
@@ -155,7 +170,7 @@ class Rulebook:
         if not self.rules:
             return []
         applying = _applying(self._plain, _keys(table, self._plain)[0], self.stocks)
-        return [place for (place, _), at in zip(self.rules, applying, strict=True) if not len(at)]
+        return [by.place for (by, _), at in zip(self.rules, applying, strict=True) if not len(at)]
 
     def fitting(self, table: pl.DataFrame) -> NDArray[np.bool_]:
         """By rule and row of the table: whether the rule applies."""
@@ -213,7 +228,7 @@ class Rulebook:
         ):
             if not len(at):
                 continue
-            start = self._tier_starts[number]
+            start = self._layer_starts[number]
             for causes, displaced in displacing.items() if start else ():
                 for value in displaced if not given.keys().isdisjoint(causes) else ():
                     found[value][at[found[value][at] < start]] = -1
@@ -223,10 +238,10 @@ class Rulebook:
 
     @cached_property
     def _by_stock(self) -> dict[str, list[int]]:
-        """The numbers of the committee's rules for each stock. They are most of all rules."""
+        """The numbers of a convention's rules for each stock. They are most of all rules."""
         found = defaultdict(list)
-        for number, (place, rule) in enumerate(self.rules):
-            if place == COMMITTEE and rule.stock:
+        for number, (source, rule) in enumerate(self.rules):
+            if source.layer == Layer.CONVENTION and len(rule.stock) == 1:
                 found[rule.stock[0]].append(number)
         return found
 
@@ -235,11 +250,11 @@ class Rulebook:
         return {number for stock in absent for number in self._by_stock[stock]}
 
     @cached_property
-    def _tier_starts(self) -> list[int]:
-        """For each rule, the number of the first rule of its tier."""
-        tiers = [TIERS.get(place, OWN) for place, _ in self.rules]
-        first = {tier: tiers.index(tier) for tier in set(tiers)}
-        return [first[tier] for tier in tiers]
+    def _layer_starts(self) -> list[int]:
+        """For each rule, the number of the first rule of its layer."""
+        layers = [source.layer for source, _ in self.rules]
+        first = {layer: layers.index(layer) for layer in set(layers)}
+        return [first[layer] for layer in layers]
 
 
 @lru_cache(maxsize=4096)

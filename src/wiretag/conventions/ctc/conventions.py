@@ -1,6 +1,6 @@
 """The committee's way of analysing, as settings and rules. The user's own override them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -16,15 +16,18 @@ from wiretag.conventions.ctc.fisheries import (
 )
 from wiretag.conventions.ctc.hrj import hrj_files, is_hrj, read_hrj_files
 from wiretag.conventions.ctc.indicators import Indicators, read_code_lists
+from wiretag.conventions.ctc.rates import source_of
 from wiretag.conventions.ctc.tables import Tables, read_tables
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.settings.auxiliary import AUXILIARY
+from wiretag.settings.layers import Defaults, Layer, Source
 from wiretag.settings.model import Settings
 from wiretag.settings.presets import LIFE_HISTORIES
+from wiretag.settings.rulebook import Sourced
 from wiretag.settings.rules import FisheryRule
 
-SOURCE = "Chinook Technical Committee's analysis (2024)"
+SOURCE = Source(Layer.CONVENTION, "Chinook Technical Committee's analysis (2024)")
 CONVENTIONS: dict[str, dict[str, object]] = {
     "cohort": {
         "birth_month": 1,
@@ -50,31 +53,10 @@ NORTHERN_REGIONS = (
     "Southern BC inside",
 )
 OLDEST_FOLDED = 3  # ages past an HRJ file's oldest, whose fish it counts with that age's
-Source = Path | pl.DataFrame
+Given = Path | pl.DataFrame
 
 
-def with_defaults(settings: Settings, section: str, values: Mapping[str, object]) -> Settings:
-    """The settings with these values wherever they have wiretag's default."""
-    current = getattr(settings, section)
-    fields = type(current).model_fields
-    unset = {
-        key: value
-        for key, value in values.items()
-        if getattr(current, key) == fields[key].get_default(call_default_factory=True)
-    }
-    return settings.override(section, **unset)
-
-
-def conventional(settings: Settings) -> Settings:
-    """The settings as the committee would have them, if they ask for that."""
-    if not settings.ctc.in_use:
-        return settings
-    for section, values in CONVENTIONS.items():
-        settings = with_defaults(settings, section, values)
-    return settings
-
-
-def split_hrj(sources: Sequence[Source], settings: Settings) -> tuple[list[Path], list[Source]]:
+def split_hrj(sources: Sequence[Given], settings: Settings) -> tuple[list[Path], list[Given]]:
     """The HRJ files among the sources of escapement, and the other sources."""
     found = [hrj_files(source) for source in sources]
     files = [file for each in found for file in each]
@@ -83,7 +65,7 @@ def split_hrj(sources: Sequence[Source], settings: Settings) -> tuple[list[Path]
     return files, [source for source in sources if not is_hrj(source) and not _only_hrj(source)]
 
 
-def _only_hrj(source: Source) -> bool:
+def _only_hrj(source: Given) -> bool:
     return isinstance(source, Path) and source.is_dir() and all(map(is_hrj, source.iterdir()))
 
 
@@ -122,16 +104,19 @@ class Committee:
             codes,
         )
 
-    def with_natural_mortality(self, settings: Settings) -> Settings:
-        """The settings with the tables' natural mortality, unless they have their own."""
-        if self.tables is None or (rates := self.tables.get("natural_mortality")).is_empty():
-            return settings
-        schedule = rates.select(pl.col("^age.$").round(6)).row(0)
-        if schedule == LIFE_HISTORIES["chinook"].natural_mortality:
-            return settings
-        return with_defaults(settings, "cohort", {"natural_mortality": {"chinook": schedule}})
+    def defaults(self) -> list[Defaults]:
+        """The committee's settings, and its tables' natural mortality if that is not the usual."""
+        layers: list[Defaults] = [(SOURCE, CONVENTIONS)]
+        if self.supplied:
+            layers.append((SOURCE, {"cohort": AS_GIVEN}))
+        if self.tables and (rates := self.tables.get("natural_mortality")).height:
+            schedule = rates.select(pl.col("^age.$").round(6)).row(0)
+            if schedule != LIFE_HISTORIES["chinook"].natural_mortality:
+                values = {"cohort": {"natural_mortality": {"chinook": schedule}}}
+                layers.append((source_of(self.tables), values))
+        return layers
 
-    def fishery_rules(self) -> list[FisheryRule]:
+    def fishery_rules(self) -> list[Sourced]:
         """Nets at sea turn terminal with age, and northern winter troll counts in the next year."""
         nets = fisheries().filter(pl.col("terminal_from") > 1)
         rules = [
@@ -143,7 +128,7 @@ class Committee:
             "region": NORTHERN_REGIONS,
             "next_year_month": WINTER_TROLL_MONTH,
         }
-        return [FisheryRule.parse(rule | {"source": SOURCE}) for rule in (*rules, winter)]
+        return [(SOURCE, FisheryRule.parse(rule)) for rule in (*rules, winter)]
 
     def escapement(self) -> pl.DataFrame:
         """The escapement and strays of HRJ files, as `AUXILIARY` figures."""

@@ -11,6 +11,8 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.messages import as_ranges
+from wiretag.settings.layers import Layer, Source
+from wiretag.settings.rulebook import Sourced
 from wiretag.settings.rules import FisheryRule, PrespawnRule, StockRule
 from wiretag.sums import sum_of
 
@@ -43,7 +45,12 @@ def _for_years(table: pl.DataFrame, years: pl.Series, key: str) -> pl.DataFrame:
     return table.join(wanted, on="year").with_columns(year="wanted").sort(key, "year")
 
 
-def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> list[StockRule]:
+def source_of(tables: Tables) -> Source:
+    """The source of every value that these tables give."""
+    return Source(Layer.CONVENTION, f"Chinook Technical Committee: {tables.name}")
+
+
+def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> list[Sourced]:
     """Rules for every fishery that these sums were caught in, or that allowed no retention."""
     number = fishery_number()
     caught = (
@@ -56,7 +63,8 @@ def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> l
     # Winter troll counts in the year after.
     years = pl.int_range(min(run_years), max(run_years) + 2, eager=True)
     _report_years(tables, run_years, findings)
-    source = f"Chinook Technical Committee: {tables.name}"
+    cited = source_of(tables)
+    source = cited.citation
     cnr = _for_years(tables.get("cnr"), years, "number").join(
         tables.get("selectivity").drop("file", "row"), on="number", how="left"
     )
@@ -81,7 +89,7 @@ def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> l
     mixed = _mixed_bag_rates(tables, caught, years).join(
         cnr.filter(type=MIXED_BAG), on=["number", "year"]
     )
-    return [
+    rules: list[StockRule] = [
         *base,
         *_shaker_rules(pnv, source),
         *(rule for row in cnr.to_dicts() if (rule := _non_retention(row, closed, source))),
@@ -89,6 +97,7 @@ def rules_for_catch(tables: Tables, sums: pl.DataFrame, findings: Findings) -> l
         *_catchability_rules(tables, stocks, source),
         *_dam_rules(tables, sums, source),
     ]
+    return [(cited, rule) for rule in rules]
 
 
 def _report_years(tables: Tables, run_years: set[int], findings: Findings) -> None:
