@@ -7,7 +7,7 @@ CAUGHT = [tag("troll", 3, 10), tag("hatchery", 3, 50), tag("hatchery", 4, 50)]
 
 
 def listed(analysis):
-    return analysis._assumptions.table(analysis._counted.groups)
+    return analysis._assumptions.table(analysis._counted.groups)  # noqa: SLF001
 
 
 @pytest.mark.parametrize("words", ["mine: approximate: a guess", "unconfirmed: a guess", "preset"])
