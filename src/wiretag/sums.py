@@ -7,7 +7,7 @@ Every sum or mean of fractions within groups goes through one of these.
 import polars as pl
 
 UNITS = 2.0**64  # to the one, in `long_sum_of`
-LARGEST_IN_UNITS = 2.0**40  # leaves 128 bits room for millions of them
+LARGEST_IN_UNITS = 2.0**62  # of a sum, in 128 bits
 
 
 def sum_of(values: pl.Expr) -> pl.Expr:
@@ -21,7 +21,9 @@ def mean_of(values: pl.Expr) -> pl.Expr:
 
 
 def long_sum_of(values: pl.Expr) -> pl.Expr:
-    """The sum of one column of floats, in whole units, for lazy queries and long tables."""
-    usual = values.abs() < LARGEST_IN_UNITS  # and so not NaN
-    units = (values * UNITS).cast(pl.Int128, strict=False) * usual
-    return units.sum().cast(pl.Float64) / UNITS + (values * ~usual).sum()
+    """The sum of one column of floats, in whole units, for lazy queries and for many groups.
+
+    A sum that is too large for those units, or is NaN, is the ordinary one.
+    """
+    exact = (values * UNITS).cast(pl.Int128, strict=False).sum().cast(pl.Float64) / UNITS
+    return pl.when(values.sum().abs() < LARGEST_IN_UNITS).then(exact).otherwise(values.sum())
