@@ -155,6 +155,10 @@ class Assumptions:
         rates = rules_for_catch(self.committee.tables, sums, findings)
         return replace(self, rules=self.rules.including(rates))
 
+    def unmatched(self, tallies: pl.DataFrame) -> list[str]:
+        """The place of each of the user's rules and lengths that applies to none of these fish."""
+        return [*self.rules.own.unmatched(tallies), *self.lengths.unmatched(tallies)]
+
     def table(self, groups: pl.DataFrame) -> pl.DataFrame:
         """Every value assumed for these groups, with its source."""
         return assumption_table(self.settings, self.sources, self.rules, groups)
@@ -174,7 +178,7 @@ class Assumptions:
 
     @property
     def by_month(self) -> bool:
-        """Whether catch must be kept apart by month."""
+        """Whether the month of any catch may decide its cell's rates or time step."""
         cohort = self.settings.cohort
         return (
             cohort.step_months != (1,) or self.rules.selects_months or self.lengths.selects_months

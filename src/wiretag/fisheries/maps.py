@@ -41,6 +41,7 @@ MAP_ALIASES = {
     "recovery_location_code": "location_code",
 }
 ALL_CODES = [str(code) for code in (*range(10, 100), *range(800, 900))]
+SPAWNING_CODES = ["54", "58", "59", "65"]
 WHOLE_CODE = "$"
 ESCAPEMENT = KINDS[2:]
 UNMAPPED = "unmapped"
@@ -315,6 +316,10 @@ class Fisheries:
             orient="row",
         )
         return given.hstack(self.locate(given)[1].drop("fishery_code", "location"))
+
+    def may_be_spawners(self) -> pl.Expr:
+        """Whether a recovery could count as on a spawning ground, whose total is an estimate."""
+        return pl.lit(True) if self.user_map else pl.col("fishery_code").is_in(SPAWNING_CODES)
 
     def kind_at_any_age(self) -> pl.Expr:
         """A cell's `kind`, but for the fisheries that turn terminal with age."""

@@ -31,6 +31,7 @@ from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, YEARS, Column, Table
 from wiretag.settings.auxiliary import AUXILIARY
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ESCAPEMENT_TO_FILL
+from wiretag.tables.statuses import LACKING_ESCAPEMENT, Status, status_is
 
 AT_A_HATCHERY = r"hatch|rack|trap|weir|broodstock"
 # The sites that stand for a whole kind of escapement, and an RMIS fishery code of that kind.
@@ -439,12 +440,12 @@ def escapement_to_fill(
     groups: pl.DataFrame, entries: pl.DataFrame, codes: pl.DataFrame, results: pl.DataFrame
 ) -> pl.DataFrame:
     """A row for each tag code and run year whose escapement the groups' `results` lack."""
-    withheld = results.filter(pl.col("status").is_in(["no_escapement", "unexpanded_escapement"]))
+    withheld = results.filter(status_is(*LACKING_ESCAPEMENT))
     last = pl.min_horizontal(pl.col("brood_year") + pl.col("last_age"), "last_year")
     every_year = pl.int_ranges(pl.col("brood_year") + pl.col("first_age"), last + 1, dtype=YEARS)
     years = pl.when(pl.col("name").is_in(withheld["group"].implode())).then(every_year)
     return ESCAPEMENT_TO_FILL.complete(
-        groups.filter("selected", pl.col("status") != "no_recoveries")
+        groups.filter("selected", pl.col("status") != Status.NO_RECOVERIES)
         .select("group", "stock", "brood_year", "mark", run_year=years.otherwise("years_missing"))
         .explode("run_year")
         .drop_nulls("run_year")

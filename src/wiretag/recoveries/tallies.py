@@ -23,7 +23,8 @@ from wiretag.sampling.strata import join_strata
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Cohort
-from wiretag.settings.rulebook import OCEAN_AGE
+from wiretag.settings.rulebook import MID_YEAR_MONTH as MID_YEAR_MONTH
+from wiretag.settings.rulebook import OCEAN_AGE, months_told_apart
 from wiretag.sums import long_sum_of
 
 # In the order that they are tried.
@@ -49,7 +50,6 @@ REASON = pl.Enum(list(REASONS))
 SEEN = ("used", "no_estimate")
 REGULATIONS = {"S": "selective", "M": "mixed"}
 MID_YEAR = 6.5  # in months
-MID_YEAR_MONTH = 7
 IS_VISUAL = pl.col("detection_method").eq_missing("V")
 HOME_BASINS = ("release_basin", "hatchery_basin")
 LONGEST_FISH = 2000  # in millimetres
@@ -121,7 +121,7 @@ SUMS = Table(
     Column("visual", FLAG, "Whether samplers looked only at clipped fish", False),
     Column("run_month", YEARS, "The month counted from January of the run year"),
     Column("has_estimate", FLAG, "Whether their estimates are above 0", True),
-    Column("month", YEARS, "The calendar month"),
+    Column("month", YEARS, "The calendar month; in tallies, as `months_told_apart` gives it"),
     Column("observed", COUNT, "Observed recoveries", 0),
     AMOUNTS,
     Column("release_variance", NUMBER, "`sampling_variance` for the whole release", 0.0),
@@ -264,7 +264,23 @@ def tally(
             no_estimate=~pl.col("has_estimate"),
         ).fill_null(reason("used")),
     )
+    if assumptions.by_month and assumptions.settings.cohort.step_months == (1,):
+        tallies = tallies.with_columns(
+            month=_months_that_matter(tallies, scope.groups, assumptions)
+        )
     return TALLIES.conform(tallies)
+
+
+def _months_that_matter(
+    tallies: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions
+) -> pl.Expr:
+    """Splitting a season's catch moves its shakers, so only a rule that applies to it may do so."""
+    if ((("months", tuple(range(1, 13))),), {}) in assumptions.rules.plain:
+        return pl.col("month")  # a forecast asks for every month with a rule that gives no value
+    oldest_seen = pl.col("age").filter(pl.col("counted_as").is_in(SEEN)).max().over("stock")
+    last_age = pl.max_horizontal(pl.lit(groups["last_age"]).gather("group"), oldest_seen)
+    catch = tallies.with_columns(run_year="catch_year", last_age=last_age)
+    return pl.when(IS_CATCH).then(months_told_apart(catch, assumptions.rules, assumptions.lengths))
 
 
 def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
@@ -275,10 +291,8 @@ def tally_keys(assumptions: Assumptions) -> list[pl.Expr]:
         or settings.expansion.sport_cv_curve
         or settings.expansion.awareness_cv
         or settings.expansion.impute_unsampled
-        or settings.fishery_map is not None
     )
-    natural = pl.col("fishery_code").is_in(["54", "58", "59", "65"])
-    by_stratum = pl.lit(True) if strata_matter else natural
+    by_stratum = pl.lit(True) if strata_matter else assumptions.fisheries.may_be_spawners()
     stratum: dict[str, pl.Expr] = {
         name: pl.when(by_stratum).then(name)
         for name in ("reporting_agency", "catch_sample_id", "sample_type")

@@ -1,5 +1,6 @@
 """Looks up, for each cell of a table, the values that the rules give it."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -38,7 +39,15 @@ PlainRule = tuple[Selectors, dict[str, Any]]
 Sourced = tuple[Source, StockRule]
 VALUE_TYPES = {"terminal": pl.Boolean(), "selective": pl.String()}
 OCEAN_AGE = (pl.col("run_year") - pl.col("brood_year") - pl.col("first_age") + 1).clip(0, 10)
+CALENDAR_MONTH = (pl.col("run_month") - 1) % 12 + 1
 LEGAL_SIZE = ("size_limit", "vulnerable_share")
+# These are settled for each recovery, before any is added to a cell.
+OF_RECOVERIES = ("selective", "total_cv", "awareness", "next_year_month")
+# These apply to every age that a fishery meets, even one of which it lands none.
+OF_ALL_AGES = (*LEGAL_SIZE, "smallest_caught", "sublegal_share", "sublegal_catchability", "mean")
+# The selectors that tell apart the fish of one stock that one fishery meets in one year.
+WITHIN_A_SEASON = ("months", "ages", "ocean_ages")
+MID_YEAR_MONTH = 7
 # There are several ways to describe shakers, and non-retention. A rule that gives any value of a
 # key here sets aside what lower layers say of the values beside it, so that two ways are not mixed.
 DISPLACING = {
@@ -130,7 +139,7 @@ class Rulebook:
                         checked.add((selector, pattern))
 
     @cached_property
-    def _plain(self) -> list[PlainRule]:
+    def plain(self) -> list[PlainRule]:
         """Each rule as its selectors and its values. Tables can hold thousands."""
         given = [{name: getattr(r, name) for name in r.model_fields_set} for _, r in self.rules]
         return [
@@ -143,7 +152,7 @@ class Rulebook:
 
     @cached_property
     def _values_given(self) -> set[str]:
-        return {name for _, values in self._plain for name in values}
+        return {name for _, values in self.plain for name in values}
 
     def gives(self, *values: str) -> bool:
         """Whether any rule sets any of these values."""
@@ -151,8 +160,8 @@ class Rulebook:
 
     @cached_property
     def selects_months(self) -> bool:
-        """Whether catch must be kept apart by month."""
-        return any(name == "months" for selectors, _ in self._plain for name, _ in selectors)
+        """Whether any rule goes by month."""
+        return any(name == "months" for selectors, _ in self.plain for name, _ in selectors)
 
     @property
     def gives_sizes(self) -> bool:
@@ -162,21 +171,32 @@ class Rulebook:
     @cached_property
     def columns_selected_on(self) -> set[str]:
         """The columns of a table that any rule goes by."""
-        used = {name for selectors, _ in self._plain for name, _ in selectors}
+        used = {name for selectors, _ in self.plain for name, _ in selectors}
         return {column for name in used for column in SELECTED_COLUMNS[name]}
 
-    def unmatched(self, table: pl.DataFrame) -> list[str]:
-        """Where each rule that applies to no row of the table came from."""
-        if not self.rules:
-            return []
-        applying = _applying(self._plain, _keys(table, self._plain)[0], self.stocks)
+    def unmatched(self, catch: pl.DataFrame) -> list[str]:
+        """The place of each rule that applies to none of the fish that this catch tells of."""
+        if not self.rules or catch.is_empty():
+            return [source.place for source, _ in self.rules]
+        first, last = catch["first_age"].to_numpy().min(), catch["age"].to_numpy().max()
+        ages_met = {"ages": range(first, last + 1), "ocean_ages": range(last - first + 2)}
+        rules = []
+        for selectors, values in self.plain:
+            kept = dict(selectors)
+            if not values.keys().isdisjoint(OF_ALL_AGES):
+                kept = {n: v for n, v in kept.items() if set(v).isdisjoint(ages_met.get(n, ()))}
+            if "closed_effort" in values:  # nothing is landed in such a fishery
+                kept = {n: v for n, v in kept.items() if n in ("species", "stock", "years")}
+            rules.append((tuple(kept.items()), values))
+        dated = catch.with_columns(month=CALENDAR_MONTH)
+        applying = _applying(rules, _keys(dated, rules)[0], self.stocks)
         return [by.place for (by, _), at in zip(self.rules, applying, strict=True) if not len(at)]
 
     def fitting(self, table: pl.DataFrame) -> NDArray[np.bool_]:
         """By rule and row of the table: whether the rule applies."""
-        keys, position = _keys(table, self._plain)
+        keys, position = _keys(table, self.plain)
         fits = np.zeros((len(self.rules), keys.height), bool)
-        for number, at in enumerate(_applying(self._plain, keys, self.stocks)):
+        for number, at in enumerate(_applying(self.plain, keys, self.stocks)):
             fits[number, at] = True
         return fits[:, position.to_numpy()]
 
@@ -187,7 +207,7 @@ class Rulebook:
         found = {}
         for value, rule in numbers.items():
             used = np.flatnonzero(np.bincount(rule + 1))
-            given = [self._plain[number - 1][1][value] if number else None for number in used]
+            given = [self.plain[number - 1][1][value] if number else None for number in used]
             by_key = pl.Series(given, dtype=types[value], strict=False)[
                 np.searchsorted(used, rule + 1)
             ]
@@ -214,13 +234,13 @@ class Rulebook:
             if not wanted.isdisjoint(displaced)
         }
         relevant = wanted.union(*displacing)
-        numbers = [n for n, (_, given) in enumerate(self._plain) if not relevant.isdisjoint(given)]
+        numbers = [n for n, (_, given) in enumerate(self.plain) if not relevant.isdisjoint(given)]
         if not numbers:
             return pl.Series(), {}
         if self._by_stock:
             others = self._of_other_stocks(table)
             numbers = [number for number in numbers if number not in others] or numbers[:1]
-        rules = [self._plain[number] for number in numbers]
+        rules = [self.plain[number] for number in numbers]
         keys, position = _keys(table, rules)
         found = {value: np.full(keys.height, -1, np.int32) for value in sorted(wanted)}
         for number, (_, given), at in zip(
@@ -255,6 +275,50 @@ class Rulebook:
         layers = [source.layer for source, _ in self.rules]
         first = {layer: layers.index(layer) for layer in set(layers)}
         return [first[layer] for layer in layers]
+
+
+def months_told_apart(catch: pl.DataFrame, rules: Rulebook, lengths: Rulebook) -> pl.Series:
+    """The `month` of each row of catch, as far as any rule can tell it from the others.
+
+    Months that the same rules apply to are one, under the first of them. That is null for the
+    months that are like catch with no date. A fishery's catch of one age says how many of all
+    ages it met, so a rule counts if it is for any from the row's `first_age` to its `last_age`.
+    """
+
+    def by_month(book: Rulebook) -> list[PlainRule]:
+        return [
+            (selectors, values)
+            for selectors, values in book.plain
+            if "months" in dict(selectors) and values.keys() - {"source", *OF_RECOVERIES}
+        ]
+
+    dated, grown = by_month(rules), by_month(lengths)
+    limits = [rule for rule in rules.plain if "size_limit" in rule[1] and grown]
+    keys, position = _keys(catch, [*dated, *grown, *limits], ["first_age", "last_age"])
+    growth = _marks(grown, keys, rules.stocks)
+    growth[:, 0] = growth[:, MID_YEAR_MONTH]  # a fish with no date takes its length at mid-year
+    marks = _marks(dated, keys, rules.stocks) + growth * (_marks(limits, keys, rules.stocks) > 0)
+    first_alike = (marks[:, :, None] == marks[:, None, :]).argmax(axis=2)
+    months = first_alike[position.to_numpy(), catch["month"].fill_null(0).to_numpy()]
+    return pl.Series("month", months, catch["month"].dtype).replace(0, None)
+
+
+def _marks(
+    rules: list[PlainRule], keys: pl.DataFrame, stocks: frozenset[str]
+) -> NDArray[np.uint64]:
+    """By key and month, a number that differs if the rules that apply do. Month 0 is no date."""
+    marks = np.zeros((keys.height, 13), np.uint64)
+    first, last = keys["first_age"].to_numpy()[:, None], keys["last_age"].to_numpy()[:, None]
+    seasons = [(tuple(s for s in each if s[0] not in WITHIN_A_SEASON), v) for each, v in rules]
+    for (selectors, _), applying in zip(rules, _applying(seasons, keys, stocks), strict=True):
+        given, at = dict(selectors), applying
+        if ages := given.get("ages"):
+            at = at[((first[at] <= ages) & (ages <= last[at])).any(axis=1)]
+        if ocean_ages := given.get("ocean_ages"):
+            at = at[min(ocean_ages) <= (last - first + 1)[at, 0]]
+        mark = zlib.crc32(repr(selectors).encode()) + 1
+        marks[at[:, None], list(given.get("months") or range(13))] += np.uint64(mark)
+    return marks
 
 
 @lru_cache(maxsize=4096)
@@ -301,10 +365,12 @@ def _applying(
     return (positions(selectors) for selectors, _ in rules)
 
 
-def _keys(table: pl.DataFrame, rules: list[PlainRule]) -> tuple[pl.DataFrame, pl.Series]:
+def _keys(
+    table: pl.DataFrame, rules: list[PlainRule], further: Sequence[str] = ()
+) -> tuple[pl.DataFrame, pl.Series]:
     """The distinct combinations of whatever the rules select on, and each row's among them."""
     used = sorted({name for selectors, _ in rules for name, _ in selectors}) or ["species"]
-    rows = table.select(column for name in used for column in SELECTED_COLUMNS[name])
+    rows = table[[*(column for name in used for column in SELECTED_COLUMNS[name]), *further]]
     hashes = rows.hash_rows()
     first = hashes.arg_unique()
     numbers = pl.int_range(len(first), dtype=pl.UInt32, eager=True)

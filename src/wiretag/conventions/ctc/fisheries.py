@@ -23,6 +23,7 @@ from wiretag.fisheries.maps import (
     UNMAPPED,
     Fisheries,
     FisheryMap,
+    codes_of,
     split_prefixes,
 )
 from wiretag.formats.sources import is_copy_of
@@ -152,6 +153,15 @@ class CommitteeFisheries(Fisheries):
         """For each fishery, a fishery code and a location that belong to it."""
         rows = fisheries().select("fishery", **numbered_place(pl.col("number"), pl.lit(None)))
         return {name: (code, location) for name, code, location in rows.rows()}
+
+    def may_be_spawners(self) -> pl.Expr:
+        """Fish caught outside the fisheries count as spawners too."""
+        outside = (
+            pl.col("fishery_code").is_in(list(codes_of(gear)))
+            & pl.col("location").cast(TEXT).fill_null("").str.starts_with(prefix)
+            for gear, prefix in _map().rows.filter(fishery=OUTSIDE)["gear", "prefix"].rows()
+        )
+        return pl.any_horizontal(super().may_be_spawners(), *outside)
 
     def kind_at_any_age(self) -> pl.Expr:
         """Nets at sea catch all ages together, though the older fish count as terminal."""
