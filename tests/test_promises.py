@@ -23,7 +23,7 @@ SOURCE = Path(wiretag.__file__).parent
 PUBLIC = {
     "wiretag": """Analysis Chart Forecast Records Settings SolvedStock Study VirtualCoast
         WiretagError __version__ advise analyze audit calibrate changes compare forecast
-        generate plan read read_results""",
+        generate load plan read read_results""",
     "wiretag.cohort": "deaths_from_juveniles reconstruct_cohort",
     "wiretag.sampling": """corrected_ser expanded_tags expansion_variance expected_cv hidden_tags
         mean_squared_error ser_variance unsampled_bias voluntary_expansion""",

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from wiretag.analysis.folder import read_results
     from wiretag.analysis.pipeline import analyze
     from wiretag.analysis.result import Analysis
+    from wiretag.analysis.saved import load
     from wiretag.analysis.solving import SolvedStock
     from wiretag.analysis.study import Study
     from wiretag.comparison.changing import changes
@@ -43,6 +44,7 @@ __all__ = [
     "compare",
     "forecast",
     "generate",
+    "load",
     "plan",
     "read",
     "read_results",
@@ -66,6 +68,7 @@ _HOMES = {
     "compare": "comparison.comparing",
     "forecast": "forecasting.forecasts",
     "generate": "validation.generating",
+    "load": "analysis.saved",
     "plan": "programme.planning",
     "read": "rmis.reading",
     "read_results": "analysis.folder",

@@ -90,17 +90,23 @@ def read_run(folder: Path) -> dict[str, Any]:
     return run
 
 
+def table_files(run: Mapping[str, Any]) -> dict[str, str]:
+    """The file of each table that a run wrote."""
+    renamed = run.get("renamed", {})
+    files = {name: renamed.get(f"{name}.csv", f"{name}.csv") for name in OUTPUTS[run["command"]]}
+    return {name: file for name, file in files.items() if file in run["outputs"]}
+
+
 def read_tables(
     folder: Path, run: Mapping[str, Any], only: Collection[str] = ()
 ) -> dict[str, pl.DataFrame]:
     """The tables that a run wrote, or `only` some of them."""
     labels = CASES.schema if run["command"] == "simulate" else {}
     declared = OUTPUTS[run["command"]]
-    files = {name: run.get("renamed", {}).get(f"{name}.csv", f"{name}.csv") for name in declared}
     return {
         name: _read_csv(folder / file, {**labels, **declared[name].schema})
-        for name, file in files.items()
-        if file in run["outputs"] and (not only or name in only)
+        for name, file in table_files(run).items()
+        if not only or name in only
     }
 
 

@@ -2,15 +2,16 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from wiretag.analysis.accounting import counted_recoveries
+from wiretag.analysis.archive import ARCHIVE_FILE, Archive
 from wiretag.analysis.counting import Counted
 from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
@@ -19,10 +20,13 @@ from wiretag.assumptions import Assumptions
 from wiretag.conventions.ctc.fisheries import fisheries
 from wiretag.conventions.ctc.hrj import HRJ, file_name, hrj_text
 from wiretag.conventions.ctc.indicators import definitions
+from wiretag.errors import WiretagError
 from wiretag.formats.publishing import Writer, write_text
 from wiretag.formats.sources import HRJ_FOLDER
 from wiretag.groups.stocks import one_stock, stock_names
+from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
+from wiretag.tables import as_declared
 
 if TYPE_CHECKING:
     from wiretag.report.charts import Chart
@@ -66,47 +70,70 @@ class Analysis:
     tables: Mapping[str, pl.DataFrame]
     settings: Settings
     files: pl.DataFrame
-    _assumptions: Assumptions = field(compare=False)
-    _counted: Counted = field(compare=False)
+    _assumptions: Assumptions | None = field(compare=False, default=None)
+    _counted: Counted | None = field(compare=False, default=None)
     _hrj: pl.DataFrame = field(compare=False, default_factory=HRJ.empty)
+    _archive: Archive | None = field(compare=False, default=None)
+    # What run.json keeps. If only some tables were asked for, it lists them as `tables`.
+    _record: Mapping[str, Any] = field(compare=False, default_factory=dict)
+    # For one that was loaded, and so has no counts: how to make it again from its archive.
+    _again: Callable[[], "Analysis"] | None = field(compare=False, default=None)
 
     def __repr__(self) -> str:
-        return f"<Analysis of {self.groups.height} groups, with tables {', '.join(self.tables)}>"
+        size = f" of {self.groups.height} groups" if "groups" in self.tables else ""
+        return f"<Analysis{size}, with tables {', '.join(self.tables)}>"
+
+    def _table(self, name: str) -> pl.DataFrame:
+        if name not in self.tables:
+            raise WiretagError(
+                f"This analysis has only the tables {', '.join(self.tables)}. Analyse the records "
+                f"again, and ask for {name} too, or for every table."
+            )
+        return self.tables[name]
+
+    @cached_property
+    def _made_again(self) -> "Analysis | None":
+        return self._again() if self._again else None
+
+    def _counts(self) -> Counted:
+        if (counted := (self._made_again or self)._counted) is None:  # noqa: SLF001
+            raise records_not_saved()
+        return counted
 
     @property
     def groups(self) -> pl.DataFrame:
         """One row per group."""
-        return self.tables["groups"]
+        return self._table("groups")
 
     @property
     def exploitation(self) -> pl.DataFrame:
         """One row per group, age and fishery."""
-        return self.tables["exploitation"]
+        return self._table("exploitation")
 
     @property
     def cohorts(self) -> pl.DataFrame:
         """One row per group and age."""
-        return self.tables["cohorts"]
+        return self._table("cohorts")
 
     @property
     def dit_groups(self) -> pl.DataFrame:
         """One row per double index group."""
-        return self.tables["dit_groups"]
+        return self._table("dit_groups")
 
     @property
     def dit(self) -> pl.DataFrame:
         """One row per double index group, method and fishery."""
-        return self.tables["dit"]
+        return self._table("dit")
 
     @property
     def accounting(self) -> pl.DataFrame:
         """How many recoveries were used, and how many set aside for each reason."""
-        return self.tables["accounting"]
+        return self._table("accounting")
 
     @property
     def findings(self) -> pl.DataFrame:
         """Problems in the data, and what was done about each."""
-        return self.tables["findings"]
+        return self._table("findings")
 
     def recoveries(self) -> pl.DataFrame:
         """List every recovery that was read, and how it was counted.
@@ -129,7 +156,8 @@ class Analysis:
         True
         >>> used = listed.filter(counted_as="used").select("file", "row", "fishery", "estimate")
         """
-        return counted_recoveries(self._counted, self._assumptions)
+        counted = self._counts()
+        return counted_recoveries(counted, counted.assumptions)
 
     def solve(self, stock: str) -> SolvedStock:
         """Solve one stock's model again, for the covariances of its estimates.
@@ -159,8 +187,9 @@ class Analysis:
         >>> sorted(set(solved.estimates["measure"]))
         ['abundance', 'aeq_er', 'deaths', 'escapement', 'landed', 'recruits', 'ser', 'terminal_run']
         """
-        name = one_stock("stock", stock, stock_names(self.tables["stocks"]))
-        return solve_stock(name, self._counted, self._assumptions)
+        counted, stocks = self._counts(), (self._made_again or self)._table("stocks")  # noqa: SLF001
+        name = one_stock("stock", stock, stock_names(stocks))
+        return solve_stock(name, counted, counted.assumptions)
 
     def write(
         self,
@@ -173,9 +202,12 @@ class Analysis:
         """Write the results to a folder, as the command `wiretag analyze` does.
 
         Each table becomes a CSV file, and run.json records the version, the settings and the
-        checksums of the input. Earlier results in the folder are replaced: all of them, or none
-        if the writing fails. A file that no run wrote, or that was changed since, is kept with a
-        warning, and the new one has " (wiretag)" added to its name.
+        checksums of the input. analysis.wiretag keeps the records and your own tables, for `load`.
+        An analysis of only some tables writes just those and run.json, with no report.
+
+        Earlier results in the folder are replaced: all of them, or none if the writing fails. A
+        file that no run wrote, or that was changed since, is kept with a warning, and the new one
+        has " (wiretag)" added to its name.
 
         Parameters
         ----------
@@ -197,7 +229,8 @@ class Analysis:
         Raises
         ------
         WiretagError
-            If the folder cannot be written to, as when one of its files is open in Excel.
+            If the folder cannot be written to, as when one of its files is open in Excel. Or if a
+            file needs tables that were not asked for, or records that were not saved.
 
         Examples
         --------
@@ -207,12 +240,19 @@ class Analysis:
         >>> "exploitation.csv" in names, "report.html" in names
         (True, False)
         """
+        if self._made_again:
+            return self._made_again.write(folder, report=report, recoveries=recoveries, word=word)
         tables = {
             **self.tables,
             **({"counted_recoveries": self.recoveries()} if recoveries else {}),
         }
         others: dict[str, Writer] = {}
-        if report:
+        whole = "tables" not in self._record
+        if whole and self._archive:
+            others[ARCHIVE_FILE] = self._archive.write
+        if word or (report and whole):
+            self._require_everything()
+        if report and whole:
             # These bring in Jinja and XlsxWriter, which the tables alone need not wait for.
             from wiretag.report.analysis_page import analysis_page
             from wiretag.report.workbook import write_analysis
@@ -263,31 +303,88 @@ class Analysis:
 
         return headline_charts(self._of_stock(stock))
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from wiretag.report.stock_summary import stock_summary
 
+        if "tables" in self._record or not (self._counted or self._again):
+            return None  # a notebook then lists the tables
         summary, others = stock_summary(self._of_stock(None)), len(stocks_by_tags(self.groups)) - 1
         more = f" It is the best known of {others + 1:,} stocks; charts(stock) draws any other."
         return replace(summary, about=summary.about + more * bool(others)).for_notebook()
+
+    def _require_everything(self) -> None:
+        if "tables" in self._record:
+            raise WiretagError(
+                "Charts and Word documents need every table, and this analysis has only "
+                f"{', '.join(self.tables)}. Analyse the records again without naming tables."
+            )
+        self._counts()
 
     @cached_property
     def _content(self) -> "Content":
         from wiretag.report.pages import Content
 
+        if self._made_again:
+            return self._made_again._content  # noqa: SLF001
+        self._require_everything()
+        counted = self._counts()
         given = run_record(self) | {"most_recoveries_traced": MOST_RECOVERIES_TRACED}
-        if self._assumptions.committee:
-            given["indicators"] = self._assumptions.indicator_names
+        if counted.assumptions.committee:
+            given["indicators"] = counted.assumptions.indicator_names
             given["fishery_words"] = dict(fisheries().select("fishery", "in_words").rows())
             given["additions"] = {n: row["committee_adds"] for n, row in definitions().items()}
-        figures = trace_tables(self.tables, self._counted, self._assumptions)
+        figures = trace_tables(self.tables, counted, counted.assumptions)
         return Content(self.tables, given, figures)
 
     def _of_stock(self, stock: str | None) -> "Content":
         from wiretag.report.stock_summary import of_stock
 
-        names = stock_names(self.tables["stocks"])
-        name = stocks_by_tags(self.groups)[0] if stock is None else names.get(stock)
-        return of_stock(self._content, name or one_stock("stock", stock or "", names))
+        content = self._content
+        names = stock_names(content.tables["stocks"])
+        name = stocks_by_tags(content.tables["groups"])[0] if stock is None else names.get(stock)
+        return of_stock(content, name or one_stock("stock", stock or "", names))
+
+
+def analysis_of(
+    tables: Mapping[str, pl.DataFrame],
+    records: Records,
+    given: Settings,
+    counted: Counted,
+    hrj: pl.DataFrame,
+    only: Collection[str] | None = None,
+) -> Analysis:
+    """The result of a run on these records, as they were read, and the `given` settings.
+
+    If `only` some tables were asked for, any others that were made on the way are left out.
+    """
+    settings = counted.assumptions.settings
+    record = {
+        "command": "analyze",
+        "seed": settings.uncertainty.seed,
+        **counted.assumptions.record(),
+        "inputs": records.files.to_dicts(),
+    }
+    if only is not None:
+        tables = {name: table for name, table in tables.items() if name in {*only, "findings"}}
+        record["tables"], hrj = sorted(set(only)), HRJ.empty()
+    return Analysis(
+        as_declared("analyze", tables),
+        settings,
+        records.files,
+        _counted=counted,
+        _hrj=hrj,
+        _archive=Archive.of(records, given, settings),
+        _record=record,
+    )
+
+
+def records_not_saved() -> WiretagError:
+    """The error for whatever needs more of a folder of results than its tables."""
+    return WiretagError(
+        f"This needs an analysis's records, and these results have no {ARCHIVE_FILE} to hold them. "
+        "Earlier versions of wiretag wrote none, and nor does --tables. Run `wiretag analyze` on "
+        "the records again."
+    )
 
 
 def stocks_by_tags(groups: pl.DataFrame) -> list[str]:
@@ -319,6 +416,8 @@ def write_word_file(analysis: Analysis, stock: str | None, path: Path) -> None:
 
 def run_record(analysis: Analysis) -> dict[str, object]:
     """What run.json keeps of an analysis."""
+    if analysis._assumptions is None:  # noqa: SLF001
+        return dict(analysis._record)  # noqa: SLF001
     return {
         "command": "analyze",
         "seed": analysis.settings.uncertainty.seed,

@@ -1,17 +1,17 @@
 """An audit of a sampling programme."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import polars as pl
 
 from wiretag.analysis.pipeline import analyze
 from wiretag.analysis.result import Analysis
+from wiretag.analysis.saved import Inputs, inputs_and_settings
 from wiretag.analysis.study import Study
 from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.formats.opening import Input
 from wiretag.messages import Progress
 from wiretag.programme.coverage import (
     check_factors,
@@ -32,7 +32,7 @@ from wiretag.tables.programme import COVERAGE
 
 
 def audit(
-    inputs: Records | Input | Iterable[Input],
+    inputs: Inputs | Analysis,
     settings: Settings | Mapping[str, object] | str | os.PathLike[str] | None = None,
     *,
     progress: Progress | None = None,
@@ -45,8 +45,9 @@ def audit(
 
     Parameters
     ----------
-    inputs : path, data frame, list of those, or Records
-        RMIS records, as for `analyze`.
+    inputs : path, data frame, list of those, Records, or Analysis
+        RMIS records, as for `analyze`. An analysis, or its folder of results, stands for its
+        records and settings; keys in `settings` then replace its own.
     settings : Settings, mapping or path, optional
         As for `analyze`. Its `audit` and `what_if` sections apply here. A filter on species or
         stock also narrows the catch/sample records, to that species.
@@ -71,7 +72,8 @@ def audit(
     >>> study.tables["coverage"].columns[:3]
     ['species', 'catch_year', 'fishery']
     """
-    settings, findings = Settings.of(settings), Findings()
+    inputs, settings = inputs_and_settings(inputs, settings)
+    findings = Findings()
     assumptions = Assumptions.load(settings, findings)
     if progress:
         progress("Reading", 0)

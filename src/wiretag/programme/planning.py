@@ -1,15 +1,16 @@
 """The precision that a design gives, and the tags or sampling that a target takes."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
+from wiretag.analysis.result import Analysis
+from wiretag.analysis.saved import Inputs, inputs_and_settings
 from wiretag.analysis.study import Study
 from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.areas import area_keys
-from wiretag.formats.opening import Input
 from wiretag.programme.experiment import Returns, experiment_table
 from wiretag.programme.history import recent_history
 from wiretag.programme.plan_tables import (
@@ -20,7 +21,7 @@ from wiretag.programme.plan_tables import (
     precision_curves,
 )
 from wiretag.programme.targets import Design, Target, target_from_numbers, targets_from_history
-from wiretag.rmis.reading import Records, records_of
+from wiretag.rmis.reading import records_of
 from wiretag.settings.model import Filter, Settings
 from wiretag.tables import as_declared
 
@@ -28,7 +29,7 @@ FROM_HISTORY = ("survival", "exploitation_rate", "sample_rate", "total_cv", "coh
 
 
 def plan(
-    inputs: Records | Input | Iterable[Input] | None = None,
+    inputs: Inputs | Analysis | None = None,
     settings: Settings | Mapping[str, object] | str | os.PathLike[str] | None = None,
     **design: object,
 ) -> Study:
@@ -39,9 +40,9 @@ def plan(
 
     Parameters
     ----------
-    inputs : path, data frame, list of those, or Records, optional
-        RMIS records to take a stock's history from. Without them, give `survival` and
-        `exploitation_rate`.
+    inputs : path, data frame, list of those, Records, or Analysis, optional
+        RMIS records to take a stock's history from, or an analysis or its folder of results.
+        Without them, give `survival` and `exploitation_rate`.
     settings : Settings, mapping or path, optional
         As for `analyze`. Its filter picks the stock.
     **design
@@ -109,6 +110,7 @@ def plan(
             raise WiretagError(
                 f"plan: {', '.join(clash)} would come from the records. Give one or the other."
             )
+        inputs, settings = inputs_and_settings(inputs, settings)
         records = records_of(inputs, settings.columns)
         given |= Assumptions.load(settings, Findings()).record()
         settings, asked = _with_areas_pooled(settings, asked)
