@@ -1,33 +1,32 @@
 """All that an analysis takes as given: the settings, the tables they name, and their sources."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 
-from wiretag.conventions.ctc.conventions import Committee, split_hrj
-from wiretag.conventions.ctc.indicators import definitions
-from wiretag.conventions.ctc.rates import rules_for_catch
-from wiretag.conventions.ctc.records import Supplied
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.basins import read_basins
 from wiretag.fisheries.maps import Fisheries
-from wiretag.fisheries.terminal import DEFAULT_AREAS, read_terminal_areas
-from wiretag.formats.sources import checksum, is_copy_of, list_files, listing
+from wiretag.fisheries.terminal import read_terminal_areas
+from wiretag.formats.publishing import Writer
+from wiretag.formats.sources import checksum, list_files, listing
+from wiretag.rmis.reading import Records
 from wiretag.schema import NUMBER, TEXT, YEARS, Column, Table
-from wiretag.settings.auxiliary import read_auxiliary
+from wiretag.settings.auxiliary import Auxiliary, read_auxiliary
 from wiretag.settings.fields import Section
-from wiretag.settings.layers import Layer, Source, resolve
+from wiretag.settings.layers import Defaults, Source, report_departures, resolve
 from wiretag.settings.listing import MIXED_BAG, Row, as_text, assumption_table, rule_rows
-from wiretag.settings.model import NaturalStock, Settings
-from wiretag.settings.rulebook import Rulebook, users_rules
+from wiretag.settings.model import NaturalStock, Settings, Stock
+from wiretag.settings.rulebook import Rulebook, Sourced, users_rules
 from wiretag.settings.rules import LengthAtAge, NaturalReturn, TotalSpawners, read_rows
 from wiretag.tables.analysis import BROOD_YEAR
 
-__all__ = ["MIXED_BAG", "Assumptions", "Row", "as_text", "rule_rows"]
+__all__ = ["MIXED_BAG", "Assumptions", "Convention", "Row", "as_text", "rule_rows"]
 
 NATURAL_RETURNS = Table(
     "natural_returns",
@@ -42,14 +41,87 @@ NATURAL_RETURNS = Table(
 )
 
 
+Tables = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Convention:
+    """An agency's way of analysing: its settings, maps and stocks in, and its own tables out.
+
+    The pipeline calls each method at its stage, in the order below. Here they do as wiretag does
+    by itself, and an adapter in `conventions` overrides those in which its agency differs.
+    """
+
+    fisheries: Fisheries
+
+    @classmethod
+    def load(cls, settings: Settings, findings: Findings) -> Self:
+        """Read the fishery map, and any files of its own that the settings name."""
+        return cls(Fisheries.of(settings, findings))
+
+    def defaults(self) -> list[Defaults]:
+        """Its settings, for the keys that the user does not give."""
+        return []
+
+    def stocks(self) -> list[tuple[Source, Stock]]:
+        """Its `[[stock]]` entries, which go before the user's."""
+        return []
+
+    def rules(self) -> list[Sourced]:
+        """Its rules, which lie between the preset's and the user's."""
+        return []
+
+    def auxiliary(self, settings: Settings, findings: Findings) -> Auxiliary:
+        """The user's own escapement and catch, in any form that it knows."""
+        return read_auxiliary(settings.escapement, findings)
+
+    def terminal_areas(self, settings: Settings, findings: Findings) -> pl.DataFrame:
+        """The `TERMINAL_AREAS`."""
+        return read_terminal_areas(settings.terminal_areas, findings)
+
+    def with_records(
+        self, records: Records, assumptions: "Assumptions", findings: Findings
+    ) -> tuple[Records, "Assumptions"]:
+        """Take in any of its own files that were among the inputs."""
+        return records, assumptions
+
+    def assign_stocks(self, releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+        """The releases to analyse, with `indicator` and `indicator_age` if it defines stocks."""
+        return releases
+
+    def rules_for_catch(self, sums: pl.DataFrame, findings: Findings) -> list[Sourced]:
+        """Further rules, which depend on where and when the fish were caught."""
+        return []
+
+    def finish(
+        self,
+        tables: Tables,
+        assumptions: "Assumptions",
+        rerun: Callable[["Assumptions"], Tables],
+        findings: Findings,
+    ) -> Tables:
+        """Its tables that need all the estimates. `rerun` makes those under other assumptions."""
+        return {}
+
+    def files(self, tables: Mapping[str, pl.DataFrame], settings: Settings) -> dict[str, Writer]:
+        """Files in its own formats, by their paths in the folder of results."""
+        return {}
+
+    def words(self) -> dict[str, dict[str, str]]:
+        """For pages: its `indicators` and `fishery_words` in full, and its `additions` to RMIS."""
+        return {}
+
+
 @dataclass(frozen=True)
 class Assumptions:
-    """Everything that an analysis takes as given."""
+    """Everything that an analysis takes as given.
+
+    `settings` are those that run, and `sources` says by key where any but a default came from.
+    """
 
     settings: Settings
     sources: dict[str, Source]
     rules: Rulebook
-    fisheries: Fisheries
     terminal_areas: pl.DataFrame
     basins: pl.DataFrame
     lengths: Rulebook
@@ -57,21 +129,21 @@ class Assumptions:
     total_spawners: list[tuple[str, TotalSpawners]]
     natural_returns: dict[str, pl.DataFrame]
     files: list[dict[str, Any]]
-    committee: Committee | None
+    convention: Convention
 
     @classmethod
-    def load(cls, settings: Settings, findings: Findings) -> Self:
+    def load(
+        cls, given: Settings, findings: Findings, kind: type[Convention] | None = None
+    ) -> Self:
         """Read the tables. This comes before the records, so that a slip is reported at once."""
-        hrj_files, own = split_hrj(settings.escapement, settings)
-        auxiliary = read_auxiliary(own, findings)
-        rules, figures = Rulebook.of(settings, findings, auxiliary.rules), auxiliary.figures
-        committee = Committee.load(settings, hrj_files, findings) if settings.ctc.in_use else None
-        fisheries = committee.fisheries if committee else Fisheries.of(settings, findings)
-        beneath = committee.defaults() if committee else []
-        settings, sources = resolve(settings, beneath)
-        if committee:
-            rules = rules.including(committee.fishery_rules())
-            figures = figures.vstack(committee.escapement())
+        if kind is None:
+            choice = import_module("wiretag.conventions.choice")
+            return choice.load_assumptions(given, findings)  # type: ignore[no-any-return]
+        convention = kind.load(given, findings)
+        settings, sources = _resolved(given, convention)
+        report_departures(given, convention.defaults(), findings)
+        auxiliary, fisheries = convention.auxiliary(settings, findings), convention.fisheries
+        rules = Rulebook.of(settings, findings, auxiliary.rules).including(convention.rules())
         rules.check_names(fishery=fisheries.names(), region=fisheries.names("region"))
         lengths = Rulebook(())
         if settings.length_at_age is not None:
@@ -85,25 +157,20 @@ class Assumptions:
                 "vulnerable_share in place of the size limit."
             )
         spawners = settings.total_spawners
-        given_areas = DEFAULT_AREAS if settings.terminal_areas is None else settings.terminal_areas
-        areas = read_terminal_areas(given_areas, findings)
-        if committee and is_copy_of(given_areas, DEFAULT_AREAS):
-            areas = areas.clear()  # the committee's fisheries say what is terminal
         return cls(
             settings=settings,
             sources=sources,
             rules=rules,
-            fisheries=fisheries,
-            terminal_areas=areas,
+            terminal_areas=convention.terminal_areas(settings, findings),
             basins=read_basins(settings.basins, findings),
             lengths=lengths,
-            auxiliary=figures,
+            auxiliary=auxiliary.figures,
             total_spawners=[] if spawners is None else read_rows(spawners, TotalSpawners, findings),
             natural_returns={
                 stock.name: _natural_returns(stock, findings) for stock in settings.natural_stock
             },
             files=list(_table_files("", settings)),
-            committee=committee,
+            convention=convention,
         )
 
     def already_has(self, found: Path | pl.DataFrame) -> bool:
@@ -119,25 +186,14 @@ class Assumptions:
     def reloaded(self, settings: Settings, findings: Findings) -> Self:
         """With other settings, and only the findings that are new."""
         again = Findings()
-        assumptions = self.load(settings, again)
+        assumptions = self.load(settings, again, type(self.convention))
         findings.rows += [row for row in again.rows if row not in findings.rows]
         return assumptions
 
-    def of_supplied(self, supplied: Supplied) -> Self:
-        """For records that were made from the committee's own files."""
-        assert self.committee is not None
-        indicators = replace(
-            self.committee.indicators, listed=supplied.listed, first_ages=supplied.first_ages
-        )
-        committee = replace(self.committee, indicators=indicators, supplied=len(supplied.stocks))
-        settings, sources = resolve(self.settings, committee.defaults())
-        theirs = Source(Layer.CONVENTION, "the committee's file")
-        return replace(
-            self,
-            sources=sources | {f"stock[{n + 1}]": theirs for n in range(committee.supplied)},
-            settings=settings.model_copy(update={"stock": (*supplied.stocks, *settings.stock)}),
-            committee=committee,
-        )
+    def under(self, convention: Convention) -> Self:
+        """With a convention that the records have told more about its stocks or settings."""
+        settings, sources = _resolved(self.settings, convention)
+        return replace(self, settings=settings, sources=sources, convention=convention)
 
     def among(self, stocks: Iterable[str]) -> Self:
         """With the names of all the stocks on file, which the rules choose from."""
@@ -149,11 +205,9 @@ class Assumptions:
         )
 
     def for_catch(self, sums: pl.DataFrame, findings: Findings) -> Self:
-        """With the committee's rates for the stocks, fisheries and years of these sums."""
-        if self.committee is None or self.committee.tables is None:
-            return self
-        rates = rules_for_catch(self.committee.tables, sums, findings)
-        return replace(self, rules=self.rules.including(rates))
+        """With the convention's rates for the stocks, fisheries and years of these sums."""
+        rates = self.convention.rules_for_catch(sums, findings)
+        return replace(self, rules=self.rules.including(rates)) if rates else self
 
     def unmatched(self, tallies: pl.DataFrame) -> list[str]:
         """The place of each of the user's rules and lengths that applies to none of these fish."""
@@ -172,9 +226,19 @@ class Assumptions:
         }
 
     @property
+    def fisheries(self) -> Fisheries:
+        """The fishery maps and pools in use."""
+        return self.convention.fisheries
+
+    @property
     def indicator_names(self) -> dict[str, str]:
-        """The full name of each acronym, if the stocks are the committee's."""
-        return {name: row["name"] for name, row in definitions().items() if self.committee}
+        """The full name of each acronym, if the convention defines the stocks."""
+        return self.convention.words().get("indicators", {})
+
+    @property
+    def committee(self) -> Convention | None:
+        """The convention, if it is the Chinook Technical Committee's."""
+        return self.convention if self.settings.ctc.in_use else None
 
     @property
     def by_month(self) -> bool:
@@ -188,6 +252,15 @@ class Assumptions:
     def needs_months(self) -> bool:
         """Whether a recovery's month can decide its cell."""
         return self.by_month or self.fisheries.by_season or self.rules.gives("next_year_month")
+
+
+def _resolved(given: Settings, convention: Convention) -> tuple[Settings, dict[str, Source]]:
+    settings, sources = resolve(given, convention.defaults())
+    if theirs := [each for each in convention.stocks() if each[1] not in settings.stock]:
+        sources |= {f"stock[{n}]": source for n, (source, _) in enumerate(theirs, start=1)}
+        values = dict(settings) | {"stock": (*(entry for _, entry in theirs), *settings.stock)}
+        settings = Settings.model_construct(settings.model_fields_set, **values)
+    return settings, sources
 
 
 def _table_files(key: str, value: object) -> Iterator[dict[str, Any]]:

@@ -5,7 +5,7 @@ import pytest
 from made_up import one
 
 import wiretag
-from wiretag.assumptions import Assumptions
+from wiretag.conventions.choice import load_assumptions
 from wiretag.conventions.ctc.indicators import OTHER_NAMES, by_definition, definitions
 from wiretag.findings import Findings
 from wiretag.rmis.releases import IS_UNMARKED
@@ -95,7 +95,7 @@ def test_the_map_agrees_with_harrisons_recoveries(ctc):
         release_location_code=pl.lit("2FS  LWFRR0229"),
     )
     settings = wiretag.Settings.parse({"ctc": {"enabled": True}})
-    _, found = Assumptions.load(settings, Findings()).fisheries.locate(rows)
+    _, found = load_assumptions(settings, Findings()).fisheries.locate(rows)
     assert (found["fishery"] == rows["era_name"]).mean() > 0.98
 
 

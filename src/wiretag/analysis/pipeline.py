@@ -8,13 +8,12 @@ from functools import partial
 import polars as pl
 
 from wiretag.analysis.accounting import accounting
-from wiretag.analysis.committee import beside_the_committee, with_committee_files
 from wiretag.analysis.counting import Counted, count
 from wiretag.analysis.estimator import Estimator
-from wiretag.analysis.result import Analysis
+from wiretag.analysis.result import Analysis, analysis_of
 from wiretag.analysis.returns import return_tables
 from wiretag.assumptions import Assumptions
-from wiretag.conventions.ctc.hrj import HRJ
+from wiretag.conventions.choice import load_assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import SAMPLE_SIZE, Findings
 from wiretag.formats.opening import Input
@@ -24,7 +23,6 @@ from wiretag.quality import checks
 from wiretag.recoveries.auxiliary import escapement_to_fill
 from wiretag.rmis.reading import Records, records_of
 from wiretag.settings.model import Settings
-from wiretag.tables import as_declared
 
 
 def analyze(
@@ -77,18 +75,16 @@ def analyze(
     [(2015, 'marked', 'complete'), (2015, 'unmarked', 'complete')]
     """
     tell = progress or (lambda stage, done: None)
-    findings = Findings()
-    records, scope, counted = read_and_count(inputs, Settings.of(settings), findings, tell)
+    findings, given = Findings(), Settings.of(settings)
+    as_read, assumptions = _read(inputs, given, findings, tell)
+    records, scope, counted = _count(as_read, assumptions, findings, tell)
     assumptions = counted.assumptions
     with ThreadPoolExecutor(1) as pool:
         returns = pool.submit(return_tables, records, scope, counted)
         tables = Estimator(assumptions, scope, counted, findings).tables(tell)
     groups = tables["groups"].join(returns.result()["groups"], on="group", maintain_order="left")
     tables |= returns.result() | {"groups": groups}
-    hrj = tables.pop(HRJ.name, HRJ.empty())
-    if assumptions.committee is not None:
-        rerun = partial(_hrj_of, records)
-        tables |= beside_the_committee(hrj, tables["groups"], rerun, assumptions, findings)
+    tables |= assumptions.convention.finish(tables, assumptions, partial(_rerun, records), findings)
     checks.report_groups(tables["groups"], findings)
     checks.report_implausible(tables, assumptions, findings)
     tables |= {
@@ -100,14 +96,7 @@ def analyze(
         ),
         "findings": findings.table(),
     }
-    return Analysis(
-        as_declared("analyze", tables),
-        assumptions.settings,
-        records.files,
-        assumptions,
-        counted,
-        hrj,
-    )
+    return analysis_of(tables, as_read, given, counted)
 
 
 def read_and_count(
@@ -117,26 +106,38 @@ def read_and_count(
     tell: Progress,
 ) -> tuple[Records, Scope, Counted]:
     """The stages before the cohort model."""
-    assumptions = Assumptions.load(settings, findings)
+    return _count(*_read(inputs, settings, findings, tell), findings, tell)
+
+
+def _read(
+    inputs: Records | Input | Iterable[Input],
+    settings: Settings,
+    findings: Findings,
+    tell: Progress,
+) -> tuple[Records, Assumptions]:
+    assumptions = load_assumptions(settings, findings)
     tell("Reading", 0)
-    records = records_of(inputs, settings.columns)
+    return records_of(inputs, settings.columns), assumptions
+
+
+def _count(
+    records: Records, assumptions: Assumptions, findings: Findings, tell: Progress
+) -> tuple[Records, Scope, Counted]:
     findings.rows += records.findings.rows()
     assumptions = assumptions.including(records.auxiliary, findings)
-    if records.committee:
-        records, assumptions = with_committee_files(records, assumptions, findings)
+    records, assumptions = assumptions.convention.with_records(records, assumptions, findings)
     _check_usable(records)
     tell("Expanding recoveries", 0)
     scope = find_scope(records, assumptions, findings)
     return records, scope, count(records, scope, assumptions, findings)
 
 
-def _hrj_of(records: Records, assumptions: Assumptions) -> pl.DataFrame:
-    """The `HRJ` of a second run, whose findings would repeat those of the first."""
+def _rerun(records: Records, assumptions: Assumptions) -> dict[str, pl.DataFrame]:
+    """The estimates of a second run, whose findings would repeat those of the first."""
     unreported = Findings()
     scope = find_scope(records, assumptions, unreported)
     counted = count(records, scope, assumptions, unreported)
-    tables = Estimator(counted.assumptions, scope, counted, unreported).tables(lambda *_: None)
-    return tables[HRJ.name]
+    return Estimator(counted.assumptions, scope, counted, unreported).tables(lambda *_: None)
 
 
 def _check_usable(records: Records) -> None:

@@ -17,16 +17,12 @@ from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
 from wiretag.assumptions import Assumptions
-from wiretag.conventions.ctc.fisheries import fisheries
-from wiretag.conventions.ctc.hrj import HRJ, file_name, hrj_text
-from wiretag.conventions.ctc.indicators import definitions
 from wiretag.errors import WiretagError
 from wiretag.formats.publishing import Writer, write_text
-from wiretag.formats.sources import HRJ_FOLDER
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
-from wiretag.tables import as_declared
+from wiretag.tables import OUTPUTS, as_declared
 
 if TYPE_CHECKING:
     from wiretag.report.charts import Chart
@@ -72,7 +68,8 @@ class Analysis:
     files: pl.DataFrame
     _assumptions: Assumptions | None = field(compare=False, default=None)
     _counted: Counted | None = field(compare=False, default=None)
-    _hrj: pl.DataFrame = field(compare=False, default_factory=HRJ.empty)
+    # The files that a convention writes in its own formats.
+    _own_files: Mapping[str, Writer] = field(compare=False, default_factory=dict)
     _archive: Archive | None = field(compare=False, default=None)
     # What run.json keeps. If only some tables were asked for, it lists them as `tables`.
     _record: Mapping[str, Any] = field(compare=False, default_factory=dict)
@@ -265,11 +262,7 @@ class Analysis:
                 name: partial(write_word_file, self, stock)
                 for stock, name in zip(stocks, word_file_names(stocks), strict=True)
             }
-        method = self.settings.cohort.sublegal_method
-        for (stock,), rows in (
-            self._hrj.drop_nulls("number").partition_by("stock", as_dict=True).items()
-        ):
-            others[f"{HRJ_FOLDER}/{file_name(stock, method)}"] = partial(write_text, hrj_text(rows))
+        others |= self._own_files
         return write_results(Path(folder), tables, run_record(self), others)
 
     def charts(self, stock: str | None = None) -> dict[str, "Chart"]:
@@ -329,10 +322,7 @@ class Analysis:
         self._require_everything()
         counted = self._counts()
         given = run_record(self) | {"most_recoveries_traced": MOST_RECOVERIES_TRACED}
-        if counted.assumptions.committee:
-            given["indicators"] = counted.assumptions.indicator_names
-            given["fishery_words"] = dict(fisheries().select("fishery", "in_words").rows())
-            given["additions"] = {n: row["committee_adds"] for n, row in definitions().items()}
+        given |= counted.assumptions.convention.words()
         figures = trace_tables(self.tables, counted, counted.assumptions)
         return Content(self.tables, given, figures)
 
@@ -350,7 +340,6 @@ def analysis_of(
     records: Records,
     given: Settings,
     counted: Counted,
-    hrj: pl.DataFrame,
     only: Collection[str] | None = None,
 ) -> Analysis:
     """The result of a run on these records, as they were read, and the `given` settings.
@@ -364,15 +353,17 @@ def analysis_of(
         **counted.assumptions.record(),
         "inputs": records.files.to_dicts(),
     }
+    own_files = counted.assumptions.convention.files(tables, settings) if only is None else {}
+    tables = {name: table for name, table in tables.items() if name in OUTPUTS["analyze"]}
     if only is not None:
         tables = {name: table for name, table in tables.items() if name in {*only, "findings"}}
-        record["tables"], hrj = sorted(set(only)), HRJ.empty()
+        record["tables"] = sorted(set(only))
     return Analysis(
         as_declared("analyze", tables),
         settings,
         records.files,
         _counted=counted,
-        _hrj=hrj,
+        _own_files=own_files,
         _archive=Archive.of(records, given, settings),
         _record=record,
     )

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from wiretag.settings.model import Settings
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the results.")]
-NoReport = Annotated[bool, Option("--no-report", help="Write only the CSV tables and run.json.")]
+NoReport = Annotated[bool, Option("--no-report", help="Write no page or workbook.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Seed of the random numbers.")]
 Repeated = list[str] | None
 Paths = Annotated[

@@ -45,6 +45,8 @@ SPAWNING_CODES = ["54", "58", "59", "65"]
 WHOLE_CODE = "$"
 ESCAPEMENT = KINDS[2:]
 UNMAPPED = "unmapped"
+# Catch that a convention counts as escapement, since it is in none of its fisheries.
+OUTSIDE = "Outside the fisheries"
 ALL_ESCAPEMENT = "escapement"
 STRAYS, HOME = "Strays", "Escapement"  # the categories of escapement
 JURISDICTIONS = {"1": "Alaska", "2": "Canada"}

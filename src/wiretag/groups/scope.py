@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import polars as pl
 
 from wiretag.assumptions import Assumptions
-from wiretag.conventions.ctc.records import NOMINAL
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.groups.pairs import (
@@ -18,6 +17,7 @@ from wiretag.groups.pairs import (
 )
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.groups.tag_codes import (
+    NOMINAL,
     TAG_CODES,
     TAG_GROUPS,
     describe_codes,

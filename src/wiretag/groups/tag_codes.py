@@ -19,6 +19,7 @@ from wiretag.settings.presets import LIFE_HISTORIES
 from wiretag.tables.analysis import BROOD_YEAR, GROUPS, LOWER_BOUND, MARK, STOCK, STOCKS
 
 MINORITY_REPORTED = 0.05
+NOMINAL = "nominal"  # the `study_integrity` of releases that a convention made from its own files
 HAS_LIFE_HISTORY = pl.col("species").is_in(list(LIFE_HISTORIES))
 HAS_PARTNER = pl.col("partners").list.len() > 0
 
@@ -143,8 +144,7 @@ def describe_codes(
             "The files hold no releases of tagged fish. Add the RMIS release file "
             "for these tag codes."
         )
-    if assumptions.committee is not None:
-        releases = assumptions.committee.indicators.assign(releases, findings)
+    releases = assumptions.convention.assign_stocks(releases, findings)
     codes = apply_life_histories(assign_stocks(releases, assumptions, findings), settings)
     codes = (
         with_run_timing(codes, recoveries, settings.cohort)

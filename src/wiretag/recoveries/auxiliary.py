@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from wiretag.assumptions import Assumptions
-from wiretag.conventions.ctc.fisheries import OUTSIDE
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.fisheries.maps import HOME, IS_CATCH, KIND
+from wiretag.fisheries.maps import HOME, IS_CATCH, KIND, OUTSIDE
 from wiretag.groups.scope import Scope
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.groups.tag_codes import TAG_CODES

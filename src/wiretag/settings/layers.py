@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, TypeVar
 
+from wiretag.findings import Findings
 from wiretag.settings.fields import Section
 
 Model = TypeVar("Model", bound=Section)
@@ -92,3 +93,18 @@ def _laid_on(section: Model, beneath: Sequence[Mapping[str, Any]]) -> Model:
             values[key] = value if is_given else lower[-1] if lower else field.default
     given = {key for key in section.model_fields_set if getattr(section, key) is not None}
     return type(section).model_construct(given, **values)
+
+
+def report_departures(settings: Section, beneath: Sequence[Defaults], findings: Findings) -> None:
+    """Name the user's settings that take the place of a convention's."""
+    own = dict(dotted(given_values(settings)))
+    usual = {key: value for _, values in beneath for key, value in dotted(values)}
+    differing = [key for key, value in usual.items() if own.get(key, value) != value]
+    findings.add(
+        "convention_overridden",
+        "warning",
+        len(differing),
+        "Your settings differ from those of the convention that the analysis follows.",
+        "Yours are used. To follow the convention, take these keys out of your settings.",
+        sample=differing,
+    )

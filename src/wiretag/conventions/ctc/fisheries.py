@@ -26,6 +26,7 @@ from wiretag.fisheries.maps import (
     codes_of,
     split_prefixes,
 )
+from wiretag.fisheries.maps import OUTSIDE as OUTSIDE
 from wiretag.formats.sources import is_copy_of
 from wiretag.messages import expand_ranges
 from wiretag.schema import CODE, COUNT, TEXT, YEARS, Column, Table
@@ -46,7 +47,6 @@ FISHERIES = Table(
 )
 CANADIAN_STRAYS, US_STRAYS, ESCAPED = 78, 79, 80
 # The committee counts as escapement whatever is in none of its fisheries, such as trawl bycatch.
-OUTSIDE = "Outside the fisheries"
 ESCAPEMENT_KINDS = {
     "Hatchery": "hatchery",
     "Trap or broodstock": "hatchery",

@@ -12,13 +12,13 @@ from wiretag.conventions.ctc.indicators import definition, home_of
 from wiretag.conventions.ctc.tables import Tables, open_tables
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
+from wiretag.groups.tag_codes import NOMINAL
 from wiretag.rmis.reading import Records, read
 from wiretag.schema import CODE, COUNT
 from wiretag.settings.model import Ctc, Stock
 
 MOST_TAGS = 20_000_000
 LARGEST_ESTIMATE = 50  # for one tag; a larger figure in a run is a sum
-NOMINAL = "nominal"  # the `study_integrity` of these releases, which are not RMIS's
 BROOD = ["stock", "brood_year"]
 # The committee's fine fisheries that a stock's river catch is mostly in, by its home.
 RIVER_FISHERIES = {

@@ -223,6 +223,27 @@ def agreement_table(broods: pl.DataFrame, years: pl.DataFrame) -> pl.DataFrame:
     return both.with_columns(pl.col("broods", "years").fill_null(0)).sort("stock")
 
 
+def reference_tables(
+    ours: pl.DataFrame,
+    theirs: pl.DataFrame,
+    with_their_codes: pl.DataFrame,
+    groups: pl.DataFrame,
+    findings: Findings,
+) -> dict[str, pl.DataFrame]:
+    """The three tables that compare our `HRJ` with theirs."""
+    broods = brood_differences(ours, theirs, with_their_codes, groups)
+    years = year_differences(ours, theirs)
+    agreement = agreement_table(broods, years)
+    findings.add_each(
+        "reference_unmatched",
+        "info",
+        theirs.join(agreement, on="stock", how="anti")["stock"].unique(),
+        "Stocks in the reference have no complete brood, or sound year, in common with ours.",
+        "Not compared.",
+    )
+    return {"agreement": agreement, "reference": broods, "reference_distribution": years}
+
+
 def report_other_codes(ours: pl.DataFrame, theirs: pl.DataFrame, findings: Findings) -> None:
     """Report the broods whose escapement, from HRJ files, seems to be of other tag codes."""
     key, fish = [*BROOD, "age"], pl.col("landed")
