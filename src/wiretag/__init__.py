@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from wiretag.comparison.changing import changes
     from wiretag.comparison.comparing import compare
     from wiretag.forecasting.forecasts import Forecast, forecast
-    from wiretag.programme.advising import advise
-    from wiretag.programme.auditing import audit
-    from wiretag.programme.planning import plan
+    from wiretag.programme.advice import advise
+    from wiretag.programme.audit import audit
+    from wiretag.programme.plan import plan
     from wiretag.report.charts import Chart
     from wiretag.rmis.reading import Records, read
     from wiretag.settings.model import Settings
@@ -60,16 +60,16 @@ _HOMES = {
     "SolvedStock": "analysis.solving",
     "Study": "analysis.study",
     "VirtualCoast": "validation.generating",
-    "advise": "programme.advising",
+    "advise": "programme.advice",
     "analyze": "analysis.pipeline",
-    "audit": "programme.auditing",
+    "audit": "programme.audit",
     "calibrate": "validation.calibrating",
     "changes": "comparison.changing",
     "compare": "comparison.comparing",
     "forecast": "forecasting.forecasts",
     "generate": "validation.generating",
     "load": "analysis.saved",
-    "plan": "programme.planning",
+    "plan": "programme.plan",
     "read": "rmis.reading",
     "read_results": "analysis.folder",
 }

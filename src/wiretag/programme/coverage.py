@@ -3,6 +3,7 @@
 import polars as pl
 
 from wiretag.findings import Findings
+from wiretag.fisheries.maps import IS_CATCH
 from wiretag.messages import as_ranges
 from wiretag.rmis.codes import DECODED, SPECIES
 from wiretag.sampling.strata import join_strata
@@ -46,7 +47,7 @@ def coverage_table(strata: pl.DataFrame, key: list[str], guideline: float) -> pl
 
 def coverage_tables(strata: pl.DataFrame, guideline: float) -> dict[str, pl.DataFrame]:
     """Coverage by fishery, by agency within it, and by gear, which leaves out escapement."""
-    fished = strata.filter(pl.col("gear") != "juvenile", pl.col("kind").str.ends_with("terminal"))
+    fished = strata.filter(pl.col("gear") != "juvenile", IS_CATCH)
     return {
         "coverage": coverage_table(strata, FISHERY_YEAR, guideline),
         "coverage_by_agency": coverage_table(
@@ -98,7 +99,7 @@ def recoveries_without_stratum(
     )
 
 
-def hidden_table(strata: pl.DataFrame) -> pl.DataFrame:
+def imputed_tags_table(strata: pl.DataFrame) -> pl.DataFrame:
     """Tagged fish of all codes in unsampled catch, at the tag rate of neighbouring strata."""
     factor = pl.coalesce(
         pl.when(pl.col("number_cwt_estimated") > 0).then("number_cwt_estimated"),

@@ -1,6 +1,5 @@
 """The tags, codes and broods that `compare` needs to find a difference between two releases."""
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -12,8 +11,8 @@ import polars as pl
 from wiretag.comparison.measures import USUAL_CV
 from wiretag.comparison.ratios import PRIOR_CODES, Sums, blend, power, stock_variance
 from wiretag.errors import WiretagError
-from wiretag.programme.history import History
-from wiretag.programme.targets import MOST_TAGS, Design
+from wiretag.programme.precision_targets import MOST_TAGS, Design, fewest_tags
+from wiretag.programme.recent_broods import RecentBroods
 from wiretag.sums import sum_of
 from wiretag.uncertainty.quantity import Floats, membership
 
@@ -22,7 +21,7 @@ ALIKE = ("group", "release_site", "release_month")
 
 
 @dataclass(frozen=True)
-class Returns:
+class ExpectedReturns:
     """The SARs that broods may have, the fish that a tag stands for, and the CV between codes."""
 
     sars: Floats
@@ -39,7 +38,7 @@ class Returns:
         return cls(np.array([asked.survival]), caught / asked.sample_rate + 1 - caught, cv)
 
     @classmethod
-    def from_history(cls, history: History, asked: Design) -> Self:
+    def from_history(cls, history: RecentBroods, asked: Design) -> Self:
         """As in a stock's latest complete broods."""
         codes = history.tag_codes.with_columns(fish=pl.col("landed") + pl.col("escapement"))
         broods = codes.group_by("brood_year").agg(sum_of(pl.col("fish", "tagged_released")))
@@ -73,25 +72,24 @@ def _replicate_cv(codes: pl.DataFrame, fish_per_tag: float) -> float:
 
 
 def experiment_table(
-    returns: Returns, asked: Design, tags: int | None, confidence: float
+    returns: ExpectedReturns, asked: Design, tags: int | None, confidence: float
 ) -> pl.DataFrame:
     """The design that was asked for, and then others."""
     assert asked.detect is not None
-    ratio, rows = asked.detect, []
-    for years, codes in dict.fromkeys(
-        [(asked.years, asked.codes), *product(YEARS_TRIED, CODES_TRIED)]
-    ):
+    ratio = asked.detect
+
+    def row(years: int, codes: int) -> dict[str, float | None]:
         chance = partial(returns.power, ratio, years=years, codes=codes, confidence=confidence)
-        needed = 1 + bisect_left(range(1, MOST_TAGS + 1), asked.power, key=chance)
-        rows.append(
-            {
-                "years": years,
-                "codes": codes,
-                "tags_needed": needed if needed <= MOST_TAGS else None,
-                "power_at_most": chance(MOST_TAGS),
-                "power_with_tags": tags and chance(tags / 2),
-            }
-        )
+        return {
+            "years": years,
+            "codes": codes,
+            "tags_needed": fewest_tags(lambda tags: chance(tags) >= asked.power),
+            "power_at_most": chance(MOST_TAGS),
+            "power_with_tags": tags and chance(tags / 2),
+        }
+
+    designs = dict.fromkeys([(asked.years, asked.codes), *product(YEARS_TRIED, CODES_TRIED)])
+    rows = [row(*design) for design in designs]
     return pl.DataFrame(rows, schema_overrides={"tags_needed": pl.Int64}).with_columns(
         total_tags=2 * pl.col("years") * pl.col("tags_needed"),
         sar=returns.sars.mean(),

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.analysis.result import Analysis
-from wiretag.programme.history import ESCAPEMENT, FATES, SPAWNING_GROUND, fates
+from wiretag.programme.recent_broods import ESCAPEMENT, FATES, SPAWNING_GROUND, fates
 from wiretag.sampling.bias import mean_squared_error, unsampled_bias
 from wiretag.sampling.expansion import cv_on_curve
 from wiretag.sampling.precision import expected_cv
@@ -16,7 +16,7 @@ from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.quantity import Floats
 from wiretag.uncertainty.summary import column
 
-UNSEEN = "(unsampled)"
+UNSAMPLED = "(unsampled)"
 # With no curve from the manager, one of Figure 3-11's stands in, as section 4.1.1 suggests.
 REFERENCE_COHORT = 1000
 
@@ -76,7 +76,7 @@ def _flawed(table: pl.DataFrame, flaw: WhatIf, key: str) -> pl.DataFrame:
             return lost(named)
         case "unsampled_fishery":
             return truly(
-                place == UNSEEN,
+                place == UNSAMPLED,
                 sum_of(fish).over("group") * unsampled_bias(share) + (flaw.tags or 0),
             )
         case "unreported_catch":
@@ -136,7 +136,7 @@ def _label(flaw: WhatIf) -> str:
 def what_if_table(analysis: Analysis, groups: pl.DataFrame) -> pl.DataFrame:
     """Rates as they stand and under each flaw, by group and fishery, over all ages."""
     settings = analysis.settings
-    unseen = groups.select("group", fishery=pl.lit(UNSEEN), fish=0.0, variance=0.0)
+    unseen = groups.select("group", fishery=pl.lit(UNSAMPLED), fish=0.0, variance=0.0)
     found = [fates(analysis.solve(stock), groups) for stock in groups["stock"].unique()]
     table = pl.concat([FATES.empty(), *found, unseen], how="diagonal")
     as_sampled = _rates(table.with_columns(true="fish"), settings)

@@ -154,9 +154,8 @@ def _unsampled_catch(finding_codes: pl.Series) -> Element:
     if "unsampled_imputed" in finding_codes:
         method = "Imputed from neighbouring strata or stated rates"
         return Element(name, "assumed", method, BY_CELL, uncertainty="Process error only")
-    seen = (
-        "Catch/sample records show some" if "unsampled_catch" in finding_codes else "None is known"
-    )
+    reported = "unsampled_catch" in finding_codes
+    seen = "Catch/sample records show some" if reported else "None is known"
     return Element(name, "missing", f"{seen}; it is not imputed")
 
 

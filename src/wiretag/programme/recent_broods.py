@@ -21,6 +21,7 @@ from wiretag.settings.fields import matching, require_matches
 from wiretag.settings.model import Settings
 from wiretag.sums import mean_of, sum_of
 from wiretag.tables.analysis import ALL, EXPLOITATION
+from wiretag.tables.statuses import Status
 from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
 
 # Few fish are caught older than this, so it ends the years whose catch is averaged.
@@ -41,7 +42,7 @@ FATES = Table(
 
 
 @dataclass(frozen=True)
-class History:
+class RecentBroods:
     """For each place that fish end up: their number per tag released, and how well it is sampled.
 
     The sample rate is the one that gives the variance seen, which uneven strata make lower than
@@ -83,7 +84,7 @@ class History:
         )
         return float(100 * np.sqrt(max(spread, 0)) * fish.sum() / fish[members].sum())
 
-    def spare(self, place: int, tags: Floats, target_cv: float) -> Floats:
+    def sampling_allowance(self, place: int, tags: Floats, target_cv: float) -> Floats:
         """The squared CV that sampling one fishery may add, with the others as they are."""
         variance, total = self.variance(tags), tags * self.per_tag.sum()
         others = (variance.sum(axis=1) - variance[:, place]) / total**2
@@ -131,9 +132,9 @@ def in_tagged_fish(settings: Settings) -> Settings:
     return settings.override("expansion", basis="tagged")
 
 
-def recent_history(
+def recent_broods(
     records: Records, settings: Settings, broods: int, findings: Findings
-) -> History:
+) -> RecentBroods:
     """From the latest complete broods of the stock with the most recoveries, marked if any are."""
     analysis = analyze(records, in_tagged_fish(settings))
     findings.rows += analysis.findings.rows()
@@ -142,7 +143,7 @@ def recent_history(
     places = _places(fates(solved, groups), fates(solved.with_totals_known(), groups))
     released = groups["tagged_released"].to_numpy()
     years = groups["brood_year"].unique().sort().to_list()
-    return History(
+    return RecentBroods(
         stock=f"{groups['stock'][0]}, {groups['mark'][0]}",
         broods=years,
         tags=float(released.sum() / len(years)),
@@ -159,7 +160,7 @@ def recent_history(
 
 
 def _latest_groups(groups: pl.DataFrame, broods: int, findings: Findings) -> pl.DataFrame:
-    complete = groups.filter(pl.col("tagged_released") > 0, status="complete")
+    complete = groups.filter(pl.col("tagged_released") > 0, status=Status.COMPLETE)
     if complete.is_empty():
         raise WiretagError(
             "No brood is complete and has a count of tags released, "

@@ -17,6 +17,8 @@ FORMULA_TOLERANCE = 0.1
 SIZES = np.round(np.arange(0.01, 0.905, 0.01), 2)
 # The slides give only the small size; the other two are wiretag's reading of "larger".
 SLIDES = {"small": (0.05, "sit"), "medium": (0.25, "dit"), "large": (0.6, "dot")}
+# Either ratio of a double index group counts as the slides' one method.
+ON_THE_SLIDES = {"sit": "sit", "dit_release": "dit", "dit_escapement": "dit", "dot": "dot"}
 MOST_REPLICATES = 10_000_000
 
 
@@ -75,7 +77,7 @@ def _slides(season: Season) -> pl.DataFrame:
                 "encounter_rate": rate,
                 "slides": theirs,
                 "recommended": ours,
-                "agrees": ours.startswith(theirs),
+                "agrees": ON_THE_SLIDES[ours] == theirs,
                 **errors,
             }
         )

@@ -16,19 +16,20 @@ from wiretag.messages import Progress
 from wiretag.programme.coverage import (
     check_factors,
     coverage_tables,
-    hidden_table,
+    imputed_tags_table,
     overall_unsampled,
     recoveries_without_stratum,
     stock_coverage,
 )
-from wiretag.programme.history import in_tagged_fish
-from wiretag.programme.matrix import data_matrix
+from wiretag.programme.data_matrix import data_matrix
+from wiretag.programme.recent_broods import in_tagged_fish
 from wiretag.programme.what_if import what_if_table
 from wiretag.recoveries.strata import prepare_strata, report_strata
 from wiretag.rmis.reading import Records, records_of
 from wiretag.settings.model import Settings
 from wiretag.tables import as_declared
 from wiretag.tables.programme import COVERAGE
+from wiretag.tables.statuses import Status
 
 
 def audit(
@@ -149,7 +150,7 @@ def _strata_tables(
                 "Imputing unsampled catch needs number_recovered_decoded, which no stratum gives. "
                 "Download the catch/sample records with all columns."
             )
-        tables["hidden_tags"] = hidden_table(strata)
+        tables["hidden_tags"] = imputed_tags_table(strata)
     if records.recoveries.height:
         tables["without_stratum"] = recoveries_without_stratum(records.recoveries, strata, findings)
     return tables
@@ -157,7 +158,7 @@ def _strata_tables(
 
 def _groups_to_try(analysis: Analysis, findings: Findings) -> pl.DataFrame:
     """The complete broods of one stock: that with the most recoveries."""
-    complete = analysis.groups.filter(status="complete")
+    complete = analysis.groups.filter(status=Status.COMPLETE)
     findings.add(
         "what_if_no_brood",
         "warning",

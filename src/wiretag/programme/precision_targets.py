@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wiretag.errors import WiretagError
-from wiretag.programme.history import History
+from wiretag.programme.recent_broods import RecentBroods
 from wiretag.sampling.precision import expected_cv, sample_rate_needed, spare_squared_cv
 from wiretag.settings.fields import (
     Names,
@@ -63,7 +63,10 @@ class Design(Section):
 
 @dataclass(frozen=True)
 class Target:
-    """A fishery whose rate must be known well. `spare` is what sampling may add, given the tags."""
+    """A fishery whose rate must be known well.
+
+    `sampling_allowance` is the squared CV that its sampling may add, for each number of tags.
+    """
 
     name: str
     ser: float
@@ -71,24 +74,25 @@ class Target:
     sample_rate: float
     pse: float
     catch: float | None
-    spare: Callable[[Floats], Floats]
+    sampling_allowance: Callable[[Floats], Floats]
 
     def rates_needed(self, tags: Floats) -> Floats:
         """The lowest sample rate that meets the target; NaN where not even a census does."""
-        return sample_rate_needed(self.spare(tags), tags * self.per_tag)
+        return sample_rate_needed(self.sampling_allowance(tags), tags * self.per_tag)
 
     def rate_needed(self, tags: int) -> float:
         """The same, for one number of tags."""
         return float(self.rates_needed(np.array([float(tags)]))[0])
 
     def tags_needed(self) -> int | None:
-        """At the present sample rate, by bisection."""
+        """At the present sample rate."""
+        return fewest_tags(lambda tags: self.rate_needed(tags) <= self.sample_rate * (1 + 1e-12))
 
-        def enough(tags: int) -> bool:
-            return bool(self.rate_needed(tags) <= self.sample_rate * (1 + 1e-12))
 
-        tags = 1 + bisect_left(range(1, MOST_TAGS + 1), True, key=enough)
-        return tags if tags <= MOST_TAGS else None
+def fewest_tags(enough: Callable[[int], bool]) -> int | None:
+    """The smallest release that is `enough`, by bisection, or None if there is none."""
+    tags = 1 + bisect_left(range(1, MOST_TAGS + 1), True, key=enough)
+    return tags if tags <= MOST_TAGS else None
 
 
 def target_from_numbers(asked: Design, tags: int) -> Target:
@@ -107,11 +111,13 @@ def target_from_numbers(asked: Design, tags: int) -> Target:
         sample_rate=asked.sample_rate,
         pse=100 * float(cv),
         catch=asked.catch,
-        spare=lambda tags: spare_squared_cv(np.full(len(tags), of_catch), asked.total_cv),
+        sampling_allowance=lambda tags: spare_squared_cv(
+            np.full(len(tags), of_catch), asked.total_cv
+        ),
     )
 
 
-def targets_from_history(history: History, asked: Design) -> list[Target]:
+def targets_from_history(history: RecentBroods, asked: Design) -> list[Target]:
     """The fisheries or pools asked for, or else the largest fishery."""
     if not history.is_fishery.any():
         raise WiretagError(
@@ -140,7 +146,9 @@ def targets_from_history(history: History, asked: Design) -> list[Target]:
             sample_rate=first.sample_rate[0],
             pse=history.pse(members[name]),
             catch=asked.catch or first.yearly_catch.get(name),
-            spare=lambda tags: first.spare(0, tags, asked.target_pse / 100),
+            sampling_allowance=lambda tags: first.sampling_allowance(
+                0, tags, asked.target_pse / 100
+            ),
         )
 
     return [target(name) for name in names]
