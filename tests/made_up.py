@@ -1,12 +1,17 @@
 """Small RMIS tables for tests. By default: fall Chinook of brood 2010 from East Kitsap."""
 
+import io
 import itertools
 import subprocess
 import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
 import polars as pl
 
 import wiretag
+from wiretag.cli.app import main
 from wiretag.rmis.columns import HEAD_COUNTS
 
 SITE = "3F10510  159999"
@@ -133,6 +138,28 @@ def findings(result):
     return dict(result.findings.select("code", "count").rows())
 
 
-def command(*arguments, cwd=None):
+def process(*arguments, cwd=None):
+    """The command in a process of its own, for what only a process can show."""
     line = [sys.executable, "-m", "wiretag", *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, cwd=cwd, check=False)
+
+
+def command(*arguments, cwd=None):
+    """The same from the command's entry point in this process, which saves seconds of imports."""
+    if arguments[0] == "serve":  # a server ends only with its process
+        return process(*arguments, cwd=cwd)
+    line, out, err, status = ["wiretag", *map(str, arguments)], io.StringIO(), io.StringIO(), 0
+    with (
+        chdir(cwd or "."),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        warnings.catch_warnings(),
+        patch("sys.argv", line),
+        patch("signal.signal"),
+        patch("wiretag.cli.app._tune_memory"),
+    ):
+        try:
+            main()
+        except SystemExit as stopped:
+            status = stopped.code or 0
+    return subprocess.CompletedProcess(line, status, out.getvalue(), err.getvalue())

@@ -10,12 +10,11 @@ from pathlib import Path
 import interface
 import polars as pl
 import pytest
+from made_up import command
 from polars.testing import assert_frame_equal
-from typer.testing import CliRunner
 
 import wiretag
 from wiretag import simulation
-from wiretag.cli.app import app
 from wiretag.forecasting.proposals import Proposals
 
 SOURCE = Path(wiretag.__file__).parent
@@ -137,8 +136,8 @@ def test_the_commands_in_the_apps_download_run_again(tmp_path, monkeypatch):
     monkeypatch.chdir(unpacked("53c4db4/everything.zip", tmp_path))
     old = {name: wiretag.read_results(f"{name}/results") for name in ("analyze", "forecast")}
     for line in Path("commands.txt").read_text(encoding="utf-8").splitlines()[2:]:
-        ran = CliRunner().invoke(app, [*shlex.split(line)[1:], "--no-report"])
-        assert ran.exit_code == 0, ran.output
+        ran = command(*shlex.split(line)[1:], "--no-report")
+        assert ran.returncode == 0, ran.stderr
     assert not list(tmp_path.rglob("*(wiretag)*"))
     assert_same_estimates(old["analyze"], wiretag.read_results("analyze/results"))
     rows = ["proposal", "stock", "mark", "year", "fishery"]

@@ -11,7 +11,7 @@ import zipfile
 import polars as pl
 import pytest
 import typer
-from made_up import analyze, command, one, release, stratum, table, tag, tags
+from made_up import analyze, one, process, release, stratum, table, tag, tags
 from pytest import approx
 
 import wiretag
@@ -81,7 +81,7 @@ def test_identical_runs_give_identical_files(shared, tmp_path, monkeypatch):
     files = []
     for threads in ("2", "5"):
         monkeypatch.setenv("POLARS_MAX_THREADS", threads)
-        done = command("analyze", *data, "--impute", "--no-report", "--out", tmp_path / threads)
+        done = process("analyze", *data, "--impute", "--no-report", "--out", tmp_path / threads)
         assert done.returncode == 0, done.stderr
         files.append({path.name: path.read_bytes() for path in (tmp_path / threads).glob("*.csv")})
     assert len(files[0]) > 20
@@ -101,7 +101,7 @@ def test_long_sums_are_exact_and_keep_what_is_not_a_usual_number():
 def test_a_name_that_is_not_utf8(tmp_path):
     (tmp_path / os.fsdecode(b"r\xe9coltes.csv")).write_text(table([release()]).write_csv())
     for arguments in (["."], ["x", "--out", os.fsdecode(b"r\xe9sultats")]):
-        done = command("analyze", *arguments, cwd=tmp_path)
+        done = process("analyze", *arguments, cwd=tmp_path)
         assert (done.returncode, "is not in UTF-8" in done.stderr) == (2, True)
 
 

@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
-from made_up import analyze, command, release, table, tag
+from made_up import analyze, command, process, release, table, tag
 from polars.testing import assert_frame_equal
 
 import wiretag
@@ -21,7 +21,7 @@ import wiretag
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
-    done = command("demo", "--out", folder)
+    done = process("demo", "--out", folder)
     assert done.returncode == 0, done.stderr
     assert "synthetic" in done.stdout
     return folder
@@ -119,7 +119,7 @@ def test_bad_input_leaves_earlier_results_whole(tmp_path):
     assert command("analyze", data, "--out", out).returncode == 0
     before = contents(out)
     table([tag("hatchery", 3), tag("troll", 3, "many")]).write_csv(data / "recoveries.csv")
-    failed = command("analyze", data, "--out", out)
+    failed = process("analyze", data, "--out", out)
     assert failed.returncode == 2
     assert failed.stderr.strip() == (
         "wiretag: recoveries.csv, row 3, column number_cwt_estimated: 'many' is not a "

@@ -60,7 +60,7 @@ def fetch(rmis, out):
 
 @pytest.fixture
 def command(rmis, out):
-    return lambda *options: made_up.command("fetch", "--url", rmis.url, "--out", out, *options)
+    return lambda *options: made_up.process("fetch", "--url", rmis.url, "--out", out, *options)
 
 
 @pytest.fixture
