@@ -25,10 +25,10 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("bulk") / "data.csv"
 
 
-def runs_of(path, body, block_bytes=2**10):
+def columns_of(path, body, block_bytes=2**10):
     path.write_bytes(b"a,b,c\n" + body)
     with patch.object(shape, "BLOCK_BYTES", block_bytes):
-        return bulk.find_runs(path, ",", COLUMNS, {"a", "c"}, 1)
+        return bulk.read_columns(path, ",", COLUMNS, {"a", "c"}, 1)
 
 
 def outcome(path, bulk_bytes):
@@ -40,19 +40,19 @@ def outcome(path, bulk_bytes):
     return records.recoveries.rows(), records.findings.rows()
 
 
-def test_a_column_is_held_as_its_runs(path, monkeypatch):
-    monkeypatch.setattr(bulk, "THREADS", 1)  # each part starts a run of its own
-    column = runs_of(path, b'x,1,"p,""q"""\nx,2,\ny,3,\r\nx,4,""')
-    assert column("a").values.to_list() == ["x", "y", "x"]
-    assert column("a").lengths.tolist() == [2, 1, 1]
+def test_rows_share_the_values_that_they_repeat(path, monkeypatch):
+    monkeypatch.setattr(bulk, "THREADS", 1)  # each part has values of its own
+    column = columns_of(path, b'x,1,"p,""q"""\nx,2,\ny,3,\r\nx,4,""')
+    assert column("a").values.to_list() == ["x", "y"]
+    assert column("a").positions.to_list() == [0, 0, 1, 0]
     assert column("c").whole().to_list() == ['p,"q"', None, None, None]
     assert column("row").whole().to_list() == [2, 3, 4, 5]
 
 
-def test_rows_in_no_order_are_left_to_the_usual_reader(path, monkeypatch):
-    monkeypatch.setattr(bulk, "SPARE_CHANGES", 10)
-    assert runs_of(path, b"1,1,1\n" * 200 + b"2,2,2\n" * 200) is not None
-    assert runs_of(path, b"1,1,1\n2,2,2\n" * 200) is None
+def test_more_values_than_are_remembered_still_read_back(path):
+    values = [str(number * 7919 % 10_007) for number in range(30_000)]
+    body = "".join(f"{value},,\n" for value in values).encode()
+    assert columns_of(path, body, 2**20)("a").whole().to_list() == values
 
 
 # Values that differ only at their end, on either side of the eight bytes compared at once.
@@ -70,7 +70,7 @@ alike = st.builds(
 )
 def test_any_regular_table_reads_back_the_same(path, repeated, quoting, end, block_bytes):
     rows = [row for row, times in repeated for _ in range(times)]
-    column = runs_of(path, as_text(rows, ",", end, quoting).encode(), block_bytes)
+    column = columns_of(path, as_text(rows, ",", end, quoting).encode(), block_bytes)
     assert column("a").whole().to_list() == [row[0] or None for row in rows]
     assert column("c").whole().to_list() == [row[2] or None for row in rows]
 
@@ -93,7 +93,7 @@ def test_any_regular_table_reads_back_the_same(path, repeated, quoting, end, blo
     ],
 )
 def test_an_irregular_line_leaves_the_file_to_the_usual_reader(path, line):
-    assert runs_of(path, b"1,2,3\n" + line + b"\n1,2,3\n") is None
+    assert columns_of(path, b"1,2,3\n" + line + b"\n1,2,3\n") is None
 
 
 @settings(max_examples=300)
@@ -104,7 +104,7 @@ def test_any_text_stays_within_its_arrays_and_agrees_with_csv(path, text):
     """Run as plain Python, where NumPy checks every position."""
     names = ["_scan", "_same", "_end_of_field", "_copy_value"]
     with patch.multiple(bulk, **{name: getattr(bulk, name).py_func for name in names}):
-        column = runs_of(path, f"11111111,1,\n{text}".encode())
+        column = columns_of(path, f"11111111,1,\n{text}".encode())
     if column:
         rows = list(csv.reader(io.StringIO(text, newline=""), strict=True))
         assert all(len(row) == len(COLUMNS) for row in rows)

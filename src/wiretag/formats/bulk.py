@@ -1,7 +1,8 @@
-"""Large delimited files in one compiled pass, which checks their shape and finds their runs.
+"""Large delimited files in one compiled pass, which checks their shape and numbers their values.
 
 Downloads come in order of agency, year and place, so most fields repeat the one above, and need
-only be compared with it. The pass takes strictly regular text. Any other file goes the usual way.
+only be compared with it. Most others repeat one that was seen a little earlier, and share its
+text. The pass takes strictly regular text. Any other file goes the usual way.
 """
 
 import os
@@ -19,7 +20,7 @@ from numpy.typing import NDArray
 from wiretag.compiling import compiled
 from wiretag.formats.limits import FIELD_CHARACTERS
 from wiretag.formats.shape import blocks_of_lines, is_utf8
-from wiretag.formats.text import THREADS, Runs
+from wiretag.formats.text import THREADS, Encoded
 
 Bytes = NDArray[np.uint8]
 Counts = NDArray[np.uint32]
@@ -29,24 +30,24 @@ Positions = NDArray[np.uint64]
 QUOTE, RETURN, LINE_END = b'"\r\n'
 NONE, ONE, WORD = np.uint64(0), np.uint64(1), np.uint64(8)
 PADDING = bytes(int(WORD))
-# Polars does better once a third of fields differ from the one above. In downloads an eighth do.
-MOST_CHANGING = 1 / 3
-SPARE_CHANGES = 2**20
+# Each column remembers 2 ** HASH_BITS values. One that is pushed out is merely copied again.
+HASH_BITS = 12
+MIXER, SPARE_BITS = np.uint64(0x9E3779B97F4A7C15), np.uint64(64 - HASH_BITS)
 
 
 @dataclass
 class _Piece:
-    """What a block of lines held, by column: its runs' values as lines, and their lengths."""
+    """One column of a block of lines: `count` values as lines of `text`, and each row's value."""
 
-    rows: int
-    texts: list[bytes]
-    lengths: list[Counts]
+    text: bytes
+    count: int
+    positions: NDArray[np.unsignedinteger]
 
 
-def find_runs(
+def read_columns(
     path: Path, separator: str, columns: Sequence[str], wanted: Collection[str], lines_above: int
-) -> Callable[[str], Runs] | None:
-    """The runs of `row` and each `wanted` column; None if the file is irregular or in no order."""
+) -> Callable[[str], Encoded] | None:
+    """A function that gives `row` or any `wanted` column; None if the file is irregular."""
     names = [name for name in columns if name in wanted]
     slots = np.array([names.index(name) if name in names else -1 for name in columns])
     with path.open("rb") as file:
@@ -57,16 +58,22 @@ def find_runs(
         parts = list(pool.map(partial(_read_part, path, separator, slots), edges, edges[1:]))
     if not (parts and all(parts)):
         return None
-    pieces = [piece for part in parts for piece in part]
+    blocks = [block for part in parts for block in part]
+    rows = sum(len(block[0].positions) for block in blocks)
 
-    def column(name: str) -> Runs:
+    def column(name: str) -> Encoded:
         if name == "row":
-            rows = np.arange(sum(piece.rows for piece in pieces), dtype=np.uint32)
-            return Runs(pl.Series(name, rows + lines_above + 1))
-        slot = names.index(name)
-        lines = pl.Series(name, [piece.texts[slot] for piece in pieces], pl.Binary)
+            return Encoded(pl.Series(name, np.arange(rows, dtype=np.uint32) + lines_above + 1))
+        pieces = [block[names.index(name)] for block in blocks]
+        lines = pl.Series(name, [piece.text for piece in pieces], pl.Binary)
         values = lines.cast(pl.String).str.split("\n").explode().replace("", None)
-        return Runs(values, np.concatenate([piece.lengths[slot] for piece in pieces]))
+        if len(values) == rows:
+            return Encoded(values)
+        positions, row, before = np.empty(rows, np.uint32), 0, np.uint32(0)
+        for piece in pieces:
+            np.add(piece.positions, before, out=positions[row : row + len(piece.positions)])
+            row, before = row + len(piece.positions), before + np.uint32(piece.count)
+        return Encoded(values, pl.Series(positions))
 
     return column
 
@@ -84,32 +91,30 @@ def _cut_at_lines(file: BinaryIO, parts: int) -> list[int]:
 
 def _read_part(
     path: Path, separator: str, slots: NDArray[np.int64], start: int, end: int
-) -> list[_Piece]:
-    """The pieces between two line starts; none at all if the file must go the usual way."""
-    kept, room = slots.max() + 1, 0
-    pieces, fields, changes = [], 0, 0
+) -> list[list[_Piece]]:
+    """The blocks between two line starts; none at all if the file must go the usual way."""
+    kept, room, blocks = slots.max() + 1, 0, []
     with path.open("rb") as file:
         file.seek(start)
         for block in blocks_of_lines(file, end, PADDING):
             if len(block) > room:  # every field takes a byte, so these cannot overflow
                 room = len(block) + FIELD_CHARACTERS
                 text = np.empty((kept, room), np.uint8)
-                first_rows = np.empty((kept, room // len(slots) + 2), np.uint32)
+                positions = np.empty((kept, room // len(slots) + 2), np.uint32)
             letters = np.frombuffer(block, np.uint8)
             words = np.ndarray(len(block) - len(PADDING) + 1, np.uint64, block, strides=(1,))
-            written, runs = np.zeros((2, kept), np.uint64)
-            rows = _scan(letters, words, ord(separator), slots, text, written, first_rows, runs)
-            fields, changes = fields + rows * kept, changes + int(runs.sum())
-            if not (rows and is_utf8(block)) or changes > MOST_CHANGING * fields + SPARE_CHANGES:
+            sizes, counts = np.zeros((2, kept), np.uint64)
+            rows = _scan(letters, words, ord(separator), slots, text, sizes, positions, counts)
+            if not (rows and is_utf8(block)):
                 return []
-            first_rows[np.arange(kept), runs] = rows
-            texts = [line[: size - ONE].tobytes() for line, size in zip(text, written, strict=True)]
-            lengths = [
-                each[1 : count + ONE] - each[:count]
-                for each, count in zip(first_rows, runs, strict=True)
-            ]
-            pieces.append(_Piece(rows, texts, lengths))
-    return pieces
+            by_column = zip(text, sizes.tolist(), counts.tolist(), positions[:, :rows], strict=True)
+            blocks.append(
+                [
+                    _Piece(line[: size - 1].tobytes(), count, at.astype(np.min_scalar_type(count)))
+                    for line, size, count, at in by_column
+                ]
+            )
+    return blocks
 
 
 @compiled
@@ -119,17 +124,20 @@ def _scan(
     separator: int,
     slots: NDArray[np.int64],
     text: Bytes,
-    written: Positions,
-    first_rows: Counts,
-    runs: Positions,
+    sizes: Positions,
+    positions: Counts,
+    counts: Positions,
 ) -> int:
     """How many lines there are before the padding; 0 if one is irregular.
 
-    Each run of a column that has a slot adds its value to `text`, as a line, and its start to
-    `first_rows`. `words` are the eight bytes from each letter on.
+    Each new value of a column that has a slot is added to `text`, as a line, and each row's line
+    is noted in `positions`. `words` are the eight bytes from each letter on.
     """
     width, row = len(slots), 0
     above, spans = np.zeros(width, Position), np.zeros(width, Position)
+    current = np.zeros(len(counts), np.uint32)
+    # By slot and hash: where a value stands in the block (from 1), and its line of `text`.
+    seen = np.zeros((len(counts), 2**HASH_BITS, 2), np.uint32)
     at, stop = NONE, Position(len(letters)) - WORD
     while at < stop:
         line = at
@@ -143,16 +151,33 @@ def _scan(
                 after += ONE
             if letters[after] != (LINE_END if last else separator):
                 return 0
+            span = after + ONE - at
             if slots[column] >= 0:
-                slot = Position(slots[column])
-                written[slot] = _copy_value(letters, at, end, text, slot, written[slot])
-                first_rows[slot, runs[slot]] = row
-                runs[slot] += ONE
-            above[column], spans[column], at = at, after + ONE - at, after + ONE
+                slot, key = Position(slots[column]), _hash(words, at, span)
+                earlier = Position(seen[slot, key, 0])
+                if not (earlier and _same(words, earlier - ONE, at, span)):
+                    sizes[slot] = _copy_value(letters, at, end, text, slot, sizes[slot])
+                    seen[slot, key, 0], seen[slot, key, 1] = at + ONE, counts[slot]
+                    counts[slot] += ONE
+                current[slot] = seen[slot, key, 1]
+            above[column], spans[column], at = at, span, at + span
         if at - line > FIELD_CHARACTERS:
             return 0
+        for each in range(len(current)):
+            positions[each, row] = current[each]
         row += 1
     return row
+
+
+@compiled
+def _hash(words: Positions, at: Position, span: Position) -> Position:
+    """A number below 2 ** HASH_BITS for `span` bytes (Knuth's multiplicative hash)."""
+    done = mixed = NONE
+    while done + WORD < span:
+        mixed = (mixed ^ words[at + done]) * MIXER
+        done += WORD
+    spare = WORD * (done + WORD - span)
+    return (mixed ^ words[at + done] << spare >> spare) * MIXER >> SPARE_BITS
 
 
 @compiled

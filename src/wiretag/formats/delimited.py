@@ -102,13 +102,13 @@ def scan(
     The columns `in_bulk` are read at once by compiled code, which takes half a second to load.
     """
     path, above = source.path, dialect.lines_above_header + 1
-    runs = None
+    encoded = None
     if in_bulk and dialect.plain:
-        from wiretag.formats.bulk import find_runs
+        from wiretag.formats.bulk import read_columns
 
-        runs = find_runs(path, dialect.separator, dialect.columns, in_bulk, above)
+        encoded = read_columns(path, dialect.separator, dialect.columns, in_bulk, above)
     width = len(dialect.columns)
-    if not (runs or (dialect.plain and is_regular(path, dialect.separator, width, above))):
+    if not (encoded or (dialect.plain and is_regular(path, dialect.separator, width, above))):
         path, above = _regular_copy(source, dialect, scratch, findings, typed_by_hand), 1
     empty = _empty_lines_after(path, above)  # Polars takes the width from the first line it reads
     if not (typed_by_hand or _ends_a_line(source.path)):
@@ -122,7 +122,7 @@ def scan(
         raise_if_empty=False,
         glob=False,
     ).with_row_index("row", offset=dialect.lines_above_header + empty + 2)
-    return TextTable(source.name, rows, tuple(dialect.columns), dialect.separator, runs)
+    return TextTable(source.name, rows, tuple(dialect.columns), dialect.separator, encoded)
 
 
 def _empty_lines_after(path: Path, above: int) -> int:

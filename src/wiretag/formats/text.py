@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
@@ -22,18 +20,15 @@ THREADS = min(os.cpu_count() or 1, 4)  # that work on one table
 
 
 @dataclass(frozen=True)
-class Runs:
-    """A column as the value and length of each run of like rows. No `lengths` means all are 1."""
+class Encoded:
+    """A column as some `values`, and the position among them of each row's, if rows share any."""
 
     values: pl.Series
-    lengths: NDArray[np.uint32] | None = None
+    positions: pl.Series | None = None
 
-    def spread(self, by_run: pl.Series) -> pl.Series:
-        """From something for each run to the same for each row."""
-        if self.lengths is None or self.lengths.max() == 1:
-            return by_run
-        runs = np.arange(len(by_run), dtype=np.uint32)
-        return by_run.gather(pl.Series(np.repeat(runs, self.lengths)))
+    def spread(self, by_value: pl.Series) -> pl.Series:
+        """From something for each value to the same for each row."""
+        return by_value if self.positions is None else by_value.gather(self.positions)
 
     def whole(self) -> pl.Series:
         """The column itself."""
@@ -44,14 +39,14 @@ class Runs:
 class TextTable:
     """Text columns, plus `row`: the row number that a spreadsheet would show.
 
-    `runs`, if there, is a quicker way to `row` or any known column.
+    `encoded`, if there, is a quicker way to `row` or any known column.
     """
 
     name: str
     rows: pl.LazyFrame
     columns: tuple[str, ...]
     separator: str | None = None
-    runs: Callable[[str], Runs] | None = None
+    encoded: Callable[[str], Encoded] | None = None
 
 
 @lru_cache(maxsize=4096)

@@ -13,7 +13,7 @@ from wiretag.formats import limits, values
 from wiretag.formats.opening import blamed_on
 from wiretag.formats.text import (
     THREADS,
-    Runs,
+    Encoded,
     TextTable,
     refuse_repeats,
     report_truncation,
@@ -65,7 +65,6 @@ ALLOWED = {
 Result = TypeVar("Result")
 
 SPREADSHEET_ROWS = 2**20
-OTHER = "other: "  # marks the columns of a release that only a comparison has a use for
 
 
 def text_type(value_type: ValueType) -> pl.DataType:
@@ -186,7 +185,7 @@ def parse_records(
         _report_unread(table.name, text[name], findings)
     if all(records[name].has_nulls() for name in sources):
         records = records.filter(pl.any_horizontal(pl.col(*sources).is_not_null()))
-    return _with_other_columns(records, table) if kind == "releases" else records
+    return records
 
 
 def _known_codes(file: str, codes: pl.Series, findings: Findings) -> pl.Series:
@@ -208,26 +207,26 @@ def _known_codes(file: str, codes: pl.Series, findings: Findings) -> pl.Series:
     return codes.clone().scatter(is_unknown.arg_true(), None) if known.isalpha() else codes
 
 
-def _with_other_columns(releases: pl.DataFrame, table: TextTable) -> pl.DataFrame:
-    """Every column of the file again, as text, since releases may be compared by any."""
+def as_written(releases: pl.DataFrame, table: TextTable) -> pl.DataFrame:
+    """Every column of the file beside `file` and `row`, since releases may be compared by any."""
     names = [name for name in table.columns if not name.startswith("_")]
     with blamed_on(table.name):
-        text = table.rows.select("row", pl.col(names).name.prefix(OTHER)).collect()
-    return releases.join(text, on="row", how="left", maintain_order="left")
+        text = table.rows.select("row", *names).collect()
+    return text.join(releases.select("file", "row"), on="row")
 
 
 def _collect(
     table: TextTable, sources: Mapping[str, list[str]], types: Mapping[str, ValueType]
-) -> tuple[pl.Series, dict[str, Runs]]:
+) -> tuple[pl.Series, dict[str, Encoded]]:
     """The row numbers, and each wanted column as text."""
     held_as = {name: text_type(types[name]) for name in sources}
-    if runs_of := table.runs:
+    if column_of := table.encoded:
 
-        def held(name: str) -> Runs:
-            runs = _merged([runs_of(source) for source in sources[name]])
-            return Runs(runs.values.cast(held_as[name]).alias(name), runs.lengths)
+        def held(name: str) -> Encoded:
+            column = _merged([column_of(source) for source in sources[name]])
+            return Encoded(column.values.cast(held_as[name]).alias(name), column.positions)
 
-        return runs_of("row").values, _each_column(held, sources)
+        return column_of("row").values, _each_column(held, sources)
     wanted = (
         (pl.coalesce(clean_text(pl.col(present))) if len(present) > 1 else pl.col(present))
         .cast(held_as[name])
@@ -237,22 +236,22 @@ def _collect(
     return _by_row(table.rows.select("row", *wanted).collect(engine="streaming"))
 
 
-def _merged(columns: list[Runs]) -> Runs:
+def _merged(columns: list[Encoded]) -> Encoded:
     """In each row, the first of these columns that has a value."""
     if len(columns) == 1:
         return columns[0]
     cleaned = (column.spread(values.evaluate(column.values, clean_text)) for column in columns)
-    return Runs(pl.select(pl.coalesce(cleaned)).to_series())
+    return Encoded(pl.select(pl.coalesce(cleaned)).to_series())
 
 
-def _by_row(text: pl.DataFrame) -> tuple[pl.Series, dict[str, Runs]]:
-    return text["row"], {column.name: Runs(column) for column in text.drop("row")}
+def _by_row(text: pl.DataFrame) -> tuple[pl.Series, dict[str, Encoded]]:
+    return text["row"], {column.name: Encoded(column) for column in text.drop("row")}
 
 
 def _parse_columns(
     table: TextTable,
     rows: pl.Series,
-    text: Mapping[str, Runs],
+    text: Mapping[str, Encoded],
     types: Mapping[str, ValueType],
 ) -> dict[str, pl.Series]:
     dates = [
@@ -272,7 +271,7 @@ def _parse_columns(
     return _each_column(parse, types)
 
 
-def _dates(text: Mapping[str, Runs], types: Mapping[str, ValueType]) -> list[Runs]:
+def _dates(text: Mapping[str, Encoded], types: Mapping[str, ValueType]) -> list[Encoded]:
     return [column for name, column in text.items() if types[name] == "date"]
 
 
@@ -316,7 +315,7 @@ def _report_columns(
 
 
 def _repeated_headers(
-    text: Mapping[str, Runs], layout: Layout, sources: Mapping[str, list[str]]
+    text: Mapping[str, Encoded], layout: Layout, sources: Mapping[str, list[str]]
 ) -> pl.Series | None:
     """Which rows are headers, as in files joined end to end; None if none is."""
     first = next(name for name in layout.required if layout.columns[name] != "id")
@@ -343,7 +342,7 @@ def _check_headers(file: str, headers: pl.DataFrame, sources: Mapping[str, list[
             )
 
 
-def _report_lost_dates(file: str, dates: Runs, findings: Findings) -> None:
+def _report_lost_dates(file: str, dates: Encoded, findings: Findings) -> None:
     lost = map_distinct(dates.values, lambda value: value.str.contains(values.EXPONENT))
     findings.add(
         "date_damaged",
@@ -355,7 +354,7 @@ def _report_lost_dates(file: str, dates: Runs, findings: Findings) -> None:
     )
 
 
-def _report_unread(file: str, measures: Runs, findings: Findings) -> None:
+def _report_unread(file: str, measures: Encoded, findings: Findings) -> None:
     text = values.distinct_values(measures.values).cast(pl.String)
     unread = text.filter(_measures(text).is_null() & evaluate(text, clean_text).is_not_null())
     findings.add(

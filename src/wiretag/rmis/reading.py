@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,10 @@ from wiretag.formats.sources import Source
 from wiretag.formats.text import TextTable, as_polars, from_frame
 from wiretag.formats.values import clean_text
 from wiretag.rmis import auxiliary, overlaps, releases, repairs
-from wiretag.rmis.columns import LAYOUTS, NUMBER_OBSERVED, RELEASE_DETAILS, Kind
+from wiretag.rmis.columns import NUMBER_OBSERVED, RELEASE_DETAILS, Kind
 from wiretag.rmis.headings import HOW_TO_NAME, Headings
 from wiretag.rmis.overlaps import newest_strata
-from wiretag.rmis.parsing import OTHER, no_records, parse_records
+from wiretag.rmis.parsing import as_written, no_records, parse_records
 
 Columns = Mapping[str, str | Sequence[str]]
 
@@ -82,7 +83,12 @@ class Records:
 
 def release_text(records: Records) -> pl.DataFrame:
     """Every column of the release files, as text, for each `tag_code`."""
-    return records._release_text  # noqa: SLF001
+    text, place = records._release_text, ["file", "row"]  # noqa: SLF001
+    if text.is_empty():
+        return text
+    text = text.with_columns(clean_text(pl.exclude(place)), pl.col("file").cast(pl.String))
+    codes = records.releases.select(*place, "tag_code")
+    return codes.join(text.drop("tag_code", strict=False), on=place).drop(place)
 
 
 def records_of(inputs: Records | Input | Iterable[Input], columns: Columns) -> Records:
@@ -142,14 +148,18 @@ def read(inputs: Input | Iterable[Input], *, columns: Columns | None = None) -> 
     findings, headings = Findings(), Headings.of(columns or {})
     with ThreadPoolExecutor(1) as hasher:
         listing = hasher.submit(sources.listing, opened)
-        parts, own, theirs = _parse_all(files, frames, headings, findings)
-        tables = _combine(parts, findings)
+        parsed = _parse_files(files, headings)
+        parsed += [_parse_frame(each, n, headings) for n, each in enumerate(frames, start=1)]
+        _report_reading(parsed, findings)
+        origins: list[Path | pl.DataFrame] = [*(file.path for file in files), *frames]
+        texts = [text for each in parsed for text in each.release_text]
         return Records(
-            **tables,
+            **_combine(parsed, findings),
             files=listing.result(),
             findings=findings.table(),
-            auxiliary=own,
-            committee=theirs,
+            auxiliary=tuple(compress(origins, (each.has_auxiliary for each in parsed))),
+            committee=tuple(f.path for f in compress(files, (p.is_the_committees for p in parsed))),
+            _release_text=pl.concat(texts or [pl.DataFrame()], how="diagonal"),
         )
 
 
@@ -158,7 +168,8 @@ class _Parsed:
     """What one input held. `skipped` names each table that holds no records, and says why."""
 
     headings: Headings
-    records: list[tuple[Kind, pl.DataFrame]] = field(default_factory=list)
+    records: dict[Kind, list[pl.DataFrame]] = field(default_factory=dict)
+    release_text: list[pl.DataFrame] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     findings: Findings = field(default_factory=Findings)
     has_auxiliary: bool = False
@@ -180,7 +191,10 @@ class _Parsed:
         kind = self.headings.recognise(table.columns)
         if kind is None:
             raise _not_rmis({table.name: self.headings.shortfall(table.columns)})
-        self.records.append((kind, parse_records(table, kind, self.headings, self.findings)))
+        records = parse_records(table, kind, self.headings, self.findings)
+        self.records.setdefault(kind, []).append(records)
+        if kind == "releases":
+            self.release_text.append(as_written(records, table))
 
 
 def _parse_file(file: Source, headings: Headings, scratch: Path, in_bulk: bool) -> _Parsed:
@@ -199,35 +213,27 @@ def _parse_file(file: Source, headings: Headings, scratch: Path, in_bulk: bool) 
     return parsed
 
 
-def _parse_all(
-    files: list[Source], frames: list[pl.DataFrame], headings: Headings, findings: Findings
-) -> tuple[dict[Kind, list[pl.DataFrame]], tuple[Path | pl.DataFrame, ...], tuple[Path, ...]]:
-    """Each kind's records, and the inputs left unread.
-
-    Files are read side by side, but everything keeps their order.
-    """
+def _parse_files(files: list[Source], headings: Headings) -> list[_Parsed]:
+    """Files are read side by side, but everything keeps their order."""
     in_bulk = sum(file.path.stat().st_size for file in files) >= BULK_BYTES
     with scratch_folder() as scratch:
         pool = ThreadPoolExecutor(FILES_AT_ONCE)
+        parse = partial(_parse_file, headings=headings, scratch=scratch, in_bulk=in_bulk)
         try:
-            parsed = list(
-                pool.map(
-                    partial(_parse_file, headings=headings, scratch=scratch, in_bulk=in_bulk), files
-                )
-            )
+            return list(pool.map(parse, files))
         finally:
             pool.shutdown(cancel_futures=True)
-    own: list[Path | pl.DataFrame] = [
-        file.path for file, each in zip(files, parsed, strict=True) if each.has_auxiliary
-    ]
-    theirs = [file.path for file, each in zip(files, parsed, strict=True) if each.is_the_committees]
-    parsed.append(_Parsed(headings))
-    for number, frame in enumerate(frames, start=1):
-        table = from_frame(f"table {number}", frame.lazy(), headings.known)
-        if auxiliary.forms_of(table.columns):
-            own.append(frame)
-        else:
-            parsed[-1].add(table)
+
+
+def _parse_frame(frame: pl.DataFrame, number: int, headings: Headings) -> _Parsed:
+    table = from_frame(f"table {number}", frame.lazy(), headings.known)
+    parsed = _Parsed(headings, has_auxiliary=bool(auxiliary.forms_of(table.columns)))
+    if not parsed.has_auxiliary:
+        parsed.add(table)
+    return parsed
+
+
+def _report_reading(parsed: list[_Parsed], findings: Findings) -> None:
     findings.rows += [row for each in parsed for row in each.findings.rows]
     skipped = {name: why for each in parsed for name, why in each.skipped.items()}
     findings.add(
@@ -238,11 +244,6 @@ def _parse_all(
         f"Not read. {_reasons(skipped)} {HOW_TO_NAME}",
         sample=skipped,
     )
-    parts = {
-        kind: [records for each in parsed for found, records in each.records if found == kind]
-        for kind in LAYOUTS
-    }
-    return parts, tuple(own), tuple(theirs)
 
 
 def _reasons(skipped: Mapping[str, str]) -> str:
@@ -256,17 +257,20 @@ def _not_rmis(skipped: Mapping[str, str]) -> WiretagError:
     )
 
 
-def _stack(kind: Kind, parts: dict[Kind, list[pl.DataFrame]]) -> pl.DataFrame:
-    """The parts of one kind, end to end. They leave `parts`, so a column is freed once copied."""
-    table = pl.concat(parts.pop(kind) or [no_records(kind)], how="diagonal")
+def _stack(kind: Kind, parsed: list[_Parsed]) -> pl.DataFrame:
+    """One kind of record, end to end. They leave `parsed`, so a column is freed once copied."""
+    table = pl.concat(
+        [part for each in parsed for part in each.records.pop(kind, [])] or [no_records(kind)],
+        how="diagonal",
+    )
     return pl.DataFrame([table.drop_in_place(name).rechunk() for name in table.columns])
 
 
-def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[str, pl.DataFrame]:
+def _combine(parsed: list[_Parsed], findings: Findings) -> dict[str, pl.DataFrame]:
     with ThreadPoolExecutor(1) as pool:
-        stacking = pool.submit(_stack, "recoveries", parts)
-        locations = _stack("locations", parts).cast({pl.Categorical: pl.String})
-        released = releases.tidy_releases(_stack("releases", parts))
+        stacking = pool.submit(_stack, "recoveries", parsed)
+        locations = _stack("locations", parsed).cast({pl.Categorical: pl.String})
+        released = releases.tidy_releases(_stack("releases", parsed))
         released = repairs.restore_release_codes(released, findings)
         released = releases.newest_releases(released, findings)
         released = repairs.drop_damaged_links(released, findings)
@@ -283,16 +287,11 @@ def _combine(parts: dict[Kind, list[pl.DataFrame]], findings: Findings) -> dict[
             pl.any_horizontal(of_a_fish) | pl.col("brood_year").is_null()
         ).drop(RELEASE_DETAILS, strict=False)
     released = releases.species_from_recoveries(released, recoveries, findings)
-    others = [name for name in released.columns if name.startswith(OTHER)]
-    text = {
-        name.removeprefix(OTHER): clean_text(pl.col(name)).cast(pl.Categorical) for name in others
-    }
     return {
-        "releases": releases.name_places(released.drop(others), locations),
+        "releases": releases.name_places(released, locations),
         "recoveries": _a_row_per_fish(overlaps.mark_overlaps(recoveries, findings), findings),
-        "catch_sample": newest_strata(_stack("catch_sample", parts), findings),
+        "catch_sample": newest_strata(_stack("catch_sample", parsed), findings),
         "locations": locations,
-        "_release_text": released.select(**text | {"tag_code": pl.col("tag_code")}),
     }
 
 
