@@ -177,7 +177,7 @@ def _hash(words: Positions, at: Position, span: Position) -> Position:
         mixed = (mixed ^ words[at + done]) * MIXER
         done += WORD
     spare = WORD * (done + WORD - span)
-    return (mixed ^ words[at + done] << spare >> spare) * MIXER >> SPARE_BITS
+    return Position((mixed ^ (words[at + done] << spare >> spare)) * MIXER >> SPARE_BITS)
 
 
 @compiled

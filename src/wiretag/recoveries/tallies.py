@@ -25,7 +25,7 @@ from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Cohort
 from wiretag.settings.rulebook import MID_YEAR_MONTH as MID_YEAR_MONTH
 from wiretag.settings.rulebook import OCEAN_AGE, months_told_apart
-from wiretag.sums import long_sum_of
+from wiretag.sums import id_of, long_sum_of, sums_by
 
 # In the order that they are tried.
 REASONS = {
@@ -144,7 +144,6 @@ CODE_SUMS = Table(
     Column("length_squares", NUMBER, "The sum of their squares"),
 )
 
-FRACTIONS = ("estimated", "sampling_variance", "in_hand", "time_sum")
 TALLIES = SUMS.extended(
     "tallies",
     "The same, with their fishery, age and reason. Dates count from the start of the age.",
@@ -322,45 +321,39 @@ def _sums(recoveries: pl.DataFrame, assumptions: Assumptions) -> tuple[pl.DataFr
         "sampling_variance": recovery_variance(estimate),
         "in_hand": estimate.clip(upper_bound=1),
         "time_sum": time.fill_null(MID_YEAR),
-        "length_sum": length,
-        "length_squares": length**2,
     }
-    of_the_sum = [name for name in TALLY_KEY if name not in OF_THE_CODE]
-    by_code = (
-        recoveries.lazy()
-        .filter(pl.col("set_aside").is_null())
-        .with_columns(
-            *tally_keys(assumptions), **amounts, month=calendar_month(), agency="reporting_agency"
-        )
-        .group_by("tag_code", "month", "agency", "length_code", *of_the_sum)
-        .agg(
-            *(long_sum_of(pl.col(name)) for name in FRACTIONS),
-            pl.col("length_sum", "length_squares").sum(),
-            pl.col("source_cv").max(),
-            pl.col("recovery_location_name", *OF_THE_CODE).first(),
-            observed=pl.len(),
-            measured=pl.col("length_sum").count(),
-            largest=pl.col("estimated").max(),
-        )
-        .with_columns(tally=pl.struct(TALLY_KEY).hash())
-        .collect(engine="streaming")
-    )
-    sums = (
-        by_code.lazy()
-        .group_by("tally")
-        .agg(
-            pl.col(TALLY_KEY).first(),
-            pl.col("observed").sum(),
-            *(long_sum_of(pl.col(name)) for name in FRACTIONS),
-            pl.col("source_cv", "largest").max(),
-            whole_release=long_sum_of(pl.col("estimated") * production.fill_null(float("nan"))),
-            release_variance=long_sum_of(pl.col("sampling_variance") * production**2),
-            release_in_hand=long_sum_of(pl.col("in_hand") * production),
-        )
-        .with_columns(month=pl.when(assumptions.by_month).then((pl.col("run_month") - 1) % 12 + 1))
-        .collect(engine="streaming")
-    )
-    return SUMS.complete(sums), CODE_SUMS.conform(by_code)
+    keys: list[str | pl.Expr] = [
+        *("tag_code", "length_code", "run_year", "fishery_code", "location", "flag"),
+        *tally_keys(assumptions),
+        calendar_month().alias("month"),
+        pl.col("reporting_agency").alias("agency"),
+    ]
+    of_a_code = [
+        *(long_sum_of(amount).alias(name) for name, amount in amounts.items()),
+        length.sum().alias("length_sum"),
+        (length**2).sum().alias("length_squares"),
+        length.count().alias("measured"),
+        pl.len().alias("observed"),
+        pl.col("source_cv").max(),
+        estimate.max().alias("largest"),
+    ]
+    alike, counted = ["recovery_location_name", *OF_THE_CODE], pl.col("set_aside").is_null()
+    by_code = sums_by(recoveries, keys, of_a_code, alike=alike, where=counted)
+    by_code = by_code.with_columns(tally=id_of(TALLY_KEY))
+    of_the_release = {
+        "whole_release": pl.col("estimated") * production.fill_null(float("nan")),
+        "release_variance": pl.col("sampling_variance") * production**2,
+        "release_in_hand": pl.col("in_hand") * production,
+    }
+    of_a_tally = [
+        pl.col("observed").sum(),
+        *(long_sum_of(pl.col(name)) for name in amounts),
+        *(long_sum_of(amount).alias(name) for name, amount in of_the_release.items()),
+        pl.col("source_cv", "largest").max(),
+    ]
+    sums = sums_by(by_code, ["tally"], of_a_tally, alike=TALLY_KEY)
+    month = pl.when(assumptions.by_month).then((pl.col("run_month") - 1) % 12 + 1)
+    return SUMS.complete(sums.with_columns(month=month)), CODE_SUMS.conform(by_code)
 
 
 def example_place(key: str, fishery: str, assumptions: Assumptions) -> tuple[str, tuple[str, str]]:

@@ -83,12 +83,7 @@ class Records:
 
 def release_text(records: Records) -> pl.DataFrame:
     """Every column of the release files, as text, for each `tag_code`."""
-    text, place = records._release_text, ["file", "row"]  # noqa: SLF001
-    if text.is_empty():
-        return text
-    text = text.with_columns(clean_text(pl.exclude(place)), pl.col("file").cast(pl.String))
-    codes = records.releases.select(*place, "tag_code")
-    return codes.join(text.drop("tag_code", strict=False), on=place).drop(place)
+    return records._release_text.select(clean_text(pl.all().cast(pl.String)))  # noqa: SLF001
 
 
 def records_of(inputs: Records | Input | Iterable[Input], columns: Columns) -> Records:
@@ -152,14 +147,12 @@ def read(inputs: Input | Iterable[Input], *, columns: Columns | None = None) -> 
         parsed += [_parse_frame(each, n, headings) for n, each in enumerate(frames, start=1)]
         _report_reading(parsed, findings)
         origins: list[Path | pl.DataFrame] = [*(file.path for file in files), *frames]
-        texts = [text for each in parsed for text in each.release_text]
         return Records(
             **_combine(parsed, findings),
             files=listing.result(),
             findings=findings.table(),
             auxiliary=tuple(compress(origins, (each.has_auxiliary for each in parsed))),
             committee=tuple(f.path for f in compress(files, (p.is_the_committees for p in parsed))),
-            _release_text=pl.concat(texts or [pl.DataFrame()], how="diagonal"),
         )
 
 
@@ -292,7 +285,17 @@ def _combine(parsed: list[_Parsed], findings: Findings) -> dict[str, pl.DataFram
         "recoveries": _a_row_per_fish(overlaps.mark_overlaps(recoveries, findings), findings),
         "catch_sample": newest_strata(_stack("catch_sample", parsed), findings),
         "locations": locations,
+        "_release_text": _by_tag_code([t for each in parsed for t in each.release_text], released),
     }
+
+
+def _by_tag_code(texts: list[pl.DataFrame], released: pl.DataFrame) -> pl.DataFrame:
+    """The text of the release records that were kept, under their restored tag codes."""
+    codes = released.select("tag_code", "row", pl.col("file").cast(pl.Categorical))
+    text = pl.concat([codes.clear(), *texts], how="diagonal").drop("tag_code")
+    return codes.join(text, on=["file", "row"], how="left", maintain_order="left").drop(
+        "file", "row"
+    )
 
 
 def _a_row_per_fish(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
