@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,13 +16,14 @@ from wiretag.analysis.counting import Counted
 from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
-from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
+from wiretag.findings import Findings
 from wiretag.formats.publishing import Writer, write_text
 from wiretag.groups.stocks import one_stock, stock_names
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
 from wiretag.tables import OUTPUTS, as_declared
+from wiretag.tables.analysis import COUNTED_RECOVERIES
 
 if TYPE_CHECKING:
     from wiretag.report.charts import Chart
@@ -66,7 +67,6 @@ class Analysis:
     tables: Mapping[str, pl.DataFrame]
     settings: Settings
     files: pl.DataFrame
-    _assumptions: Assumptions | None = field(compare=False, default=None)
     _counted: Counted | None = field(compare=False, default=None)
     # The files that a convention writes in its own formats.
     _own_files: Mapping[str, Writer] = field(compare=False, default_factory=dict)
@@ -356,7 +356,16 @@ def analysis_of(
     own_files = counted.assumptions.convention.files(tables, settings) if only is None else {}
     tables = {name: table for name, table in tables.items() if name in OUTPUTS["analyze"]}
     if only is not None:
-        tables = {name: table for name, table in tables.items() if name in {*only, "findings"}}
+        findings = Findings(tables["findings"].rows())
+        findings.add_each(
+            "table_not_made",
+            "warning",
+            pl.Series(list(set(only) - tables.keys()), dtype=pl.String),
+            "Tables that were asked for need other settings or records.",
+            "Not made. The manual's page Columns says what each needs.",
+        )
+        tables = {name: tables[name] for name in only if name in tables}
+        tables["findings"] = findings.table()
         record["tables"] = sorted(set(only))
     return Analysis(
         as_declared("analyze", tables),
@@ -367,6 +376,19 @@ def analysis_of(
         _archive=Archive.of(records, given, settings),
         _record=record,
     )
+
+
+def tables_asked(names: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """The tables that an analysis is to make, or None for all. Commas may part the names."""
+    if names is None:
+        return None
+    listed = ",".join([names] if isinstance(names, str) else names).lower().replace(",", " ")
+    asked = tuple(dict.fromkeys(name.removesuffix(".csv") for name in listed.split()))
+    known = sorted(OUTPUTS["analyze"].keys() - {COUNTED_RECOVERIES.name})
+    for name in asked or [""]:
+        if name not in known:
+            raise WiretagError(f"tables: none is called {name!r}. Choose from: {', '.join(known)}.")
+    return asked
 
 
 def records_not_saved() -> WiretagError:
@@ -407,11 +429,4 @@ def write_word_file(analysis: Analysis, stock: str | None, path: Path) -> None:
 
 def run_record(analysis: Analysis) -> dict[str, object]:
     """What run.json keeps of an analysis."""
-    if analysis._assumptions is None:  # noqa: SLF001
-        return dict(analysis._record)  # noqa: SLF001
-    return {
-        "command": "analyze",
-        "seed": analysis.settings.uncertainty.seed,
-        **analysis._assumptions.record(),  # noqa: SLF001
-        "inputs": analysis.files.to_dicts(),
-    }
+    return dict(analysis._record)  # noqa: SLF001

@@ -10,6 +10,7 @@ from wiretag.analysis.result import Analysis
 from wiretag.analysis.saved import Inputs, inputs_and_settings
 from wiretag.analysis.study import Study
 from wiretag.assumptions import Assumptions
+from wiretag.conventions.choice import load_assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.messages import Progress
@@ -75,7 +76,7 @@ def audit(
     """
     inputs, settings = inputs_and_settings(inputs, settings)
     findings = Findings()
-    assumptions = Assumptions.load(settings, findings)
+    assumptions = load_assumptions(settings, findings)
     if progress:
         progress("Reading", 0)
     records = records_of(inputs, settings.columns)

@@ -10,7 +10,7 @@ import polars as pl
 from wiretag.analysis.result import Analysis
 from wiretag.analysis.saved import Inputs, inputs_and_settings
 from wiretag.analysis.study import Study
-from wiretag.assumptions import Assumptions
+from wiretag.conventions.choice import load_assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.areas import area_keys
@@ -117,7 +117,7 @@ def plan(
             )
         inputs, settings = inputs_and_settings(inputs, settings)
         records = records_of(inputs, settings.columns)
-        given |= Assumptions.load(settings, Findings()).record()
+        given |= load_assumptions(settings, Findings()).record()
         settings, asked = _with_areas_pooled(settings, asked)
         history = recent_broods(records, settings, asked.broods, findings)
         history = replace(history, tags=asked.tags or round(history.tags))
