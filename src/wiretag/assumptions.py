@@ -10,7 +10,7 @@ import polars as pl
 
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.fisheries.basins import read_basins
+from wiretag.fisheries.basins import Basins, read_basins
 from wiretag.fisheries.maps import Fisheries
 from wiretag.fisheries.terminal import read_terminal_areas
 from wiretag.formats.publishing import Writer
@@ -123,7 +123,7 @@ class Assumptions:
     sources: dict[str, Source]
     rules: Rulebook
     terminal_areas: pl.DataFrame
-    basins: pl.DataFrame
+    basins: Basins
     lengths: Rulebook
     auxiliary: pl.DataFrame
     total_spawners: list[tuple[str, TotalSpawners]]

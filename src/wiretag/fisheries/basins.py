@@ -4,58 +4,56 @@ Basins nest, as in `Columbia/Snake/Tucannon`. A site that is placed only in a wi
 mainstem dam or an unlisted creek, may be on the way home, so its fish are not called strays.
 """
 
+import re
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 
 from wiretag.findings import Findings
-from wiretag.fisheries.maps import read_location_table, split_prefixes, with_prefixes
-from wiretag.schema import FLAG, TEXT, Column, Table
+from wiretag.fisheries.locations import ByStart, read_location_table, starts_in
+from wiretag.schema import FLAG, TEXT
 
 DEFAULT_BASINS = Path(__file__).parent / "data" / "basins.csv"
-BASINS = Table(
-    "basins",
-    "The starts of the location codes in each basin. Of two like starts, the later holds.",
-    Column("basin", TEXT, "Its name, after those of the areas that hold it"),
-    Column("prefix", TEXT, "The start of a code, as `_comparable` writes it"),
-    Column("is_river", FLAG, "Whether it is one river, with no listed basin inside it"),
-)
+# Each basin's name, after those of the areas that hold it, and whether it is one river, with no
+# listed basin inside it.
+Basins = ByStart[tuple[str, bool]]
+VARYING = re.compile(r"^(?:(2)[FM].{3}(.{1,4}).?|(1)[FM])")
 
 
-def _comparable(code: pl.Expr) -> pl.Expr:
+def _comparable(code: str) -> str:
     """Without the letters in which one Canadian or Alaskan site's codes differ."""
-    return code.str.replace(r"^2[FM].{3}(.{1,4}).?", "2$1").str.replace(r"^1[FM]", "1")
+    return VARYING.sub(r"\1\2\3", code)
 
 
-def read_basins(table: Path | pl.DataFrame | None, findings: Findings) -> pl.DataFrame:
-    """The default `BASINS`, and after them the user's."""
+def read_basins(table: Path | pl.DataFrame | None, findings: Findings) -> Basins:
+    """The default basins, and after them the user's. Of two like starts, the later holds."""
+    return _default_basins() if table is None else _read([DEFAULT_BASINS, table], findings)
+
+
+@cache
+def _default_basins() -> Basins:
+    return _read([DEFAULT_BASINS], Findings())
+
+
+def _read(tables: list[Path | pl.DataFrame], findings: Findings) -> Basins:
     columns = ["basin", "locations"]
-    given = [DEFAULT_BASINS] if table is None else [DEFAULT_BASINS, table]
-    rows = pl.concat(
-        read_location_table(each, columns, columns, findings).select(columns) for each in given
-    )
-    wider = [name.rpartition("/")[0] for name in rows["basin"]]
-    return BASINS.conform(
-        rows.with_columns(prefix=split_prefixes(pl.col("locations")))
-        .explode("prefix")
-        .with_columns(_comparable(pl.col("prefix")), is_river=~pl.col("basin").is_in(wider))
-        .unique("prefix", keep="last")
+    read = (read_location_table(each, columns, columns, findings) for each in tables)
+    rows = [row for table in read for row in table[columns].iter_rows()]
+    wider = {name.rpartition("/")[0] for name, _ in rows}
+    return ByStart(
+        (_comparable(start), (name, name not in wider))
+        for name, locations in rows
+        for start in starts_in(locations)
     )
 
 
-def basins_of(basins: pl.DataFrame, codes: pl.Series) -> pl.DataFrame:
+def basins_of(basins: Basins, codes: pl.Series) -> pl.DataFrame:
     """The `basin` of each location code, by its longest listed start, and `is_river`."""
-    given = codes.to_frame("code")
-    distinct = given.unique().with_columns(start=_comparable(pl.col("code").cast(pl.String)))
-    found = (
-        with_prefixes(distinct, "start", basins["prefix"])
-        .join(basins, on="prefix")
-        .sort("length")
-        .unique("code", keep="last")
-    )
-    return given.join(found, on="code", how="left", maintain_order="left").select(
-        "basin", "is_river"
-    )
+    given = codes.to_list()
+    found = {code: basins.fitting(code and _comparable(code)) for code in set(given)}
+    rows = [found[code][-1] if found[code] else (None, None) for code in given]
+    return pl.DataFrame(rows, {"basin": TEXT, "is_river": FLAG}, orient="row")
 
 
 def strayed(found_in: pl.Expr, released_in: pl.Expr, reared_in: pl.Expr) -> pl.Expr:

@@ -1,17 +1,18 @@
 """From RMIS fishery code and location code to a named fishery, by a fishery map."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import polars as pl
 
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
 from wiretag.fisheries.areas import area_key, area_keys
+from wiretag.fisheries.locations import WHOLE_CODE, ByStart, split_prefixes
 from wiretag.formats.user_tables import read_user_table
 from wiretag.formats.values import clean_code
 from wiretag.rmis.codes import GEARS, gear_of
@@ -41,8 +42,8 @@ MAP_ALIASES = {
     "recovery_location_code": "location_code",
 }
 ALL_CODES = [str(code) for code in (*range(10, 100), *range(800, 900))]
+FRESHWATER_CODES = ("21", "24", "27", "44", "46", "47")
 SPAWNING_CODES = ["54", "58", "59", "65"]
-WHOLE_CODE = "$"
 ESCAPEMENT = KINDS[2:]
 UNMAPPED = "unmapped"
 # Catch that a convention counts as escapement, since it is in none of its fisheries.
@@ -77,41 +78,13 @@ PLACES = Table(
 )
 
 
-def read_location_table(
-    table: Path | pl.DataFrame, columns: list[str], required: list[str], findings: Findings
-) -> pl.DataFrame:
-    """A table that lists location codes, with something in each of its `required` cells."""
-    text, rows = read_user_table(table, columns, findings)
-    for name in required:
-        if name not in rows.columns:
-            raise WiretagError(
-                f"{text.name}: lacks the column {name}. `wiretag init` writes a table to "
-                "start from."
-            )
-        if rows[name].has_nulls():
-            row = rows.filter(pl.col(name).is_null())["row"][0]
-            raise WiretagError(
-                f"{text.name}, row {row}: {name} is empty. Fill it or remove the row."
-            )
-    return rows
+class Named(NamedTuple):
+    """What a row of a map calls its places."""
 
-
-def split_prefixes(text: pl.Expr) -> pl.Expr:
-    """A list of the starts of location codes, written with spaces between and ^ for a blank."""
-    return text.str.extract_all(r"\S+").list.eval(
-        pl.element().str.replace_all("^", " ", literal=True)
-    )
-
-
-def with_prefixes(table: pl.DataFrame, column: str, prefixes: pl.Series) -> pl.DataFrame:
-    """A row for each start of `column` that could be among `prefixes`. `$` ends a whole code."""
-    lengths = prefixes.str.len_chars().unique().drop_nulls().to_frame("length")
-    ended = pl.col(column).cast(pl.String).fill_null("") + WHOLE_CODE
-    return (
-        table.join(lengths, how="cross")
-        .filter(ended.str.len_chars() >= pl.col("length"))
-        .with_columns(prefix=ended.str.head(pl.col("length")))
-    )
+    fishery: str | None = None
+    kind: str | None = None
+    region: str | None = None
+    category: str | None = None
 
 
 @dataclass(frozen=True)
@@ -155,31 +128,37 @@ class FisheryMap:
         )
         return cls(distinct)
 
-    def match(self, places: pl.DataFrame) -> pl.DataFrame:
-        """Each `place`'s best row: the longest location, then a listed code, then the last."""
-        best = self.fitting(places).unique("place", keep="last")
-        return best.select("place", "fishery", "kind", "region", "category")
+    @cached_property
+    def _by_code(self) -> Callable[[str | None], ByStart[int]]:
+        """For a fishery code, the rows that cover it, with those that list it last."""
+        rows = list(enumerate(self.rows["gear", "prefix"].iter_rows()))
 
-    def fitting(self, places: pl.DataFrame) -> pl.DataFrame:
-        """Every row that fits each `place`, with the best last."""
-        codes = pl.DataFrame(
-            [
-                (gear, *pair)
-                for gear in self.rows["gear"].unique()
-                for pair in codes_of(gear).items()
-            ],
-            schema={"gear": pl.String, "fishery_code": pl.String, "listed": pl.Boolean},
-            orient="row",
-        )
-        keys = places.select("place", pl.col("fishery_code", "location").cast(pl.String))
-        return (
-            with_prefixes(keys, "location", self.rows["prefix"])
-            .join(self.rows, on="prefix")
-            .join(codes, on=["gear", "fishery_code"])
-            .sort("length", "listed", "row")
-        )
+        @cache
+        def covering(code: str | None) -> ByStart[int]:
+            return ByStart(
+                (prefix, number)
+                for listed in (False, True)
+                for number, (gear, prefix) in rows
+                if codes_of(gear).get(code or "") is listed
+            )
+
+        return covering
+
+    @cached_property
+    def _names(self) -> list[Named]:
+        return [Named(*row) for row in self.rows[Named._fields].iter_rows()]
+
+    def fitting(self, fishery_code: str | None, location: str | None) -> list[int]:
+        """The rows that fit a place, best last: the longest location, a listed code, the last."""
+        return self._by_code(fishery_code).fitting(location)
+
+    def match(self, fishery_code: str | None, location: str | None) -> Named:
+        """What the best row calls a place. It is empty if no row fits."""
+        rows = self.fitting(fishery_code, location)
+        return self._names[rows[-1]] if rows else Named()
 
 
+@lru_cache(maxsize=1024)
 def codes_of(gear: str) -> dict[str, bool]:
     """The RMIS fishery codes that a map's `gear` covers, and whether each was listed itself.
 
@@ -279,7 +258,7 @@ class Fisheries:
     def names(self, column: str = "fishery") -> set[str]:
         """Every fishery, or region, that a setting may refer to."""
         maps = [default_map(), *filter(None, [self.user_map])]
-        named = {name for each in maps for name in each.rows[column].drop_nulls()}
+        named = {name for each in maps for name in each.rows[column].to_list() if name}
         pools = {*self.pooled_names.values(), *self.pooled_areas.values()}
         return named | {UNMAPPED, *pools} if column == "fishery" else named
 
@@ -356,39 +335,26 @@ class Fisheries:
 
     def classify(self, records: pl.DataFrame) -> pl.DataFrame:
         """The `PLACES` of records that have a `fishery_code` and a `location`."""
-        places = records.select("fishery_code", "location").unique().with_row_index("place")
-        code = pl.col("fishery_code").cast(pl.String)
-        gears = {code: gear_of(code) for code in places["fishery_code"].drop_nulls().unique()}
-        fresh = pl.col("location").cast(pl.String).str.slice(1, 1) == "F"
-        default = default_map().match(places).rename(lambda name: f"default_{name}")
-        table = places.join(default, left_on="place", right_on="default_place", how="left")
-        table = table.join(
-            (self.user_map or default_map()).match(places), on="place", how="left"
-        ).with_columns(
-            gear=code.replace_strict(gears, default="other", return_dtype=pl.String),
-            water=pl.when(fresh.fill_null(code.is_in(["21", "24", "27", "44", "46", "47"])))
-            .then(pl.lit("fresh"))
-            .otherwise(pl.lit("marine")),
+        places = records["fishery_code", "location"].unique()
+        rows = [self._named(*place) for place in places.iter_rows()]
+        names = [name for name in FISHERY_KEY if name != "fishery"]
+        named = pl.DataFrame(rows, dict.fromkeys(names, TEXT), orient="row").hstack(places)
+        return PLACES.complete(named.with_columns(fishery=self.pooled(pl.col("mapped_fishery"))))
+
+    def _named(self, code: str | None, location: str | None) -> tuple[str | None, ...]:
+        """A place's `FISHERY_COLUMNS`, but for its name after pooling."""
+        default = default_map().match(code, location)
+        own = self.user_map.match(code, location) if self.user_map else default
+        gear = "other" if code is None else gear_of(code)
+        fresh = code in FRESHWATER_CODES if location is None else location[1:2] == "F"
+        escaped = gear == "escapement"
+        unlisted_kind = "spawning_ground" if escaped else "terminal" if fresh else "preterminal"
+        return (
+            own.fishery or (default.fishery if escaped else None) or UNMAPPED,
+            default.fishery,
+            own.kind or default.kind or unlisted_kind,
+            gear,
+            "fresh" if fresh else "marine",
+            own.region or default.region,
+            own.category or default.category,
         )
-        escaped = pl.col("gear") == "escapement"
-        by_water = pl.when(pl.col("water") == "fresh").then(pl.lit("terminal"))
-        name = pl.coalesce("fishery", pl.when(escaped).then("default_fishery"), pl.lit(UNMAPPED))
-        kind = pl.coalesce(
-            "kind",
-            "default_kind",
-            pl.when(escaped).then(pl.lit("spawning_ground")),
-            by_water,
-            pl.lit("preterminal"),
-        )
-        named = table.select(
-            *places.columns,
-            "gear",
-            "water",
-            "default_fishery",
-            mapped_fishery=name,
-            fishery=self.pooled(name),
-            kind=kind,
-            region=pl.coalesce("region", "default_region"),
-            category=pl.coalesce("category", "default_category"),
-        )
-        return PLACES.complete(named.sort("place"))

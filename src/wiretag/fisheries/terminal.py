@@ -1,12 +1,13 @@
 """The marine areas that are terminal for a stock: those at the mouth of its home basin."""
 
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 
 from wiretag.findings import Findings
-from wiretag.fisheries.maps import read_location_table, split_prefixes, with_prefixes
-from wiretag.schema import ROW, TEXT, Column, Table
+from wiretag.fisheries.locations import ByStart, read_location_table, starts_in
+from wiretag.schema import FLAG, ROW, TEXT, Column, Table
 
 DEFAULT_AREAS = Path(__file__).parent / "data" / "terminal-areas.csv"
 TERMINAL_AREAS = Table(
@@ -25,30 +26,36 @@ COLUMNS = [name for name in TERMINAL_AREAS.columns if name != "area"]
 
 def read_terminal_areas(table: Path | pl.DataFrame | None, findings: Findings) -> pl.DataFrame:
     """The user's table of terminal areas, or the default one."""
-    given = DEFAULT_AREAS if table is None else table
+    if table is None:
+        return _default_areas()
     required = ["release_locations", "locations"]
-    return TERMINAL_AREAS.complete(read_location_table(given, COLUMNS, required, findings))
+    return TERMINAL_AREAS.complete(read_location_table(table, COLUMNS, required, findings))
 
 
-def _covered(areas: pl.DataFrame, column: str, table: pl.DataFrame, codes: str) -> pl.DataFrame:
-    """Rows of `table` beside each `area` whose `column` covers their location code."""
-    prefixes = areas.select("area", prefix=split_prefixes(pl.col(column)))
-    prefixes = prefixes.explode("prefix")
-    return with_prefixes(table, codes, prefixes["prefix"]).join(prefixes, on="prefix")
+@cache
+def _default_areas() -> pl.DataFrame:
+    return read_terminal_areas(DEFAULT_AREAS, Findings())
+
+
+def _by_start(column: pl.Series) -> ByStart[int]:
+    return ByStart((start, area) for area, text in enumerate(column) for start in starts_in(text))
 
 
 def home_areas(areas: pl.DataFrame, release_locations: pl.Series) -> pl.DataFrame:
-    """For each `release_location_code` in a listed basin, that basin's `area` and names."""
-    homes = _covered(
-        areas, "release_locations", release_locations.unique().to_frame(), release_locations.name
-    )
-    closest = homes.sort("length", "area").unique(release_locations.name, keep="last")
-    return closest.join(areas, on="area").select(
-        release_locations.name, "area", "basin", terminal_areas="marine_areas"
-    )
+    """For each release location: the `area` and names of the closest listed basin, if any."""
+    homes, codes = _by_start(areas["release_locations"]), release_locations.to_list()
+    closest = {code: found[-1] for code in set(codes) if (found := homes.fitting(code))}
+    area = pl.Series([closest.get(code) for code in codes], dtype=ROW)
+    return areas.select("area", "basin", terminal_areas="marine_areas")[area]
 
 
 def terminal_places(areas: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
-    """Pairs of `area` and `place`. Trawl bycatch landed at a river mouth was caught at sea."""
-    fished = places.filter(pl.col("gear") != "trawl").select("place", "location")
-    return _covered(areas, "locations", fished, "location").select("area", "place").unique()
+    """Each `area` and `place` that is `at_home` in it. Trawl bycatch was caught at sea."""
+    mouths = _by_start(areas["locations"])
+    pairs = {
+        (area, place, True)
+        for place, gear, location in places["place", "gear", "location"].iter_rows()
+        if gear != "trawl"
+        for area in mouths.fitting(location)
+    }
+    return pl.DataFrame(list(pairs), {"area": ROW, "place": ROW, "at_home": FLAG}, orient="row")

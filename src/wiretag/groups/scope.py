@@ -156,6 +156,8 @@ def _parts(codes: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 
 def _needed(groups: pl.DataFrame, indicators: list[str]) -> pl.DataFrame:
     """The groups of every site that was asked for, or shares a double index group with one."""
+    if groups["selected"].all():
+        return groups
     asked = groups.filter(pl.col("selected") | pl.col("stock").is_in(indicators)).select("site")
     links = groups.select("site", "dit_groups").explode("dit_groups").drop_nulls()
     linked = links.join(links.join(asked, on="site", how="semi"), on="dit_groups", how="semi")

@@ -1,5 +1,6 @@
 """Tag codes into groups: one stock, brood year and mark, unless the user lists codes."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import polars as pl
@@ -126,11 +127,12 @@ def usable_releases(
             "Releases are recorded as destroyed.",
         ),
     }
-    for code, (problem, message) in problems.items():
-        findings.add_records(
-            code, "info", tagged.filter(problem), message, "Left out.", show="tag_code"
-        )
-        tagged = tagged.filter(~problem)
+    if tagged.select(pl.any_horizontal(each for each, _ in problems.values()).any()).item():
+        for code, (problem, message) in problems.items():
+            findings.add_records(
+                code, "info", tagged.filter(problem), message, "Left out.", show="tag_code"
+            )
+            tagged = tagged.filter(~problem)
     return tagged
 
 
@@ -146,13 +148,10 @@ def describe_codes(
         )
     releases = assumptions.convention.assign_stocks(releases, findings)
     codes = apply_life_histories(assign_stocks(releases, assumptions, findings), settings)
+    codes = with_run_timing(codes, recoveries, settings.cohort)
     codes = (
-        with_run_timing(codes, recoveries, settings.cohort)
-        .join(
-            home_areas(assumptions.terminal_areas, codes["release_location_code"]),
-            on="release_location_code",
-            how="left",
-        )
+        codes.hstack(home_areas(assumptions.terminal_areas, codes["release_location_code"]))
+        .lazy()
         .with_columns(
             mark=pl.when(IS_UNMARKED).then(pl.lit("unmarked")).otherwise(pl.lit("marked")),
             wild=pl.col("rearing_type").is_in(["W", "M"]).fill_null(pl.col("hatchery").is_null()),
@@ -165,6 +164,7 @@ def describe_codes(
         .sort("tag_code")
         .with_row_index("release_site")
         .with_columns(pl.col("release_site").min().over("hatchery", "release_location_code"))
+        .collect()
     )
     return TAG_CODES.complete(_with_listed_groups(codes, settings, findings))
 
@@ -173,6 +173,8 @@ def _with_listed_groups(
     codes: pl.DataFrame, settings: Settings, findings: Findings
 ) -> pl.DataFrame:
     """Give the codes of each `[[group]]` its name, and keep all others out of it."""
+    if not settings.group:
+        return codes
     taken = pl.col("name").is_in([entry.name for entry in settings.group])
     codes = codes.with_columns(
         name=pl.when(taken).then(pl.col("name") + " (other codes)").otherwise("name")
@@ -302,8 +304,11 @@ def number_groups(groups: pl.DataFrame) -> pl.DataFrame:
             stock = family[stock]
         return stock
 
-    links = groups.select("stock", "dit_groups").explode("dit_groups").drop_nulls().unique()
-    for linked in links.group_by("dit_groups").agg("stock")["stock"].to_list():
+    links = defaultdict(list)
+    for stock, dit_groups in groups["stock", "dit_groups"].iter_rows():
+        for name in dit_groups:
+            links[name].append(stock)
+    for linked in links.values():
         first, *others = sorted({root(stock) for stock in linked})
         family |= dict.fromkeys(others, first)
     roots = {stock: root(stock) for stock in family}

@@ -416,7 +416,7 @@ def describe(table: pl.DataFrame, scope: Scope, assumptions: Assumptions) -> pl.
         table.hstack(found.drop("fishery_code", "location"))
         .with_columns(found_in.gather(found["place"]).alias("found_in"))
         .join(
-            terminal_places(areas, places).with_columns(at_home=True),
+            terminal_places(areas, places),
             on=["area", "place"],
             how="left",
             maintain_order="left",
@@ -483,6 +483,8 @@ def _place_in_time(tallies: pl.DataFrame, groups: pl.DataFrame, cohort: Cohort) 
 
 def within_years(tallies: pl.DataFrame, last_run_year: int | None) -> pl.DataFrame:
     """Set aside what was recovered after the last year that the user wants."""
-    late = pl.col("run_year") > pl.lit(last_run_year, YEARS)
+    if last_run_year is None:
+        return tallies
+    late = pl.col("run_year") > last_run_year
     outcome = pl.when(pl.col("counted_as").is_in(SEEN), late).then(reason("after_brood_end"))
     return tallies.with_columns(counted_as=outcome.otherwise("counted_as"))

@@ -36,6 +36,7 @@ SELECTED_COLUMNS = {
 }
 Selectors = tuple[tuple[str, tuple[Any, ...]], ...]
 PlainRule = tuple[Selectors, dict[str, Any]]
+Positions = NDArray[np.uint32]
 Sourced = tuple[Source, StockRule]
 VALUE_TYPES = {"terminal": pl.Boolean(), "selective": pl.String()}
 OCEAN_AGE = (pl.col("run_year") - pl.col("brood_year") - pl.col("first_age") + 1).clip(0, 10)
@@ -198,34 +199,39 @@ class Rulebook:
         fits = np.zeros((len(self.rules), keys.height), bool)
         for number, at in enumerate(_applying(self.plain, keys, self.stocks)):
             fits[number, at] = True
-        return fits[:, position.to_numpy()]
+        return fits[:, position]
 
     def look_up(self, table: pl.DataFrame, values: Sequence[str]) -> pl.DataFrame:
         """Add a column for each value, null where no rule gives it."""
         position, numbers = self._last_words(table, values)
-        types = {value: VALUE_TYPES.get(value, pl.Float64()) for value in values}
-        found = {}
-        for value, rule in numbers.items():
-            used = np.flatnonzero(np.bincount(rule + 1))
+        found = []
+        for value in values:
+            dtype = VALUE_TYPES.get(value, pl.Float64())
+            if value not in numbers:
+                found.append(pl.Series(value, [None], dtype).new_from_index(0, table.height))
+                continue
+            used = np.flatnonzero(np.bincount(numbers[value] + 1))
             given = [self.plain[number - 1][1][value] if number else None for number in used]
-            by_key = pl.Series(given, dtype=types[value], strict=False)[
-                np.searchsorted(used, rule + 1)
-            ]
-            found[value] = by_key.gather(position)
-        absent = [pl.lit(None, types[value]).alias(value) for value in values if value not in found]
-        return table.with_columns(*absent, **found)
+            by_key = np.searchsorted(used, numbers[value] + 1)
+            if value in VALUE_TYPES:
+                found.append(pl.Series(value, given, dtype)[by_key[position]])
+            else:
+                rates = np.array(given, np.float64)[by_key][position]
+                found.append(pl.Series(value, rates, nan_to_null=True))
+        return (
+            table.with_columns(found) if set(values) & set(table.columns) else table.hstack(found)
+        )
 
     def rules_applied(self, table: pl.DataFrame) -> pl.DataFrame:
         """For each value that any rule gives, the number of the rule that each row gets it from."""
         position, numbers = self._last_words(table, sorted(self._values_given - {"source"}))
         return pl.DataFrame(
-            pl.Series(value, rule).replace(-1, None).gather(position)
-            for value, rule in numbers.items()
+            pl.Series(value, rule[position]).replace(-1, None) for value, rule in numbers.items()
         )
 
     def _last_words(
         self, table: pl.DataFrame, values: Sequence[str]
-    ) -> tuple[pl.Series, dict[str, NDArray[np.int32]]]:
+    ) -> tuple[Positions, dict[str, NDArray[np.int32]]]:
         """Each row's key, and by value the number of the rule that gives it to each key, or -1."""
         wanted = self._values_given & set(values)
         displacing = {
@@ -236,7 +242,7 @@ class Rulebook:
         relevant = wanted.union(*displacing)
         numbers = [n for n, (_, given) in enumerate(self.plain) if not relevant.isdisjoint(given)]
         if not numbers:
-            return pl.Series(), {}
+            return np.zeros(0, np.uint32), {}
         if self._by_stock:
             others = self._of_other_stocks(table)
             numbers = [number for number in numbers if number not in others] or numbers[:1]
@@ -299,7 +305,7 @@ def months_told_apart(catch: pl.DataFrame, rules: Rulebook, lengths: Rulebook) -
     growth[:, 0] = growth[:, MID_YEAR_MONTH]  # a fish with no date takes its length at mid-year
     marks = _marks(dated, keys, rules.stocks) + growth * (_marks(limits, keys, rules.stocks) > 0)
     first_alike = (marks[:, :, None] == marks[:, None, :]).argmax(axis=2)
-    months = first_alike[position.to_numpy(), catch["month"].fill_null(0).to_numpy()]
+    months = first_alike[position, catch["month"].fill_null(0).to_numpy()]
     return pl.Series("month", months, catch["month"].dtype).replace(0, None)
 
 
@@ -330,14 +336,16 @@ def _applying(
     rules: list[PlainRule], keys: pl.DataFrame, stocks: frozenset[str]
 ) -> Iterator[NDArray[np.intp]]:
     """The positions of the keys that each rule applies to."""
+    hashes = keys.select(pl.all().hash())
 
     @cache
     def coded(column: str) -> tuple[dict[Any, int], NDArray[Any]]:
         """A number for each value present, and each key's number."""
         _, first, numbers = np.unique(
-            keys[column].hash().to_numpy(), return_index=True, return_inverse=True
+            hashes[column].to_numpy(), return_index=True, return_inverse=True
         )
-        return {value: n for n, value in enumerate(keys[column][first])}, numbers
+        values = keys[column]
+        return {values.item(row): n for n, row in enumerate(first.tolist())}, numbers
 
     @cache
     def fitting(selector: str, wanted: tuple[Any, ...]) -> NDArray[np.bool_]:
@@ -367,11 +375,14 @@ def _applying(
 
 def _keys(
     table: pl.DataFrame, rules: list[PlainRule], further: Sequence[str] = ()
-) -> tuple[pl.DataFrame, pl.Series]:
+) -> tuple[pl.DataFrame, Positions]:
     """The distinct combinations of whatever the rules select on, and each row's among them."""
     used = sorted({name for selectors, _ in rules for name, _ in selectors}) or ["species"]
     rows = table[[*(column for name in used for column in SELECTED_COLUMNS[name]), *further]]
+    if rows.is_empty():
+        return rows, np.zeros(0, np.uint32)
     hashes = rows.hash_rows()
-    first = hashes.arg_unique()
-    numbers = pl.int_range(len(first), dtype=pl.UInt32, eager=True)
-    return rows[first], hashes.replace_strict(hashes[first], numbers, return_dtype=pl.UInt32)
+    distinct = hashes.arg_unique()
+    known = hashes.to_numpy()[distinct.to_numpy()]
+    numbers = pl.Series(np.arange(len(known), dtype=np.uint32))
+    return rows[distinct], hashes.replace_strict(pl.Series(known), numbers).to_numpy()

@@ -13,6 +13,7 @@ import polars as pl
 from wiretag.conventions.ctc.indicators import DATA, in_home_waters
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
+from wiretag.fisheries.locations import split_prefixes
 from wiretag.fisheries.maps import (
     DEFAULT_MAP,
     HOME,
@@ -24,12 +25,11 @@ from wiretag.fisheries.maps import (
     Fisheries,
     FisheryMap,
     codes_of,
-    split_prefixes,
 )
 from wiretag.fisheries.maps import OUTSIDE as OUTSIDE
 from wiretag.formats.sources import is_copy_of
 from wiretag.messages import expand_ranges
-from wiretag.schema import CODE, COUNT, TEXT, YEARS, Column, Table
+from wiretag.schema import CODE, COUNT, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.model import Settings
 
 FISHERIES = Table(
@@ -106,12 +106,14 @@ def _map() -> FisheryMap:
 def _matched(places: pl.DataFrame) -> pl.DataFrame:
     """Each place's `fishery` and `fine_fishery`. A row for its home stock beats any other."""
     sites = places.select("fishery_code", "location").unique().with_row_index("site")
-    fitting = _map().fitting(sites.with_columns(place="site")).with_row_index("rank")
+    pairs = [(site, row) for site, *place in sites.iter_rows() for row in _map().fitting(*place)]
+    found = pl.DataFrame(pairs, {"site": ROW, "row": ROW}, orient="row")
+    fitting = _map().rows[found["row"]].hstack([found["site"]]).with_row_index("rank")
     home = pl.col("home")
     return (
         places.join(sites, on=["fishery_code", "location"], nulls_equal=True)
         .join(
-            fitting.select("rank", "months", "home", "fishery", "fine_fishery", site="place"),
+            fitting.select("rank", "months", "home", "fishery", "fine_fishery", "site"),
             on="site",
         )
         .filter(
@@ -207,8 +209,9 @@ class CommitteeFisheries(Fisheries):
         table = places.join(_matched(places), on="place", how="left")
         own = pl.lit(None, TEXT)
         if self.user_map:
-            given = self.user_map.match(places).select("place", own="fishery")
-            table, own = table.join(given, on="place", how="left"), pl.col("own")
+            match = cache(self.user_map.match)
+            sites = table["fishery_code", "location"].iter_rows()
+            own = pl.lit(pl.Series([match(*site).fishery for site in sites], dtype=TEXT))
         name = pl.coalesce(by_number, own, "fishery", pl.lit(UNMAPPED))
         table = table.with_columns(
             fishery=name,

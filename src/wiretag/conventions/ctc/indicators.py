@@ -14,6 +14,7 @@ import polars as pl
 
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.findings import Findings
+from wiretag.fisheries.locations import starts_in
 from wiretag.formats.user_tables import open_user_tables, read_user_table
 from wiretag.messages import expand_ranges
 from wiretag.rmis.api.queries import WILDCARD, Alternatives, any_of
@@ -56,15 +57,10 @@ def definition(indicator: str) -> dict[str, str] | None:
     return definitions().get(indicator) or definitions().get(pools().get(indicator, [""])[0])
 
 
-def _starts(text: str) -> list[str]:
-    """The starts of location codes, written as in a fishery map: with ^ for a blank."""
-    return [start.replace("^", " ") for start in text.split()]
-
-
 def home_of(indicator: str) -> str | None:
     """The start of the location codes at which an indicator is released."""
     row = definition(indicator)
-    return _starts(row["release_sites"])[0] if row else None
+    return starts_in(row["release_sites"])[0] if row else None
 
 
 def in_home_waters() -> pl.Expr:
@@ -73,7 +69,7 @@ def in_home_waters() -> pl.Expr:
     return pl.any_horizontal(
         (pl.col("stock") == name) & location.str.starts_with(start)
         for name, row in definitions().items()
-        for start in _starts(row["home_waters"])
+        for start in starts_in(row["home_waters"])
     ).fill_null(False)
 
 
@@ -99,7 +95,7 @@ def fits(row: Mapping[str, str]) -> pl.Expr:
     conditions = [pl.col("species") == "1"]
     for name, role in LOCATIONS.items():
         code = pl.col(f"{role}_location_code").fill_null(WILD if role == "hatchery" else "")
-        if starts := _starts(row[name]):
+        if starts := starts_in(row[name]):
             each = (code.str.starts_with(start) for start in starts)
             conditions.append(pl.any_horizontal(each))
     if row["runs"]:
@@ -126,7 +122,7 @@ def release_conditions(acronyms: Sequence[str]) -> Alternatives:
             places = [
                 any_of(f"{LOCATIONS[name]}_location_code", [start + WILDCARD for start in starts])
                 for name in ("hatcheries", "release_sites")
-                if (starts := _starts(row[name])) and WILD not in starts
+                if (starts := starts_in(row[name])) and WILD not in starts
             ]
             found += [sum(each, ()) for each in product(any_of("species", ["1"]), *places)]
     return found
