@@ -1,12 +1,13 @@
 """What differs between two analyses that could move an estimate: codes, recoveries or settings."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from wiretag.settings.layers import dotted
 from wiretag.settings.model import Settings
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
@@ -49,21 +50,13 @@ def differs(old: pl.Expr, new: pl.Expr) -> pl.Expr:
     return apart.fill_null(old.is_null() != new.is_null())
 
 
-def _flat(values: Mapping[str, Any], start: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, dict):
-            yield from _flat(value, f"{start}{key}.")
-        else:
-            yield start + key, value
-
-
 def changed_settings(old: Run, new: Run) -> dict[str, str]:
     """Each setting that differs and could move an estimate, in words.
 
     One that a run does not record came later than that run, and had its default.
     """
-    defaults = dict(_flat(Settings().model_dump(mode="json")))
-    before, after = (defaults | dict(_flat(run.record.get("settings", {}))) for run in (old, new))
+    defaults = dict(dotted(Settings().model_dump(mode="json")))
+    before, after = (defaults | dict(dotted(run.record.get("settings", {}))) for run in (old, new))
 
     def text(value: object) -> str:
         written = json.dumps(value)
