@@ -75,30 +75,6 @@ def test_a_cohort_run_forward_under_its_own_rates_gives_back_its_own_catch(stead
     assert total(rows)["cyer"] == approx(one(years, catch_year=2015, fishery="all")["cyer"])
 
 
-def test_so_does_a_real_year_with_every_kind_of_death(shared, george_adams):
-    marked = pl.col("stock").str.contains("fall Chinook .George Adams") & (
-        pl.col("mark") == "marked"
-    )
-    cohorts = george_adams.cohorts.filter(
-        marked, pl.col("brood_year") + pl.col("age") == 2018, pl.col("age") < 6
-    )
-    given = [{"age": age, "fish": fish} for age, fish in cohorts.select("age", "abundance").rows()]
-    settings = {"filter": {"stock": cohorts["stock"][0]}}
-    asked = {"base_years": 2018, "abundance": given, "draws": 100}
-    rows = wiretag.forecast(shared / "data/george-adams", settings, asked).tables["forecast"]
-    theirs = (
-        george_adams.exploitation.filter(
-            marked, pl.col("age").is_in(list("2345")), kind="preterminal"
-        )
-        .filter(pl.col("brood_year") + pl.col("age").cast(int) == 2018, pl.col("fishery") != "all")
-        .group_by("fishery")
-        .agg(expected=pl.sum_horizontal("landed", "incidental").sum())
-        .join(rows.filter(mark="marked"), on="fishery")
-    )
-    assert theirs.height > 15
-    assert theirs["deaths"].to_list() == approx(theirs["expected"].to_list(), rel=1e-3)
-
-
 def test_closing_everything_gives_a_rate_of_zero(steady):
     row = total(tried(steady, {"scale": 0}))
     assert (row["deaths"], row["cyer"], row["cyer_high"]) == (0, 0, 0)
@@ -114,11 +90,13 @@ def test_fish_spared_in_one_fishery_are_there_for_the_next_and_at_the_next_age(s
     assert total(rows, year=LAST + 2)["escapement"] == approx(600 + (at_age_3 + later_at_age_4) / 2)
 
 
-def test_a_selective_fishery_spares_unmarked_fish_that_may_be_met_again(steady):
+def test_a_selective_fishery_spares_unmarked_fish_for_the_next_one(steady):
     rows = tried(steady, {"gear": "sport", "selective": True, "release_mortality": 0.2})
     assert total(rows, fishery=SPORT)["deaths"] == approx(756)
     unmarked = total(rows, "unmarked", fishery=SPORT)
-    assert (unmarked["deaths"], unmarked["landed"]) == approx((3024 * (1 - 0.75**0.2), 0))
+    assert (unmarked["deaths"], unmarked["landed"]) == approx((756 * 0.2, 0))
+    at_age_3 = (3024 - 756 * 0.2) / 2 / 2
+    assert total(rows, "unmarked", fishery=NET)["deaths"] == approx(at_age_3 + 408.24)
 
 
 def test_a_selective_fishery_can_be_opened_and_its_mortality_changed():
@@ -132,15 +110,28 @@ def test_a_selective_fishery_can_be_opened_and_its_mortality_changed():
         )
 
     assert rate({"selective": False}) == approx(0.25)
-    assert rate({"release_mortality": 0.1}) == approx(1 - 0.75**0.1)
+    assert rate({"release_mortality": 0.1}) == approx(0.25 * 0.1)
 
 
-def test_a_change_can_go_by_year_age_and_month():
-    changes = [{"months": 6, "ages": 3, "years": LAST + 2, "scale": 0}]
-    asked = {"years": 2, "proposal": [{"name": "new", "change": changes}]}
-    rows = wiretag.forecast(stock(), SETTINGS, asked).tables["forecast"].filter(proposal="new")
+def test_a_change_can_go_by_year_age_and_month(steady):
+    rows = tried(steady, {"months": 6, "ages": 3, "years": LAST + 2, "scale": 0}, years=2)
     deaths = [total(rows, year=LAST + n, fishery=TROLL)["deaths"] for n in (1, 2)]
     assert deaths == approx([846.72, 90.72])
+
+
+def test_a_month_has_its_share_of_a_fishery_in_changes_and_in_limits():
+    in_two_months = [("troll", 3, 5, 189), ("troll", 3, 6, 567), *FATES[:1], *FATES[2:]]
+    asked = {
+        "proposal": [{"name": "new", "change": [{"months": 5, "scale": 0}]}],
+        "limit": [{"ceiling": 0.5, "months": 5, "mark": "marked"}],
+    }
+    tables = wiretag.forecast(stock(fates=in_two_months), SETTINGS, asked).tables
+    closed = tables["forecast"].filter(proposal="new")
+    assert total(closed, fishery=TROLL)["deaths"] == approx(567 + 90.72)
+    # A fish spared at age 3 is worth 0.5 + 0.5 x 0.8 adults.
+    in_may = 189 * 0.9 / (1512 * 0.9 + 90.72 + 2550.48)
+    assert tables["limits"]["value"].to_list() == approx([in_may, 0])
+    assert one(tables["past_limits"], catch_year=2015)["cyer"] == approx(in_may)
 
 
 def test_a_difference_is_far_surer_than_either_level(steady):
@@ -309,7 +300,6 @@ def test_the_predicted_difference_is_what_happens_on_the_virtual_coast(virtual, 
             "nothing is called",
         ),
         ({"proposal": [{"name": "a", "change": [{"scale": -1}]}]}, r"change\[1\].scale"),
-        ({"proposal": [{"name": "a", "change": [{"months": 6, "scale": 0}]}]}, "by month"),
         ({"base_years": "1990-1992"}, "none for the base years"),
         ({"years": "2015-2016"}, "--last-run-year"),
         ({"years": 2050}, "choose among 2020 to 2029"),

@@ -8,6 +8,7 @@ from made_up import analyze, findings, one, pair, rate, release, tag, tags
 from pytest import approx
 
 from wiretag import WiretagError
+from wiretag.selective import forward_ratio
 
 UNMARKED = "630002"
 MORTALITY = [{"release_mortality": 0.1}]
@@ -340,3 +341,23 @@ def test_unequal_survival_widens_the_unmarked_cohorts_errors():
         rate(run(SAMPLED, selective={"survival_cv": cv}), mark="unmarked") for cv in (0, 0.3)
     )
     assert unequal["incidental_se"] ** 2 - equal["incidental_se"] ** 2 == approx(3**2)
+
+
+def test_groups_that_lack_a_side_are_listed_without_solving_a_model(monkeypatch):
+    monkeypatch.delattr("wiretag.selective.double_index.DoubleIndexGroups.estimate")
+    analysis = run(TABLE_4_MARKED, pair()[:1])
+    assert "no unmarked side" in one(analysis.dit_groups)["note"]
+    assert analysis.dit["unmarked_deaths"].count() == 0 < analysis.dit.height
+
+
+def test_the_public_forward_ratio_is_the_one_that_runs():
+    rates = {"dropoff": 0.05, "marked_release_rate": 0.2, "unmarked_retention_rate": 0.1}
+    analysis = run(TABLE_4_MARKED, [release()], [rates])
+    rows = analysis.tables["unmarked"].filter(age="all")
+    order = ["WA Area 9 sport", "WA Area 10 sport", "SWVI troll", "WA Area 4/4B troll"]
+    catches, selective = [150, 85, 153, 61.2], [True, True, False, False]
+    public = forward_ratio(catches, selective, 550.8, 1, 0.1, **rates)
+    cohort = 1000 + (235 / 0.8 - 235) * 0.1 + (235 / 0.8 + 214.2) * 0.05
+    assert [one(rows, fishery=name)["unmarked_aeq_er"] * cohort for name in order] == approx(
+        [each.value for each in public]
+    )

@@ -1,12 +1,57 @@
-"""One step forward in time, for incomplete broods, forecasts and the simulator's equations."""
+"""The deaths that encounters cause, the order of fisheries, and one step forward in time.
+
+Past cohorts, incomplete broods, forecasts and the double index estimators all use these. The
+simulator and the virtual coast use none of them, since they are the check.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
-from wiretag.uncertainty.quantity import Floats, Quantity, reciprocal
+from wiretag.fisheries.maps import IS_CATCH
+from wiretag.uncertainty.quantity import Index, Mask, Operand, Quantity
 
-ALL_BUT_CERTAIN = 1 - 1e-12
+
+def fish_handled(landed: Quantity, release_rate: Operand) -> Quantity:
+    """Legal-sized fish brought to the boat, when this share of them is let go."""
+    return landed / (1 - Quantity.of(release_rate))
+
+
+def incidental_deaths(
+    handled: Operand, kept: Operand, release_mortality: Operand, dropoff: Operand
+) -> tuple[Quantity, Quantity]:
+    """The fish that die of being let go, and those that die without reaching the boat."""
+    handled = Quantity.of(handled)
+    return (handled - kept) * release_mortality, handled * dropoff
+
+
+def encounter_deaths(
+    handled: Operand, kept: Operand, release_mortality: Operand, dropoff: Operand
+) -> Quantity:
+    """All deaths, landed or not. For one fish handled, it is Yuen and Conrad's Eq 9 and 10."""
+    released, dropped = incidental_deaths(handled, kept, release_mortality, dropoff)
+    return released + dropped + kept
+
+
+def deaths_per_release(release_mortality: Operand, dropoff: Operand) -> Quantity:
+    """The deaths for each fish handled where none is kept, as with shakers and non-retention."""
+    return encounter_deaths(1.0, 0.0, release_mortality, dropoff)
+
+
+def fishing_order(fates: pl.DataFrame, age: Index, in_run: Mask) -> Index:
+    """The order in which fish meet these fates, where `age` numbers each age of each cohort.
+
+    Fates at sea come before those of the run, and catch before escapement. Then the mean date
+    decides, and then the fishery's name. A fish meets each of them once at most.
+    """
+    keys = fates.select(
+        pl.col("fishery").rank("dense"),
+        pl.col("time").round(6).fill_null(-np.inf),
+        ~IS_CATCH,
+        "step",
+    )
+    return np.lexsort((*(key.to_numpy() for key in keys), in_run, age))
 
 
 def step_forward(
@@ -15,35 +60,14 @@ def step_forward(
     fishing_rates: Sequence[Quantity],
     maturation: Quantity,
 ) -> tuple[list[Quantity], Quantity, Quantity]:
-    """One age of fish at sea: their deaths by fishing in each step, their run, and those that stay.
+    """One age of fish at sea: those open to fishing in each step, the run, and those that stay.
 
     `survival` holds each step's natural survival before and after its fishing. This is the
     reconstruction in reverse, with the deaths of the data matrix's Eq 8.
     """
-    deaths = []
+    available = []
     for (before, after), rate in zip(survival, fishing_rates, strict=True):
-        available = cohort * before
-        deaths.append(available * rate)
-        cohort = (available - deaths[-1]) * after
+        available.append(cohort * before)
+        cohort = available[-1] * ((1 - rate) * after)
     run = cohort * maturation
-    return deaths, run, cohort - run
-
-
-def deaths_per_encounter(kept: Floats, release_mortality: Floats, dropoff: Floats) -> Floats:
-    """The bracket of Eq 9 and 10: fish kept, released fish that die, and drop-offs."""
-    return np.asarray(kept + (1 - kept) * release_mortality + dropoff)
-
-
-def instantaneous_rates(rates: Floats, axis: int = -1) -> Floats:
-    """The fishing mortality F of fisheries that share a pool, from the share that each kills."""
-    total = rates.sum(axis=axis, keepdims=True)
-    return np.asarray(-np.log1p(-total.clip(max=ALL_BUT_CERTAIN)) * reciprocal(total) * rates)
-
-
-def shared_pool_rates(instantaneous: Floats, axis: int = -1) -> Floats:
-    """The reverse: the share of the pool that each kills, when a fish may be met more than once.
-
-    This is the correction of Conrad, Hagen-Breaux and Yuen (2013), Eq 10 to 17.
-    """
-    total = instantaneous.sum(axis=axis, keepdims=True)
-    return np.asarray(-np.expm1(-total) * reciprocal(total) * instantaneous)
+    return available, run, cohort - run

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.assumptions import Assumptions
+from wiretag.cohort.forward import deaths_per_release, fish_handled, incidental_deaths
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.recoveries.cells import CELLS, IS_SELECTIVE, holds
@@ -17,9 +18,9 @@ from wiretag.uncertainty.quantity import (
     Floats,
     Index,
     Mask,
-    Operand,
     Quantity,
     assemble,
+    stack,
 )
 
 KINDS = (
@@ -67,10 +68,11 @@ RATED_CELLS = CELLS.extended(
 
 def with_cells(cells: pl.DataFrame, further: pl.DataFrame) -> tuple[pl.DataFrame, Index]:
     """`RATED_CELLS` with further ones in which no tag was recovered, and the numbers those get."""
+    added = np.arange(cells.height, cells.height + further.height, dtype=np.uint32)
     if further.is_empty():
-        return cells, np.arange(0)
-    further = RATED_CELLS.complete(further).with_columns(pl.col("cell") + cells.height)
-    return cells.vstack(further).rechunk(), further["cell"].to_numpy()
+        return cells, added
+    further = RATED_CELLS.complete(further).replace_column(0, pl.Series("cell", added))
+    return cells.vstack(further).rechunk(), added
 
 
 @dataclass(frozen=True)
@@ -82,51 +84,49 @@ class Catch:
     imputed: Quantity
     encounters: Quantity
 
-    def head(self, cells: int) -> "Catch":
-        """Just the first cells."""
-        fish = (self.landed, self.imputed, self.encounters)
-        return Catch(self.cells.head(cells), *(each[:cells] for each in fish))
-
     def fixed(self) -> "Catch":
         """The point estimates alone."""
         return Catch(self.cells, self.landed.fixed(), self.imputed.fixed(), self.encounters.fixed())
 
     def within(self, cells: pl.DataFrame) -> "Catch":
-        """The same fish in the cells of the same numbers, among others that are empty."""
-        rows, fish = self.cells["cell"].to_numpy(), (self.landed, self.imputed, self.encounters)
-        return Catch(cells, *(assemble(cells.height, (rows, each)) for each in fish))
+        """The same fish in the first of these cells, with the others empty."""
+        fish, empty = (
+            (self.landed, self.imputed, self.encounters),
+            np.zeros(cells.height - len(self.landed)),
+        )
+        return Catch(cells, *(stack([each, empty]) for each in fish))
 
 
 def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """`RATED_CELLS`, from cells or from just their keys."""
-    about = groups.select(OF_THE_GROUP)[cells["group"]]
-    end_age, brood_year, first_age = (
-        groups[name].gather(cells["group"]) for name in ("end_age", "brood_year", "first_age")
-    )
+    about = groups.select(*OF_THE_GROUP, "end_age", "brood_year", "first_age")[cells["group"]]
     cells = (
         CELLS.complete(cells)
         .hstack(about)
-        .with_columns(brood_year, first_age)
         .with_columns(
-            after_end=pl.col("age") > end_age,
-            sound_year=pl.col("run_year") <= brood_year + end_age,
+            after_end=pl.col("age") > pl.col("end_age"),
+            sound_year=pl.col("run_year") <= pl.col("brood_year") + pl.col("end_age"),
             ocean_age=OCEAN_AGE,
         )
     )
     cells = assumptions.rules.look_up(cells, [*RATES, "prespawn_mortality"])
-    retention = pl.col("unmarked_retention_rate")
-    mixed = pl.col("regulation") == "mixed"
-    if cells.select(mixed.any()).item():
+    if (mixed := cells["regulation"] == "mixed").any():
         # A preset's rate is for fish kept by mistake, which is no guide where keeping is allowed.
         own = assumptions.rules.without_preset.look_up(
             cells.drop("unmarked_retention_rate"), ["unmarked_retention_rate"]
         )["unmarked_retention_rate"]
-        retention = pl.when(mixed).then(own.fill_null(MIXED_BAG_RETENTION)).otherwise(retention)
-    cells = cells.with_columns(unmarked_retention_rate=retention).with_columns(
+        retention = pl.when(mixed).then(own.fill_null(MIXED_BAG_RETENTION))
+        cells = cells.with_columns(retention.otherwise("unmarked_retention_rate"))
+    cells = cells.with_columns(
         pl.when(IS_CATCH).then(pl.col(RATES)),
         pl.when(~IS_CATCH).then("prespawn_mortality"),
     )
     return RATED_CELLS.complete(cells)
+
+
+def equal(table: pl.DataFrame, name: str, value: str) -> Mask:
+    """Whether each row has this value in a column. It is far quicker than a query."""
+    return table[name].eq_missing(value).to_numpy()
 
 
 def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Quantity:
@@ -134,15 +134,10 @@ def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Qua
     return noise.assumed(name, np.nan_to_num(cells[name].to_numpy()), most)
 
 
-def fish_handled(landed: Quantity, release_rate: Operand) -> Quantity:
-    """Legal-sized fish brought to the boat, when this share of them is let go."""
-    return landed / (1 - Quantity.of(release_rate))
-
-
 def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Quantity:
     """Legal-sized fish handled: those landed, and marked fish let go in selective fisheries."""
     released = rate(cells, "marked_release_rate", noise, 0.99)
-    applies = holds(cells, IS_SELECTIVE & (pl.col("mark") == "marked"))
+    applies = ~equal(cells, "regulation", "non-selective") & equal(cells, "mark", "marked")
     return fish_handled(landed, released * applies)
 
 
@@ -186,9 +181,9 @@ def numbers(table: pl.DataFrame, expression: pl.Expr) -> Floats:
     return table.select(expression.fill_null(0.0)).to_series().to_numpy()
 
 
-def non_retention_error(cells: pl.DataFrame, noise: Noise) -> Quantity:
+def non_retention_error(cvs: Floats, noise: Noise) -> Quantity:
     """What each cell's non-retention deaths are multiplied by, where they are approximate."""
-    return noise.shared("non_retention", numbers(cells, pl.col("non_retention_cv")))
+    return noise.shared("non_retention", np.nan_to_num(cvs))
 
 
 def legal_deaths(catch: Catch, noise: Noise) -> dict[str, Quantity]:
@@ -202,15 +197,16 @@ def legal_deaths(catch: Catch, noise: Noise) -> dict[str, Quantity]:
             pl.col("non_retention_ratio") * pl.col("legal_selectivity").fill_null(1),
         ),
     )
-    released = (catch.encounters - catch.landed - catch.imputed) * holds(cells, IS_SELECTIVE)
-    at = np.flatnonzero((per_fish_handled > 0) & (catch.encounters.point > 0))
-    non_retention = (
-        catch.encounters[at]
-        * (per_fish_handled[at] * non_retention_error(cells.select("non_retention_cv")[at], noise))
-        * (mortality[at] + dropoff[at])
+    selective = ~equal(cells, "regulation", "non-selective")
+    released, dropped = incidental_deaths(
+        catch.encounters, catch.landed + catch.imputed, mortality * selective, dropoff
     )
+    at = np.flatnonzero((per_fish_handled > 0) & (catch.encounters.point > 0))
+    error = non_retention_error(cells["non_retention_cv"].to_numpy()[at], noise)
+    hooked = catch.encounters[at] * (per_fish_handled[at] * error)
+    non_retention = hooked * deaths_per_release(mortality[at], dropoff[at])
     return {
-        "dropoff": catch.encounters * dropoff,
-        "selective_release": released * mortality,
+        "dropoff": dropped,
+        "selective_release": released,
         "non_retention_legal": assemble(cells.height, (at, non_retention)),
     }

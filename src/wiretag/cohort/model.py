@@ -8,25 +8,43 @@ import numpy as np
 import polars as pl
 
 from wiretag.assumptions import Assumptions
-from wiretag.cohort import projection
-from wiretag.cohort.incidental import KINDS, Catch, has_inputs, legal_deaths, rate, with_cells
-from wiretag.cohort.pools import Pooled, pool_catch
-from wiretag.cohort.projection import Projection
+from wiretag.cohort.incidental import (
+    KINDS,
+    Catch,
+    equal,
+    has_inputs,
+    legal_deaths,
+    rate,
+    with_cells,
+)
+from wiretag.cohort.pools import pool_catch
+from wiretag.cohort.projection import ExpectedRates, Projection, numbered
 from wiretag.cohort.reconstruction import (
     Cohorts,
     Grid,
     Survival,
+    age_rows,
     escapement_past_fisheries,
     reconstruct,
 )
 from wiretag.cohort.sublegal import Exposure, Shakers, unpooled_deaths
-from wiretag.fisheries.maps import KIND, STRAYS
-from wiretag.quality.completeness import WITHHELD
+from wiretag.fisheries.maps import STRAYS
+from wiretag.quality.completeness import with_projected, with_unsettled
 from wiretag.recoveries.cells import holds
 from wiretag.settings.model import Cohort, Settings
 from wiretag.tables.analysis import PROJECTED
+from wiretag.tables.statuses import HAS_RATES, Status
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, assemble, stack
+from wiretag.uncertainty.quantity import (
+    Floats,
+    Index,
+    Mask,
+    Operand,
+    Quantity,
+    assemble,
+    reciprocal,
+    stack,
+)
 
 ASSUMED_RATES = (
     "natural_mortality",
@@ -41,9 +59,8 @@ HOPELESS = 1e14
 # Pooled sublegal deaths link each brood to all the others, ever more faintly.
 NEGLIGIBLE_DERIVATIVE = 1e-3
 # Derivatives start from nothing when the cohorts have already settled.
-FEWEST_PASSES = 8
+PASSES_FOR_ERRORS = 8
 NEGLIGIBLE_BESIDE_SHAKERS = 0.03
-TO_COME = pl.col("fishery") == PROJECTED
 HIGHEST_MORTALITY = 0.99
 
 
@@ -52,7 +69,8 @@ class Solution:
     """Reconstructed `BROODS`. `removed` is all that leaves the cohort in each cell.
 
     `parts` are some cells' deaths of each kind, which are laid out in full only when asked for.
-    `approximate` says that there are shakers, but not from the user's own size data.
+    `approximate` marks the groups whose stock has shakers, but not from the user's own size data.
+    `at_sea` marks the cells whose fish leave the cohort at sea, and not the terminal run.
     """
 
     groups: pl.DataFrame
@@ -61,7 +79,8 @@ class Solution:
     removed: Quantity
     cohorts: Cohorts
     unseen_maturation: float
-    approximate: bool
+    approximate: Mask
+    at_sea: Mask
     _masks: dict[bytes, Mask] = field(default_factory=dict, init=False)
 
     @property
@@ -85,12 +104,12 @@ class Solution:
     @cached_property
     def prespawn_deaths(self) -> Quantity:
         """Those between the last fishery and each cell's escapement."""
-        return self._whole("prespawn") * ~self.where(pl.col("after_end"))
+        return self._whole("prespawn") * ~self.cells["after_end"].to_numpy()
 
     @cached_property
     def after_end(self) -> Quantity:
         """All that died or escaped in the cells past a brood's end, which the cohort leaves out."""
-        return self._whole("seen") * self.where(pl.col("after_end"))
+        return self._whole("seen") * self.cells["after_end"].to_numpy()
 
     @cached_property
     def group(self) -> Index:
@@ -115,12 +134,12 @@ class Solution:
     @cached_property
     def sound(self) -> Mask:
         """Whether each group's rates may be shown."""
-        return holds(self.groups, ~pl.col("status").is_in(WITHHELD))
+        return holds(self.groups, HAS_RATES)
 
     @cached_property
     def finished(self) -> Mask:
         """Whether each group is followed to its last age, as adult equivalents require."""
-        return self.sound & holds(self.groups, pl.col("status") != "unfinished")
+        return self.sound & ~equal(self.groups, "status", Status.UNFINISHED)
 
     def where(self, condition: pl.Expr) -> Mask:
         """Whether each cell meets a condition. The same few are asked again and again."""
@@ -142,7 +161,7 @@ class Solution:
     @cached_property
     def kept(self) -> Quantity:
         """Fish of the cohort landed or escaped in each cell, seen or imputed."""
-        return (self.catch.landed + self.catch.imputed) * ~self.where(pl.col("after_end"))
+        return (self.catch.landed + self.catch.imputed) * ~self.cells["after_end"].to_numpy()
 
     @cached_property
     def equivalents(self) -> Quantity:
@@ -151,19 +170,24 @@ class Solution:
 
     def as_adults(self, fish: Quantity) -> Quantity:
         """Fish in each cell as adult equivalents. Those in terminal areas are adults already."""
-        at_sea = self.where(pl.col("kind") == "preterminal")
-        convertible = at_sea & self.finished[self.group] & (fish.point > 0)
-        equivalents, steps = self.equivalents, self.grid.by_step
+        row, factors = self._conversion
+        unconverted = self.grid.by_step + equal(self.cells, "kind", "preterminal")
+        return fish * factors[np.where(fish.point > 0, row, unconverted)]
+
+    @cached_property
+    def _conversion(self) -> tuple[Index, Quantity]:
+        """Each cell's row among some factors: those by step, then 1, then 0 where it is unknown."""
+        at_sea, steps = equal(self.cells, "kind", "preterminal"), self.grid.by_step
+        convertible = at_sea & self.finished[self.group]
         row = np.where(convertible, self.step_row, steps + at_sea)
-        if not self.approximate:
-            return fish * stack([equivalents, np.array([1.0, 0.0])])[row]
-        # Shakers are many and uncertain, so the error of their conversion is not worth carrying.
-        known = Quantity(equivalents.values)
-        row += (steps + 2) * (
-            convertible & (self.catch.encounters.point == 0) & ~self.where(TO_COME)
-        )
-        pruned = equivalents.pruned(NEGLIGIBLE_BESIDE_SHAKERS)
-        return fish * stack([pruned, np.array([1.0, 0.0]), known])[row]
+        factors: list[Operand] = [self.equivalents, np.array([1.0, 0.0])]
+        if self.approximate.any():
+            # Shakers are many and uncertain, so the error of converting them is left out.
+            shakers = (self.catch.encounters.point == 0) & ~equal(self.cells, "fishery", PROJECTED)
+            row += convertible * self.approximate[self.group] * (steps + 2 + steps * shakers)
+            pruned = self.equivalents.pruned(NEGLIGIBLE_BESIDE_SHAKERS)
+            factors += [pruned, Quantity(self.equivalents.values)]
+        return row, stack(factors)
 
     @cached_property
     def removed_adults(self) -> Quantity:
@@ -176,17 +200,28 @@ def assumption_cvs(settings: Settings) -> dict[str, float]:
     return {name: getattr(settings.uncertainty, f"{name}_cv") for name in ASSUMED_RATES}
 
 
-def age_rows(cells: pl.DataFrame, groups: pl.DataFrame, grid: Grid) -> Index:
-    """Each cell's row by age."""
-    ages = cells["age"] - groups["first_age"].gather(cells["group"])
-    return grid.age_row(cells["group"].to_numpy(), ages.to_numpy())
+@dataclass(frozen=True)
+class _Layout:
+    """The groups and cells of one reconstruction, and each cell's row among the fish exposed.
+
+    The last cells may be those that are `expected` of incomplete broods, each with its `fate`.
+    """
+
+    groups: pl.DataFrame
+    cells: pl.DataFrame
+    at_sea: Mask
+    rows: Index
+    expected: ExpectedRates | None = None
+    fate: Index | None = None
 
 
 @dataclass
 class Model:
     """Groups and cells with their assumed rates: all that does not depend on the kind of noise.
 
-    A model belongs to one catch, which it may be asked to solve under several kinds of noise.
+    A model belongs to one catch, which it may be asked to solve under several kinds of noise. It
+    finds the point estimates once, so that no kind of noise can move them. Nothing in a stock's
+    result depends on the other stocks in the model.
     """
 
     cells: pl.DataFrame
@@ -194,70 +229,71 @@ class Model:
     grid: Grid
     assumptions: Assumptions
     exposure: Exposure
-    _outlook: pl.DataFrame | None = None
+    _to_settle: Mask
+    _unsettled: Mask
     _exposed: Quantity | None = None
-    _unsettled: Mask | None = None
+    _layout: _Layout | None = None
 
     @staticmethod
     def of(
-        cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, *, shakers: bool = True
+        cells: pl.DataFrame,
+        groups: pl.DataFrame,
+        assumptions: Assumptions,
+        with_shakers: Mask | None = None,
     ) -> "Model":
-        """Given cells that have their rates, add those that the deaths of `shakers` need."""
-        pooled = pool_catch(cells, groups, assumptions) if shakers else Pooled.none(cells)
+        """Add the cells that shakers need, for the groups `with_shakers` or else for all."""
+        every = np.ones(groups.height, bool)
+        pooled = pool_catch(
+            cells, groups, assumptions, every if with_shakers is None else with_shakers
+        )
         grid = _grid(groups, assumptions)
         by_abundance = assumptions.settings.cohort.sublegal_method != "own_age"
         exposure = Exposure(pooled, groups, grid, by_abundance)
-        return Model(pooled.cells, groups, grid, assumptions, exposure)
+        return Model(pooled.cells, groups, grid, assumptions, exposure, every, ~every)
 
     def solve(self, catch: Catch, noise: Noise) -> Solution:
         """Reconstruct every group, finishing incomplete broods where that can be done."""
-        groups, grid, assumptions = self.groups, self.grid, self.assumptions
-        catch = catch.within(self.cells)
-        if not (groups["status"] == "unfinished").any():
-            return self._settle(catch, groups, None, noise)
-        if self._outlook is None:
-            self._outlook = self._look_ahead(catch)
-        change_cv = assumptions.settings.uncertainty.fishing_change_cv
-        ahead = Projection.of(self._outlook, groups, grid, noise, change_cv)
-        cut_short = pl.col("brood_year") + pl.col("end_age") < pl.col("last_year")
-        status = (
-            pl.when(pl.Series(ahead.finished))
-            .then(pl.lit(PROJECTED))
-            .when(cut_short, status="unfinished")
-            .then(pl.lit("no_escapement"))
+        if self._layout is None:
+            self._layout = self._look_ahead(catch)
+        return self._reconstruct(self._layout, catch, noise)
+
+    def _lay_out(self, groups: pl.DataFrame, cells: pl.DataFrame) -> _Layout:
+        at_sea = equal(cells, "kind", "preterminal")
+        if not self.assumptions.settings.cohort.strays_mature:
+            at_sea = at_sea | equal(cells, "category", STRAYS)
+        age_row, step = age_rows(cells, groups, self.grid), cells["step"].to_numpy()
+        return _Layout(groups, cells, at_sea, self.grid.exposed_row(age_row, step, at_sea))
+
+    def _look_ahead(self, catch: Catch) -> _Layout:
+        """Add the cells to come, given the rates of the complete broods as they were seen."""
+        layout = self._lay_out(self.groups, self.cells)
+        if not equal(self.groups, "status", Status.UNFINISHED).any():
+            return layout
+        seen, grid = self._reconstruct(layout, catch.fixed(), Noise()), self.grid
+        preterminal, terminal = (equal(self.cells, "kind", k) for k in ("preterminal", "terminal"))
+        expected = ExpectedRates.of(
+            seen.cohorts,
+            seen.removed.sum_by(seen.step_row, grid.by_step, preterminal),
+            seen.removed.sum_by(seen.age_row, grid.by_age, terminal),
+            seen.groups,
+            self.assumptions.settings,
         )
-        groups = groups.with_columns(status=status.otherwise("status"))
-        catch = catch.within(with_cells(self.cells, ahead.cells(groups))[0])
-        return self._settle(catch, groups, ahead, noise)
+        groups = with_projected(self.groups, expected.finished)
+        if not expected.finished.any():
+            return replace(layout, groups=groups)
+        self._to_settle = expected.finished  # the fish to come move their cohorts again
+        to_come, fate = expected.cells(groups)
+        layout = self._lay_out(groups, with_cells(self.cells, to_come)[0])
+        return replace(layout, expected=expected, fate=fate)
 
-    def _look_ahead(self, catch: Catch) -> pl.DataFrame:
-        """By age: the terminal run seen, and the rates to expect of an incomplete brood."""
-        groups, grid, assumptions = self.groups, self.grid, self.assumptions
-        seen = self._settle(catch.fixed(), groups, None, Noise())
-        self._unsettled = None  # the fish to come will move the cohorts again
-        terminal_deaths = seen.by_age(seen.removed, pl.col("kind") == "terminal")
-        at_sea = seen.removed.sum_by(seen.step_row, grid.by_step, seen.where(KIND == "preterminal"))
-        complete = projection.brood_rates(seen.cohorts, at_sea, terminal_deaths, seen.groups)
-        expected = projection.expected_rates(complete, groups, grid, assumptions.settings)
-        return expected.with_columns(terminal_run=seen.cohorts.terminal_run.point)
-
-    @cached_property
-    def _exact(self) -> bool:
-        """Whether errors in the cohorts are carried through to the shakers' mix of ages.
-
-        That links every brood to all the others, and is slow. It is worth it only for the user's
-        own size data. Without it, the delta method's errors of brood rates are about 3% smaller.
-        """
-        return self.assumptions.rules.own.gives_sizes
-
-    def _settle(
-        self, catch: Catch, groups: pl.DataFrame, ahead: Projection | None, noise: Noise
-    ) -> Solution:
+    def _reconstruct(self, layout: _Layout, catch: Catch, noise: Noise) -> Solution:
         """Find the deaths that follow from the catch, and then those that depend on the cohort."""
-        cells, grid, settings = catch.cells, self.grid, self.assumptions.settings.cohort
+        cells, grid, settings = layout.cells, self.grid, self.assumptions.settings
+        change_cv = settings.uncertainty.fishing_change_cv
+        ahead = Projection.of(layout.expected, noise, change_cv) if layout.expected else None
         # The cells that were added for shakers and for fish to come have no catch, and are last.
-        head = np.arange(np.flatnonzero(catch.encounters.point).max(initial=-1) + 1)
-        caught = catch.head(len(head))
+        head = np.arange(catch.cells.height)
+        caught, catch = replace(catch, cells=cells.head(len(head))), catch.within(cells)
         deaths = legal_deaths(caught, noise) | {
             "sublegal": caught.encounters * 0.0,
             "non_retention_sublegal": unpooled_deaths(self.exposure, caught, noise),
@@ -268,15 +304,8 @@ class Model:
         seen = sum(deaths.values(), kept)
         parts = {kind: [(head, each)] for kind, each in (deaths | {"seen": seen}).items()}
         leaving = [(head, seen * ~caught.cells["after_end"].to_numpy())]
-        age_row = age_rows(cells, groups, grid)
-        stray = pl.lit(not settings.strays_mature) & (pl.col("category") == STRAYS)
-        at_sea = holds(cells, (KIND == "preterminal") | stray)
-        rows = grid.exposed_row(age_row, cells["step"].to_numpy(), at_sea)
-        ahead = ahead if ahead is not None and ahead.finished.any() else None
-        survival = _survival(groups, grid, self.assumptions, noise)
-        known = Removals(
-            leaving[0][1].sum_by(rows[head], self.exposure.size), survival, ahead, grid
-        )
+        removed = leaving[0][1].sum_by(layout.rows[head], self.exposure.size)
+        known = Removals(removed, self._survival(noise), ahead, grid)
         if self.exposure.dying.height:
             deaths = self._shaker_deaths(known, catch, noise)
             dying = self.exposure.dying["cell"].to_numpy()
@@ -286,44 +315,79 @@ class Model:
             leaving.append((dying, total))
             known = known.plus(total.combine(self.exposure.into_cohorts))
         cohorts, future = known.reconstruct()
-        if ahead is not None:
-            to_come = np.flatnonzero(holds(cells, TO_COME))
-            fish = ahead.in_cells(cells[to_come], age_row[to_come], *future)
-            leaving.append((to_come, fish))
-        unsettled = pl.lit(pl.Series(cohorts.recruits().point > HOPELESS))
-        if self._unsettled is not None:
-            unsettled |= pl.Series(self._unsettled)
-        unsettled &= ~pl.col("status").is_in(WITHHELD)
+        if ahead is not None and layout.fate is not None:
+            to_come = np.arange(self.cells.height, cells.height)
+            leaving.append((to_come, ahead.fates(*future)[layout.fate]))
+        unsettled = self._unsettled | (cohorts.recruits().point > HOPELESS)
         return Solution(
-            groups=groups.with_columns(
-                pl.when(unsettled).then(pl.lit("not_converged")).otherwise(name).alias(name)
-                for name in ("status", "brood_status")
-            ),
+            groups=with_unsettled(layout.groups, unsettled),
             catch=catch,
             parts=parts,
             removed=assemble(cells.height, *leaving),
             cohorts=cohorts,
-            unseen_maturation=float(settings.unseen_maturation == "all"),
-            approximate=self.exposure.dying.height > 0 and not self._exact,
+            unseen_maturation=float(settings.cohort.unseen_maturation == "all"),
+            approximate=self._approximate,
+            at_sea=layout.at_sea,
         )
 
+    @cached_property
+    def _approximate(self) -> Mask:
+        stock = numbered(self.groups["stock"])
+        with_shakers = np.isin(stock, stock[self.exposure.dying["group"].to_numpy()])
+        return with_shakers & ~self.exposure.pooled.own_sizes
+
+    @cached_property
+    def _natural_mortality(self) -> Floats:
+        return natural_mortality(self.groups, self.grid.ages).ravel()
+
+    def _survival(self, noise: Noise) -> Survival:
+        mortality = noise.assumed("natural_mortality", self._natural_mortality, HIGHEST_MORTALITY)
+        cohort = self.assumptions.settings.cohort
+        months = np.diff(step_starts(self.groups, cohort), axis=0, append=12)
+        before_fishing = cohort.natural_mortality_timing == "before"
+        return Survival.of(mortality, self.grid, months, before_fishing=before_fishing)
+
     def _shaker_deaths(self, known: "Removals", catch: Catch, noise: Noise) -> dict[str, Quantity]:
-        """These deaths and the cohorts depend on each other, so alternate until they settle."""
-        most = self.assumptions.settings.cohort.most_iterations
+        """These deaths and the cohorts depend on each other, so alternate until they settle.
+
+        Carrying errors in the cohorts through to the shakers' mix of ages links every brood to all
+        the others, and is slow. It is worth it only for the user's own size data. Without it, the
+        delta method's errors of brood rates are about 3% smaller, and draws take one pass.
+        """
         shakers = Shakers.of(self.exposure, catch, noise)
         if not self.exposure.by_abundance:
             return shakers.deaths(Quantity.of(np.ones(self.exposure.size)))
-        if self._exposed is None or self._unsettled is None:
-            points = known.fixed()
-            start = points.exposed() if self._exposed is None else self._exposed
-            tolerance = SETTLED if self._exact else NEARLY_SETTLED
-            self._exposed, self._unsettled = points.settle(shakers.fixed(), start, tolerance, most)
-        exposed = self._exposed
-        if self._exact:
-            exposed, _ = known.settle(shakers, exposed, SETTLED, most, FEWEST_PASSES)
-        elif known.has_draws:
-            exposed, _ = known.settle(shakers, exposed, NEARLY_SETTLED, 1)
+        if self._exposed is None or self._to_settle.any():
+            self._exposed = self._settle(known.fixed(), shakers.fixed())
+        exposed = settled = self._exposed
+        passes = np.where(self.exposure.pooled.own_sizes, PASSES_FOR_ERRORS, known.has_draws)
+        for done in range(passes.max()):
+            again, going = (
+                known.exposed_with(shakers, exposed),
+                np.resize(passes > done, len(exposed)),
+            )
+            # The pass is for the errors alone, so it is scaled back to the settled point.
+            exposed = again * (going * settled.point * reciprocal(again.point)) + exposed * ~going
         return shakers.deaths(exposed)
+
+    def _settle(self, known: "Removals", shakers: Shakers) -> Quantity:
+        """The fish exposed. A series shares its pools, and stops when all its broods settle."""
+        exposed = known.exposed() if self._exposed is None else self._exposed
+        series, youngest = numbered(self.groups["series"]), self.grid.block(0)
+        tolerance = np.where(self.exposure.pooled.own_sizes, SETTLED, NEARLY_SETTLED)
+        going = np.isin(series, series[self._to_settle])
+        moving = self._unsettled
+        for _ in range(self.assumptions.settings.cohort.most_iterations):
+            before, after = exposed.point, known.exposed_with(shakers, exposed).point
+            exposed = Quantity.of(np.where(np.resize(going, len(after)), after, before))
+            moved = np.abs(after - before)[youngest] > tolerance * before[youngest]
+            moving = np.where(going, moved, moving)
+            going &= np.isin(series, series[moving])
+            if not going.any():
+                break
+        self._to_settle = np.zeros(self.grid.groups, bool)
+        self._unsettled = moving | (exposed.point[youngest] >= HOPELESS)
+        return exposed
 
 
 def step_starts(groups: pl.DataFrame, cohort: Cohort) -> Index:
@@ -346,15 +410,6 @@ def natural_mortality(groups: pl.DataFrame, ages: int) -> Floats:
         for age in range(ages)
     )
     return rates.to_numpy().T
-
-
-def _survival(groups: pl.DataFrame, grid: Grid, assumptions: Assumptions, noise: Noise) -> Survival:
-    rates = natural_mortality(groups, grid.ages).ravel()
-    mortality = noise.assumed("natural_mortality", rates, HIGHEST_MORTALITY)
-    cohort = assumptions.settings.cohort
-    months = np.diff(step_starts(groups, cohort), axis=0, append=12)
-    before_fishing = cohort.natural_mortality_timing == "before"
-    return Survival.of(mortality, grid, months, before_fishing=before_fishing)
 
 
 @dataclass(frozen=True)
@@ -396,17 +451,7 @@ class Removals:
         fish = stack([cohorts.available, cohorts.terminal_run]).clip(0, HOPELESS)
         return fish.pruned(NEGLIGIBLE_DERIVATIVE)
 
-    def settle(
-        self, shakers: Shakers, exposed: Quantity, tolerance: float, most: int, fewest: int = 1
-    ) -> tuple[Quantity, Mask]:
-        """The fish exposed once `shakers` are among the deaths, and the groups that still move."""
-        youngest, moving = self.grid.block(0), np.ones(self.grid.groups, bool)
-        for passes in range(1, most + 1):
-            before = exposed.point[youngest]
-            deaths = reduce(add, shakers.deaths(exposed).values())
-            exposed = self.plus(deaths.combine(shakers.exposure.into_cohorts)).exposed()
-            now = exposed.point[youngest]
-            moving = np.abs(now - before) > tolerance * before
-            if passes >= fewest and not moving.any():
-                break
-        return exposed, moving | (exposed.point[youngest] >= HOPELESS)
+    def exposed_with(self, shakers: Shakers, exposed: Quantity) -> Quantity:
+        """The same, with the deaths of `shakers` that so many fish `exposed` would give."""
+        deaths = reduce(add, shakers.deaths(exposed).values())
+        return self.plus(deaths.combine(shakers.exposure.into_cohorts)).exposed()

@@ -1,6 +1,6 @@
 """The pools of catch that say how many shakers were hooked, and the fish exposed to each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -10,14 +10,15 @@ from wiretag.cohort.incidental import RATED_CELLS, numbers, with_cells, with_rat
 from wiretag.errors import WiretagError
 from wiretag.fisheries.maps import FISHERY_KEY, KIND
 from wiretag.messages import as_ranges
-from wiretag.quality.completeness import BROOD, WITHHELD
+from wiretag.quality.completeness import BROOD
 from wiretag.recoveries.tallies import MID_YEAR, MID_YEAR_MONTH
 from wiretag.schema import FLAG, NUMBER, ROW, Column, Table
 from wiretag.settings.fields import matching
 from wiretag.settings.model import Cohort
-from wiretag.settings.rulebook import OCEAN_AGE
+from wiretag.settings.rulebook import LEGAL_SIZE, OCEAN_AGE, Rulebook
 from wiretag.settings.rules import FisheryRule
-from wiretag.uncertainty.quantity import Floats
+from wiretag.tables.statuses import HAS_RATES, Status
+from wiretag.uncertainty.quantity import Floats, Mask
 
 # A kept fish shows that some were legal, whatever the length table says.
 LEAST_PV = 0.01
@@ -53,25 +54,26 @@ EXPOSED = Table(
     "Each group and age that a pool's fishery could meet.",
     RATED_CELLS.pick("pool", "group", "age", "step", "kind"),
     Column("pv", NUMBER, "The proportion vulnerable"),
-    Column("pnv", NUMBER, "The proportion non-vulnerable: caught, but too short to keep"),
+    Column("pnv", NUMBER, "The proportion non-vulnerable: caught, but too small to keep"),
     [Column(name, NUMBER, "The rules' value") for name in OF_SHAKERS],
     Column("cell", ROW, "The cell for its deaths, if it can have any"),
     key=["pool", "group", "age"],
 )
+NO_POOLS, NONE_EXPOSED = POOLS.empty(), EXPOSED.empty()
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """`RATED_CELLS`, their `POOLS`, and the fish `EXPOSED` to those."""
+    """`RATED_CELLS`, their `POOLS`, and the fish `EXPOSED` to those.
+
+    By group: whether any of its stock's sizes are other than a preset's, and are the user's own.
+    """
 
     cells: pl.DataFrame
     pools: pl.DataFrame
     exposed: pl.DataFrame
-
-    @staticmethod
-    def none(cells: pl.DataFrame) -> "Pooled":
-        """Cells that are in no pool."""
-        return Pooled(cells, POOLS.empty(), EXPOSED.empty())
+    given_sizes: Mask
+    own_sizes: Mask
 
 
 def length_shares(
@@ -80,41 +82,45 @@ def length_shares(
     """The proportions of an age that are vulnerable (PV) and non-vulnerable (PNV)."""
     from scipy.special import ndtr
 
-    short = ndtr((size_limit - mean) / sd)
-    return ndtr((mean - size_limit) / sd), (short - ndtr((smallest_caught - mean) / sd)).clip(min=0)
+    undersized = ndtr((size_limit - mean) / sd)
+    return ndtr((mean - size_limit) / sd), (undersized - ndtr((smallest_caught - mean) / sd)).clip(
+        min=0
+    )
 
 
-def pool_catch(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions) -> Pooled:
+def pool_catch(
+    cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, wanted: Mask
+) -> Pooled:
     """Number the pools of catch that have size data, and make a cell for each age with shakers.
 
     Young fish are hooked and released even where none of their age was landed, so their deaths
-    may need cells of their own.
+    may need cells of their own. Only the `wanted` groups are given pools.
     """
+    unpooled = Pooled(cells, NO_POOLS, NONE_EXPOSED, *np.zeros((2, groups.height), bool))
+    if not (wanted.any() and assumptions.rules.gives(*LEGAL_SIZE, "closed_effort")):
+        return unpooled
     settings = assumptions.settings.cohort
     within = POOLED_WITHIN[settings.sublegal_method]
     # A brood without its escapement is too small, and would inflate the rate for the others.
-    groups = groups.with_columns(sound=~pl.col("status").is_in(WITHHELD))
+    groups = groups.with_columns(sound=HAS_RATES)
     sized = pl.col("size_limit").is_not_null() | pl.col("vulnerable_share").is_not_null()
     needed = dict.fromkeys(["cell", "group", "age", "time", "run_year", "step", "month", *within])
-    caught = (
-        cells.lazy().filter(sized, ~pl.col("after_end")).select(*needed, *FISHERY_KEY).collect()
-    )
-    if caught.is_empty() and not assumptions.rules.gives("closed_effort"):
-        return Pooled.none(cells)
+    followed = wanted[cells["group"].to_numpy()] & ~cells["after_end"].to_numpy()
+    caught = cells.lazy().filter(sized, followed).select(*needed, *FISHERY_KEY).collect()
     about = groups.select("brood_year", "sound")[caught["group"]]
     # Catch from the birth month on falls in the run year before its age's own.
     early = pl.col("brood_year") + pl.col("age") - pl.col("run_year")
     caught = caught.hstack(about).with_columns(
         years_early=early, closed_effort=pl.lit(None, NUMBER)
     )
-    alive = _alive(groups)
+    alive = _alive(groups.filter(wanted))
     key = [*within, "sound", "years_early", "step", "month", *FISHERY_KEY, "closed_effort"]
     entries = pl.concat(
         [caught.select("cell", "time", *key), *_with_effort(alive, within, assumptions)],
         how="diagonal_relaxed",
     ).with_columns(assumptions.fisheries.kind_at_any_age())
     if entries.is_empty():
-        return Pooled.none(cells)
+        return unpooled
     entries = entries.with_columns(pool=(pl.struct(key).hash().rank("dense") - 1).cast(ROW))
     pools = (
         entries.group_by("pool")
@@ -140,14 +146,25 @@ def pool_catch(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
         cells,
         _describe(pools, members, _recovered_later(cells, members, groups), settings),
         EXPOSED.conform(members.with_columns(cell)),
+        _sized_by(assumptions.rules.without_preset, members, groups),
+        _sized_by(assumptions.rules.own, members, groups),
     )
+
+
+def _sized_by(rules: Rulebook, members: pl.DataFrame, groups: pl.DataFrame) -> Mask:
+    """By group: whether these rules say, of any fish of its stock, which were of legal size."""
+    if not rules.gives(*LEGAL_SIZE):
+        return np.zeros(groups.height, bool)
+    given = pl.any_horizontal(pl.col(LEGAL_SIZE).is_not_null())
+    stocks = rules.look_up(members, LEGAL_SIZE).select(pl.col("stock").filter(given).unique())
+    return groups["stock"].is_in(stocks["stock"].implode()).to_numpy()
 
 
 def _alive(groups: pl.DataFrame) -> pl.DataFrame:
     """Each group at each age that it is followed to."""
     last = pl.min_horizontal("end_age", pl.max_horizontal("last_age", "oldest_seen"))
     return (
-        groups.filter(pl.col("status") != "no_recoveries")
+        groups.filter(pl.col("status") != Status.NO_RECOVERIES)
         .select(
             "group",
             "series",
@@ -276,20 +293,21 @@ def _shares_by_length(members: pl.DataFrame, assumptions: Assumptions) -> list[p
     # A fish of unknown date takes its length at mid-year.
     dated = members.with_columns(pl.col("month").fill_null(MID_YEAR_MONTH))
     by_length = pl.col("vulnerable_share").is_null() & pl.col("size_limit").is_not_null()
-    # Fish older than the table goes are as long as its oldest.
-    oldest = max((max(rule.ages) for _, rule in assumptions.lengths.rules), default=None)
-    capped = dated.with_columns(pl.col("age").clip(upper_bound=oldest))
+    # Fish older than their stock's rows go are as long as the oldest of those.
+    dated = dated.join(
+        _reach_of_lengths(dated, assumptions.lengths), on="stock", maintain_order="left"
+    )
+    capped = dated.with_columns(age=pl.min_horizontal("age", "oldest"))
     lengths = assumptions.lengths.look_up(capped, ["mean", "sd"])
     if (unknown := lengths.filter(by_length, pl.col("mean").is_null())).height:
         row, ages = unknown.row(0, named=True), as_ranges(set(unknown["age"]))
-        months = (
-            f" in month {as_ranges(set(unknown['month']))}" * assumptions.lengths.selects_months
-        )
+        by_month = any(getattr(rule, "months", ()) for _, rule in assumptions.lengths.rules)
+        months = f" in month {as_ranges(set(unknown['month']))}" * by_month
         raise WiretagError(
             f"length_at_age: has no length for {row['stock']} at age {ages}{months}, which the "
             f"size limit of {row['fishery']} needs. Add rows; one with no month covers every month."
         )
-    _check_units(lengths.filter(by_length, pl.col("size_limit") > 0), assumptions)
+    _check_units(lengths.filter(by_length, pl.col("size_limit") > 0))
     shares = length_shares(
         lengths["mean"].to_numpy(),
         lengths["sd"].to_numpy(),
@@ -299,11 +317,32 @@ def _shares_by_length(members: pl.DataFrame, assumptions: Assumptions) -> list[p
     return [pl.lit(pl.Series(each, nan_to_null=True)) for each in shares]
 
 
-def _check_units(limited: pl.DataFrame, assumptions: Assumptions) -> None:
-    means = [rule.model_dump()["mean"] for _, rule in assumptions.lengths.rules] or [1.0]
-    low, high = PLAUSIBLE_LIMITS[0] * min(means), PLAUSIBLE_LIMITS[1] * max(means)
+def _reach_of_lengths(members: pl.DataFrame, lengths: Rulebook) -> pl.DataFrame:
+    """For each stock, the `oldest` age and the `least` and `most` mean among the rows about it."""
+    stocks = members.select("stock", "species").unique("stock")
+    whenever = tuple(
+        (by, r.model_copy(update={"ages": (), "months": (), "years": ()}))
+        for by, r in lengths.rules
+    )
+    about = replace(lengths, rules=whenever).fitting(stocks)
+    rows = [rule.model_dump() for _, rule in lengths.rules]
+    ages, means = (
+        about * np.array(each)[:, None]
+        for each in ([max(row["ages"]) for row in rows], [row["mean"] for row in rows])
+    )
+    return stocks.select(
+        "stock",
+        oldest=pl.Series(ages.max(axis=0), dtype=pl.Int32).replace(0, None),
+        least=means.min(axis=0, where=about, initial=np.inf),
+        most=means.max(axis=0),
+    )
+
+
+def _check_units(limited: pl.DataFrame) -> None:
+    low, high = PLAUSIBLE_LIMITS[0] * pl.col("least"), PLAUSIBLE_LIMITS[1] * pl.col("most")
     if (odd := limited.filter(~pl.col("size_limit").is_between(low, high))).height:
+        row = odd.row(0, named=True)
         raise WiretagError(
-            f"size_limit of {odd['fishery'][0]} is {odd['size_limit'][0]:g}, but the means in "
-            f"length_at_age run from {min(means):g} to {max(means):g}. Give both in one unit."
+            f"size_limit of {row['fishery']} is {row['size_limit']:g}, but the means in "
+            f"length_at_age run from {row['least']:g} to {row['most']:g}. Give both in one unit."
         )

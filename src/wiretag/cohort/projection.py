@@ -1,162 +1,204 @@
 """Incomplete broods, finished with the mean rates of the stock's complete ones."""
 
 from dataclasses import dataclass, replace
+from operator import mul
 
 import numpy as np
 import polars as pl
 
 from wiretag.cohort.forward import step_forward
+from wiretag.cohort.incidental import equal
 from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
-from wiretag.fisheries.maps import IS_CATCH, KIND
-from wiretag.quality.completeness import BROOD
-from wiretag.recoveries.cells import holds
 from wiretag.settings.model import Settings
-from wiretag.sums import sum_of
 from wiretag.tables.analysis import PROJECTED
+from wiretag.tables.statuses import Status
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, stack
+from wiretag.uncertainty.quantity import Floats, Index, Mask, Operand, Quantity, membership, stack
 
-RATES = ("maturation", "preterminal_rate", "terminal_rate")
-BY_STEP = r"^step_\d+$"
 WIDEST_CV = 1.0
+# The rates of a brood at an age. Those of each step at sea follow these.
+MATURATION, PRETERMINAL, TERMINAL, FIRST_STEP = range(4)
 
 
 def brood_rates(
-    cohorts: Cohorts, deaths: Quantity, terminal_deaths: Quantity, groups: pl.DataFrame
-) -> pl.DataFrame:
-    """The rates at each age of every complete brood, null where no fish met them.
+    cohorts: Cohorts, deaths: Quantity, terminal_deaths: Quantity, brood: Index
+) -> Floats:
+    """By brood, rate and age, and NaN where no fish met the rate.
 
-    `deaths` are those in fisheries at sea, by step.
+    `deaths` are those in fisheries at sea, by step, and `brood` numbers the brood of each group.
     """
-    grid = cohorts.grid
-    age, group = np.divmod(np.arange(grid.by_age), grid.groups)
-    available = cohorts.available
-    ratios = {
-        **{
-            f"step_{step}": (grid.at_step(deaths, step), grid.at_step(available, step))
-            for step in range(grid.steps)
-        },
-        "maturation": (cohorts.terminal_run, grid.at_step(cohorts.survivors, -1)),
-        "preterminal_rate": (grid.over_steps(deaths), grid.at_step(available, 0)),
-        "terminal_rate": (terminal_deaths, cohorts.terminal_run),
-    }
-    fish = {f"{name} {n}": pair[n].point for name, pair in ratios.items() for n in (0, 1)}
-    return (
-        groups.select("stock", *BROOD, "brood_status")[group]
-        .with_columns(age=age, **fish)
-        .filter(brood_status="complete")
-        .group_by("stock", *BROOD, "age", maintain_order=True)
-        .agg(
-            (sum_of(pl.col(f"{name} 0")) / sum_of(pl.col(f"{name} 1"))).fill_nan(None).alias(name)
-            for name in ratios
-        )
-    )
+    grid, available = cohorts.grid, cohorts.available
+    ratios = [
+        (cohorts.terminal_run, grid.at_step(cohorts.survivors, -1)),
+        (grid.over_steps(deaths), grid.at_step(available, 0)),
+        (terminal_deaths, cohorts.terminal_run),
+        *((grid.at_step(deaths, n), grid.at_step(available, n)) for n in range(grid.steps)),
+    ]
+    fish = np.array([[each.point for each in ratio] for ratio in ratios])
+    by_brood = _sums(fish.reshape(-1, 2, grid.ages, grid.groups).transpose(3, 0, 1, 2), brood)
+    with np.errstate(invalid="ignore"):
+        return by_brood[:, :, 0] / by_brood[:, :, 1]
 
 
-def expected_rates(
-    complete: pl.DataFrame, groups: pl.DataFrame, grid: Grid, settings: Settings
-) -> pl.DataFrame:
-    """By age: each rate's mean over the latest complete broods, and the CV of its odds.
+def _sums(values: Floats, target: Index) -> Floats:
+    """Add each row into its `target`."""
+    rows = len(values)
+    sums = membership(target, np.arange(rows), (target.max() + 1, rows)) @ values.reshape(rows, -1)
+    return np.asarray(sums.reshape(-1, *values.shape[1:]))
 
-    The CV is that of a new brood about the mean, so it holds both how much broods differ and how
-    well the mean is known. Broods of the same mark are preferred, then the user's maturation.
+
+def numbered(values: pl.Series) -> Index:
+    """The same number for equal values, from 0."""
+    return np.unique(values.hash().to_numpy(), return_inverse=True)[1]
+
+
+def _latest_means(
+    rates: Floats, usable: Mask, owner: Index, year: Index, latest: int
+) -> tuple[Floats, Floats, Mask]:
+    """For each owner's `latest` usable broods: the rates' means, their CVs, and whether it has any.
+
+    The CV is of the odds of a new brood about the mean, so it holds both how much broods differ and
+    how well the mean is known. It is NaN with fewer than two broods.
     """
-    age, group = np.divmod(np.arange(grid.by_age), grid.groups)
-    table = groups.select("stock", "series", given="maturation")[group].with_columns(age=age)
-    found = []
-    for level in ("series", "stock"):
-        latest = pl.col("brood_year").rank("dense", descending=True).over(level)
-        means = (
-            complete.filter(latest <= settings.cohort.reference_broods)
-            .group_by(level, "age")
-            .agg(
-                rates=pl.struct(
-                    pl.col(*RATES, BY_STEP).mean(),
-                    *(_odds_cv(pl.col(name)).alias(f"{name}_cv") for name in RATES),
-                )
-            )
-        )
-        found.append(
-            table.join(means, on=[level, "age"], how="left", maintain_order="left")["rates"]
-        )
-    given = pl.col("given").list.get(pl.col("age"), null_on_oob=True)
-    rates = (
-        table.with_columns(rates=found[0].fill_null(found[1]))
-        .with_columns(from_broods=pl.col("rates").is_not_null())
-        .unnest("rates")
-    )
-    return rates.select(
-        pl.when("from_broods")
-        .then(pl.col("maturation").fill_null(1))
-        .when(pl.col("given").is_not_null())
-        .then(given.fill_null(1))
-        .alias("maturation"),
-        pl.col(*RATES[1:], BY_STEP).fill_null(0),
-        pl.col("^.*_cv$")
-        .fill_nan(0)
-        .fill_null(settings.uncertainty.projection_cv)
-        .clip(0, max(WIDEST_CV, settings.uncertainty.projection_cv)),
-    )
+    has_year = np.zeros((owner.max() + 1, year.max() + 1), bool)
+    has_year[owner[usable], year[usable]] = True
+    from_the_last = has_year[:, ::-1].cumsum(axis=1)[:, ::-1]
+    used = (usable & (from_the_last[owner, year] <= latest))[:, None, None] & ~np.isnan(rates)
+    count = _sums(used * 1.0, owner)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = _sums(np.where(used, rates, 0), owner) / count
+        squares = _sums(np.where(used, rates - mean[owner], 0) ** 2, owner)
+        cv = np.sqrt(squares / (count - 1) * (1 + 1 / count)) / (mean * (1 - mean))
+    return mean, np.where(count > 1, np.nan_to_num(cv), np.nan), from_the_last[:, 0] > 0
 
 
-def _odds_cv(rate: pl.Expr) -> pl.Expr:
-    return rate.std() * (1 + 1 / rate.count()).sqrt() / (rate.mean() * (1 - rate.mean()))
+@dataclass(frozen=True)
+class ExpectedRates:
+    """The `means` and `cvs` of each rate, by age, for the `future` ages of `finished` groups.
+
+    `at_edge` marks the last age seen of each of those groups.
+    """
+
+    grid: Grid
+    means: Floats
+    cvs: Floats
+    at_edge: Mask
+    future: Mask
+    finished: Mask
+
+    @staticmethod
+    def of(
+        cohorts: Cohorts,
+        deaths: Quantity,
+        terminal_deaths: Quantity,
+        groups: pl.DataFrame,
+        settings: Settings,
+    ) -> "ExpectedRates":
+        """From the latest complete broods: of the same mark if there are any, or else of the stock.
+
+        Failing both, the user's maturation serves. A brood can be finished if some fish matured at
+        its last age seen, as some usually do.
+        """
+        grid, series, stock = cohorts.grid, numbered(groups["series"]), numbered(groups["stock"])
+        year = np.unique(groups["brood_year"].to_numpy(), return_inverse=True)[1]
+        _, first, brood = np.unique(
+            year * grid.groups + series, return_index=True, return_inverse=True
+        )
+        rates = brood_rates(cohorts, deaths, terminal_deaths, brood)
+        complete = equal(groups, "brood_status", Status.COMPLETE)[first]
+        means, cvs = np.full((2, grid.groups, *rates.shape[1:]), np.nan)
+        means[:, MATURATION] = _given_maturation(groups, grid.ages)
+        latest = settings.cohort.reference_broods
+        for owner in (stock, series):
+            mean, cv, has_any = _latest_means(rates, complete, owner[first], year[first], latest)
+            mean[:, MATURATION] = np.nan_to_num(mean[:, MATURATION], nan=1.0)
+            has = has_any[owner]
+            means[has], cvs[has] = mean[owner[has]], cv[owner[has]]
+        usual_cv = settings.uncertainty.projection_cv
+        cvs = np.nan_to_num(cvs, nan=usual_cv).clip(0, max(WIDEST_CV, usual_cv))
+        means, cvs = (
+            each.transpose(1, 2, 0).reshape(-1, grid.by_age) for each in (np.nan_to_num(means), cvs)
+        )
+        age, group = np.divmod(np.arange(grid.by_age), grid.groups)
+        last_seen, last = (
+            (groups[name] - groups["first_age"]).to_numpy()[group]
+            for name in ("end_age", "last_age")
+        )
+        at_edge = (age == last_seen) & equal(groups, "status", Status.UNFINISHED)[group]
+        at_edge &= (means[MATURATION] > 0) & (cohorts.terminal_run.point > 0)
+        finished = np.bincount(group[at_edge], minlength=grid.groups) > 0
+        means[MATURATION, age >= last] = 1
+        future = finished[group] & (age > last_seen) & (age <= last)
+        return ExpectedRates(grid, means, cvs, at_edge, future, finished)
+
+    def cells(self, groups: pl.DataFrame) -> tuple[pl.DataFrame, Index]:
+        """The keys of a cell for each fate at each age to come, and its row among the `fates`."""
+        grid, rows, last = self.grid, np.flatnonzero(self.future), self.grid.steps - 1
+        fates = [("preterminal", step, grid.step_row(rows, step)) for step in range(grid.steps)]
+        fates += [("terminal", last, grid.by_step + rows)]
+        fates += [("hatchery", last, grid.by_step + grid.by_age + rows)]
+        kinds, steps, fate_rows = zip(*fates, strict=True)
+        age, group = np.divmod(np.tile(rows, len(fates)), grid.groups)
+        keys = {
+            "group": group,
+            "age": groups["first_age"].to_numpy()[group] + age,
+            "step": np.repeat(steps, len(rows)),
+            "kind": np.repeat(kinds, len(rows)),
+            "fishery": np.repeat(PROJECTED, len(group)),
+        }
+        return pl.DataFrame(keys), np.concatenate(fate_rows)
+
+
+def _given_maturation(groups: pl.DataFrame, ages: int) -> Floats:
+    """By group and age: the user's rates, then 1 for older fish, or NaN if there are none."""
+    rates = np.full((groups.height, ages), np.nan)
+    for group in np.flatnonzero(groups["maturation"].is_not_null().to_numpy()).tolist():
+        rates[group] = [*groups["maturation"][group], *[1.0] * ages][:ages]
+    return rates
 
 
 @dataclass(frozen=True)
 class Projection:
-    """The rates, by age, that carry the groups in `finished` through their `future` ages."""
+    """The expected rates by age, with their errors under one kind of noise."""
 
     grid: Grid
-    finished: Mask
-    future: Mask
     still_at_sea: Quantity
     maturation: Quantity
     rates_by_step: list[Quantity]
     terminal_rate: Quantity
 
     @staticmethod
-    def of(
-        expected: pl.DataFrame, groups: pl.DataFrame, grid: Grid, noise: Noise, change_cv: float
-    ) -> "Projection":
-        """A brood can be finished if some fish matured at its last age seen, as some usually do.
+    def of(expected: ExpectedRates, noise: Noise, change_cv: float) -> "Projection":
+        """Each rate has an error of its own, on its odds.
 
-        Fishing rises and falls for years on end, so besides each rate's own error, all of a brood's
-        fishing to come shares one of `change_cv`.
+        Fishing rises and falls for years on end, so all of a brood's fishing to come also shares an
+        error of `change_cv`.
         """
-        age, group = np.divmod(np.arange(grid.by_age), grid.groups)
-        last_seen = (groups["end_age"] - groups["first_age"]).to_numpy()
-        last = (groups["last_age"] - groups["first_age"]).to_numpy()[group]
-        maturation = expected["maturation"].fill_null(0).to_numpy()
-        at_edge = (age == last_seen[group]) & (groups["status"] == "unfinished").to_numpy()[group]
-        at_edge &= (maturation > 0) & (expected["terminal_run"].to_numpy() > 0)
-        finished = np.bincount(group[at_edge], minlength=grid.groups) > 0
-        future = finished[group] & (age > last_seen[group]) & (age <= last)
-
-        def odds_factor(name: str, applies: Mask) -> Quantity:
-            return noise.factors(expected[f"{name}_cv"].to_numpy() ** 2 * applies)
-
-        factors = {name: odds_factor(name, future) for name in RATES}
+        grid, means, future, at_edge = (
+            expected.grid,
+            expected.means,
+            expected.future,
+            expected.at_edge,
+        )
+        maturing, at_sea, terminal = (
+            noise.factors(cv**2 * future) for cv in expected.cvs[:FIRST_STEP]
+        )
         if change_cv:
-            change = noise.factors(finished * change_cv**2)[group]
-            factors |= {name: factors[name] * change for name in RATES[1:]}
+            change = noise.factors(expected.finished * change_cv**2)
+            change = change[np.arange(grid.by_age) % grid.groups]
+            at_sea, terminal = at_sea * change, terminal * change
 
-        def varied(name: str, mean: Floats) -> Quantity:
-            scaled = factors[name] * (mean * future)
+        def varied(factor: Quantity, mean: Floats) -> Quantity:
+            scaled = factor * (mean * future)
             return Quantity.of(scaled / (scaled + (1 - mean)))
 
-        odds = at_edge * (1 - maturation) / np.where(at_edge, maturation, 1)
+        odds = at_edge * (1 - means[MATURATION]) / np.where(at_edge, means[MATURATION], 1)
         return Projection(
             grid,
-            finished,
-            future,
-            still_at_sea=odds_factor("maturation", at_edge) * odds,
-            maturation=varied("maturation", np.where(age >= last, 1.0, maturation)),
-            rates_by_step=[
-                varied("preterminal_rate", expected[f"step_{step}"].to_numpy())
-                for step in range(grid.steps)
-            ],
-            terminal_rate=varied("terminal_rate", expected["terminal_rate"].to_numpy()),
+            still_at_sea=noise.factors(expected.cvs[MATURATION] ** 2 * at_edge) * odds,
+            maturation=varied(maturing, means[MATURATION]),
+            rates_by_step=[varied(at_sea, mean) for mean in means[FIRST_STEP:]],
+            terminal_rate=varied(terminal, means[TERMINAL]),
         )
 
     def fixed(self) -> "Projection":
@@ -169,47 +211,29 @@ class Projection:
             terminal_rate=self.terminal_rate.fixed(),
         )
 
-    def cells(self, groups: pl.DataFrame) -> pl.DataFrame:
-        """The keys of a cell for each fate at each age to come."""
-        grid = self.grid
-        age, group = np.divmod(np.flatnonzero(self.future), grid.groups)
-        ages = groups.select("group", "first_age")[group].select(
-            "group", age=(pl.col("first_age") + age).cast(pl.Int32)
-        )
-        fates = [("preterminal", step) for step in range(grid.steps)]
-        fates += [("terminal", grid.steps - 1), ("hatchery", grid.steps - 1)]
-        return pl.concat(
-            ages.with_columns(step=step, kind=pl.lit(kind), fishery=pl.lit(PROJECTED))
-            for kind, step in fates
-        )
-
     def to_come(self, terminal_run: Quantity, survival: Survival) -> tuple[Quantity, Quantity]:
         """Deaths at sea by step, and the run by age, given the runs seen so far."""
         grid = self.grid
         left_at_sea = terminal_run * self.still_at_sea
-        cohort = Quantity.of(np.zeros(grid.groups))
-        caught, run = [], []
-        for age in range(grid.ages):
+        none = np.zeros(grid.groups)  # nothing is to come at the first age
+        caught: list[Operand] = [np.tile(none, grid.steps)]
+        run: list[Operand] = [none]
+        cohort = Quantity.of(none)
+        for age in range(1, grid.ages):
             now = grid.block(age)
             steps = [grid.block(age * grid.steps + step) for step in range(grid.steps)]
-            deaths, maturing, cohort = step_forward(
-                cohort,
+            rates = [each[now] for each in self.rates_by_step]
+            available, maturing, cohort = step_forward(
+                cohort + left_at_sea[grid.block(age - 1)],
                 [(survival.before[step], survival.after[step]) for step in steps],
-                [rates[now] for rates in self.rates_by_step],
+                rates,
                 self.maturation[now],
             )
-            caught += deaths
+            caught += map(mul, available, rates)
             run.append(maturing)
-            cohort = cohort + left_at_sea[now]
         return stack(caught), stack(run)
 
-    def in_cells(
-        self, cells: pl.DataFrame, age_row: Index, caught: Quantity, returning: Quantity
-    ) -> Quantity:
-        """Those fish in each of the `cells` to come, given their rows by age."""
-        grid = self.grid
+    def fates(self, caught: Quantity, returning: Quantity) -> Quantity:
+        """Those fish: deaths at sea by step, then terminal deaths by age, then escapement."""
         terminal = returning * self.terminal_rate
-        fates = stack([caught, terminal, returning - terminal])
-        at_sea, escaped = holds(cells, KIND == "preterminal"), holds(cells, ~IS_CATCH)
-        step_row = grid.step_row(age_row, cells["step"].to_numpy())
-        return fates[np.where(at_sea, step_row, grid.by_step + escaped * grid.by_age + age_row)]
+        return stack([caught, terminal, returning - terminal])

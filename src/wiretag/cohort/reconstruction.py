@@ -71,6 +71,12 @@ class Grid:
         )
 
 
+def age_rows(cells: pl.DataFrame, groups: pl.DataFrame, grid: Grid) -> Index:
+    """The row by age of each row of a table that has a `group` and an `age`."""
+    group = cells["group"].to_numpy()
+    return grid.age_row(group, cells["age"].to_numpy() - groups["first_age"].to_numpy()[group])
+
+
 @dataclass(frozen=True)
 class Survival:
     """Natural survival over a whole age, and before and after each step's fishing."""
@@ -93,6 +99,14 @@ class Survival:
     def fixed(self) -> "Survival":
         """The point estimates alone."""
         return Survival(self.yearly.fixed(), self.before.fixed(), self.after.fixed())
+
+    def of_groups(self, grid: Grid, groups: Index, ages: int) -> "Survival":
+        """That of some groups of the `grid`, at their first `ages`."""
+        by_age, by_step = (
+            (np.arange(count)[:, None] * grid.groups + groups).ravel()
+            for count in (ages, ages * grid.steps)
+        )
+        return Survival(self.yearly[by_age], self.before[by_step], self.after[by_step])
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from wiretag.cohort.incidental import Catch, non_retention_error, numbers, rate
+from wiretag.cohort.forward import deaths_per_release
+from wiretag.cohort.incidental import Catch, equal, non_retention_error, numbers, rate
 from wiretag.cohort.pools import Pooled, brood_weights
-from wiretag.cohort.reconstruction import Grid
-from wiretag.fisheries.maps import KIND
+from wiretag.cohort.reconstruction import Grid, age_rows
 from wiretag.recoveries.cells import holds
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Index, Matrix, Quantity, membership
@@ -49,6 +49,8 @@ class Exposure:
     @cached_property
     def dying(self) -> pl.DataFrame:
         """Those rows, with their cells' rates and their pools' effort."""
+        if self.pooled.exposed.is_empty():
+            return self.pooled.exposed
         rows = self.pooled.exposed.with_columns(row=self._rows).drop_nulls("cell")
         rates = self.pooled.cells.select(
             *MORTALITIES,
@@ -64,9 +66,10 @@ class Exposure:
     @cached_property
     def _rows(self) -> Index:
         exposed, grid = self.pooled.exposed, self.grid
-        age = exposed["age"] - self.groups["first_age"].gather(exposed["group"])
-        age_row = grid.age_row(exposed["group"].to_numpy(), age.to_numpy())
-        at_sea = holds(exposed, KIND == "preterminal")
+        age_row, at_sea = (
+            age_rows(exposed, self.groups, grid),
+            equal(exposed, "kind", "preterminal"),
+        )
         return grid.exposed_row(age_row, exposed["step"].to_numpy(), at_sea)
 
     @property
@@ -159,8 +162,8 @@ class Shakers:
         """Work out all that does not depend on the cohorts."""
         dying, pnv, effort = exposure.dying, pl.col("pnv"), pl.col("closed_effort")
         sublegal, legal, dropoff = (rate(dying, name, noise) for name in MORTALITIES)
-        dies = sublegal + dropoff
-        shaken = dies * noise.shared("sublegal", numbers(dying, pl.col("sublegal_cv")))
+        dies = deaths_per_release(sublegal, dropoff)
+        per_shaker = dies * noise.shared("sublegal", numbers(dying, pl.col("sublegal_cv")))
         scale, selectivity = (
             pl.col(name).fill_null(1) for name in ("shaker_scale", "sublegal_selectivity")
         )
@@ -169,16 +172,17 @@ class Shakers:
             pl.col("non_retention_ratio") * scale
         )
         ratio = pl.when(by_effort).then(1.0).otherwise(by_ratio)
-        error = non_retention_error(dying, noise)
+        error = non_retention_error(dying["non_retention_cv"].to_numpy(), noise)
         per_catch = {
-            "sublegal": shaken * numbers(dying, pl.when(effort.is_null()).then(pnv * scale)),
-            "non_retention_sublegal": shaken * (numbers(dying, pnv * selectivity * ratio) * error),
+            "sublegal": per_shaker * numbers(dying, pl.when(effort.is_null()).then(pnv * scale)),
+            "non_retention_sublegal": per_shaker
+            * (numbers(dying, pnv * selectivity * ratio) * error),
         }
         direct = {}
         if dying["closed_effort"].count():
             legal_effort = pl.col("legal_selectivity").fill_null(1)
             hooked = numbers(dying, pl.when(by_effort).then(pl.col("pv") * legal_effort))
-            per_catch["non_retention_legal"] = (legal + dropoff) * hooked
+            per_catch["non_retention_legal"] = deaths_per_release(legal, dropoff) * hooked
             met, killed = (
                 encounter_rate(numbers(dying, pl.col(name)), numbers(dying, effective))
                 for name, effective in (
@@ -232,5 +236,7 @@ def unpooled_deaths(exposure: Exposure, catch: Catch, noise: Noise) -> Quantity:
         return catch.encounters * 0.0
     with_shakers = exposure.dying["pool"].unique().implode()
     unknown = ~holds(cells, pl.col("pool").is_in(with_shakers))
-    dies = rate(cells, "sublegal_release_mortality", noise) + rate(cells, "dropoff", noise)
+    dies = deaths_per_release(
+        *(rate(cells, name, noise) for name in ("sublegal_release_mortality", "dropoff"))
+    )
     return catch.encounters * (numbers(cells, REPORTED) * unknown) * dies

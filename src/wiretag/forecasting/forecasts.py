@@ -3,25 +3,25 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from wiretag.analysis.result import Analysis
+from wiretag.analysis.saved import Inputs, inputs_and_settings
 from wiretag.analysis.study import Study
 from wiretag.errors import WiretagError
 from wiretag.findings import SAMPLE_SIZE, Findings
+from wiretag.forecasting.cohorts import stock_model
 from wiretag.forecasting.history import NoForecast
-from wiretag.forecasting.limits import Watched, applies, past_table
-from wiretag.forecasting.loading import Loaded, load
-from wiretag.forecasting.outlook import Outlook
+from wiretag.forecasting.limits import StockLimit, applies, past_table
+from wiretag.forecasting.model import StockModel
 from wiretag.forecasting.proposals import BASE, Change, Proposals
-from wiretag.forecasting.starting import outlook_of
-from wiretag.forecasting.tabulating import Measures, abundance_rows, forecast_rows, measures
-from wiretag.formats.opening import Input
+from wiretag.forecasting.stocks import Stocks, load
+from wiretag.forecasting.tables import Measures, abundance_rows, forecast_rows, measures
 from wiretag.messages import Progress
-from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
 from wiretag.tables import OUTPUTS, as_declared
 from wiretag.uncertainty.summary import Summary
@@ -49,7 +49,7 @@ class Forecast(Study):
     0.0
     """
 
-    _loaded: Loaded = field(kw_only=True)
+    _loaded: Stocks = field(kw_only=True)
 
     def propose(self, proposals: Asked) -> "Forecast":
         """Forecast the same stocks under other proposals, without reading or solving them again.
@@ -67,13 +67,13 @@ class Forecast(Study):
         Raises
         ------
         WiretagError
-            If the proposals cannot be used, or go by month where the first did not.
+            If the proposals cannot be used.
         """
         return _forecast(self._loaded, Proposals.of(proposals), lambda stage, done: None)
 
 
 def forecast(
-    inputs: Records | Input | Iterable[Input],
+    inputs: Inputs | Analysis,
     settings: Settings | Mapping[str, object] | str | os.PathLike[str] | None = None,
     proposals: Asked = None,
     *,
@@ -87,8 +87,9 @@ def forecast(
 
     Parameters
     ----------
-    inputs : path, table, a list of these, or Records
-        RMIS releases and recoveries, as for `analyze`.
+    inputs : path, table, a list of these, Records, or Analysis
+        RMIS releases and recoveries, as for `analyze`. An analysis, or its folder of results,
+        stands for its records and settings; keys in `settings` then replace its own.
     settings : path, mapping or Settings, optional
         As for `analyze`. Its filter picks the stocks, and its natural stocks are forecast too.
     proposals : path or mapping, optional
@@ -122,14 +123,12 @@ def forecast(
     True
     """
     asked, tell = Proposals.of(proposals), progress or (lambda stage, done: None)
-    by_month = any(selector.months for _, selector in asked.selectors())
-    return _forecast(load(inputs, Settings.of(settings), by_month, tell), asked, tell)
+    return _forecast(load(*inputs_and_settings(inputs, settings), tell), asked, tell)
 
 
-def _forecast(loaded: Loaded, asked: Proposals, tell: Progress) -> Forecast:
+def _forecast(loaded: Stocks, asked: Proposals, tell: Progress) -> Forecast:
     assumptions, findings = loaded.counted.assumptions, Findings(list(loaded.findings.rows))
-    if not assumptions.by_month and any(each.months for _, each in asked.selectors()):
-        raise WiretagError("months: these stocks were not loaded by month. Call forecast again.")
+    by_month = any(each.months for _, each in asked.selectors())
     settings, left_out = assumptions.settings, dict(loaded.left_out)
     as_given = asked.model_dump(mode="json", exclude_defaults=True)
     asked = asked.among(assumptions.fisheries, [*loaded.histories, *left_out])
@@ -140,13 +139,18 @@ def _forecast(loaded: Loaded, asked: Proposals, tell: Progress) -> Forecast:
         tell("Forecasting", done / len(loaded.histories))
         own = Findings()
         try:
-            outlook = outlook_of(history, asked, settings, own)
+            model = stock_model(history, asked, settings, own)
         except NoForecast as reason:
             left_out[stock] = str(reason)
             continue
-        for name, table in _stock_tables(outlook, asked, loaded, own).items():
+        if by_month:
+            cells = history.deaths.with_columns(pl.col("age") + history.first_age)
+            model = replace(
+                model, base=model.base.by_month(history, loaded.months_of(history, cells))
+            )
+        for name, table in _stock_tables(model, asked, loaded, own).items():
             parts[name].append(table.with_columns(stock=pl.lit(stock)))
-        idle = {key: each for key, each in idle.items() if not outlook.chosen(each).any()}
+        idle = {key: each for key, each in idle.items() if not model.chosen(each).any()}
         of_stocks.rows += own.rows
     _report(left_out, bool(parts), list(idle), findings)
     findings.rows += of_stocks.merged().rows
@@ -168,56 +172,61 @@ def _forecast(loaded: Loaded, asked: Proposals, tell: Progress) -> Forecast:
 
 
 def _stock_tables(
-    outlook: Outlook, asked: Proposals, loaded: Loaded, findings: Findings
+    model: StockModel, asked: Proposals, loaded: Stocks, findings: Findings
 ) -> dict[str, pl.DataFrame]:
-    history = outlook.history
+    history = model.history
     summary = Summary(loaded.counted.assumptions.settings.uncertainty.confidence)
-    watched = [
-        Watched(each, outlook)
+    limits = [
+        StockLimit(each, model)
         for each in asked.limit
         if applies(each, history.stock, history.species)
     ]
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     base: dict[tuple[str, int], Measures] = {}
     for proposal in asked.with_base:
-        _report_free_releases(outlook, proposal.change, findings)
-        for mark, fishing in outlook.fishing(proposal.change).items():
-            outcomes = outlook.run(mark, fishing)
+        _report_free_releases(model, proposal.change, findings)
+        for mark, fishing in model.fishing(proposal.change).items():
+            outcomes = model.run(mark, fishing)
             about = {"mark": pl.lit(mark), "proposal": pl.lit(proposal.name)}
             for year, outcome in outcomes.items():
-                names, found = measures(outlook, outcome)
+                names, found = measures(model, outcome)
                 rows = forecast_rows(names, found, base.setdefault((mark, year), found), summary)
                 parts["forecast"].append(rows.with_columns(year=year, **about))
             if proposal.name == BASE:
-                parts["abundance"].append(abundance_rows(outlook, mark, outcomes, summary))
-            for each in (each for each in watched if each.mark == mark and each.years):
+                parts["abundance"].append(abundance_rows(model, mark, outcomes, summary))
+            for each in (each for each in limits if each.mark == mark and each.years):
                 parts["limits"].append(pl.DataFrame(each.rows(outcomes)).with_columns(**about))
                 if asked.largest_scale:
                     row = each.largest_scale(fishing, asked.largest_scale)
                     parts["largest_scale"].append(pl.DataFrame([row]).with_columns(**about))
-    for each in watched:
+    for each in limits:
         if each.limit.ceiling is not None:
             solution, stock, areas = loaded.past(history.stock)
             limit = each.limit.model_copy(update={"mark": each.mark})
-            parts["past_limits"].append(past_table(solution, stock, areas, limit, summary))
+            cells = solution.cells.filter(stock=stock)
+            if limit.months:
+                cells = loaded.months_of(history, cells).join(cells.drop("month"), on="cell")
+            else:
+                cells = cells.with_columns(share=1.0)
+            cells = cells.join(areas, on="fishery", how="left")
+            parts["past_limits"].append(past_table(solution, stock, cells, limit, summary))
     return {name: pl.concat(found, how="diagonal_relaxed") for name, found in parts.items()}
 
 
-def _report_free_releases(outlook: Outlook, changes: Iterable[Change], findings: Findings) -> None:
+def _report_free_releases(model: StockModel, changes: Iterable[Change], findings: Findings) -> None:
     """Where no rule gives a release mortality, a selective fishery would seem to cost nothing."""
-    rates, changes = outlook.base.rates, list(changes)
+    seasons, changes = model.base.seasons, list(changes)
     if not any(change.selective in ("selective", "mixed") for change in changes):
         return
-    free = np.zeros(rates["deaths"].shape, bool)
+    free = np.zeros(seasons.height, bool)
     for change in changes:
-        free |= outlook.chosen(change).any(axis=0) & (change.selective in ("selective", "mixed"))
+        free |= model.chosen(change).any(axis=0) & (change.selective in ("selective", "mixed"))
     for change in changes:
-        free &= ~outlook.chosen(change).any(axis=0) | (change.release_mortality is None)
-    free &= (rates["release_mortality"] == 0) & (rates["handled"] > 0)
+        free &= ~model.chosen(change).any(axis=0) | (change.release_mortality is None)
     findings.add_each(
         "release_mortality_missing",
         "warning",
-        outlook.base.seasons["fishery"].filter(np.asarray(free.any(axis=0))).unique(),
+        seasons.filter(free, pl.col("handled") > 0, release_mortality=0)["fishery"].unique(),
         "Fisheries that are made selective have no release mortality.",
         "Every released fish lives. Give release_mortality in the change.",
     )

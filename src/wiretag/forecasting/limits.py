@@ -9,7 +9,7 @@ from scipy import special
 
 from wiretag.cohort.model import Solution
 from wiretag.estimates.calendar_years import YEAR, CalendarYears
-from wiretag.forecasting.outlook import Fishing, Outcome, Outlook
+from wiretag.forecasting.model import Fishing, Outcome, StockModel
 from wiretag.forecasting.proposals import LARGEST_SCALE, LargestScale, Limit, is_about, selected
 from wiretag.recoveries.cells import sums_by_key
 from wiretag.uncertainty.quantity import Floats, reciprocal
@@ -34,23 +34,23 @@ def describe(limit: Limit) -> Row:
     }
 
 
-class Watched:
+class StockLimit:
     """A limit on one stock. A natural stock has one mark, and is held to it whatever is named."""
 
-    def __init__(self, limit: Limit, outlook: Outlook) -> None:
-        self.limit, self.outlook = limit, outlook
-        self.mark = limit.mark if limit.mark in outlook.entering else next(iter(outlook.entering))
-        self._seasons = np.asarray(outlook.chosen(limit).any(axis=1))
-        self.years = [year for year in outlook.shown if not limit.years or year in limit.years]
+    def __init__(self, limit: Limit, model: StockModel) -> None:
+        self.limit, self.model = limit, model
+        self.mark = limit.mark if limit.mark in model.entering else next(iter(model.entering))
+        self._seasons = model.chosen(limit)
+        self.years = [year for year in model.shown if not limit.years or year in limit.years]
 
     def values(self, outcome: Outcome, year: int) -> Floats:
         """By draw: the rate or the escapement that is limited."""
         if self.limit.ceiling is None:
             return outcome.escapement
-        return outcome.cyer(self._seasons[year - self.outlook.first] @ outcome.adults)
+        return outcome.cyer(self._seasons[year - self.model.first] @ outcome.adults)
 
     def chance(self, outcome: Outcome, year: int) -> float:
-        """That the ceiling is passed, or the goal missed."""
+        """That the ceiling is exceeded, or the goal missed."""
         draws, limit = self.values(outcome, year)[1:], self.limit
         broken = draws < limit.escapement_goal if limit.ceiling is None else draws > limit.ceiling
         return float(broken.mean())
@@ -68,13 +68,13 @@ class Watched:
 
     def largest_scale(self, fishing: Sequence[Fishing], asked: LargestScale) -> Row:
         """The most that the chosen fisheries can be scaled by; null if closing them will not do."""
-        chosen = self.outlook.chosen(asked)
+        chosen = self.model.chosen(asked)
 
         def is_met(scale: float) -> bool:
             scaled = [
                 each.scaled(where, scale) for each, where in zip(fishing, chosen, strict=True)
             ]
-            outcomes = self.outlook.run(self.mark, scaled)
+            outcomes = self.model.run(self.mark, scaled)
             worst = max((self.chance(outcomes[year], year) for year in self.years), default=0.0)
             return 1 - worst >= asked.probability
 
@@ -91,21 +91,22 @@ class Watched:
 
 
 def past_table(
-    solution: Solution, stock: str, areas: pl.DataFrame, limit: Limit, summary: Summary
+    solution: Solution, stock: str, cells: pl.DataFrame, limit: Limit, summary: Summary
 ) -> pl.DataFrame:
-    """Each past year's rate against a ceiling. Unmarked fish follow from the marked ones."""
+    """Each past year's rate against a ceiling. Unmarked fish follow from the marked ones.
+
+    `cells` are the stock's, or the parts of each by month, with their `share` of the cell.
+    """
     years = CalendarYears.of(solution, single_index=True)
     wanted = years.years.with_row_index("row").filter(stock=stock, mark=limit.mark)
     wanted = wanted.filter(pl.col("source") == pl.col("source").min())
     if limit.years:
         wanted = wanted.filter(pl.col("catch_year").is_in(limit.years))
-    cells = solution.cells.join(areas, on="fishery", how="left", maintain_order="left")
     anyone = limit.model_copy(update={"stock": (), "years": ()})
-    counted = years.entries.filter(
-        "caught", pl.Series(selected(anyone, cells)).gather(years.entries["cell"])
-    )
-    sums = sums_by_key(wanted.select(YEAR), counted, cells.height)
-    rate = years.adults.combine(sums) / years.total[wanted["row"].to_numpy()]
+    cells = cells.filter(selected(anyone, cells))
+    share = np.bincount(cells["cell"], cells["share"], solution.cells.height)
+    sums = sums_by_key(wanted.select(YEAR), years.entries.filter("caught"), len(share))
+    rate = (years.adults * share).combine(sums) / years.total[wanted["row"].to_numpy()]
     spread = np.sqrt(rate.variance()) * reciprocal(rate.point * (1 - rate.point))
     odds = special.logit(np.append(rate.point, limit.ceiling or 0.0).clip(1e-12, 1 - 1e-12))
     excess = odds[:-1] - odds[-1]

@@ -19,6 +19,7 @@ from wiretag.settings.fields import (
     Years,
     require_matches,
 )
+from wiretag.settings.layers import GIVEN
 from wiretag.settings.model import Mark
 from wiretag.settings.rulebook import Rulebook
 from wiretag.settings.rules import FisherySelector, Regulation, as_regulation
@@ -181,7 +182,7 @@ def selected(selector: FisherySelector, table: pl.DataFrame) -> Mask:
     """The rows that a selector fits. They have what rules select on, and their `area_key`."""
     areas = [key for pattern in selector.fishery for key in area_keys(pattern)]
     anywhere = selector.model_copy(update={"fishery": ()})
-    by_name, by_rest = Rulebook((("", selector), ("", anywhere))).fitting(table)
+    by_name, by_rest = Rulebook(((GIVEN, selector), (GIVEN, anywhere))).fitting(table)
     return np.asarray(
         by_name | by_rest & table["area_key"].is_in(areas).fill_null(False).to_numpy()
     )

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from wiretag.cohort.reconstruction import Grid, Survival, adult_equivalents
+from wiretag.cohort.reconstruction import Grid, adult_equivalents
 from wiretag.findings import Findings
 from wiretag.forecasting.history import History
 from wiretag.sums import sum_of
@@ -47,11 +47,10 @@ def recruit_table(history: History, spawners: pl.DataFrame) -> pl.DataFrame:
     """Each complete brood's parents, and the adults that it would have given with no fishing."""
     broods, ages = history.broods, history.ages
     whole = np.flatnonzero(np.isfinite(broods.run).all(axis=1))
-    grid, survival = Grid(len(whole), ages), history.survival
-    by_brood = np.repeat(np.arange(ages), len(whole))
+    grid, survival = Grid(len(whole), ages, history.grid.steps), history.survival
     equivalents = adult_equivalents(
         Quantity.of(np.nan_to_num(broods.maturation()[whole], nan=1.0).T.ravel()),
-        Survival(*(each[by_brood] for each in (survival.yearly, survival.before, survival.after))),
+        survival.of_groups(history.grid, np.zeros(len(whole), int), ages),
         grid,
     )
     first = broods.abundance[whole, 0] * survival.before.point[0]

@@ -274,8 +274,6 @@ def _months_that_matter(
     tallies: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions
 ) -> pl.Expr:
     """Splitting a season's catch moves its shakers, so only a rule that applies to it may do so."""
-    if ((("months", tuple(range(1, 13))),), {}) in assumptions.rules.plain:
-        return pl.col("month")  # a forecast asks for every month with a rule that gives no value
     oldest_seen = pl.col("age").filter(pl.col("counted_as").is_in(SEEN)).max().over("stock")
     last_age = pl.max_horizontal(pl.lit(groups["last_age"]).gather("group"), oldest_seen)
     catch = tallies.with_columns(run_year="catch_year", last_age=last_age)

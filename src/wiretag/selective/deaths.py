@@ -11,9 +11,10 @@ from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.selective.equations import mse_limits
 from wiretag.selective.methods import METHODS, Outcome, outcomes
 from wiretag.selective.paired import Pairs
-from wiretag.settings.rulebook import Rulebook
+from wiretag.settings.rulebook import OCEAN_AGE, Rulebook
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
+from wiretag.tables.statuses import Status
 from wiretag.uncertainty.intervals import log_interval, root_interval, score_margin, z_value
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity
 from wiretag.uncertainty.summary import column
@@ -50,7 +51,9 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     no_tags = {
         "Its tags from selective fisheries have no estimates.": unexpanded
         & (pairs.total("marked", IS_SELECTIVE).point == 0),
-        "No marked tags of this group were recovered.": pairs.side_is("marked", "no_recoveries"),
+        "No marked tags of this group were recovered.": pairs.side_is(
+            "marked", Status.NO_RECOVERIES
+        ),
     }
 
     def rows_of(outcome: Outcome) -> pl.DataFrame:
@@ -159,6 +162,8 @@ def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebo
     It is a mean over the selective catch at sea that was sampled in a side's years. Tags are then
     a sample of 1 / (1 + d) of tags and deaths together, which sets the zero-recovery bound.
     """
+    if strata.is_empty():
+        return sides
     caught, year = pl.col("number_caught"), ["species", "run_year"]
     searched = (
         strata.with_columns(per_tag=1 + unsampled_odds())
@@ -170,7 +175,9 @@ def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebo
         .agg(caught.sum(), per_tag=sum_of(pl.col("per_tag") * caught) / caught.sum())
     )
     met = years_followed(sides).collect().join(searched, on=year)
-    met = met.with_columns(month=pl.lit(None, pl.Int32))
+    met = met.with_columns(pl.lit(sides["first_age"]).gather("group")).with_columns(
+        month=pl.lit(None, pl.Int32), ocean_age=OCEAN_AGE
+    )
     deaths = pl.col("per_tag") * pl.sum_horizontal("release_mortality", "dropoff")
     found = (
         rules.look_up(met, ["release_mortality", "dropoff"])

@@ -7,8 +7,9 @@ from statistics import NormalDist
 
 import numpy as np
 
+from wiretag.cohort.forward import encounter_deaths
 from wiretag.uncertainty.intervals import z_value
-from wiretag.uncertainty.quantity import Floats, Operand, Quantity, reciprocal
+from wiretag.uncertainty.quantity import Floats, Matrix, Operand, Quantity, reciprocal
 
 POWER = 0.8
 
@@ -18,16 +19,12 @@ def unmarked_encounters(marked_encounters: Quantity, unmarked_ratio: Operand) ->
     return marked_encounters * unmarked_ratio
 
 
-def release_deaths(released: Quantity, release_mortality: Operand) -> Quantity:
-    """Fish that die of being caught and let go."""
-    return released * release_mortality
-
-
 def paired_ratio(
     marked_encounters: Quantity, unmarked_ratio: Operand, mortality: Operand
 ) -> Quantity:
     """Section 2.2.2. With a ratio of 1 it is the single index estimate."""
-    return release_deaths(unmarked_encounters(marked_encounters, unmarked_ratio), mortality)
+    handled = unmarked_encounters(marked_encounters, unmarked_ratio)
+    return encounter_deaths(handled, 0.0, mortality, 0.0)
 
 
 def total_method(
@@ -49,17 +46,31 @@ def terminal_method(unmarked_accounted: Quantity, death_rate: Quantity) -> Quant
     return unmarked_accounted / (1 - death_rate) * death_rate
 
 
-def deaths_per_encounter(retention_rate: Operand, release_mortality: Quantity) -> Quantity:
-    """The share of unmarked fish brought to the boat that die, kept or released."""
-    return (1 - Quantity.of(retention_rate)) * release_mortality + retention_rate
+def fish_spared(
+    handled: Quantity, marked_kept: Quantity, unmarked_retention: Floats, mortality: Operand
+) -> Quantity:
+    """The marked deaths that would not have happened had those fish been unmarked.
 
-
-def ratio_change(fish_spared: Quantity, marked_survivors: Quantity) -> Quantity:
-    """The factor by which a selective fishery raises the ratio of unmarked to marked fish.
-
-    `fish_spared` is the marked deaths that would not have happened had those fish been unmarked.
+    Drop-offs die whatever their mark, and so are left out.
     """
-    return 1 + fish_spared / marked_survivors
+    marked, unmarked = (
+        encounter_deaths(handled, kept, mortality, 0.0)
+        for kept in (marked_kept, handled * unmarked_retention)
+    )
+    return marked - unmarked
+
+
+def forward_ratio(
+    spared: Quantity, marked_survivors: Quantity, earlier: Matrix, negligible: float = 0.0
+) -> Quantity:
+    """The forward method: how many times the unmarked ratio has risen since release.
+
+    Each fishery raises it by the fish that it `spared`, over the marked fish that it left alive.
+    `earlier` has a row for each place where the ratio is wanted, and picks the fisheries before it.
+    Derivatives under the `negligible` share of a standard error are dropped.
+    """
+    change = (1 + spared / marked_survivors).log()
+    return change.pruned(negligible).combine(earlier).exp().pruned(negligible)
 
 
 def mse_limits(

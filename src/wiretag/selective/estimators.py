@@ -16,7 +16,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from wiretag.cohort.incidental import fish_handled
+from wiretag.cohort.forward import encounter_deaths, fish_handled
 from wiretag.errors import WiretagError
 from wiretag.sampling.variance import (
     FINITE,
@@ -32,7 +32,7 @@ from wiretag.sampling.variance import (
 )
 from wiretag.selective import equations
 from wiretag.uncertainty.noise import DeltaMethod
-from wiretag.uncertainty.quantity import Floats, Quantity, stack
+from wiretag.uncertainty.quantity import Floats, Quantity, membership, stack
 
 Count: TypeAlias = float | tuple[float, float]
 CONFIDENCE = Allowed("a fraction above 0 and below 1", lambda x: (x > 0) & (x < 1))
@@ -566,7 +566,8 @@ def terminal_harvest(
     inputs = _Inputs(paper)
     caught = inputs.count("marked_catch", marked_catch)
     run = caught + inputs.count("marked_escapement", marked_escapement, POSITIVE)
-    death_rate = caught / run * one_number("release_mortality", release_mortality, RATE)
+    mortality = one_number("release_mortality", release_mortality, RATE)
+    death_rate = encounter_deaths(caught, 0.0, mortality, 0.0) / run
     escaped = inputs.count("unmarked_escapement", unmarked_escapement)
     return inputs.deaths(equations.terminal_method(escaped, death_rate))[0]
 
@@ -675,19 +676,17 @@ def forward_ratio(
     inputs = _Inputs(paper)
     landed = stack([inputs.count("marked_catches", catch) for catch in catches])
     encounters = fish_handled(landed, let_go * is_selective)
-    marked = landed + (encounters - landed) * mortality + encounters * dropped
     retention = np.where(is_selective, kept, 1.0)
-    if_unmarked = encounters * (equations.deaths_per_encounter(retention, mortality) + dropped)
-    fishery = np.arange(len(catches))
-    alive = marked.sum_by(fishery * 0, 1) + inputs.count(
-        "marked_escapement", marked_escapement, POSITIVE
+    escaped = inputs.count("marked_escapement", marked_escapement, POSITIVE)
+    earlier = membership(*np.tril_indices(len(catches), -1), (len(catches), len(catches)))
+    later_deaths = encounter_deaths(encounters, landed, mortality, dropped).combine(
+        earlier.T.tocsr()
     )
-    ratio, deaths = inputs.ratio(unmarked_ratio) / (1 - marking), []
-    for now in fishery[:, None]:
-        deaths.append(ratio * if_unmarked[now])
-        alive = alive - marked[now]
-        ratio = ratio * equations.ratio_change(marked[now] - if_unmarked[now], alive)
-    return inputs.deaths(stack(deaths))
+    spared = equations.fish_spared(encounters, landed, retention, mortality)
+    rise = equations.forward_ratio(spared, later_deaths + escaped, earlier)
+    ratio = rise * inputs.ratio(unmarked_ratio) / (1 - marking)
+    handled = equations.unmarked_encounters(encounters, ratio)
+    return inputs.deaths(encounter_deaths(handled, handled * retention, mortality, dropped))
 
 
 def mse_interval(

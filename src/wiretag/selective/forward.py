@@ -3,15 +3,17 @@
 It fills in what sampling cannot see of unmarked fish, and both marks are then reconstructed alike.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from wiretag.assumptions import Assumptions
+from wiretag.cohort.forward import deaths_per_release, fishing_order
 from wiretag.cohort.incidental import (
     RATED_CELLS,
     Catch,
+    equal,
     legal_encounters,
     numbers,
     rate,
@@ -21,19 +23,20 @@ from wiretag.cohort.incidental import (
 from wiretag.cohort.model import Model, Solution
 from wiretag.groups.pairs import partner_links
 from wiretag.groups.tag_codes import TAG_GROUPS
-from wiretag.quality.completeness import WITHHELD
+from wiretag.quality.completeness import with_only
 from wiretag.recoveries.cells import CELL_KEY, IS_SELECTIVE, Recovered, holds, sums_by_key
-from wiretag.schema import ROW, Column
+from wiretag.schema import ROW, YEARS, Column
 from wiretag.selective import equations
+from wiretag.tables.statuses import HAS_RATES
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import (
     Floats,
     Index,
     Matrix,
     Quantity,
-    assemble,
     membership,
     reciprocal,
+    stack,
 )
 
 # The ratio depends on every later recovery, but on most of them hardly at all.
@@ -51,58 +54,46 @@ UNMARKED_CELLS = RATED_CELLS.extended(
 )
 
 
-def _in_order(cells: pl.DataFrame) -> pl.DataFrame:
-    """Cells with `turn`: by age; at sea, then terminal, then escapement; and by mean date."""
-    stage = pl.col("kind").replace_strict({"preterminal": 0, "terminal": 1}, default=2)
-    return (
-        cells.select("cell", "group", "age", "step", "time", stage=stage, selective=IS_SELECTIVE)
-        .sort("group", "age", "stage", "step", "time", "cell")
-        .with_row_index("turn")
-    )
+def _later(order: Index, turns: Index, ends: Index) -> Matrix:
+    """For each of some `turns` in the `order` of the cells, the later cells up to its end."""
+    counts = ends - turns - 1
+    turn = np.repeat(np.arange(len(turns)), counts)
+    later = np.arange(counts.sum()) + (turns + 1 + counts - counts.cumsum())[turn]
+    return membership(turn, order[later], (len(turns), len(order)))
 
 
-def carried_ratio(marked: Solution, wanted: Index, noise: Noise) -> tuple[Quantity, Quantity]:
-    """For the `wanted` cells: the unmarked ratio on entering each, relative to that at release.
+def carried_ratio(marked: Solution, noise: Noise) -> tuple[Quantity, Quantity]:
+    """For each cell: the unmarked ratio on entering it, relative to that at release.
 
     Also the fish spared in each that took a cohort's last marked fish, which no ratio can carry.
     Only selective fisheries change the ratio, and a terminal one changes it only for its own run.
     """
-    cells, catch, cohorts = marked.cells, marked.catch, marked.cohorts
-    order = _in_order(cells)
-    events = order.filter(
-        "selective", pl.lit(pl.Series(marked.sound)).gather("group")
-    ).with_row_index("event")
-    cell = events["cell"].to_numpy()
-    later = events.join(order, on=["group", "age", "step"], suffix="_later").filter(
-        pl.col("turn_later") > pl.col("turn"),
-        (pl.col("stage") == 0) == (pl.col("stage_later") == 0),
+    cells, catch, cohorts, grid = marked.cells, marked.catch, marked.cohorts, marked.grid
+    age = marked.group * grid.ages + marked.age_row // grid.groups
+    in_run, step = ~marked.at_sea, cells["step"].to_numpy()
+    order = fishing_order(cells, age, in_run)
+    selective = ~equal(cells, "regulation", "non-selective") & marked.sound[marked.group]
+    turns = np.flatnonzero(selective[order])
+    cell = order[turns]
+
+    def end_of(block: Index) -> Index:
+        return np.searchsorted(block[order], block[cell], side="right")
+
+    pool = (age * 2 + in_run) * grid.steps + step
+    left_at_sea = (cohorts.survivors / cohorts.survival.after)[marked.step_row[cell]]
+    survivors = (
+        marked.removed.combine(_later(order, turns, end_of(pool))) + left_at_sea * ~in_run[cell]
     )
-    survivors = marked.removed.combine(
-        membership(
-            later["event"].to_numpy(), later["cell_later"].to_numpy(), (len(cell), cells.height)
-        )
+    spared = equations.fish_spared(
+        catch.encounters[cell],
+        catch.landed[cell] + catch.imputed[cell],
+        np.nan_to_num(cells["unmarked_retention_rate"].to_numpy()[cell]),
+        rate(cells, "release_mortality", noise)[cell],
     )
-    after_fishing = cohorts.survivors / cohorts.survival.after
-    survivors = survivors + after_fishing[marked.step_row[cell]] * holds(
-        events, pl.col("stage") == 0
-    )
-    mortality = rate(cells, "release_mortality", noise)[cell]
-    retention = cells["unmarked_retention_rate"].fill_null(0).to_numpy()[cell]
-    if_unmarked = catch.encounters[cell] * equations.deaths_per_encounter(retention, mortality)
-    spared = (marked.kept[cell] + marked.incidental["selective_release"][cell] - if_unmarked).clip(
-        0, np.inf
-    )
-    change = equations.ratio_change(spared, survivors).log().pruned(NEGLIGIBLE_DERIVATIVE)
-    places = pl.DataFrame({"cell": wanted}, {"cell": ROW}).with_row_index("position")
-    affected = events.join(order.join(places, on="cell"), on="group", suffix="_later").filter(
-        pl.col("turn_later") > pl.col("turn"),
-        (pl.col("stage") == 0) | (pl.col("age") == pl.col("age_later")),
-    )
-    earlier = membership(
-        affected["position"].to_numpy(), affected["event"].to_numpy(), (len(wanted), len(cell))
-    )
-    stranded = spared.sum_by(cell, cells.height, survivors.point < NO_SURVIVORS)[wanted]
-    return change.combine(earlier).exp().pruned(NEGLIGIBLE_DERIVATIVE), stranded
+    spared = (spared * ~cells["after_end"].to_numpy()[cell]).clip(0, np.inf)
+    raised = _later(order, turns, np.where(in_run[cell], end_of(age), end_of(marked.group)))
+    rise = equations.forward_ratio(spared, survivors, raised.T.tocsr(), NEGLIGIBLE_DERIVATIVE)
+    return rise, spared.sum_by(cell, cells.height, survivors.point < NO_SURVIVORS)
 
 
 def with_single_index(groups: pl.DataFrame, cells: pl.DataFrame, *, every: bool) -> pl.DataFrame:
@@ -113,7 +104,7 @@ def with_single_index(groups: pl.DataFrame, cells: pl.DataFrame, *, every: bool)
     unmarked = groups.filter(
         pl.col("mark") == "marked",
         pl.col("group").is_in(fished.implode()) & alone | every,
-        ~pl.col("status").is_in(WITHHELD),
+        HAS_RATES,
     ).with_columns(
         partners=pl.concat_list("group"),
         group=(pl.int_range(pl.len()) + groups.height).cast(pl.UInt32),
@@ -128,9 +119,10 @@ def with_single_index(groups: pl.DataFrame, cells: pl.DataFrame, *, every: bool)
 
 def net_of_observed(expected: Quantity, place: Index, observed: Quantity) -> Quantity:
     """Expected fish, scaled down in each place by those seen there, so that each counts once."""
-    total = expected.sum_by(place, len(observed))
     overlap = np.flatnonzero(observed.point[place] > 0)
-    share = observed / total
+    if not len(overlap):
+        return expected
+    share = observed / expected.sum_by(place, len(observed))
     # More may be seen than were expected. None are then missing, but the doubt about it remains.
     seen_share = Quantity(share.values.clip(0, 1), share.jacobian)[place[overlap]]
     return expected - (expected[overlap] * seen_share).sum_by(overlap, len(expected))
@@ -140,13 +132,15 @@ def net_of_observed(expected: Quantity, place: Index, observed: Quantity) -> Qua
 class ImputedUnmarked:
     """Unmarked fish that sampling misses, as `UNMARKED_CELLS`.
 
-    `source` is the partner's cell. `seen` adds observed cells into the `place` of each.
+    `source` is the partner's cell. `into_places` adds observed cells into the `place` of each.
+    `kept_share` is the share of the fish handled that are kept without being seen.
     """
 
     cells: pl.DataFrame
     source: Index
     place: Index
-    seen: Matrix
+    into_places: Matrix
+    kept_share: Floats
 
     @staticmethod
     def of(observed: pl.DataFrame, groups: pl.DataFrame) -> "ImputedUnmarked":
@@ -155,8 +149,9 @@ class ImputedUnmarked:
             "partner", "brood_year", "end_age", *OF_THE_UNMARKED, unmarked="group"
         )
         cells = (
-            observed.with_columns(source="cell")
-            .join(paired, left_on="group", right_on="partner")
+            observed.lazy()
+            .with_columns(source="cell")
+            .join(paired.lazy(), left_on="group", right_on="partner")
             .filter(
                 pl.col("single_index") | IS_SELECTIVE | pl.col("visual"),
                 pl.col("estimated") + pl.col("auxiliary") > 0,
@@ -165,35 +160,45 @@ class ImputedUnmarked:
             )
             .with_columns(group="unmarked")
             .sort("group", "source")
+            .collect()
         )
         key = ["group", "fishery", "regulation", "visual"]
-        places = cells.select(key).unique(maintain_order=True).with_row_index("place")
-        seen = observed.filter("sound_year").select("cell", *key).join(places, on=key)
-        shape = (places.height, observed.height)
-        sums = membership(seen["place"].to_numpy(), seen["cell"].to_numpy(), shape)
-        place = cells.select(key).join(places, on=key, maintain_order="left")["place"]
-        cells = UNMARKED_CELLS.complete(cells)
-        return ImputedUnmarked(cells, cells["source"].to_numpy(), place.to_numpy(), sums)
-
-    def fish(self, catch: Catch, ratio: Quantity) -> tuple[Quantity, Quantity]:
-        """Given the unmarked ratio in each cell: fish kept, and fish handled, beyond those seen."""
-        handled = equations.unmarked_encounters(catch.encounters[self.source], ratio)
+        both = pl.concat([cells.select(key), observed.select(key)]).hash_rows().to_numpy()
+        places, place = np.unique(both[: cells.height], return_inverse=True)
+        of_observed = both[cells.height :]
+        seen = np.flatnonzero(np.isin(of_observed, places) & observed["sound_year"].to_numpy())
+        shape = (len(places), observed.height)
+        sums = membership(np.searchsorted(places, of_observed[seen]), seen, shape)
         unsought = pl.col("visual") | pl.col("single_index")
         kept_share = pl.when(~IS_SELECTIVE).then(1.0).when(unsought).then("unmarked_retention_rate")
-        kept = handled * numbers(self.cells, kept_share)
-        observed = (catch.landed + catch.imputed).combine(self.seen)
-        return net_of_observed(kept, self.place, observed), net_of_observed(
-            handled, self.place, observed
-        )
+        cells = UNMARKED_CELLS.complete(cells)
+        source = cells["source"].to_numpy()
+        return ImputedUnmarked(cells, source, place, sums, numbers(cells, kept_share))
+
+    def only(self, rows: Index) -> "ImputedUnmarked":
+        """Some of the cells, which must be all those of their places."""
+        of_rows = {name: getattr(self, name)[rows] for name in ("source", "place", "kept_share")}
+        return replace(self, cells=self.cells[rows], **of_rows)
+
+    def seen(self, catch: Catch) -> Quantity:
+        """The unmarked fish that were seen in each place."""
+        return (catch.landed + catch.imputed).combine(self.into_places)
+
+    def fish(self, catch: Catch, seen: Quantity, ratio: Quantity) -> tuple[Quantity, Quantity]:
+        """Fish kept, and fish handled, beyond those `seen`, given the ratio in each cell."""
+        handled = equations.unmarked_encounters(catch.encounters[self.source], ratio)
+        kept = net_of_observed(handled * self.kept_share, self.place, seen)
+        return kept, net_of_observed(handled, self.place, seen)
 
     def with_process_error(
         self, kept: Quantity, handled: Quantity, noise: Noise
     ) -> tuple[Quantity, Quantity]:
         """Add it to the marked fish caught, and to the tagged unmarked ones kept and killed."""
         cells, released = self.cells, handled - kept
-        mortality = cells.select(pl.sum_horizontal("release_mortality", "dropoff")).to_series()
+        assumed = (rate(cells, name, Noise()) for name in ("release_mortality", "dropoff"))
+        dying = deaths_per_release(*assumed).point
         # Untagged fish are too many for process error to tell on them.
-        tagged = holds(cells, ~pl.col("single_index"))
+        tagged = ~cells["single_index"].to_numpy()
 
         def poisson(fish: Floats) -> Quantity:
             rarity = reciprocal(fish * (fish > NO_FISH))
@@ -201,15 +206,13 @@ class ImputedUnmarked:
 
         caught = poisson(cells["estimated"].to_numpy())
         kept = kept * caught * poisson(kept.point * tagged)
-        return kept, kept + released * caught * poisson(
-            released.point * mortality.to_numpy() * tagged
-        )
+        return kept, kept + released * caught * poisson(released.point * dying * tagged)
 
-    def seen_in_cells(self, catch: Catch) -> Quantity:
-        """The unmarked fish seen in each place, shared among its cells like the marked fish."""
+    def shared_among_cells(self, seen: Quantity, catch: Catch) -> Quantity:
+        """The unmarked fish `seen` in each place, shared among its cells like the marked fish."""
         marked = catch.encounters.point[self.source]
         share = marked * reciprocal(np.bincount(self.place, marked)[self.place])
-        return (catch.landed + catch.imputed).combine(self.seen)[self.place] * share
+        return seen[self.place] * share
 
 
 @dataclass(frozen=True)
@@ -232,18 +235,18 @@ class BothMarks:
     """Two models: of the marked partners alone, which gives the ratio, and then of every group.
 
     The first has the `partner_cells` among those `observed`. The second has all of those, the
-    `unseen_cells`, and `spared_cells`: an escapement for the untagged fish that outlive a cohort's
-    last marked one, into which `outliving` adds the unseen cells.
+    `unseen_cells`, and last an escapement for the untagged fish that outlive a cohort's
+    last marked one, into which `outliving` adds the unseen cells. With no unmarked group that has a
+    partner, the first is not needed.
     """
 
     recovered: Recovered
     observed: pl.DataFrame
     unseen: ImputedUnmarked
-    partners: Model
+    partners: Model | None
     partner_cells: Index
     everything: Model
     unseen_cells: Index
-    spared_cells: Index
     outliving: Matrix
 
     @staticmethod
@@ -251,43 +254,36 @@ class BothMarks:
         """Look up every cell's rates, and lay out both models."""
         observed = with_rates(recovered.cells, groups, assumptions)
         unseen = ImputedUnmarked.of(observed, groups)
-        # Whole series, because the broods of one are pooled and projected together.
-        needed = pl.col("series").is_in(
-            groups["series"].gather(partner_links(groups)["partner"]).implode()
-        )
-        rows = np.flatnonzero(holds(observed, needed))
-        alone = groups.with_columns(
-            pl.when(needed)
-            .then(pl.col("status", "brood_status"))
-            .otherwise(pl.lit("no_recoveries"))
-        )
         spared = unseen.cells.filter("single_index", IS_SELECTIVE)
         escapement = spared.unique(["group", "age"], keep="first", maintain_order=True)
         outliving = sums_by_key(escapement.select("group", "age"), spared, unseen.cells.height)
+        unseen_cells = np.arange(unseen.cells.height) + observed.height
+        if unseen.cells.is_empty():
+            model = Model.of(observed, groups, assumptions)
+            return BothMarks(
+                recovered, observed, unseen, None, unseen_cells, model, unseen_cells, outliving
+            )
         escapement = escapement.with_columns(
             kind=pl.lit("hatchery"),
             regulation=pl.lit("non-selective"),
-            step=len(assumptions.settings.cohort.step_months) - 1,
+            step=pl.lit(len(assumptions.settings.cohort.step_months) - 1, YEARS),
         )
-        caught, escaped = (
-            with_rates(cells.select(*CELL_KEY, "time"), groups, assumptions)
-            for cells in (unseen.cells, escapement)
-        )
-        cells, unseen_cells = with_cells(observed, caught)
+        further = unseen.cells.vstack(escapement).select(*CELL_KEY, "time")
         # Fish counted as they pass the last fishery have not yet met any pre-spawning loss.
-        cells, spared_cells = with_cells(cells, escaped.drop("prespawn_mortality"))
+        loss = pl.when(pl.col("cell") < unseen.cells.height).then("prespawn_mortality")
+        further = with_rates(further, groups, assumptions).with_columns(loss)
+        everything = Model.of(with_cells(observed, further)[0], groups, assumptions)
+        # Whole series, because the broods of one are pooled and projected together.
+        partners = groups["series"][partner_links(groups)["partner"]]
+        needed = pl.col("series").is_in(partners.implode())
+        of_partners = holds(groups, needed)
+        rows = np.flatnonzero(of_partners[observed["group"].to_numpy()])
         # A preset's shakers are too few among the later deaths to move the ratio, and are slow.
-        sized = assumptions.rules.without_preset.gives_sizes
+        with_shakers = of_partners & everything.exposure.pooled.given_sizes
+        marked = RATED_CELLS.complete(observed[rows])
+        model = Model.of(marked, with_only(groups, needed), assumptions, with_shakers)
         return BothMarks(
-            recovered,
-            observed,
-            unseen,
-            Model.of(RATED_CELLS.complete(observed[rows]), alone, assumptions, shakers=sized),
-            rows,
-            Model.of(cells, groups, assumptions),
-            unseen_cells,
-            spared_cells,
-            outliving,
+            recovered, observed, unseen, model, rows, everything, unseen_cells, outliving
         )
 
     def solve(
@@ -309,22 +305,18 @@ class BothMarks:
         unseen, rows, model = self.unseen, self.partner_cells, self.everything
         settings = model.assumptions.settings.selective
         carried = np.full(self.observed.height, 1 / (1 - settings.delayed_marking_mortality))
-        if unseen.cells.is_empty():
+        if self.partners is None:
             solution = model.solve(catch, noise)
             return Forward(solution, catch, unseen, Quantity.of(np.zeros(0)), carried)
         # The partners' model numbers these cells first, ahead of any that it adds for shakers.
         marked = Catch(
             self.partners.cells.head(len(rows)), landed[rows], imputed[rows], encounters[rows]
         )
-        change, stranded = carried_ratio(
-            self.partners.solve(marked, noise), marked.cells["cell"].to_numpy(), noise
-        )
+        rise, stranded = carried_ratio(self.partners.solve(marked, noise), noise)
         source = np.searchsorted(rows, unseen.source)
-        ratio = change[source] * (
-            unseen.cells["unmarked_ratio"].to_numpy() * carried[unseen.source]
-        )
-        carried[rows] *= change.point
-        kept, handled = unseen.fish(catch, ratio)
+        ratio = rise[source] * (unseen.cells["unmarked_ratio"].to_numpy() * carried[unseen.source])
+        carried[rows] *= rise.point[: len(rows)]
+        kept, handled = unseen.fish(catch, unseen.seen(catch), ratio)
         if process_error_in_imputed:
             kept, handled = unseen.with_process_error(kept, handled, noise)
             if settings.survival_cv:
@@ -332,12 +324,12 @@ class BothMarks:
                 by_group = noise.factors(holds(model.groups, tagged) * settings.survival_cv**2)
                 survival = by_group[unseen.cells["group"].to_numpy()]
                 kept, handled = kept * survival, handled * survival
-        spared = (self.spared_cells, (stranded[source] * ratio).combine(self.outliving))
-        seen, size = self.observed["cell"].to_numpy(), model.cells.height
+        spared = (stranded[source] * ratio).combine(self.outliving)
+        unsampled = np.zeros(len(kept) + len(spared))
         filled = Catch(
-            model.cells,
-            assemble(size, (seen, landed)),
-            assemble(size, (seen, imputed), (self.unseen_cells, kept), spared),
-            assemble(size, (seen, encounters), (self.unseen_cells, handled), spared),
+            model.cells.head(len(landed) + len(unsampled)),
+            stack([landed, unsampled]),
+            stack([imputed, kept, spared]),
+            stack([encounters, handled, spared]),
         )
         return Forward(model.solve(filled, noise), catch, unseen, ratio, carried)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.incidental import rate
+from wiretag.cohort.forward import encounter_deaths
+from wiretag.cohort.incidental import numbers
 from wiretag.fisheries.maps import IS_CATCH
-from wiretag.quality.completeness import WITHHELD
 from wiretag.recoveries.cells import IS_SELECTIVE, holds
 from wiretag.selective import equations
 from wiretag.selective.paired import Pairs
 from wiretag.settings.fields import matching
+from wiretag.tables.statuses import WITHHELD, Status
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
 
 METHODS = (
@@ -64,7 +65,8 @@ def outcomes(pairs: Pairs) -> Iterator[Outcome]:
     withheld = pairs.side_is("marked", *WITHHELD)
     no_cohort = {"The marked side's escapement is missing or has no estimates.": withheld}
     carried = pairs.forward.ratio[pairs.selective_rows]
-    yield paired("forward", carried * unequal_survival[pair], no_cohort)
+    forward = paired("forward", carried * unequal_survival[pair], no_cohort)
+    yield forward
     yield paired("pr_release", at_release[pair], {})
     yield paired("pr_escapement", pairs.ratio(~IS_CATCH)[pair], pairs.escapement_obstacles)
     nearby = pairs.supplies_ratio & _at_selective_ages()
@@ -73,7 +75,9 @@ def outcomes(pairs: Pairs) -> Iterator[Outcome]:
         pairs.ratio(nearby)[pair],
         _lacks_ratio(pairs, nearby, "at the ages of its selective catch"),
     )
-    forward_deaths = pairs.deaths(carried)
+    forward_deaths = (
+        pairs.deaths(carried) if pairs.settings.selective.survival_cv else forward.deaths
+    )
     yield _terminal(pairs, forward_deaths, needs_mortality)
     yield _total(pairs, "ems", at_release, forward_deaths, {})
     earlier = pairs.supplies_ratio & _before_selective()
@@ -120,15 +124,9 @@ def _terminal(pairs: Pairs, forward_deaths: Quantity, needs_mortality: dict[str,
     marked_row = solution.age_row[source]
     unmarked_row = grid.age_row(cells["group"].to_numpy(), marked_row // grid.groups)
     run = solution.cohorts.terminal_run
-    unsought = (
-        holds(cells, pl.col("visual")) * cells["unmarked_retention_rate"].fill_null(0).to_numpy()
-    )
-    mortality = equations.deaths_per_encounter(
-        unsought, rate(cells, "release_mortality", pairs.noise)
-    )
-    risked = pairs.forward.observed.encounters[source] * (
-        mortality + rate(cells, "dropoff", pairs.noise)
-    )
+    unsought = numbers(cells, pl.when("visual").then("unmarked_retention_rate"))
+    handled = pairs.forward.observed.encounters[source]
+    risked = encounter_deaths(handled, handled * unsought, *pairs.mortalities)
     death_rate = (
         risked.sum_by(marked_row, grid.by_age, covers)[marked_row] / run[marked_row]
     ).clip(0, 0.99)
@@ -182,7 +180,7 @@ def _total(
     survival = np.bincount(owner, fish, len(pairs)) * reciprocal(
         np.bincount(owner, fish * weight[typical], len(pairs))
     )
-    incomplete = pairs.either_is("projected", "unfinished", "late_start")
+    incomplete = pairs.either_is(Status.PROJECTED, Status.UNFINISHED, Status.LATE_START)
     return Outcome(
         method,
         missing * survival,

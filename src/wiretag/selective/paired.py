@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.incidental import rate
+from wiretag.cohort.forward import encounter_deaths, incidental_deaths
+from wiretag.cohort.incidental import equal, rate
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.pairs import partner_links
 from wiretag.groups.tag_codes import HAS_PARTNER
-from wiretag.quality.completeness import WITHHELD
 from wiretag.recoveries.cells import IS_SELECTIVE, holds
-from wiretag.selective import equations
-from wiretag.selective.forward import Forward
+from wiretag.selective.forward import Forward, ImputedUnmarked
 from wiretag.settings.fields import matching
 from wiretag.settings.model import Settings
 from wiretag.sums import sum_of
+from wiretag.tables.statuses import WITHHELD
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Index, Mask, Quantity
 
@@ -102,7 +102,7 @@ def suspect_fisheries(
             "It still counts as non-selective but supplies no ratio. If it was selective, say so "
             "in a table of regulations; until then unmarked deaths run low.",
         )
-    return pl.concat(suspect).unique()
+    return pl.concat(suspect).unique().with_columns(suspect=True)
 
 
 @dataclass(frozen=True)
@@ -164,9 +164,11 @@ class Pairs:
 
     def total(self, mark: str, condition: pl.Expr, fish: Quantity | None = None) -> Quantity:
         """Each pair's `fish` of one mark, by default those seen, in cells that meet a condition."""
-        where = holds(self.cells, condition & (pl.col("mark") == mark) & (pl.col("pair") >= 0))
-        fish = self.forward.observed.landed if fish is None else fish
-        return fish.sum_by(self.cells["pair"].to_numpy(), len(self), where)
+        pair = self.cells["pair"].to_numpy()
+        where = holds(self.cells, condition) & equal(self.cells, "mark", mark) & (pair >= 0)
+        return (self.forward.observed.landed if fish is None else fish).sum_by(
+            pair, len(self), where
+        )
 
     def any_selective(self, condition: pl.Expr) -> Mask:
         """Whether any of each pair's selective cells meets a condition."""
@@ -176,7 +178,7 @@ class Pairs:
     def side_is(self, mark: str, *statuses: str) -> Mask:
         """Whether one side of each pair has any of these statuses."""
         sides = self.marked if mark == "marked" else self.unmarked
-        return holds(self.forward.solution.groups, pl.col("status").is_in(statuses))[sides]
+        return np.isin(self.forward.solution.groups["status"].to_numpy()[sides], statuses)
 
     def either_is(self, *statuses: str) -> Mask:
         """Whether either side of each pair has any of these statuses."""
@@ -210,19 +212,31 @@ class Pairs:
             usable &= pl.col("fishery").is_in([n for p in patterns for n in matching(p, names)])
         return usable
 
+    @cached_property
+    def mortalities(self) -> tuple[Quantity, Quantity]:
+        """The release mortality and the drop-off rate in each selective cell."""
+        cells, noise = self.selective, self.noise
+        return rate(cells, "release_mortality", noise), rate(cells, "dropoff", noise)
+
+    @cached_property
+    def _seen(self) -> Quantity:
+        return self.forward.unseen.seen(self.forward.observed)
+
+    @cached_property
+    def _dropoffs_of_seen(self) -> Quantity:
+        landed = self.forward.unseen.shared_among_cells(self._seen, self.forward.observed)
+        landed = landed[self.selective_rows]
+        return incidental_deaths(landed, landed, *self.mortalities)[1]
+
     def deaths(self, ratio: Quantity) -> Quantity:
         """Unmarked deaths that nobody sampled, given the ratio in each selective cell."""
-        unseen, rows = self.forward.unseen, self.selective_rows
-        kept, handled = (
-            fish[rows]
-            for fish in unseen.fish(self.forward.observed, ratio.sum_by(rows, unseen.cells.height))
-        )
-        mortality, dropoff = (
-            rate(self.selective, name, self.noise) for name in ("release_mortality", "dropoff")
-        )
-        landed = unseen.seen_in_cells(self.forward.observed)[rows]
-        died = equations.release_deaths(handled - kept, mortality)
-        return kept + died + (handled + landed) * dropoff
+        unseen = self._unseen_selective
+        kept, handled = unseen.fish(self.forward.observed, self._seen, ratio)
+        return encounter_deaths(handled, kept, *self.mortalities) + self._dropoffs_of_seen
+
+    @cached_property
+    def _unseen_selective(self) -> ImputedUnmarked:
+        return self.forward.unseen.only(self.selective_rows)
 
     def ratio(self, condition: pl.Expr) -> Quantity:
         """Each pair's unmarked over marked fish, in the cells that meet a condition."""

@@ -6,7 +6,6 @@ Arrays have a row for each mark (marked, then unmarked) and a column for each fi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wiretag.cohort.forward import instantaneous_rates, shared_pool_rates
 from wiretag.errors import WiretagError
 from wiretag.sampling.variance import (
     NON_NEGATIVE,
@@ -91,6 +90,11 @@ def repeat_release_mortality(
     )
 
 
+def deaths_per_encounter(kept: Floats, release_mortality: Floats, dropoff: Floats) -> Floats:
+    """The bracket of Eq 9 and 10. The simulator has its own, so that it can check the model's."""
+    return np.asarray(kept + (1 - kept) * release_mortality + dropoff)
+
+
 def linear_deaths(pool: Floats, encounter_rates: Floats, per_encounter: Floats) -> Floats:
     """Eq 5 to 10, in which no fish is met twice and no fishery affects another."""
     return np.asarray(pool[:, None] * encounter_rates * per_encounter)
@@ -166,7 +170,10 @@ def corrected_rates(encounter_rates: ArrayLike, per_encounter: ArrayLike) -> Flo
 
 def _shared_pool_rates(rates: Floats, dying: Floats) -> Floats:
     """`corrected_rates` without its checks, which a search for quotas need not repeat."""
-    return shared_pool_rates(instantaneous_rates(rates) * dying)
+    met = rates.sum(keepdims=True)
+    instantaneous = -np.log1p(-met) * reciprocal(met) * rates * dying
+    total = instantaneous.sum(axis=-1, keepdims=True)
+    return np.asarray(-np.expm1(-total) * reciprocal(total) * instantaneous)
 
 
 def corrected_deaths(

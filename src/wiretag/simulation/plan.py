@@ -7,7 +7,6 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammainc
 
-from wiretag.cohort.forward import deaths_per_encounter
 from wiretag.simulation import equations
 from wiretag.simulation.scenario import Fishery, Scenario
 from wiretag.uncertainty.quantity import Floats, Index, Mask, reciprocal
@@ -47,7 +46,7 @@ class Plan(NamedTuple):
     @property
     def per_encounter(self) -> Floats:
         """Deaths per fish handled, at a first release."""
-        return deaths_per_encounter(
+        return equations.deaths_per_encounter(
             self.kept, self.release_mortality[:, 0], self.dropoff_per_fish_handled
         )
 

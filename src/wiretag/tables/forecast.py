@@ -32,6 +32,7 @@ ABUNDANCE = Table(
     Column("maturation_rate", NUMBER, "The share of the survivors that is expected to mature"),
     Column("forecast_from", TEXT, "What the brood's size was forecast from"),
     Column("basis", TEXT, "Which fish are counted"),
+    Column("tagged_only", FLAG, "Whether those are tagged fish alone"),
     Column("base_years", TEXT, "The years whose fishing is the base"),
     key=["stock", "mark", "year", "age"],
 )
@@ -46,7 +47,7 @@ LIMITS = Table(
     "The chance that each proposal breaks each limit.",
     [STOCK, MARK, PROPOSAL, YEAR, *LIMIT],
     Column("value", NUMBER, "The middle forecast of the rate or the escapement"),
-    Column("probability", NUMBER, "The chance that the ceiling is passed, or the goal missed"),
+    Column("probability", NUMBER, "The chance that the ceiling is exceeded, or the goal missed"),
 )
 LARGEST_SCALE = Table(
     "largest_scale",

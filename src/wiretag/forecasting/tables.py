@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from wiretag.forecasting.outlook import Outcome, Outlook
+from wiretag.forecasting.model import Outcome, StockModel
 from wiretag.messages import as_ranges
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.quantity import Floats, Quantity
@@ -14,9 +14,9 @@ from wiretag.uncertainty.summary import Summary
 Measures = dict[str, Floats]
 
 
-def measures(outlook: Outlook, outcome: Outcome) -> tuple[list[str], Measures]:
+def measures(model: StockModel, outcome: Outcome) -> tuple[list[str], Measures]:
     """The fisheries and then `all`, and each measure by draw. Some are for `all` alone."""
-    seasons = outlook.base.seasons["fishery"].to_numpy().astype(str)
+    seasons = model.base.seasons["fishery"].to_numpy().astype(str)
     names = np.unique(seasons)
     sums = np.vstack([names[:, None] == seasons, np.ones(len(seasons))])
     return [*names.tolist(), ALL], {
@@ -46,24 +46,25 @@ def forecast_rows(
 
 
 def abundance_rows(
-    outlook: Outlook, mark: str, outcomes: Mapping[int, Outcome], summary: Summary
+    model: StockModel, mark: str, outcomes: Mapping[int, Outcome], summary: Summary
 ) -> pl.DataFrame:
     """One mark under the base."""
-    history = outlook.history
+    history = model.history
     ages = history.first_age + np.arange(history.ages)
     return pl.concat(
         pl.DataFrame(summary.of_draws("abundance", Quantity(outcome.abundance))).with_columns(
             year=year,
             age=ages,
             brood_year=year - ages,
-            maturation_rate=outlook.maturation[0, :, 0],
+            maturation_rate=model.maturation[0, :, 0],
             forecast_from=pl.Series(
-                [outlook.methods.get(year - age) for age in ages.tolist()], dtype=pl.String
+                [model.methods.get(year - age) for age in ages.tolist()], dtype=pl.String
             ),
         )
         for year, outcome in outcomes.items()
     ).with_columns(
         mark=pl.lit(mark),
-        basis=pl.lit(history.basis[mark]),
-        base_years=pl.lit(as_ranges(outlook.base.years)),
+        basis=pl.lit(history.basis[mark].words),
+        tagged_only=history.basis[mark].tagged_only,
+        base_years=pl.lit(as_ranges(model.base.years)),
     )

@@ -15,8 +15,8 @@ from wiretag.forecasting.abundance import (
     standard_draws,
 )
 from wiretag.forecasting.base import base_rates, draw_fishing, report_low_years
-from wiretag.forecasting.history import History
-from wiretag.forecasting.outlook import Outlook
+from wiretag.forecasting.history import Basis, History
+from wiretag.forecasting.model import StockModel
 from wiretag.forecasting.proposals import MOST_YEARS, Abundance, Proposals, is_about
 from wiretag.messages import as_ranges
 from wiretag.settings.model import Settings
@@ -70,9 +70,9 @@ def _releases(
     return {brood: usual if brood in assumed else known.get(brood, 0.0) for brood in wanted}
 
 
-def outlook_of(
+def stock_model(
     history: History, asked: Proposals, settings: Settings, findings: Findings
-) -> Outlook:
+) -> StockModel:
     """Forecast each brood from the last age that it was seen at, and draw all the errors."""
     base = base_rates(history, asked.base_years, findings)
     findings.add(
@@ -119,7 +119,7 @@ def outlook_of(
                 fish * multiples[row if tagged else np.flatnonzero(broods.released)[-1]]
             )
     cv = settings.uncertainty.release_mortality_cv
-    outlook = Outlook(
+    model = StockModel(
         history,
         base,
         first,
@@ -131,7 +131,7 @@ def outlook_of(
         _lognormal(cv, shape[1], random) if cv else np.ones(1),
     )
     own = [each for each in asked.abundance if is_about(each, history.stock)]
-    return _with_own_abundance(outlook, own, random) if own else outlook
+    return _with_own_abundance(model, own, random) if own else model
 
 
 def _method(history: History, age: int) -> str:
@@ -146,14 +146,14 @@ def _lognormal(cv: float, draws: int, random: np.random.Generator) -> Floats:
 
 
 def _with_own_abundance(
-    outlook: Outlook, given: list[Abundance], random: np.random.Generator
-) -> Outlook:
+    model: StockModel, given: list[Abundance], random: np.random.Generator
+) -> StockModel:
     """Start again from the first year shown. Ages that are not given keep their proportion."""
-    history, skip = outlook.history, outlook.shown[0] - outlook.first
-    base, entering, methods = outlook.fishing(()), {}, dict(outlook.methods)
-    errors = [_lognormal(each.cv, outlook.effort.shape[-1], random) for each in given]
-    for mark, forecast_fish in outlook.entering.items():
-        start = outlook.run(mark, base[mark])[outlook.shown[0]]
+    history, skip = model.history, model.shown[0] - model.first
+    base, entering, methods = model.fishing(()), {}, dict(model.methods)
+    errors = [_lognormal(each.cv, model.effort.shape[-1], random) for each in given]
+    for mark, forecast_fish in model.entering.items():
+        start = model.run(mark, base[mark])[model.shown[0]]
         entering[mark] = fish = np.concatenate([[start.abundance], forecast_fish[skip + 1 :]])
         own = [
             (each, error)
@@ -182,16 +182,18 @@ def _with_own_abundance(
                     )
                 fish[0] *= each.terminal_run * error * reciprocal(start.terminal_run)
                 fish[1:] *= each.terminal_run * reciprocal(start.terminal_run[:1])
-        youngest = outlook.shown[0] - history.first_age
+        youngest = model.shown[0] - history.first_age
         methods |= {youngest - age: YOUR_OWN for age in by_age}
         if own:
-            history = replace(history, basis=history.basis | {mark: "scaled to your own abundance"})
+            history = replace(
+                history, basis=history.basis | {mark: Basis("scaled to your own abundance")}
+            )
     return replace(
-        outlook,
+        model,
         history=history,
-        first=outlook.shown[0],
+        first=model.shown[0],
         entering=entering,
         methods=methods,
-        effort=outlook.effort[skip:],
-        maturation=outlook.maturation[skip:],
+        effort=model.effort[skip:],
+        maturation=model.maturation[skip:],
     )

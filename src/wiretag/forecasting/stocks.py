@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -15,14 +15,14 @@ from wiretag.estimates.natural import natural_stock_tables
 from wiretag.findings import Findings
 from wiretag.fisheries.areas import area_key
 from wiretag.fisheries.maps import IS_CATCH
-from wiretag.forecasting.history import History, NoForecast, history_of
+from wiretag.forecasting.history import History, NoForecast, history_of, month_shares
 from wiretag.forecasting.recruitment import fit_ricker, recruit_table, spawners_from_returns
 from wiretag.formats.opening import Input
 from wiretag.groups.scope import Indicated, Scope
 from wiretag.messages import Progress
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
-from wiretag.settings.rules import FisheryRule, Spawners, rows_by_year
+from wiretag.settings.rules import Spawners, rows_by_year
 from wiretag.tables.forecast import RICKER, SPAWNERS_AND_RECRUITS
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.summary import Summary
@@ -31,7 +31,7 @@ WITH_SHAKERS_AND_UNMARKED = 4  # the cells of a model, for each one with recover
 
 
 @dataclass
-class Loaded:
+class Stocks:
     """The `histories` of the stocks that have one, and why the others were `left_out`."""
 
     counted: Counted
@@ -48,6 +48,24 @@ class Loaded:
         """The `area_key` of each `fishery`: where most of its catch of this stock was."""
         return self.areas.filter(stock=stock).select("fishery", "area_key")
 
+    @cached_property
+    def _dated_catch(self) -> pl.DataFrame:
+        """The catch by calendar month. Its `month` is that of its cell, which most cells lack."""
+        counted, of_the_cell = self.counted, ("fishery", "age", "regulation", "month")
+        return (
+            counted.tallies.filter(IS_CATCH, counted_as="used")
+            .with_columns(mark=pl.lit(counted.groups["mark"]).gather("group"))
+            .select("tally", "stock", "mark", *of_the_cell, run_year="catch_year")
+            .join(counted.code_sums.select("tally", "estimated", caught_in="month"), on="tally")
+            .drop_nulls("caught_in")
+        )
+
+    def months_of(self, history: History, cells: pl.DataFrame) -> pl.DataFrame:
+        """The `share` of each `cell` in each `month`, for cells of a stock or of its indicator."""
+        tagged = self.indicators.get(history.stock, history.stock)
+        catch = self._dated_catch.filter(stock=tagged, mark=history.tagged_mark)
+        return month_shares(cells, catch, history.birth_month)
+
     def past(self, stock: str) -> tuple[Solution, str, pl.DataFrame]:
         """The solution with its errors, of a stock or its indicator; that one's name and areas."""
         tagged = self.indicators.get(stock, stock)
@@ -58,38 +76,30 @@ class Loaded:
         return self._solved[tagged], tagged, self.areas_of(tagged)
 
 
-def _for_forecasts(settings: Settings, by_month: bool, findings: Findings) -> Settings:
-    """A forecast takes a year at a step, and needs every brood and both marks."""
-    cohort, wanted = settings.cohort, settings.filter
+def _for_forecasts(settings: Settings, findings: Findings) -> Settings:
+    """A forecast needs every brood, and an unmarked cohort for every marked one."""
+    selective, wanted = settings.selective, settings.filter
     overridden = {
-        "cohort.steps": cohort.steps,
         "filter.brood": wanted.brood,
         "filter.mark": wanted.mark,
+        "selective.single_index": "single_index" in selective.model_fields_set
+        and selective.single_index != "all",
     }
     findings.add(
         "setting_not_used",
         "info",
         len(keys := [key for key, value in overridden.items() if value]),
-        "A forecast takes a year at a step, and uses every brood and both marks.",
+        "A forecast uses every brood and both marks.",
         "These settings are not used.",
         sample=keys,
     )
-    settings = (
-        settings.override("cohort", steps=(), strays_mature=True)
-        .override("filter", brood=(), mark=())
-        .override("selective", single_index="all")
-    )
-    # A rule that goes by month keeps the catch apart by month, even if it gives no value.
-    monthly = (FisheryRule.parse({"months": "1-12"}),) * by_month
-    return settings.model_copy(update={"fishery": (*settings.fishery, *monthly)})
+    return settings.override("filter", brood=(), mark=()).override("selective", single_index="all")
 
 
-def load(
-    inputs: Records | Input | Iterable[Input], settings: Settings, by_month: bool, tell: Progress
-) -> Loaded:
+def load(inputs: Records | Input | Iterable[Input], settings: Settings, tell: Progress) -> Stocks:
     """Every stock that was asked for, and each natural stock that has its returns."""
     findings = Findings()
-    settings = _for_forecasts(settings, by_month, findings)
+    settings = _for_forecasts(settings, findings)
     records, scope, counted = read_and_count(inputs, settings, findings, tell)
     areas = (
         counted.tallies.filter(IS_CATCH)
@@ -98,9 +108,10 @@ def load(
         .sort("estimated", "area_key")
         .unique(["stock", "fishery"], keep="last")
     )
-    loaded = Loaded(counted, records.files, findings, areas)
+    loaded = Stocks(counted, records.files, findings, areas)
     work, stage = partial(_of_batch, loaded, scope), partial(tell, "Reconstructing cohorts")
-    found = run_batches(work, counted.groups, counted.recovered, WITH_SHAKERS_AND_UNMARKED, stage)
+    weight = WITH_SHAKERS_AND_UNMARKED * len(settings.cohort.step_months) ** 0.5
+    found = run_batches(work, counted.groups, counted.recovered, weight, stage)
     tags = dict(counted.groups.group_by("stock").agg(pl.col("recoveries").sum()).rows())
     results = [each for batch in found for each in batch]
     # Natural stocks first, and then the best known.
@@ -131,7 +142,7 @@ def load(
 Found = tuple[str, History | str, pl.DataFrame | None]
 
 
-def _of_batch(loaded: Loaded, scope: Scope, batch: Batch) -> list[Found]:
+def _of_batch(loaded: Stocks, scope: Scope, batch: Batch) -> list[Found]:
     """Each stock's history or why it has none, and a natural stock's spawners and recruits."""
     solution = solve(model_of(batch, loaded.counted.assumptions), Noise())
     groups = solution.groups
