@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import polars as pl
@@ -75,36 +76,34 @@ class Table:
         """The same rows, with more that is known of them."""
         return type(self)(name, about, self, *columns, key=self.key, numbered=self.numbered)
 
+    @cached_property
+    def _defaults(self) -> pl.DataFrame:
+        return pl.DataFrame([pl.Series(c.name, [c.default], c.dtype) for c in self])
+
     def empty(self) -> pl.DataFrame:
         """The table with no rows."""
-        return pl.DataFrame(schema=self.schema)
+        return self._defaults.clear()
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Just the declared columns of `frame`, in their order and types. All must be there."""
-        columns = map(frame.get_column, self.schema)
-        table = pl.DataFrame(
-            [
-                each if each.dtype == dtype else each.cast(dtype)
-                for each, dtype in zip(columns, self.schema.values(), strict=True)
-            ]
-        )
-        if self.numbered and not table[self.key[0]].equals(_numbers(table.height)):
+        table = frame[list(self.columns)]
+        for position, (found, wanted) in enumerate(zip(table.dtypes, self, strict=True)):
+            if found != wanted.dtype:
+                table.replace_column(position, table.to_series(position).cast(wanted.dtype))
+        if self.numbered and not table[self.key[0]].equals(self._numbers(table.height)):
             raise ValueError(f"{self.name}: {self.key[0]} is not the number of each row")
         return table
 
     def complete(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The same for new rows: numbered if the table is, and with defaults for what they lack."""
-        present = set(frame.columns)
-        absent = [
-            pl.Series(c.name, [c.default], c.dtype).new_from_index(0, frame.height)
-            for c in self
-            if c.name not in present
-        ]
-        frame = frame.hstack(absent)
+        columns = {each.name: each for each in frame}
         if self.numbered:
-            frame = frame.drop(self.key[0]).with_row_index(self.key[0])
-        return self.conform(frame)
+            columns[self.key[0]] = self._numbers(frame.height)
+        filled = [
+            columns[name] if name in columns else default.new_from_index(0, frame.height)
+            for name, default in zip(self.columns, self._defaults, strict=True)
+        ]
+        return self.conform(pl.DataFrame(filled))
 
-
-def _numbers(count: int) -> pl.Series:
-    return pl.int_range(count, dtype=ROW, eager=True)
+    def _numbers(self, count: int) -> pl.Series:
+        return pl.int_range(count, dtype=ROW, eager=True).alias(self.key[0])

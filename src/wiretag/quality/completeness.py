@@ -2,10 +2,9 @@
 
 import polars as pl
 
-from wiretag.conventions.ctc.fisheries import OUTSIDE
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
-from wiretag.fisheries.maps import ESCAPEMENT
+from wiretag.fisheries.maps import ESCAPEMENT, OUTSIDE
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY, TAG_GROUPS
 from wiretag.messages import as_ranges
 from wiretag.quality.unreported import unreported_years
