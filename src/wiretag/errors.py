@@ -1,7 +1,9 @@
 """The error raised for input that cannot be used."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 MOST_CHOICES_LISTED = 25
 
@@ -36,3 +38,16 @@ def describe_choices(given: str, choices: Iterable[str]) -> str:
         return f"{hint}Valid choices: {', '.join(names) or 'none'}."
     listed = difflib.get_close_matches(given, names, n=8, cutoff=0)
     return f"{hint}Valid choices include: {', '.join(listed)} (of {len(names)})."
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names the folder."""
+    try:
+        yield
+    except OSError as error:
+        raise WiretagError(
+            f"{folder}: cannot be written to ({error.strerror or error}). Check for space, close "
+            "any of its files that are open in Excel, or choose another folder. Earlier results "
+            "are unchanged."
+        ) from error

@@ -15,6 +15,11 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
+def first_few(items: Sequence[str], most: int = 10) -> str:
+    """Such as "a, b and 3 more"."""
+    return ", ".join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)
+
+
 def refuse_undecodable(names: Iterable[object]) -> None:
     """A name in an old encoding reaches Python as text that no table or page can hold."""
     for name in map(str, names):

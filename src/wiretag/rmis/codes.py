@@ -51,6 +51,7 @@ KNOWN_CODES = {
     "tag_status": ("1234789", "Its tags are set aside as not decoded."),
     "run": ("".join(RUNS), "Its releases form a stock of their own, with the usual timing."),
 }
+OLDEST_AGE = 10  # at which a fish of any species is counted
 DECODED = "1"
 VOLUNTARY_SAMPLE_TYPES = ("2", "3", "6")
 SAMPLE_TYPE_COUNTED_ELSEWHERE = "5"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from wiretag.errors import WiretagError, describe_choices
+from wiretag.errors import WiretagError, describe_choices, writing_to
 from wiretag.findings import Findings
 from wiretag.formats.locking import locked
 from wiretag.formats.opening import blamed_on, open_tables, scratch_folder
@@ -15,14 +15,14 @@ from wiretag.formats.sources import Source
 from wiretag.messages import Progress
 from wiretag.rmis.api.bulk_files import Mirror, Published
 from wiretag.rmis.api.client import checked_address
-from wiretag.rmis.api.download import CODE, Download, unmatched_notes, writing_to
+from wiretag.rmis.api.download import CODE, Download, unmatched_notes
 from wiretag.rmis.api.folder import Folder
 from wiretag.rmis.api.queries import ORDERINGS, Condition, Query, wildcards_as_pattern
 from wiretag.rmis.api.selection import Selection
+from wiretag.rmis.codes import OLDEST_AGE
 from wiretag.rmis.columns import LAYOUTS, Kind
 from wiretag.rmis.releases import LOCATION_TYPES
 
-OLDEST_AGE = 8
 DATE_PARTS = {"year": (0, 4), "month": (4, 2), "day": (6, 2)}
 
 

@@ -3,13 +3,13 @@
 import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from wiretag.errors import WiretagError
-from wiretag.messages import Progress
+from wiretag.errors import WiretagError, writing_to
+from wiretag.messages import Progress, first_few
 from wiretag.rmis.api.client import Client
 from wiretag.rmis.api.folder import Folder, text, write_table
 from wiretag.rmis.api.queries import Query, Record, spellings
@@ -21,7 +21,6 @@ Records = Callable[[], Iterable[Record]]
 
 CODE = "tag_code_or_release_id"
 UNTAGGED_PREFIX = "!"
-MOST_LISTED = 10
 ATTEMPTS = 2
 
 
@@ -32,18 +31,6 @@ class Download:
     counts: dict[Kind, int]
     notes: list[str]
     resumed: bool
-
-
-@contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    """Turn a failure to write into an error that names the folder."""
-    try:
-        yield
-    except OSError as error:
-        raise WiretagError(
-            f"{folder}: the download cannot be written ({error.strerror or error}). Check for "
-            "space, close any of its files that are open in Excel, and run the command again."
-        ) from error
 
 
 def download(
@@ -191,8 +178,7 @@ def _strata_queries(recoveries: Iterable[Record], releases: dict[str, Record]) -
 
 
 def _listed(opening: str, items: list[str]) -> list[str]:
-    more = f" and {len(items) - MOST_LISTED:,} more" if len(items) > MOST_LISTED else ""
-    return [f"{opening} {', '.join(items[:MOST_LISTED])}{more}."] if items else []
+    return [f"{opening} {first_few(items)}."] if items else []
 
 
 class _Inconsistent(Exception):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from wiretag.errors import WiretagError
+from wiretag.messages import first_few
 from wiretag.rmis.api.queries import Alternatives, Query, Record, release_queries, split_values
 
 # Told the role of a place and a word of its name, it gives places that may fit.
@@ -70,7 +71,5 @@ class Selection:
                 )
             others = [each for each in split_values(role, filters[role]) if each != name]
             filters[role] = [*others, *found]
-            listed = sorted(set(found.values()))
-            more = f" and {len(listed) - MOST_NAMED} more" * (len(listed) > MOST_NAMED)
-            notes.append(f'Took "{name}" for {", ".join(listed[:MOST_NAMED])}{more}.')
+            notes.append(f'Took "{name}" for {first_few(sorted({*found.values()}), MOST_NAMED)}.')
         return release_queries(**filters), notes
