@@ -79,6 +79,15 @@ def test_a_part_that_the_settings_name_keeps_its_own_values():
     assert stocks(CHANGED[1:], stock=[{"match": [OWN, OTHER], "name": "Both"}]) == 1
 
 
+@pytest.mark.parametrize(
+    ("selector", "count"), [({"years": 1950}, 1), ({"species": "coho"}, 1), ({"years": 2014}, 2)]
+)
+def test_a_rule_keeps_a_part_apart_only_if_it_can_apply(selector, count):
+    assert (
+        stocks(CHANGED, prespawn=[{"stock": OTHER, "prespawn_mortality": 0.5} | selector]) == count
+    )
+
+
 def test_excluded_tag_codes_leave_their_group():
     releases = [release(), release("630002")]
     recoveries = [*tags(3, "hatchery", 3), tag("troll", 3), tag("troll", 3, 50, "630002")]

@@ -6,13 +6,14 @@ are two parent stocks that were reared side by side.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import polars as pl
 
 from wiretag.assumptions import Assumptions
-from wiretag.rmis.codes import FALL, UPRIVER_BRIGHT
+from wiretag.rmis.codes import FALL, OLDEST_AGE, UPRIVER_BRIGHT
 from wiretag.settings.fields import matching
+from wiretag.settings.rules import StockRule
 
 # A change of parent stock may be recorded a year apart for two ponds. That is no sign of two
 # stocks, if each has several broods of its own.
@@ -71,23 +72,31 @@ def principal_parts(parts: pl.DataFrame) -> dict[str, str]:
     return principals
 
 
-def _stock_patterns(assumptions: Assumptions) -> Iterator[tuple[str, ...]]:
-    yield from (entry.match for entry in assumptions.settings.stock)
-    for book in (assumptions.rules, assumptions.lengths):
-        yield from {rule.stock for _, rule in book.rules}
-
-
 def join_parts(parts: pl.DataFrame, assumptions: Assumptions) -> dict[str, str]:
     """The stock of each part.
 
     A part that the settings name without its principal stays apart, since they give it values of
-    its own.
+    its own. A rule for another species, or for years in which the stock had no fish, gives none.
     """
     if not assumptions.settings.join_stocks:
         return {name: name for name in parts["part"]}
     stocks = principal_parts(parts)
+    rules = [StockRule(stock=entry.match) for entry in assumptions.settings.stock]
+    rules += [rule for book in (assumptions.rules, assumptions.lengths) for _, rule in book.rules]
     apart: set[str] = set()
-    for patterns in _stock_patterns(assumptions):
+    for patterns, species, years in {(r.stock, r.species, r.years) for r in rules if r.stock}:
         named = {name for each in patterns for name in matching(each, stocks, anywhere=True)}
-        apart |= {name for name in named if stocks[name] not in named}
+        if alone := {name for name in named if stocks[name] not in named}:
+            met = {stocks[name] for name in _alive(parts, species, years)}
+            apart |= {name for name in alone if stocks[name] in met}
     return stocks | {name: name for name in apart}
+
+
+def _alive(parts: pl.DataFrame, species: Sequence[str], years: Sequence[int]) -> pl.Series:
+    """The parts that could have fish of these species in these years. Either may be empty."""
+    if species:
+        parts = parts.filter(pl.col("species").is_in(list(species)))
+    if years:
+        broods = {year - age for year in years for age in range(1, OLDEST_AGE + 1)}
+        parts = parts.explode("broods").filter(pl.col("broods").is_in(list(broods)))
+    return parts["part"]

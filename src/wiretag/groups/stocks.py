@@ -8,7 +8,7 @@ from wiretag.assumptions import Assumptions
 from wiretag.errors import WiretagError
 from wiretag.findings import Findings
 from wiretag.fisheries.basins import basins_of
-from wiretag.groups.joining import join_parts
+from wiretag.groups.parts import join_parts
 from wiretag.rmis.codes import RUNS, SPECIES
 from wiretag.schema import YEARS
 from wiretag.settings.fields import matching, require_matches
