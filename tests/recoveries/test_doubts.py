@@ -80,3 +80,24 @@ def test_a_complete_brood_that_lacks_a_usual_fishery_is_in_no_mean():
         one(series(change).tables["averages"], fishery="all") for change in (late, lambda *_: None)
     ]
     assert [mean["complete_broods"] for mean in means] == [8, 9]
+
+
+def test_years_after_a_sites_records_stop_lack_no_escapement_whatever_else_is_analysed():
+    """Its records end in 2012, when brood 2010 was young, while another site's go on to 2015."""
+    broods = range(2005, 2011)
+    rows = [
+        row
+        for brood in broods
+        for age in range(2, min(5, 2012 - brood) + 1)
+        for place, count in (("troll", 10), ("hatchery", 30))
+        for row in tags(count, place, age, 1, f"63{brood}", brood)
+    ]
+    rows += [row for age in (3, 4, 5) for row in tags(30, "hatchery", age, 1, "090001")]
+    elsewhere = {"hatchery_location_code": "5F333 H1", "hatchery_location_name": "FAR HATCHERY"}
+    releases = [*(release(f"63{brood}", brood) for brood in broods), release("090001", **elsewhere)]
+    both, alone = (
+        analyze(rows, releases, cohort={"last_run_year": None}, filter={"stock": stock})
+        for stock in ("*", "Test Hatchery")
+    )
+    assert findings(both)["records_stop"] == findings(alone)["records_stop"] == 3
+    assert "escapement_not_reported" not in {*findings(both), *findings(alone)}

@@ -5,7 +5,7 @@ import polars as pl
 from wiretag.analysis.counting import Counted
 from wiretag.assumptions import Assumptions
 from wiretag.recoveries.tallies import REASON, REASONS, TALLY_KEY, reason, tally_keys
-from wiretag.sums import sum_of
+from wiretag.sums import long_sum_of, sum_of
 from wiretag.tables.analysis import COUNTED_RECOVERIES
 
 DETAILS = ("age", "fishery", "kind", "regulation")
@@ -61,15 +61,17 @@ def accounting(counted: Counted) -> pl.DataFrame:
         counted.recoveries.lazy()
         .filter(pl.col("set_aside").is_not_null())
         .group_by("group", counted_as="set_aside")
-        .agg(observed=pl.len().cast(pl.Int64), estimated=sum_of(pl.col("estimate")))
+        .agg(observed=pl.len().cast(pl.Int64), estimated=long_sum_of(pl.col("estimate")))
         .collect()
     )
     both = pl.concat([early, _of_rmis(counted).select(early.columns)])
     both = both.with_columns(counted_as=_final_reason(counted.groups, both["group"]))
-    own = auxiliary_rows(counted).select("counted_as", observed=1, estimated="estimate")
-    both = pl.concat([both.drop("group"), own], how="vertical_relaxed")
+    if counted.entries.height:
+        own = auxiliary_rows(counted).select("counted_as", observed=1, estimated="estimate")
+        both = pl.concat([both, own], how="diagonal_relaxed")
     counts = both.group_by(reason="counted_as").agg(
-        recoveries=pl.col("observed").sum(), estimated_fish=sum_of(pl.col("estimated")).round(6)
+        recoveries=pl.col("observed").sum(),
+        estimated_fish=long_sum_of(pl.col("estimated")).round(6),
     )
     table = pl.DataFrame(
         {"reason": pl.Series(list(REASONS), dtype=REASON), "meaning": list(REASONS.values())}

@@ -24,12 +24,8 @@ WEB_PAGE = (
     rb"(?is)(\xef\xbb\xbf)?\s*(<\?xml.*?>\s*)?<(!doctype html|!--|html|head|body|title|h1|br\b)"
 )
 ARCHIVE_ERRORS = (
-    zipfile.BadZipFile,
-    gzip.BadGzipFile,
-    EOFError,
-    zlib.error,
-    lzma.LZMAError,
-    UnicodeDecodeError,
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+    *(EOFError, OSError, RuntimeError, ValueError),
 )
 
 
@@ -106,16 +102,17 @@ def reading_archive(source: Source) -> Iterator[None]:
     """Turn a failure to unpack into an error that names the file."""
     try:
         yield
-    except (*ARCHIVE_ERRORS, RuntimeError, OSError, ValueError) as error:
-        raise _damaged(source, error) from error
+    except ARCHIVE_ERRORS as error:
+        raise WiretagError(
+            f"{source.name}: the archive is cut short, damaged or encrypted ({error}). "
+            "Download it again."
+        ) from error
 
 
 def open_zip(source: Source) -> zipfile.ZipFile:
     """The archive, if it is whole and within the limits."""
-    try:
+    with reading_archive(source):
         archive = zipfile.ZipFile(source.path)
-    except (*ARCHIVE_ERRORS, NotImplementedError, OSError, ValueError) as error:
-        raise _damaged(source, error) from error
     members = archive.infolist()
     if len(members) > limits.ARCHIVE_MEMBERS or (
         sum(member.file_size for member in members) > _unpacked_limit(source)
@@ -148,11 +145,4 @@ def _too_large(source: Source) -> WiretagError:
         f"{source.name}: unpacks to more than the limit ({limits.UNPACKED_BYTES // 2**30} GiB, "
         f"{limits.UNPACKING_RATIO} times its own size, or {limits.ARCHIVE_MEMBERS:,} files). "
         "If it really holds RMIS data, unpack it first."
-    )
-
-
-def _damaged(source: Source, error: Exception) -> WiretagError:
-    return WiretagError(
-        f"{source.name}: the archive is cut short, damaged or encrypted ({error}). "
-        "Download it again."
     )

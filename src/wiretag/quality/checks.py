@@ -77,8 +77,10 @@ STATUS_FINDINGS: dict[Status, tuple[str, Severity, str, str]] = {
 
 def report_groups(groups: pl.DataFrame, findings: Findings) -> None:
     """Report the groups whose results are withheld or need care."""
-    for status, (code, severity, message, action) in STATUS_FINDINGS.items():
-        findings.add_each(code, severity, groups.filter(status=status)["group"], message, action)
+    for (status,), found in groups["status", "group"].partition_by("status", as_dict=True).items():
+        if status in STATUS_FINDINGS:
+            code, severity, message, action = STATUS_FINDINGS[status]
+            findings.add_each(code, severity, found["group"], message, action)
     findings.add_each(
         "few_tags",
         "warning",
@@ -111,13 +113,15 @@ def report_recoveries(
     def report(
         code: str, severity: Severity, condition: pl.Expr, label: pl.Expr, message: str, action: str
     ) -> None:
-        cases = wanted.filter(condition).group_by(label=label).agg(pl.col("observed").sum())
-        listed = cases.sort("observed", "label", descending=[True, False]).select(
-            pl.format("{} ({})", "label", "observed")
-        )
-        findings.add(
-            code, severity, int(cases["observed"].sum()), message, action, sample=listed.to_series()
-        )
+        cases = wanted.lazy().filter(condition).select("observed", label=label).collect()
+        if cases.height:
+            cases = (
+                cases.group_by("label").sum().sort("observed", "label", descending=[True, False])
+            )
+            sample = (f"{name} ({tags})" for name, tags in cases.iter_rows())
+            findings.add(
+                code, severity, int(cases["observed"].sum()), message, action, sample=sample
+            )
 
     outcome, fishery = pl.col("counted_as"), pl.col("fishery")
     used, place = outcome == "used", pl.col("location").cast(pl.String).fill_null("no location")
@@ -130,12 +134,9 @@ def report_recoveries(
         "Counted apart as unexpanded_tags, so these fisheries' totals run low. "
         "expansion.blank_estimates can fill them.",
     )
-    caught = wanted.select("fishery", "estimated").filter(
-        wanted.select(used & IS_CATCH).to_series()
-    )
-    unmapped = float(caught.filter(fishery=UNMAPPED)["estimated"].sum()) / (
-        float(caught["estimated"].sum()) or 1
-    )
+    caught = pl.col("estimated") * (used & IS_CATCH)
+    share = (caught * (fishery == UNMAPPED)).sum() / caught.sum()
+    unmapped = wanted.select(share.fill_nan(0)).item()
     report(
         "unmapped_fishery",
         "warning",
@@ -185,7 +186,7 @@ def report_missing_inputs(
         .select(*selected_on, "group", "run_month", "observed")
         .collect()
     )
-    idle = assumptions.rules.own.unmatched(wanted)
+    idle = assumptions.unmatched(wanted)
     findings.add(
         "rule_unmatched",
         "info",
@@ -217,13 +218,9 @@ def report_missing_inputs(
             "non-retention data",
         ),
     }
+    given = assumptions.rules.look_up(caught, [n for names, *_ in needs.values() for n in names])
     for code, (values, deaths, data) in needs.items():
-        given = (
-            assumptions.rules.look_up(caught, values) if assumptions.rules.gives(*values) else None
-        )
-        lacking = (
-            caught if given is None else given.filter(pl.all_horizontal(pl.col(values).is_null()))
-        )
+        lacking = given.filter(pl.all_horizontal(pl.col(values).is_null()))
         findings.add_each(
             f"{code}_not_estimated",
             "info",

@@ -7,9 +7,9 @@ import polars as pl
 
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import HOME, IS_CATCH, KIND
-from wiretag.schema import YEARS
+from wiretag.schema import ROW, TEXT, YEARS
 from wiretag.settings.model import Cohort
-from wiretag.tables.statuses import WITHHELD, Doubt, Status, listing
+from wiretag.tables.statuses import HAS_RATES, Doubt, Status, listing
 
 # Carcasses are never all found, so this many tags that each stand for one fish were not expanded.
 FEWEST_CARCASSES = 3
@@ -26,6 +26,8 @@ NEIGHBOURS, FEWEST_NEIGHBOURS = 4, 3  # years or broods on either side, and in a
 FEWEST_TAGS_CAUGHT = 20
 LEAST_SHARE_OF_CATCH = 0.25  # that a group had in a year, for the year to matter to it
 
+NO_CASES = pl.DataFrame(schema={"group": ROW, "case": TEXT})
+NO_CATCH_LATE = pl.DataFrame(schema={"stock": TEXT, "category": TEXT, "run_year": YEARS})
 FISH, TAGS = pl.col("estimated"), pl.col("observed")
 MESSAGES = {
     Doubt.CARCASSES_UNEXPANDED: (
@@ -59,15 +61,17 @@ def find_doubts(
 ) -> pl.DataFrame:
     """Add `doubts`, `unreported_catch` and `unreported_from` to the groups."""
     used = _by_year(groups, tallies)
-    late = unreported_catch(used, groups).filter(settings.detect_unreported_catch)
+    late = unreported_catch(used, groups) if settings.detect_unreported_catch else NO_CATCH_LATE
     doubts = {
         Doubt.CARCASSES_UNEXPANDED: unexpanded_carcasses(used),
         Doubt.ESTIMATE_OUTLIER: outlying_estimates(used),
-        Doubt.ESCAPEMENT_COLLAPSED: collapsed_escapement(used, groups),
+        Doubt.ESCAPEMENT_COLLAPSED: collapsed_escapement(used),
         Doubt.CATCH_NOT_REPORTED: late,
     }
     named = {}
     for code, cases in doubts.items():
+        if cases.is_empty():
+            continue
         wanted = cases.filter(groups["selected"].gather(cases["group"]))
         findings.add_each(code.value, "warning", wanted["case"].unique(), *MESSAGES[code])
         affected = cases.filter("matters") if "matters" in cases.columns else cases
@@ -76,9 +80,8 @@ def find_doubts(
     first = late.group_by("stock").agg(
         unreported_from=pl.col("run_year").min(), unreported_catch=in_words
     )
-    return groups.join(first, on="stock", how="left", maintain_order="left").with_columns(
-        doubts=listing(named)
-    )
+    groups = groups.join(first, on="stock", how="left", maintain_order="left")
+    return groups.with_columns(doubts=listing(named))
 
 
 def _by_year(groups: pl.DataFrame, tallies: pl.DataFrame) -> pl.DataFrame:
@@ -94,7 +97,7 @@ def _by_year(groups: pl.DataFrame, tallies: pl.DataFrame) -> pl.DataFrame:
         .agg(pl.col("estimated", "observed", "carcasses", "ones").sum(), pl.col("largest").max())
         .collect()
     )
-    about = groups.select("name", "stock", "series", "brood_year")
+    about = groups.select("name", "stock", "series", "brood_year", "status", "end_age")
     return sums.hstack(about[sums["group"]])
 
 
@@ -105,6 +108,8 @@ def unexpanded_carcasses(used: pl.DataFrame) -> pl.DataFrame:
         ones, carcasses = (pl.col(name).sum().over(key) for name in ("ones", "carcasses"))
         return (ones == carcasses) & (ones >= FEWEST_CARCASSES)
 
+    if not used["ones"].sum():
+        return NO_CASES
     doubted = pl.col("ones") * (all_ones("stock", "run_year") | all_ones("group"))
     return (
         used.filter(~pl.col("caught"))
@@ -138,37 +143,33 @@ def outlying_estimates(used: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def collapsed_escapement(used: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
+def collapsed_escapement(used: pl.DataFrame) -> pl.DataFrame:
     """Each `group` of a brood, or much caught in a year, whose escapement alone fell away."""
-    sound = ~groups["status"].is_in(WITHHELD)
-    followed = pl.col("run_year") - pl.col("brood_year") <= groups["end_age"].gather(used["group"])
-    used = used.filter(sound.gather(used["group"]), followed)
-    complete = used.filter((groups["status"] == Status.COMPLETE).gather(used["group"]))
+    used = used.filter(HAS_RATES, pl.col("run_year") - pl.col("brood_year") <= pl.col("end_age"))
+    complete = used.filter(status=Status.COMPLETE)
     caught = FISH * pl.col("caught")
     share = caught.sum().over("group", "run_year") / caught.sum().over("group")
     cases = (
-        complete.join(_collapsed(complete, "brood_year"), on=["series", "brood_year"]),
-        used.filter(share >= LEAST_SHARE_OF_CATCH).join(
-            _collapsed(used, "run_year"), on=["series", "run_year"]
-        ),
+        _collapsed(complete, "brood_year", pl.lit(True)),
+        _collapsed(used, "run_year", share >= LEAST_SHARE_OF_CATCH),
     )
-    return pl.concat(each.select("group", "case").unique() for each in cases)
+    return pl.concat(cases)
 
 
-def _collapsed(used: pl.DataFrame, year: str) -> pl.DataFrame:
-    """The `series` and `year` whose escapement is far below that of the years around it."""
+def _collapsed(used: pl.DataFrame, year: str, affected: pl.Expr) -> pl.DataFrame:
+    """Each `affected` group of a series whose escapement in a `year` is far below those around."""
     caught = pl.col("caught")
     sums = used.group_by("series", year).agg(
-        catch=FISH.filter(caught).sum(),
-        escapement=FISH.filter(~caught).sum(),
-        tags=TAGS.filter(caught).sum(),
+        catch=(FISH * caught).sum(), escapement=(FISH * ~caught).sum(), tags=(TAGS * caught).sum()
     )
-    steps = [step for step in range(-NEIGHBOURS, NEIGHBOURS + 1) if step]
-    around = pl.concat(sums.with_columns(pl.col(year) + step) for step in steps)
+    if sums.height <= FEWEST_NEIGHBOURS:
+        return NO_CASES
+    steps = pl.DataFrame({"step": [step for step in range(-NEIGHBOURS, NEIGHBOURS + 1) if step]})
     catch, escapement = pl.col("catch"), pl.col("escapement")
     usual = (
-        around.filter(catch > 0)
-        .group_by("series", year)
+        sums.filter(catch > 0)
+        .join(steps.cast(YEARS), how="cross")
+        .group_by("series", pl.col(year) + pl.col("step"))
         .agg(
             usual_catch=catch.median(),
             usual_escapement=escapement.median(),
@@ -176,26 +177,23 @@ def _collapsed(used: pl.DataFrame, year: str) -> pl.DataFrame:
             years=pl.len(),
         )
     )
-    return (
-        sums.join(usual, on=["series", year])
-        .filter(
-            pl.col("years") >= FEWEST_NEIGHBOURS,
-            pl.col("tags") >= FEWEST_TAGS_CAUGHT,
-            catch >= CATCH_HOLDS * pl.col("usual_catch"),
-            escapement < COLLAPSE * pl.col("usual_escapement"),
-            escapement < COLLAPSE * pl.col("usual_ratio") * catch,
-        )
-        .select(
-            "series", year, case=pl.format(f"{{}}, {year.replace('_', ' ')} {{}}", "series", year)
-        )
+    low = sums.join(usual, on=["series", year]).filter(
+        pl.col("years") >= FEWEST_NEIGHBOURS,
+        pl.col("tags") >= FEWEST_TAGS_CAUGHT,
+        catch >= CATCH_HOLDS * pl.col("usual_catch"),
+        escapement < COLLAPSE * pl.col("usual_escapement"),
+        escapement < COLLAPSE * pl.col("usual_ratio") * catch,
     )
+    if low.is_empty():
+        return NO_CASES
+    case = pl.format(f"{{}}, {year.replace('_', ' ')} {{}}", "series", year)
+    return used.filter(affected).join(low, on=["series", year]).select("group", case=case).unique()
 
 
 def unreported_catch(used: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
     """Each `group` at sea in a last `run_year` that lacks a usual fishery, and if it `matters`."""
     fishery, year, age = ["stock", "category"], pl.col("run_year"), pl.col("age")
     last_years = groups.group_by("stock").agg(pl.col("last_year").max())
-    by_year = used.group_by("stock", "run_year").agg(everywhere=TAGS.sum())
     recent = (
         used.filter("caught")
         .join(last_years, on="stock")
@@ -207,7 +205,10 @@ def unreported_catch(used: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
         )
         .filter(year.n_unique().over(fishery) == USUAL_YEARS)
     )
+    if recent.is_empty():
+        return NO_CATCH_LATE
     # The tags to expect go with the stock's others, so that the end of its tagging is no doubt.
+    by_year = used.group_by("stock", "run_year").agg(everywhere=TAGS.sum())
     elsewhere = pl.col("everywhere") - TAGS
     silent = (
         recent.group_by(*fishery, "run_year", "latest", "last_year")

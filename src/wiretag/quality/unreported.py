@@ -29,7 +29,7 @@ def unreported_years(
 ) -> pl.DataFrame:
     """Pairs of `site` and `run_year` that any of the three tests finds."""
     found = (
-        missing_years(groups, tallies, int(groups["last_year"].to_numpy().max())),
+        missing_years(groups, tallies),
         years_after_silence(groups, recoveries),
         years_not_given(groups, tallies, given),
     )
@@ -62,10 +62,13 @@ def missing_escapement(escapement: Floats, catch: Floats, released: Floats) -> M
     return missing
 
 
-def missing_years(groups: pl.DataFrame, tallies: pl.DataFrame, last_year: int) -> pl.DataFrame:
+def missing_years(groups: pl.DataFrame, tallies: pl.DataFrame) -> pl.DataFrame:
     """Pairs of `site` and `run_year` whose escapement seems not to have been reported."""
     sites = groups["site"].rank("dense").to_numpy().astype(np.int64) - 1
     first_years = (groups["brood_year"] + groups["first_age"]).to_numpy()
+    last_years = np.zeros(sites.max() + 1, np.int64)
+    np.maximum.at(last_years, sites, groups["last_year"].to_numpy())
+    last_year = last_years.max()
     start = min(first_years.min(), last_year)
     ages = int((groups["oldest_age"] - groups["first_age"]).to_numpy().max()) + 1
     counts = np.zeros((3, last_year - start + 1, sites.max() + 1, ages))
@@ -91,7 +94,9 @@ def missing_years(groups: pl.DataFrame, tallies: pl.DataFrame, last_year: int) -
     released = groups["tagged_released"].fill_null(0).to_numpy()[present]
     for age in range(ages):
         count(2, present, np.full(len(present), age), released)
-    years, positions = np.nonzero(missing_escapement(*counts))
+    # Past a site's own records, other sites' years would make it seem to lack escapement.
+    on_file = np.arange(start, last_year + 1)[:, None] <= last_years
+    years, positions = np.nonzero(missing_escapement(*counts) & on_file)
     return pl.DataFrame(
         {"site": groups["site"].unique().sort().gather(positions), "run_year": years + start}
     )

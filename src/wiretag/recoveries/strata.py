@@ -55,6 +55,8 @@ FISHERY_YEARS = Table(
 
 def prepare_strata(catch_sample: pl.DataFrame, assumptions: Assumptions) -> pl.DataFrame:
     """The `STRATA`. Imputation factors are 0 unless the settings ask for them."""
+    if catch_sample.is_empty():
+        return STRATA.empty()
     strata = pool_periods(catch_sample).rename(
         {"fishery": "fishery_code", "catch_location_code": "location"}
     )

@@ -3,7 +3,7 @@
 import polars as pl
 
 from wiretag.findings import Findings
-from wiretag.rmis.repairs import is_damaged
+from wiretag.rmis.repairs import report_damaged
 
 OVERLAP = pl.Enum(["duplicate", "superseded"])
 YEAR = ["reporting_agency", "run_year"]
@@ -17,15 +17,12 @@ KEY = ["reporting_agency", "catch_year", "number"]
 
 def mark_overlaps(recoveries: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Add `overlap`: why a row is a second sighting of a fish, or null if it stands."""
-    damaged = is_damaged(recoveries["recovery_id"])
-    findings.add_records(
-        "recovery_id_damaged",
-        "warning",
-        recoveries.select("file", "row", "recovery_id").filter(damaged),
-        "A spreadsheet turned recovery ids into dates or exponents.",
+    action = (
         "The fish are counted and the ids left as they are. Rows of one file are never merged "
-        "on such an id.",
-        show="recovery_id",
+        "on such an id."
+    )
+    damaged = report_damaged(
+        recoveries, "recovery_id", "recovery_id_damaged", "recovery ids", action, findings
     )
     index = _could_overlap(recoveries, damaged).arg_true()
     rows = recoveries[index].select(
@@ -210,14 +207,9 @@ def newest_strata(strata: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         "Left out.",
     )
     strata = strata.drop_nulls("catch_year")
-    damaged = is_damaged(strata["catch_sample_id"])
-    findings.add_records(
-        "stratum_id_damaged",
-        "warning",
-        strata.filter(damaged),
-        "A spreadsheet turned catch/sample ids into dates or exponents.",
-        "The strata are kept, but no recovery can be sure of its own. Download the file again.",
-        show="catch_sample_id",
+    action = "The strata are kept, but no recovery can be sure of its own. Download the file again."
+    damaged = report_damaged(
+        strata, "catch_sample_id", "stratum_id_damaged", "catch/sample ids", action, findings
     )
     rows = strata.with_columns(
         # A spreadsheet's copy may have lost the zeros.

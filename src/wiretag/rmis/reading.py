@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import compress
 from pathlib import Path
 
@@ -209,13 +208,8 @@ def _parse_file(file: Source, headings: Headings, scratch: Path, in_bulk: bool) 
 def _parse_files(files: list[Source], headings: Headings) -> list[_Parsed]:
     """Files are read side by side, but everything keeps their order."""
     in_bulk = sum(file.path.stat().st_size for file in files) >= BULK_BYTES
-    with scratch_folder() as scratch:
-        pool = ThreadPoolExecutor(FILES_AT_ONCE)
-        parse = partial(_parse_file, headings=headings, scratch=scratch, in_bulk=in_bulk)
-        try:
-            return list(pool.map(parse, files))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with scratch_folder() as scratch, ThreadPoolExecutor(FILES_AT_ONCE) as pool:
+        return list(pool.map(lambda file: _parse_file(file, headings, scratch, in_bulk), files))
 
 
 def _parse_frame(frame: pl.DataFrame, number: int, headings: Headings) -> _Parsed:

@@ -26,6 +26,17 @@ def _padded(code: pl.Expr) -> pl.Expr:
     return pl.when(_digits(code).is_not_null()).then(code.str.zfill(full)).otherwise(code)
 
 
+def report_damaged(
+    records: pl.DataFrame, column: str, code: str, what: str, action: str, findings: Findings
+) -> pl.Series:
+    """Whether each record's `column` reads like a date or an exponent. Those are reported."""
+    damaged = is_damaged(records[column])
+    if damaged.any():
+        message = f"A spreadsheet turned {what} into dates or exponents."
+        findings.add_records(code, "warning", records.filter(damaged), message, action, show=column)
+    return damaged
+
+
 def restore_release_codes(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Put back the leading zeros of tag codes in release records."""
     code = pl.col("tag_code")
@@ -37,29 +48,18 @@ def restore_release_codes(releases: pl.DataFrame, findings: Findings) -> pl.Data
         "Restored, since a numeric code has an even length of at least six.",
         show="tag_code",
     )
-    damaged = code.str.contains(DAMAGED).fill_null(False)
-    findings.add_records(
-        "tag_code_damaged",
-        "warning",
-        releases.filter(damaged),
-        "A spreadsheet turned tag codes of releases into dates or exponents.",
-        "Left out, with no guess at the code. Download the file again.",
-        show="tag_code",
+    action = "Left out, with no guess at the code. Download the file again."
+    damaged = report_damaged(
+        releases, "tag_code", "tag_code_damaged", "tag codes of releases", action, findings
     )
     return releases.filter(~damaged).with_columns(_padded(code))
 
 
 def drop_damaged_links(releases: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Blank related group ids that became exponents, which would join unrelated releases."""
-    damaged = is_damaged(releases["related_group_id"])
-    findings.add_records(
-        "related_group_id_damaged",
-        "warning",
-        releases.filter(damaged),
-        "A spreadsheet turned related group ids into dates or exponents.",
-        "These releases are not paired as double index groups. Download the file again.",
-        show="related_group_id",
-    )
+    column, code = "related_group_id", "related_group_id_damaged"
+    action = "These releases are not paired as double index groups. Download the file again."
+    damaged = report_damaged(releases, column, code, "related group ids", action, findings)
     return releases.with_columns(related_group_id=pl.when(~damaged).then("related_group_id"))
 
 

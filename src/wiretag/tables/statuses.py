@@ -59,7 +59,9 @@ def doubted(*doubts: Doubt) -> pl.Expr:
 def listing(conditions: Mapping[Code, pl.Expr]) -> pl.Expr:
     """The codes whose conditions hold, in the order given, or null if none does."""
     codes = (pl.when(holds).then(pl.lit(code.value)) for code, holds in conditions.items())
-    return pl.concat_str(codes, separator=" ", ignore_nulls=True).replace("", None)
+    return pl.concat_str(pl.lit(None, pl.String), *codes, separator=" ", ignore_nulls=True).replace(
+        "", None
+    )
 
 
 def listed(kind: type[Code], cell: str | None) -> list[Code]:
