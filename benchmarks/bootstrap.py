@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 from timing import ROOT, SHARED, fastest, require_shared, verdict
+from wiretag.estimates.limits import GroupLimits
 
 import wiretag
 from wiretag.analysis.solving import make_noise
 from wiretag.estimates.ages import cohort_table, step_table
 from wiretag.estimates.broods import group_table
-from wiretag.estimates.limits import GroupLimits
 from wiretag.uncertainty.summary import Summary
 
 sys.path.insert(0, str(ROOT / "tests"))

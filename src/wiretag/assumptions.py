@@ -93,6 +93,10 @@ class Convention:
         """Further rules, which depend on where and when the fish were caught."""
         return []
 
+    def estimate(self, basis: Any) -> Tables:
+        """Its own tables of one batch of stocks, from their `measures.basis.Basis`."""
+        return {}
+
     def finish(
         self,
         tables: Tables,
@@ -234,11 +238,6 @@ class Assumptions:
     def indicator_names(self) -> dict[str, str]:
         """The full name of each acronym, if the convention defines the stocks."""
         return self.convention.words().get("indicators", {})
-
-    @property
-    def committee(self) -> Convention | None:
-        """The convention, if it is the Chinook Technical Committee's."""
-        return self.convention if self.settings.ctc.in_use else None
 
     @property
     def by_month(self) -> bool:

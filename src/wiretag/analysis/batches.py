@@ -9,25 +9,34 @@ from typing import Self, TypeVar
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from wiretag.recoveries.cells import Recovered, renumbered
-from wiretag.uncertainty.quantity import Mask
+from wiretag.uncertainty.quantity import Floats, Index, Mask
+from wiretag.uncertainty.summary import column
 
 Result = TypeVar("Result")
+Tables = dict[str, pl.DataFrame]
 
 CELLS_PER_BATCH = 62_500
 MOST_THREADS = 4
 VALUES_AT_ONCE = 1_000_000  # of cells times draws
 FEWEST_DRAWS_IN_THE_TAILS = 10
+SPREADS = ("_se", "_pse")
+ERRORS = cs.float() & (cs.ends_with(*SPREADS, "_low", "_high") | cs.contains("probability_over"))
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Whole families of stocks, with their groups and cells numbered from 0."""
+    """Whole families of stocks, with their groups and cells numbered from 0.
+
+    `among_all` has the number that each group had before.
+    """
 
     number: int
     groups: pl.DataFrame
     recovered: Recovered
+    among_all: Index
 
     @classmethod
     def of(cls, number: int, groups: pl.DataFrame, recovered: Recovered, wanted: Mask) -> Self:
@@ -38,7 +47,7 @@ class Batch:
             renumbered("group", wanted),
             pl.col("partners").list.eval(pl.element().replace(numbers)),
         )
-        return cls(number, part, recovered.of_groups(wanted))
+        return cls(number, part, recovered.of_groups(wanted), np.flatnonzero(wanted))
 
 
 def run_batches(
@@ -71,7 +80,7 @@ def run_batches(
     return results
 
 
-def stack_tables(parts: Iterable[dict[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
+def stack_tables(parts: Iterable[Tables]) -> Tables:
     """The batches' tables of the same name, end to end."""
     gathered: dict[str, list[pl.DataFrame]] = {}
     for tables in parts:
@@ -87,32 +96,31 @@ def draws_at_once(draws: int, cells: int, confidence: float) -> tuple[int, int]:
     return parts, math.ceil(draws / parts)
 
 
-def mean_of_parts(parts: Iterator[dict[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
-    """The tables of a bootstrap from those of its parts, which differ only in errors and limits.
+def with_errors_of_parts(parts: Iterator[Tables]) -> Tables:
+    """The first part's tables, with errors and limits from all the parts of a bootstrap.
 
-    A limit is the mean of the parts' limits, and a variance the mean of their variances.
+    A limit is the mean of the parts' limits, and a variance the mean of their variances. Every
+    other column is the first part's own, so no estimate passes through the draws.
     """
-
-    def power(name: str) -> int:
-        return 2 if name.endswith(("_se", "_pse")) else 1
-
     first, count = next(parts), 1
     # Kept as the sum of the differences from the first, so that what never differs stays exact.
-    moved = {
-        (table, column.name): np.zeros(len(column))
-        for table, rows in first.items()
-        for column in rows.select(pl.col(pl.Float64))
-    }
+    moved = {name: np.zeros(_errors(table).shape) for name, table in first.items()}
     for part in parts:
         count += 1
-        for table, name in moved:
-            moved[table, name] += np.nan_to_num(
-                (part[table][name] ** power(name) - first[table][name] ** power(name)).to_numpy()
-            )
-    for (table, name), total in moved.items():
-        if total.any():
-            mean = (first[table][name] ** power(name) + total / count).clip(
-                0 if power(name) == 2 else None
-            )
-            first[table] = first[table].with_columns(mean ** (1 / power(name)))
+        for name, total in moved.items():
+            keys = cs.string() | cs.integer()
+            if total.size and not part[name].select(keys).equals(first[name].select(keys)):
+                raise ValueError(f"{name}: its rows are not in one order in every part")
+            total[:] += np.nan_to_num(_errors(part[name]) - _errors(first[name]))
+    for name, total in moved.items():
+        mean = _errors(first[name]) + total / count
+        first[name] = first[name].with_columns(
+            column(error, np.sqrt(values.clip(min=0)) if error.endswith(SPREADS) else values)
+            for error, values in zip(first[name].select(ERRORS).columns, mean.T, strict=True)
+        )
     return first
+
+
+def _errors(table: pl.DataFrame) -> Floats:
+    errors = table.select(ERRORS).with_columns(cs.ends_with(*SPREADS) ** 2)
+    return errors.to_numpy().astype(float).reshape(errors.shape)

@@ -1,156 +1,265 @@
-"""From what was counted to the tables of estimates, a batch of stocks at a time."""
+"""From what was counted to the tables that were asked for, a batch of stocks at a time."""
 
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
+import numpy as np
 import polars as pl
 
-from wiretag.analysis.batches import Batch, draws_at_once, mean_of_parts, run_batches, stack_tables
+from wiretag.analysis.batches import (
+    Batch,
+    Tables,
+    draws_at_once,
+    run_batches,
+    stack_tables,
+    with_errors_of_parts,
+)
 from wiretag.analysis.counting import Counted
 from wiretag.analysis.double_index import double_index_tables
 from wiretag.analysis.solving import make_noise, model_of, solve
-from wiretag.assumptions import Assumptions
-from wiretag.conventions.ctc.hrj import HRJ
-from wiretag.estimates.ages import cohort_table, step_table
-from wiretag.estimates.averages import BroodRates, average_rates, precision_by_rate
-from wiretag.estimates.broods import group_table, jack_table, side_by_side, with_brood_rates
-from wiretag.estimates.calendar_years import (
-    IS_DOUBLE_INDEX,
-    CalendarYears,
-    calendar_year_table,
-    distribution_table,
-    unmarked_year_table,
-)
+from wiretag.estimates import ages, averages, broods, calendar_years, natural, places, returns
 from wiretag.estimates.exploitation import exploitation_table
-from wiretag.estimates.hrj import hrj_table
-from wiretag.estimates.limits import GroupLimits
-from wiretag.estimates.natural import contribution_table, natural_tables
 from wiretag.estimates.selective_deaths import selective_death_table
-from wiretag.estimates.sensitivity import rates_in_use, sensitivity_table
-from wiretag.estimates.treaty import index_sums, index_table, isbm_table
+from wiretag.estimates.sensitivity import sensitivity_table
 from wiretag.findings import Findings
+from wiretag.groups.details import release_details
 from wiretag.groups.scope import Scope
+from wiretag.measures.basis import Basis
+from wiretag.measures.parts import Parts
 from wiretag.messages import Progress
+from wiretag.recoveries.parts import parts_of, usual_per_tag
+from wiretag.rmis.reading import Records
 from wiretag.selective.forward import BothMarks
-from wiretag.tables.analysis import GROUP
-from wiretag.uncertainty.noise import Noise, Sensitivity
+from wiretag.tables import OUTPUTS
+from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.summary import Summary
 
 DRAWS_PER_USUAL_CELL = 32
 WITH_SHAKERS = 2  # the cells of a model, for each one with recoveries
+OF_DOUBLE_INDEX = ("dit_groups", "dit", "dit_ratios", "dit_pooled")
 
 
 @dataclass(frozen=True)
-class Estimator:
-    """Makes the tables that come from the reconstruction, for the groups that were asked for."""
+class Run:
+    """What every batch draws on: `usual_per_tag`, and the `selected_codes` if they are wanted."""
 
-    assumptions: Assumptions
     scope: Scope
     counted: Counted
+    usual: pl.DataFrame
+    codes: pl.DataFrame | None
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One batch, solved under one noise, and what several of its tables share."""
+
+    run: Run
+    batch: Batch
+    model: BothMarks
+    noise: Noise
+    summary: Summary
     findings: Findings
 
-    def tables(self, tell: Progress) -> dict[str, pl.DataFrame]:
-        """The cohorts in batches, and meanwhile the double index groups."""
-        settings, counted = self.assumptions.settings, self.counted
-        stage = partial(tell, "Reconstructing cohorts")
-        draws = max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL)
-        memory_per_cell = draws * len(settings.cohort.step_months) ** 0.5
-        memory_per_cell *= WITH_SHAKERS if self.assumptions.rules.gives("vulnerable_share") else 1
-        memory_per_cell *= 2 if settings.selective.single_index == "all" else 1
-        stage(0)
-        with ThreadPoolExecutor(1) as pool:
-            pairs = pool.submit(
-                double_index_tables, self.scope.sides, counted, self.assumptions, self.findings
-            )
-            batches = run_batches(self, counted.groups, counted.recovered, memory_per_cell, stage)
-            tables = stack_tables(batches) | pairs.result()
-        if (sums := tables.pop("index_sums", None)) is not None:
-            base_years, confidence = settings.ctc.index_base_years, settings.uncertainty.confidence
-            tables["fishery_indices"] = index_table(sums, base_years, confidence)
-        jacks = jack_table(
-            counted.groups, counted.tallies, settings, Summary(settings.uncertainty.confidence)
-        )
-        return tables | {"groups": tables["groups"].join(jacks, on="group", maintain_order="left")}
+    @cached_property
+    def basis(self) -> Basis:
+        """What its measures are taken from."""
+        counted, solution = self.run.counted, solve(self.model, self.noise)
+        return Basis(solution, counted.fishery_years, counted.assumptions.settings, self.summary)
 
-    def __call__(self, batch: Batch) -> dict[str, pl.DataFrame]:
-        """One batch's tables. A long bootstrap is drawn in parts."""
-        settings, model = self.assumptions.settings, model_of(batch, self.assumptions)
-        asked, cells = settings.uncertainty, model.everything.cells.height
-        parts, draws = draws_at_once(asked.bootstrap, cells, asked.confidence)
-        summary = Summary(asked.confidence, in_parts=parts > 1)
-        each = (
-            self._tables(
-                model,
-                make_noise(settings, batch.number, draws, part),
-                summary,
-                Findings() if part else self.findings,
-            )
-            for part in range(parts)
-        )
-        return mean_of_parts(each) if parts > 1 else next(each)
+    @cached_property
+    def parts(self) -> Parts:
+        """The parts of its cells."""
+        assert self.batch.recovered.parts is not None
+        return Parts.of(self.batch.recovered.parts, self.basis.solution.groups, self.basis)
 
-    def _tables(
-        self, model: BothMarks, noise: Noise, summary: Summary, findings: Findings
-    ) -> dict[str, pl.DataFrame]:
-        """One model, summarised in every way."""
-        settings = self.assumptions.settings
-        solution = solve(model, noise)
-        groups = solution.groups
-        limits = GroupLimits.of(solution, self.counted.fishery_years, summary.confidence)
-        exploitation = exploitation_table(limits, settings, summary)
-        cases = Sensitivity(
-            rates_in_use(model.everything.cells), settings.uncertainty.sensitivity_change
-        )
-        by_group = {
-            "groups": with_brood_rates(group_table(limits, summary), exploitation),
-            "exploitation": exploitation,
-            "cohorts": cohort_table(limits, summary),
-            "sensitivity": sensitivity_table(model.solve(cases).solution, cases),
-        }
-        if solution.grid.steps > 1:
-            by_group["steps"] = step_table(solution, settings.cohort, summary)
-        by_series = self._by_year(limits, summary)
-        wanted = pl.col("series").is_in(groups.filter("selected")["series"].implode())
-        paper = settings.expansion.ser_variance == "paper"
-        by_brood = BroodRates.of(solution, paper=paper)
-        tables = {
-            "averages": average_rates(limits, by_brood, summary, paper=paper),
-            "precision": precision_by_rate(by_brood),
-            **{name: _named(table, groups) for name, table in by_group.items()},
-            **{name: table.filter(wanted) for name, table in by_series.items()},
-            "unmarked": side_by_side(exploitation, groups),
-            "selective_deaths": selective_death_table(solution, summary),
-        }
-        if self.assumptions.committee is not None:
-            tables[HRJ.name] = hrj_table(solution)
-            tables["index_sums"] = index_sums(solution, settings.ctc.index_base_years)
-        if settings.total_spawners is not None:
-            spawners = self.scope.spawners
-            tables["contribution"] = contribution_table(solution, spawners, noise, summary)
-        natural = [each for each in self.scope.natural_stocks if each.stock in groups["stock"]]
-        return tables | natural_tables(solution, natural, noise, summary, findings)
+    @cached_property
+    def exploitation(self) -> pl.DataFrame:
+        """That table, with every group still a number."""
+        return exploitation_table(self.basis)
 
-    def _by_year(self, limits: GroupLimits, summary: Summary) -> dict[str, pl.DataFrame]:
-        """Where every stock has a single index cohort, that stands for its unmarked fish."""
-        single_index = self.assumptions.settings.selective.single_index == "all"
-        years = CalendarYears.of(limits.solution, single_index=single_index)
-        rates = calendar_year_table(limits, years, summary)
-        tables = {
-            "calendar_years": rates,
-            "distribution": distribution_table(limits, years, summary),
-        }
-        if single_index:
-            tables = {name: table.filter(~IS_DOUBLE_INDEX) for name, table in tables.items()}
-            tables["unmarked_years"] = unmarked_year_table(years, rates, summary)
-        if self.assumptions.committee is not None:
-            tables["isbm"] = isbm_table(limits, years, summary)
-        return tables
+    @cached_property
+    def brood_rates(self) -> averages.BroodRates:
+        """The rates that are averaged."""
+        return averages.BroodRates.of(self.basis)
+
+    @cached_property
+    def years(self) -> pl.DataFrame:
+        """The calendar years of each series."""
+        return calendar_years.year_table(self.basis)
+
+    @cached_property
+    def yearly_rates(self) -> pl.DataFrame:
+        """Their rates, by every method."""
+        return calendar_years.calendar_year_table(self.basis, self.years)
+
+    @cached_property
+    def of_natural_stocks(self) -> Tables:
+        """The tables of the natural stocks that its stocks stand for."""
+        solution = self.basis.solution
+        stocks = [s for s in self.run.scope.natural_stocks if s.stock in solution.groups["stock"]]
+        return natural.natural_tables(solution, stocks, self.noise, self.summary, self.findings)
+
+    @property
+    def all_single_index(self) -> bool:
+        """Whether every stock has a single index cohort, to stand for its unmarked fish."""
+        return self.basis.settings.selective.single_index == "all"
+
+    def named(self, table: pl.DataFrame, name: str) -> pl.DataFrame:
+        """Keep the tagged groups that were asked for, and put names in place of numbers."""
+        groups = self.basis.solution.groups
+        wanted = (groups["selected"] & ~groups["single_index"]).to_numpy()
+        table = table.filter(wanted[table["group"].to_numpy()])
+        lacking = OUTPUTS["analyze"][name].columns.keys() - set(table.columns)
+        about = groups.select(*(each for each in groups.columns if each in lacking), group="name")
+        return table.with_columns(about[table["group"]])
+
+    def of_series(self, table: pl.DataFrame, *, both_methods: bool = False) -> pl.DataFrame:
+        """Keep the series that were asked for."""
+        wanted = self.basis.solution.groups.filter("selected")["series"].implode()
+        shown = pl.col("series").is_in(wanted)
+        if self.all_single_index and not both_methods:
+            shown &= ~calendar_years.IS_DOUBLE_INDEX
+        return table.filter(shown)
 
 
-def _named(table: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
-    """Put names in place of numbers, and keep the tagged groups that were asked for."""
-    wanted = groups["selected"] & ~groups["single_index"]
-    table = table.filter(wanted.gather(table["group"]))
-    about = groups.with_columns(group="name").select(column.name for column in GROUP)
-    return table.with_columns(about[table["group"]])
+def _groups(e: Estimates) -> pl.DataFrame:
+    return broods.group_table(e.basis).hstack(
+        returns.group_returns(e.parts, e.run.usual, e.summary)
+    )
+
+
+def _tag_codes(e: Estimates) -> pl.DataFrame:
+    assert e.run.codes is not None
+    codes = e.run.codes.filter(np.isin(e.run.codes["group"].to_numpy(), e.batch.among_all))
+    codes = codes.with_columns(group=np.searchsorted(e.batch.among_all, codes["group"].to_numpy()))
+    return returns.tag_code_table(codes, e.parts, e.run.usual, e.summary)
+
+
+def _months(e: Estimates) -> pl.DataFrame:
+    source = np.arange(e.basis.solution.cells.height)
+    source[e.model.unseen_cells] = e.model.unseen.source
+    return places.month_table(e.basis, e.parts, source)
+
+
+def _unmarked_years(e: Estimates) -> pl.DataFrame | None:
+    if not e.all_single_index:
+        return None
+    table = calendar_years.unmarked_year_table(e.basis, e.years, e.yearly_rates)
+    return e.of_series(table, both_methods=True)
+
+
+def _contribution(e: Estimates) -> pl.DataFrame | None:
+    if e.basis.settings.total_spawners is None:
+        return None
+    return natural.contribution_table(e.basis.solution, e.run.scope.spawners, e.noise, e.summary)
+
+
+def _stock_shares(e: Estimates) -> pl.DataFrame | None:
+    strata = e.run.counted.strata
+    return places.stock_share_table(e.parts, strata, e.summary) if strata.height else None
+
+
+# How each table is made, or None where the settings or the records do not call for it.
+Maker = Callable[[Estimates], pl.DataFrame | None]
+BY_GROUP: dict[str, Maker] = {
+    "groups": _groups,
+    "cohorts": lambda e: ages.cohort_table(e.basis),
+    "steps": lambda e: ages.step_table(e.basis) if e.basis.solution.grid.steps > 1 else None,
+    "sensitivity": lambda e: sensitivity_table(e.model, e.basis.settings),
+    "tag_codes": _tag_codes,
+    "age_at_return": lambda e: returns.age_table(e.parts, e.summary),
+    "catch_by_month": _months,
+    "sites": lambda e: places.site_table(e.parts, e.summary),
+    "exploitation": lambda e: e.exploitation,
+}
+OTHERS: dict[str, Maker] = {
+    "unmarked": lambda e: broods.side_by_side(e.exploitation, e.basis.solution.groups),
+    "averages": lambda e: averages.average_table(e.basis, e.brood_rates),
+    "precision": lambda e: averages.precision_table(e.brood_rates),
+    "calendar_years": lambda e: e.of_series(e.yearly_rates),
+    "distribution": lambda e: e.of_series(calendar_years.distribution_table(e.basis, e.years)),
+    "unmarked_years": _unmarked_years,
+    "selective_deaths": lambda e: selective_death_table(e.basis),
+    "catch_by_area": lambda e: places.area_table(e.basis, e.parts),
+    "stock_shares": _stock_shares,
+    "contribution": _contribution,
+    "natural_cohorts": lambda e: e.of_natural_stocks.get("natural_cohorts"),
+    "natural_deaths": lambda e: e.of_natural_stocks.get("natural_deaths"),
+    "juvenile_deaths": lambda e: e.of_natural_stocks.get("juvenile_deaths"),
+}
+
+
+def estimate_tables(
+    records: Records,
+    scope: Scope,
+    counted: Counted,
+    findings: Findings,
+    tell: Progress,
+    only: Collection[str] | None = None,
+) -> Tables:
+    """Every table of estimates, or `only` these and `groups`, which gives each group's status."""
+    assumptions, settings = counted.assumptions, counted.assumptions.settings
+    wanted = {*BY_GROUP, *OTHERS, *OF_DOUBLE_INDEX} if only is None else {*only, "groups"}
+    stage = partial(tell, "Reconstructing cohorts")
+    stage(0)
+    parts, usual = parts_counted(scope, counted)
+    codes = selected_codes(records, scope, counted) if "tag_codes" in wanted else None
+    work = partial(_of_batch, Run(scope, counted, usual, codes), wanted, findings)
+    weight = max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL)
+    weight *= len(settings.cohort.step_months) ** 0.5
+    weight *= WITH_SHAKERS if assumptions.rules.gives("vulnerable_share") else 1
+    weight *= 2 if settings.selective.single_index == "all" else 1
+    with ThreadPoolExecutor(1) as pool:
+        pairs = None
+        if not wanted.isdisjoint(OF_DOUBLE_INDEX):
+            pairs = pool.submit(double_index_tables, scope.sides, counted, assumptions, findings)
+        recovered = replace(counted.recovered, parts=parts)
+        tables = stack_tables(run_batches(work, counted.groups, recovered, weight, stage))
+        tables |= pairs.result() if pairs else {}
+    if "sites" in tables:
+        tables["sites"] = places.with_site_names(tables["sites"], parts, records.locations)
+    return tables
+
+
+def _of_batch(run: Run, wanted: Collection[str], findings: Findings, batch: Batch) -> Tables:
+    """A long bootstrap is drawn in parts."""
+    assumptions = run.counted.assumptions
+    model, asked = model_of(batch, assumptions), assumptions.settings.uncertainty
+    parts, draws = draws_at_once(asked.bootstrap, model.everything.cells.height, asked.confidence)
+    summary = Summary(asked.confidence, in_parts=parts > 1)
+
+    def tables(part: int) -> Tables:
+        noise = make_noise(assumptions.settings, batch.number, draws, part)
+        estimates = Estimates(run, batch, model, noise, summary, Findings() if part else findings)
+        found = {}
+        for name, make in (BY_GROUP | OTHERS).items():
+            if name in wanted and (table := make(estimates)) is not None:
+                found[name] = estimates.named(table, name) if name in BY_GROUP else table
+        return found | assumptions.convention.estimate(estimates.basis)
+
+    return with_errors_of_parts(map(tables, range(parts))) if parts > 1 else tables(0)
+
+
+def parts_counted(scope: Scope, counted: Counted) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `PARTS` of the cells, and each stock's `usual_per_tag`."""
+    assumptions, cells = counted.assumptions, counted.recovered.cells
+    parts = parts_of(cells, counted.tallies, counted.code_sums, counted.entries, scope, assumptions)
+    usual = usual_per_tag(parts, counted.groups)
+    return parts, usual if assumptions.settings.sar.fisheries else usual.drop("chosen")
+
+
+def selected_codes(records: Records, scope: Scope, counted: Counted) -> pl.DataFrame:
+    """The tag codes that were asked for, numbered in `code`, with their releases and flags."""
+    groups = counted.groups
+    codes = scope.codes.select(
+        "tag_code", "group", "total_released", "release_basin", "wild", tagged_released="tagged"
+    ).with_row_index("code")
+    codes = codes.filter(groups["selected"].gather(codes["group"]))
+    about = groups.select("stock", "brood_year", "mark", "species", "status", "sar_flag")
+    return (
+        codes.hstack(about[codes["group"]])
+        .hstack(release_details(codes, records.releases))
+        .sort("group", "tag_code")
+    )

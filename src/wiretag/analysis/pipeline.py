@@ -2,16 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import polars as pl
 
 from wiretag.analysis.accounting import accounting
 from wiretag.analysis.counting import Counted, count
-from wiretag.analysis.estimator import Estimator
-from wiretag.analysis.result import Analysis, analysis_of
-from wiretag.analysis.returns import return_tables
+from wiretag.analysis.estimator import estimate_tables
+from wiretag.analysis.result import Analysis, analysis_of, tables_asked
 from wiretag.assumptions import Assumptions
 from wiretag.conventions.choice import load_assumptions
 from wiretag.errors import WiretagError
@@ -30,6 +28,7 @@ def analyze(
     settings: Settings | Mapping[str, object] | str | os.PathLike[str] | None = None,
     *,
     progress: Progress | None = None,
+    tables: str | Iterable[str] | None = None,
 ) -> Analysis:
     """Estimate exploitation rates, cohorts and unmarked deaths, with intervals, from RMIS records.
 
@@ -46,6 +45,9 @@ def analyze(
         A settings file, or a mapping laid out like one. By default, wiretag's own assumptions.
     progress : callable, optional
         Called with the name of each stage and the fraction of it that is done, from 0 to 1.
+    tables : str or list of str, optional
+        The names of the only tables to make, which is quicker. By default, all of them. The
+        findings are always made, but cover only the tables that were asked for.
 
     Returns
     -------
@@ -75,28 +77,24 @@ def analyze(
     [(2015, 'marked', 'complete'), (2015, 'unmarked', 'complete')]
     """
     tell = progress or (lambda stage, done: None)
-    findings, given = Findings(), Settings.of(settings)
+    findings, given, only = Findings(), Settings.of(settings), tables_asked(tables)
     as_read, assumptions = _read(inputs, given, findings, tell)
     records, scope, counted = _count(as_read, assumptions, findings, tell)
     assumptions = counted.assumptions
-    with ThreadPoolExecutor(1) as pool:
-        returns = pool.submit(return_tables, records, scope, counted)
-        tables = Estimator(assumptions, scope, counted, findings).tables(tell)
-    groups = tables["groups"].join(returns.result()["groups"], on="group", maintain_order="left")
-    tables |= returns.result() | {"groups": groups}
-    tables |= assumptions.convention.finish(tables, assumptions, partial(_rerun, records), findings)
-    checks.report_groups(tables["groups"], findings)
-    checks.report_implausible(tables, assumptions, findings)
-    tables |= {
+    made = estimate_tables(records, scope, counted, findings, tell, only)
+    made |= assumptions.convention.finish(made, assumptions, partial(_rerun, records), findings)
+    checks.report_groups(made["groups"], findings)
+    checks.report_implausible(made, assumptions, findings)
+    made |= {
         "accounting": accounting(counted),
         "assumptions": assumptions.table(counted.groups.filter("selected")),
         "stocks": scope.parts,
         "escapement_to_fill": escapement_to_fill(
-            counted.groups, counted.entries, scope.codes, tables["groups"]
+            counted.groups, counted.entries, scope.codes, made["groups"]
         ),
         "findings": findings.table(),
     }
-    return analysis_of(tables, as_read, given, counted)
+    return analysis_of(made, as_read, given, counted, only)
 
 
 def read_and_count(
@@ -137,7 +135,7 @@ def _rerun(records: Records, assumptions: Assumptions) -> dict[str, pl.DataFrame
     unreported = Findings()
     scope = find_scope(records, assumptions, unreported)
     counted = count(records, scope, assumptions, unreported)
-    return Estimator(counted.assumptions, scope, counted, unreported).tables(lambda *_: None)
+    return estimate_tables(records, scope, counted, unreported, lambda *_: None, only=())
 
 
 def _check_usable(records: Records) -> None:

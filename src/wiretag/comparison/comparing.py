@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import polars as pl
 
+from wiretag.analysis.estimator import parts_counted, selected_codes
 from wiretag.analysis.pipeline import read_and_count
-from wiretag.analysis.returns import selected_codes
 from wiretag.analysis.study import Study
 from wiretag.comparison.contrasts import comparison_table, in_order
 from wiretag.comparison.levels import find_levels, read_labels
@@ -17,8 +17,8 @@ from wiretag.estimates.returns import tag_code_table
 from wiretag.findings import Findings
 from wiretag.formats.opening import Input
 from wiretag.formats.sources import list_files, listing
+from wiretag.measures.parts import Parts
 from wiretag.messages import Progress
-from wiretag.recoveries.by_code import by_tag_code
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
 from wiretag.tables import as_declared
@@ -89,9 +89,8 @@ def compare(
     settings = counted.assumptions.settings
     confidence, chosen = settings.uncertainty.confidence, bool(settings.sar.fisheries)
     pooled = pl.col("fishery").is_in(list(settings.pool))
-    rows = by_tag_code(
-        counted.tallies, counted.code_sums, counted.entries, scope, counted.assumptions
-    ).with_columns(
+    every_part, usual = parts_counted(scope, counted)
+    rows = every_part.filter(counted.groups["selected"].gather(every_part["group"])).with_columns(
         area=pl.coalesce(pl.when(pooled).then("fishery"), "region", "fishery").cast(pl.String)
     )
     listed = selected_codes(records, scope, counted)
@@ -107,7 +106,7 @@ def compare(
         some = levels.filter(pl.col("by").is_in(columns[start : start + at_once]))
         sides = form_sides(codes, some, sums, tags, measures)
         parts.append(comparison_table(sides, measures, references, confidence))
-    by_code = tag_code_table(listed, rows, Summary(confidence), chosen=chosen)
+    by_code = tag_code_table(listed, Parts.of(rows, counted.groups), usual, Summary(confidence))
     tables = {
         "comparisons": in_order(pl.concat(parts), columns),
         "tag_codes": by_code.with_columns(group=counted.groups["name"].gather(by_code["group"])),

@@ -5,179 +5,137 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.model import Solution, step_starts
-from wiretag.estimates.limits import ANYWHERE, AT_SEA, RUN, TERMINAL, GroupLimits
-from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH, KIND
+from wiretag.cohort.model import step_starts
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
+from wiretag.measures import definitions as measure
+from wiretag.measures.basis import ANYWHERE, HATCHERIES, SPAWNING_GROUNDS, Basis, Declared
+from wiretag.measures.rows import Rows
 from wiretag.quality.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
-from wiretag.recoveries.cells import holds
-from wiretag.settings.model import Cohort
-from wiretag.tables.analysis import PROJECTED
-from wiretag.uncertainty.intervals import LimitTerms
-from wiretag.uncertainty.quantity import Floats, Index, reciprocal
-from wiretag.uncertainty.summary import Summary, WithTerms
+from wiretag.tables.statuses import Status, status_is
+from wiretag.uncertainty.amounts import Amount
+from wiretag.uncertainty.quantity import Floats, Index
+
+BY_AGE = ("group", "age")
 
 
-def _ages_shown(solution: Solution) -> tuple[Index, pl.DataFrame]:
-    """Rows by age, in order of group: every age observed or projected, to the last with fish."""
-    grid, groups = solution.grid, solution.groups
-    group, age = np.divmod(np.arange(grid.by_age), grid.ages)
-    rows = grid.age_row(group, age)
-    keys = groups.select(
-        "group", "status", "first_age", "end_age", "last_age", first_seen=FIRST_AGE_SEEN
-    )[group].with_columns(
-        age=pl.col("first_age") + age,
-        alive=grid.at_step(solution.cohorts.abundance, 0).point[rows] > 0,
-    )
-    usual = pl.col("age") <= LAST_AGE_SEEN
-    shown = holds(keys, (pl.col("alive") | usual) & (pl.col("status") != "no_recoveries"))
-    shown = shown & holds(keys, pl.col("age") >= pl.col("first_seen"))
-    projected = (pl.col("status") == PROJECTED) & (pl.col("age") > pl.col("end_age"))
-    at_edge = (pl.col("status") == "unfinished") & (pl.col("age") == pl.col("end_age"))
-    return rows[shown], keys.filter(shown).select(
-        "group", "age", projected=projected, at_edge=at_edge
+def _described(basis: Basis, rows: Rows) -> pl.DataFrame:
+    """The rows' keys. Those `shown` are every age observed or projected, to the last with fish."""
+    solution, age = basis.solution, pl.col("age")
+    first_step = basis.step_row(replace(rows, keys=rows.keys.select(BY_AGE)))
+    alive = pl.Series(solution.cohorts.abundance.point[first_step] > 0)
+    about = solution.groups.select("status", "first_year", "brood_year", "^.+_age$")
+    return rows.keys.hstack(about[basis.group(rows)]).select(
+        *rows.keys.columns,
+        alive=alive,
+        projected=status_is(Status.PROJECTED) & (age > pl.col("end_age")),
+        at_edge=status_is(Status.UNFINISHED) & (age == pl.col("end_age")),
+        shown=(alive | (age <= LAST_AGE_SEEN))
+        & (age >= FIRST_AGE_SEEN)
+        & ~status_is(Status.NO_RECOVERIES),
     )
 
 
-def cohort_table(limits: GroupLimits, summary: Summary) -> pl.DataFrame:
+def cohort_table(basis: Basis) -> pl.DataFrame:
     """One row per group and age (data matrix Eq 1 to 6)."""
-    solution = limits.solution
-    rows, keys = _ages_shown(solution)
-    group = keys["group"].to_numpy()
-    sound, modelled = solution.sound[group], holds(solution.groups, HAS_LIFE_HISTORY)[group]
-    position = np.full(solution.grid.by_age, -1)
-    position[rows] = np.arange(len(rows))
-
-    def fish(kinds: tuple[str, ...]) -> WithTerms:
-        removed = solution.by_age(solution.removed, KIND.is_in(kinds))[rows]
-        return removed, limits.in_sum(kinds, position[solution.age_row], group)
-
-    preterminal, terminal, run, past_fisheries = map(fish, (AT_SEA, TERMINAL, RUN, ESCAPEMENT))
-    run = solution.cohorts.terminal_run[rows], run[1]  # which strays may be no part of
-    abundance, natural_deaths, available = _at_sea(limits, rows, group)
-    return keys.drop("at_edge").with_columns(
-        *summary.amount("abundance", abundance[0], sound, abundance[1]),
-        *summary.amount("natural_deaths", natural_deaths[0], sound, natural_deaths[1]),
-        *summary.count("available", available[0], sound),
-        *summary.amount("preterminal_deaths", preterminal[0], modelled, preterminal[1]),
-        *summary.amount("terminal_run", run[0], sound, run[1]),
-        *summary.amount("terminal_deaths", terminal[0], modelled, terminal[1]),
-        *_escapement(solution, rows, keys, past_fisheries, summary),
-        *_maturation(limits, rows, keys, run, summary),
-        *summary.split("preterminal_er", preterminal, available, sound),
-        *summary.split("terminal_harvest_rate", terminal, (run[0], past_fisheries[1]), sound),
-    )
-
-
-def _at_sea(limits: GroupLimits, rows: Index, group: Index) -> list[WithTerms]:
-    """Abundance, natural deaths, and the fish left when fishing begins."""
-    solution = limits.solution
-    cohorts, grid = solution.cohorts, solution.grid
-    process = {name: variance[rows] for name, variance in limits.natural_variance.items()}
-    survival = cohorts.survival.yearly.point[rows]
-    zero_bound = limits.zero_bound(ANYWHERE)[group] / survival
-    in_hand = solution.cells["in_hand"].to_numpy() * ~solution.where(pl.col("after_end"))
-    found = np.bincount(solution.age_row, in_hand, grid.by_age)
-    found_from_now = found.reshape(grid.ages, -1)[::-1].cumsum(axis=0)[::-1].ravel()[rows]
-    in_abundance = LimitTerms(process["abundance"], zero_bound, in_hand=found_from_now)
-    # The deaths are abundance less survivors, and the two have the survivors' error in common.
-    in_deaths = LimitTerms(
-        process["abundance"] - process["survivors"] * (2 / survival - 1),
-        zero_bound * (1 - survival),
-        one_fish=limits.fish_per_tag[group],
-    )
-    return [
-        (grid.at_step(cohorts.abundance, 0)[rows], in_abundance),
-        (grid.over_steps(cohorts.natural_deaths())[rows], in_deaths),
-        (grid.at_step(cohorts.available, 0)[rows], LimitTerms(process["available"], zero_bound)),
+    solution, rows = basis.solution, basis.by(*BY_AGE)
+    keys, sound = _described(basis, rows), solution.sound[basis.group(rows)]
+    modelled = basis.groups_where(HAS_LIFE_HISTORY, rows)
+    has_escapement = pl.col("escapement_tags") + pl.col("given_escapement") > 0
+    counted = basis.groups_where(has_escapement | pl.col("single_index"), rows)
+    observed = counted & ~keys["projected"].to_numpy()
+    observed &= rows.count(solution.cells["unplaced"]) == 0
+    run = measure.terminal_run(strays_mature=basis.settings.cohort.strays_mature)
+    with_limits: Declared = {
+        "abundance": (measure.ABUNDANCE, sound),
+        "preterminal_deaths": (measure.PRETERMINAL_DEATHS, modelled),
+        "terminal_run": (run, sound),
+        "terminal_deaths": (measure.TERMINAL_DEATHS, modelled),
+        "prespawn_deaths": (measure.PRESPAWN_DEATHS, counted),
+        "escapement": (measure.SPAWNERS, counted),
+        "preterminal_er": (measure.PRETERMINAL_ER, sound),
+        "terminal_harvest_rate": (measure.Share(measure.TERMINAL_DEATHS, run, BY_AGE), sound),
+    }
+    with_errors: Declared = {
+        "available": (measure.AVAILABLE, sound),
+        "hatchery_return": (replace(measure.KEPT, kinds=HATCHERIES), observed),
+        "spawning_ground": (replace(measure.KEPT, kinds=SPAWNING_GROUNDS), observed),
+    }
+    columns = [
+        *basis.columns(rows, with_limits),
+        *basis.columns(rows, with_errors, limits=False),
+        *basis.summary.interval("natural_deaths", _natural_deaths(basis, rows), sound),
+        *_maturation(basis, rows, keys, basis.estimate(run, rows)),
     ]
+    return keys.hstack(columns).filter("shown")
 
 
-def _escapement(
-    solution: Solution, rows: Index, keys: pl.DataFrame, past_fisheries: WithTerms, summary: Summary
-) -> list[pl.Series]:
-    """What became of the fish that got past the fisheries."""
-    has_escapement = (pl.col("escapement_tags") + pl.col("given_escapement") > 0) | pl.col(
-        "single_index"
+def _age_row(basis: Basis, rows: Rows) -> Index:
+    return np.asarray(basis.solution.grid.age_row_of_steps()[basis.step_row(rows)])
+
+
+def _natural_deaths(basis: Basis, rows: Rows) -> Amount:
+    """They are abundance less survivors, and the two have the survivors' error in common."""
+    cohorts, at = basis.solution.cohorts, _age_row(basis, rows)
+    survival, abundance = cohorts.survival.yearly.point[at], basis.estimate(measure.ABUNDANCE, rows)
+    in_survivors = basis.natural_variance["survivors"][basis.step_row(rows, -1)]
+    return Amount(
+        cohorts.grid.over_steps(cohorts.natural_deaths())[at],
+        process_variance=abundance.process_variance - in_survivors * (2 / survival - 1),
+        above=abundance.above * (1 - survival),
+        one_fish=basis.fish_per_tag[basis.group(rows)],
     )
-    counted = holds(solution.groups, has_escapement)[keys["group"].to_numpy()]
-    unplaced = np.bincount(solution.age_row, solution.cells["unplaced"], solution.grid.by_age)
-    observed = counted & ~keys["projected"].to_numpy() & (unplaced[rows] == 0)
-    fish, terms = past_fisheries
-    prespawn = solution.by_age(solution.prespawn_deaths, ~IS_CATCH)[rows]
-    spawned = terms.times(1 - prespawn.point * reciprocal(fish.point))
-    hatchery, strays = (solution.by_age(solution.kept, KIND.eq(kind))[rows] for kind in ESCAPEMENT)
-    return [
-        *summary.amount("prespawn_deaths", prespawn, counted),
-        *summary.amount(
-            "escapement", fish - prespawn, counted, replace(spawned, in_hand=terms.in_hand)
-        ),
-        *summary.count("hatchery_return", hatchery, observed),
-        *summary.count("spawning_ground", strays, observed),
-    ]
 
 
-def _maturation(
-    limits: GroupLimits,
-    rows: Index,
-    keys: pl.DataFrame,
-    run: WithTerms,
-    summary: Summary,
-) -> list[pl.Series]:
+def _maturation(basis: Basis, rows: Rows, keys: pl.DataFrame, run: Amount) -> list[pl.Series]:
     """The maturation rate, and the adult equivalent that follows from it."""
-    solution, group = limits.solution, keys["group"].to_numpy()
-    cohorts, grid = solution.cohorts, solution.grid
-    # Had the brood been followed further, some of its oldest fish would have stayed at sea.
-    known = solution.sound[group] & ~keys["at_edge"].to_numpy()
-    survivors = grid.at_step(cohorts.survivors, -1)[rows]
-    alive = grid.at_step(cohorts.abundance, 0).point[rows] > 0
-    equivalents = grid.at_step(solution.equivalents, 0)
+    solution, group, at = basis.solution, basis.group(rows), _age_row(basis, rows)
+    cohorts, grid, last_step = solution.cohorts, solution.grid, basis.step_row(rows, -1)
+    age, alive, at_edge = (keys[name].to_numpy() for name in ("age", "alive", "at_edge"))
+    equivalents, survivors = grid.at_step(solution.equivalents, 0), cohorts.survivors[last_step]
 
     def a_year_on(values: Floats) -> Floats:
-        return np.concatenate([values[grid.groups :], np.ones(grid.groups)])[rows]
+        return np.asarray(np.concatenate([values[grid.groups :], np.ones(grid.groups)])[at])
 
     survival = a_year_on(cohorts.survival.yearly.point)
-    age, last_age, end_age = (
-        keys["age"].to_numpy(),
-        *(solution.groups[name].to_numpy()[group] for name in ("last_age", "end_age")),
+    unseen = basis.usual_bound(ANYWHERE, group, run.value < survivors.point * (1 - measure.NO_FISH))
+    staying = Amount(
+        survivors,
+        process_variance=basis.natural_variance["survivors"][last_step],
+        above=unseen / survival * (age < basis.of_groups("last_age")[group]),
+        one_fish=basis.fish_per_tag[group] * (age >= basis.of_groups("end_age")[group]),
     )
-    in_those_staying = LimitTerms(
-        limits.natural_variance["survivors"][rows],
-        limits.zero_bound(ANYWHERE)[group] / survival * (age < last_age),
-        one_fish=limits.fish_per_tag[group] * (age >= end_age),
-    )
-    terms = LimitTerms.of_share(run[0].point, survivors.point, run[1], in_those_staying)
-    each = np.arange(len(rows))
-    maturation = summary.share("maturation_rate", run[0], survivors, each, known, terms)
+    rate = run.over(Amount(survivors), np.arange(len(rows)), staying)
+    # Had the brood been followed further, some of its oldest fish would have stayed at sea.
+    known = solution.sound[group] & ~at_edge
+    maturation = basis.summary.interval("maturation_rate", rate, known)
     if not solution.unseen_maturation:
-        fished_out = pl.Series(known & alive & (survivors.point <= 0))
-        maturation = [series.scatter(fished_out.arg_true(), 0.0) for series in maturation]
-    lost_by_staying = 1 - survival * a_year_on(equivalents.point)
-    shown = solution.finished[group] & alive
-    return [
-        *maturation,
-        *summary.rate("aeq", equivalents[rows], shown, terms.times(lost_by_staying)),
-    ]
+        fished_out = np.flatnonzero(known & alive & (survivors.point <= 0))
+        maturation = [series.scatter(fished_out, 0.0) for series in maturation]
+    aeq = rate.moving(equivalents[at], 1 - survival * a_year_on(equivalents.point))
+    return [*maturation, *basis.summary.interval("aeq", aeq, solution.finished[group] & alive)]
 
 
-def step_table(solution: Solution, settings: Cohort, summary: Summary) -> pl.DataFrame:
+def step_table(basis: Basis) -> pl.DataFrame:
     """One row per group, age and time step."""
-    cohorts, grid = solution.cohorts, solution.grid
-    age_rows, keys = _ages_shown(solution)
-    position, step = np.divmod(np.arange(len(age_rows) * grid.steps), grid.steps)
-    rows = grid.step_row(age_rows[position], step)
-    group = keys["group"].to_numpy()[position]
-    months = step_starts(solution.groups, settings) + solution.groups["birth_month"].to_numpy()
-    keys = keys.drop("at_edge")[position].with_columns(
-        step=step + 1, month=(months[step, group] - 1) % 12 + 1
-    )
-    sound = solution.sound[group]
-    deaths, available = cohorts.preterminal_deaths[rows], cohorts.available[rows]
-    maturing = cohorts.terminal_run[age_rows[position]] * (step == grid.steps - 1)
-    return keys.with_columns(
-        *summary.amount("abundance", cohorts.abundance[rows], sound),
-        *summary.count("natural_deaths", cohorts.natural_deaths()[rows], sound),
-        *summary.count("preterminal_deaths", deaths),
-        *summary.count("terminal_run", maturing, sound),
-        *summary.share("preterminal_er", deaths, available, np.arange(len(rows)), sound),
+    solution, key = basis.solution, (*BY_AGE, "step")
+    rows = basis.entries.by(*key, among=~basis.is_sampled_fishery)
+    cohorts, group, at = solution.cohorts, basis.group(rows), basis.step_row(rows)
+    step, sound = rows.keys["step"].to_numpy(), solution.sound[group]
+    months = step_starts(solution.groups, basis.settings.cohort) + basis.of_groups("birth_month")
+    maturing = cohorts.terminal_run[_age_row(basis, rows)] * (step == solution.grid.steps - 1)
+    with_limits: Declared = {
+        "abundance": (measure.ABUNDANCE, sound),
+        "preterminal_er": (replace(measure.PRETERMINAL_ER, per=key), sound),
+    }
+    return (
+        _described(basis, rows)
+        .with_columns(
+            *basis.columns(rows, with_limits),
+            *basis.summary.count("natural_deaths", cohorts.natural_deaths()[at], sound),
+            *basis.columns(rows, {"preterminal_deaths": (measure.PRETERMINAL_DEATHS, None)}),
+            *basis.summary.count("terminal_run", maturing, sound),
+            step=step + 1,
+            month=(months[step, group] - 1) % 12 + 1,
+        )
+        .filter("shown")
     )

@@ -1,140 +1,88 @@
 """Simple exploitation rates and their precision, averaged over complete broods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.model import Solution
-from wiretag.estimates.limits import GroupLimits
-from wiretag.fisheries.maps import ESCAPEMENT, IS_CATCH
-from wiretag.recoveries.cells import sums_by_key
-from wiretag.sampling.variance import ser_variance
-from wiretag.sums import mean_of, sum_of
+from wiretag.measures.basis import CAUGHT, Basis
+from wiretag.measures.definitions import SER
+from wiretag.measures.rows import Entries
+from wiretag.recoveries.cells import holds
+from wiretag.sums import mean_of
 from wiretag.tables.analysis import ALL
-from wiretag.uncertainty.intervals import LimitTerms, z_value
-from wiretag.uncertainty.noise import DeltaMethod
-from wiretag.uncertainty.quantity import Quantity, reciprocal
-from wiretag.uncertainty.summary import Summary, share_with_variance, sum_of_shares
+from wiretag.tables.statuses import Doubt, Status, doubted, status_is
+from wiretag.uncertainty.amounts import Rate
+from wiretag.uncertainty.quantity import reciprocal
 
 RATE_CLASSES = ((0.0, 0.01, "0-1%"), (0.01, 0.05, "1-5%"), (0.05, 1.0, ">5%"))
 SERIES = ["stock", "mark"]
+BROOD = (*SERIES, "brood_year")
 
 
 @dataclass(frozen=True)
 class BroodRates:
-    """The simple rates of complete `broods`, each with all its groups taken together.
+    """The simple `rates` of complete broods, each with all its groups taken together.
 
-    `rates` has a row for each `brood` and each fishery that caught it. The rate is `caught` over
-    its brood's `total`.
+    `table` has a row for each brood and each fishery that caught it or was sampled for it.
     """
 
-    broods: pl.DataFrame
-    rates: pl.DataFrame
-    caught: Quantity
-    total: Quantity
+    table: pl.DataFrame
+    rates: Rate
 
     @staticmethod
-    def of(solution: Solution, *, paper: bool) -> "BroodRates":
-        """For the groups asked for. `paper` takes the variance of the technical review's Eq 3-4."""
-        lacks_catch = pl.col("doubts").str.contains("catch_not_reported").fill_null(False)
-        members = solution.groups.filter(
-            "selected", ~pl.col("single_index"), ~lacks_catch, brood_status="complete"
+    def of(basis: Basis) -> "BroodRates":
+        """For the groups that were asked for."""
+        solution, entries = basis.solution, basis.entries
+        complete = status_is(Status.COMPLETE, column="brood_status")
+        counted = pl.col("selected") & ~pl.col("single_index") & complete
+        counted &= ~doubted(Doubt.CATCH_NOT_REPORTED)
+        among = holds(solution.groups, counted)[entries.table["group"].to_numpy()]
+        rows = entries.by(*BROOD, "fishery", totals=["fishery"], among=among)
+        rates = replace(SER, per=BROOD).of(basis, rows)
+        caught = basis.in_kinds(CAUGHT)[: solution.cells.height] & (solution.kept.point > 0)
+        table = rows.labels.with_columns(
+            recoveries=rows.count(solution.cells["observed"].to_numpy() * caught),
+            lower_bound=rows.has(basis.of_groups("lower_bound")[entries.table["group"].to_numpy()]),
+            ser=rates.value,
+            ser_pse=100 * np.sqrt(rates.variance) * reciprocal(rates.value),
         )
-        broods = (
-            members.group_by(*SERIES, "brood_year", maintain_order=True)
-            .agg("group", pl.col("lower_bound").any())
-            .with_row_index("brood")
-        )
-        cells = solution.cells.select("cell", "group", "fishery", "kind", "observed").filter(
-            solution.kept.point > 0
-        )
-        cells = cells.join(broods.select("brood", "group").explode("group"), on="group")
-        catch = cells.filter(IS_CATCH)
-        catch = pl.concat([catch, catch.with_columns(fishery=pl.lit(ALL))])
-        key = ["brood", "fishery"]
-        rates = catch.group_by(key).agg(recoveries=pl.col("observed").sum()).sort(key)
-        caught, total = (
-            solution.kept.combine(sums_by_key(keys, entries, solution.cells.height))
-            for keys, entries in ((rates.select(key), catch), (broods.select("brood"), cells))
-        )
-        brood = rates["brood"].to_numpy()
-        ser, variance = share_with_variance(caught, total, brood)
-        if paper:
-            variance = ser_variance(
-                caught.point,
-                caught.variance(),
-                total.point[brood],
-                total.variance()[brood],
-                paper=True,
-            )
-        se = np.sqrt(variance.clip(min=0))
-        rates = rates.hstack(broods.select(SERIES)[brood]).with_columns(
-            ser=ser.point, ser_se=se, ser_pse=100 * se / ser.point
-        )
-        return BroodRates(broods.with_columns(pl.col("group").list.first()), rates, caught, total)
+        return BroodRates(table, rates)
 
 
-def average_rates(
-    limits: GroupLimits, by_brood: BroodRates, summary: Summary, *, paper: bool
-) -> pl.DataFrame:
+def average_table(basis: Basis, by_brood: BroodRates) -> pl.DataFrame:
     """By stock, mark and fishery, as in the technical review's Tables 3-1 and 3-3.
 
     Like those, `ser` and `ser_pse` are means over the broods that the fishery caught. That runs
     high for a rare fishery, so `ser_all_broods` counts the other broods as 0. The limits are for
     the mean of these very broods, and say nothing of the spread among broods.
     """
-    broods, rates, key = by_brood.broods, by_brood.rates, [*SERIES, "fishery"]
-    # Each fish that the samples missed moves a brood's rate by this much.
-    per_fish = reciprocal(by_brood.total.point)
-    group, brood = broods["group"].to_numpy(), rates["brood"].to_numpy()
-    escaped = limits.zero_bound(ESCAPEMENT, found=True)[group] * per_fish
-    per_fish = per_fish * limits.fish_per_tag[group]
-    of_series = (
-        broods.with_columns(per_fish=per_fish, escaped=escaped)
-        .group_by(SERIES)
-        .agg(
-            sum_of(pl.col("per_fish", "escaped")).name.suffix("_all_broods"),
-            pl.col("group").first(),
-            pl.col("lower_bound").any(),
-            complete_broods=pl.len(),
-        )
-    )
-    means = (
-        rates.with_columns(per_fish=per_fish[brood], escaped=escaped[brood])
-        .group_by(key)
-        .agg(
-            mean_of(pl.col("recoveries", "ser_pse")),
-            sum_of(pl.col("per_fish", "escaped")),
-            broods=pl.len(),
-            total_recoveries=pl.col("recoveries").sum(),
-            summed=sum_of(pl.col("ser")),
-            independent=sum_of(pl.col("ser_se") ** 2),
-        )
-        .join(of_series, on=SERIES)
-        .sort(*SERIES, "summed", "fishery", descending=[False, False, True, False])
-    )
-    sums = sums_by_key(means.select(key), rates.with_row_index("cell"), rates.height)
-    summed = sum_of_shares(by_brood.caught, by_brood.total, brood, sums)
-    if paper:
-        summed = DeltaMethod().vary(summed.point, means["independent"].to_numpy())
-    missed = z_value(summary.confidence) ** 2 * limits.usual_odds(means["group"], means["fishery"])
-    for suffix, count in (("", "broods"), ("_all_broods", "complete_broods")):
-        n = means[count].to_numpy().astype(float)
-        mean = summed / n
-        terms = LimitTerms(
-            above=(1 - mean.point) * missed * means[f"per_fish{suffix}"].to_numpy() / n**2,
-            below=mean.point * means[f"escaped{suffix}"].to_numpy() / n**2,
-        )
-        means = means.with_columns(summary.rate(f"ser{suffix}", mean, None, terms))
-    return means
+    table, entries = by_brood.table, Entries(by_brood.table)
+    caught, is_total = by_brood.rates.value > 0, holds(table, pl.col("fishery") == ALL)
+    rows, series = entries.by(*SERIES, "fishery"), entries.by(*SERIES, among=is_total)
+    rows = rows.filter(rows.has(caught))
+    at, broods, tags = rows.among(series.keys), rows.count(caught), rows.count(table["recoveries"])
+    complete = series.count(is_total)[at]
+    means = {
+        "ser": by_brood.rates.mean(rows.sums(caught), broods),
+        "ser_all_broods": by_brood.rates.mean(rows.members, complete),
+    }
+    return rows.keys.with_columns(
+        *(each for name, mean in means.items() for each in basis.summary.interval(name, mean)),
+        broods=broods,
+        complete_broods=complete,
+        lower_bound=series.has(table["lower_bound"].to_numpy())[at],
+        total_recoveries=tags,
+        recoveries=tags / broods,
+        ser_pse=rows.count(table["ser_pse"]) / broods,
+    ).sort(*SERIES, "ser_all_broods", "fishery", descending=[False, False, True, False])
 
 
-def precision_by_rate(by_brood: BroodRates) -> pl.DataFrame:
+def precision_table(by_brood: BroodRates) -> pl.DataFrame:
     """Mean PSE of small, middling and large rates, as in the technical review's Table 4-1."""
     classes = pl.DataFrame(RATE_CLASSES, schema=["above", "up_to", "ser_class"], orient="row")
     return (
-        by_brood.rates.filter(pl.col("fishery") != ALL)
+        by_brood.table.filter(pl.col("fishery") != ALL)
         .join(classes, how="cross")
         .filter(pl.col("ser").is_between("above", "up_to", closed="right"))
         .group_by(*SERIES, "above", "ser_class")

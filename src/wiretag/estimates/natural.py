@@ -10,11 +10,13 @@ from wiretag.cohort.reconstruction import Cohorts
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.scope import Indicated
+from wiretag.measures.definitions import WHOLE_RELEASE_LANDED
+from wiretag.measures.rows import Entries
 from wiretag.quality.completeness import LAST_AGE_SEEN
-from wiretag.recoveries.cells import IS_SELECTIVE, holds, sums_by_key
-from wiretag.tables.analysis import ALL
+from wiretag.recoveries.cells import IS_SELECTIVE, holds
+from wiretag.uncertainty.amounts import Amount
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.quantity import Index, Quantity, membership, reciprocal, stack
+from wiretag.uncertainty.quantity import Index, Quantity, membership, stack
 from wiretag.uncertainty.summary import Summary
 
 
@@ -134,13 +136,15 @@ def natural_stock_tables(
     )
     by_age = keys.with_columns(
         table["projected"],
-        *summary.amount("abundance", abundance),
-        *summary.amount("preterminal_deaths", deaths.sum_by(position, len(rows), ~terminal)),
-        *summary.amount("terminal_run", natural_run),
-        *summary.amount("terminal_deaths", deaths.sum_by(position, len(rows), terminal)),
-        *summary.amount("recruits", abundance[table["brood"].to_numpy()]),
+        *summary.interval("abundance", Amount(abundance)),
+        *summary.interval(
+            "preterminal_deaths", Amount(deaths.sum_by(position, len(rows), ~terminal))
+        ),
+        *summary.interval("terminal_run", Amount(natural_run)),
+        *summary.interval("terminal_deaths", Amount(deaths.sum_by(position, len(rows), terminal))),
+        *summary.interval("recruits", Amount(abundance[table["brood"].to_numpy()])),
     ).with_columns(complete=~pl.col("projected").any().over("brood_year"))
-    entries = keys.cast({"age": pl.String})[position].with_columns(cells["fishery"])
+    entries = keys[position].with_columns(cells["fishery"])
     return (
         by_age.filter(pl.col("abundance") > 0).sort("brood_year", "age"),
         _deaths_by_fishery(entries, deaths, summary),
@@ -165,7 +169,7 @@ def juvenile_table(
     juveniles = noise.vary(counted, (counted * broods["cv"].to_numpy()) ** 2)
     about = broods.select("group", "brood_year", "lower_bound", "released", indicator="name")
     cells = (
-        solution.cells.select("cell", "group", "fishery", "kind", pl.col("age").cast(pl.String))
+        solution.cells.select("cell", "group", "fishery", "kind", "age")
         .filter(IS_CATCH, solution.removed.point > 0)
         .join(about.with_row_index("brood"), on="group")
     )
@@ -221,14 +225,10 @@ def _report_gaps(table: pl.DataFrame, returns: pl.DataFrame, name: str, findings
 
 
 def _deaths_by_fishery(entries: pl.DataFrame, deaths: Quantity, summary: Summary) -> pl.DataFrame:
-    entries = entries.with_row_index("cell")
-    for name in ("age", "fishery"):
-        entries = pl.concat([entries, entries.with_columns(pl.lit(ALL).alias(name))])
-    keys = (
-        entries.drop("cell").unique().sort("brood_year", "age", pl.col("fishery") == ALL, "fishery")
-    )
-    sums = sums_by_key(keys, entries, len(deaths))
-    return keys.with_columns(summary.amount("deaths", deaths.combine(sums)))
+    rows = Entries(entries).by("brood_year", "age", "fishery", totals=["age", "fishery"])
+    about = entries.drop(rows.keys.columns)[rows.first]
+    sums = Amount(deaths.combine(rows.members))
+    return rows.labels.hstack([*about, *summary.interval("deaths", sums)])
 
 
 def contribution_table(
@@ -253,10 +253,7 @@ def contribution_table(
         found["position"].to_numpy(), found["cell"].to_numpy(), (spawners.height, cells.height)
     )
     whole_release = cells["whole_release"].to_numpy()
-    strays = (
-        solution.catch.landed
-        * (np.nan_to_num(whole_release) * reciprocal(solution.catch.landed.point))
-    ).combine(sums)
+    strays = Amount(WHOLE_RELEASE_LANDED.count(solution).combine(sums))
     total = spawners["total_spawners"].to_numpy()
     totals = noise.vary(total, (total * spawners["cv"].to_numpy()) ** 2)
     tags, blank = (sums @ cells[name].to_numpy() for name in ("observed", "unexpanded_tags"))
@@ -281,6 +278,8 @@ def contribution_table(
     )
     return spawners.drop("cv").with_columns(
         pl.Series("recoveries", tags).cast(pl.Int64),
-        *summary.amount("hatchery_spawners", strays, known),
-        *summary.share("contribution_rate", strays, totals, np.arange(spawners.height), known),
+        *summary.interval("hatchery_spawners", strays, known),
+        *summary.interval(
+            "contribution_rate", strays.over(Amount(totals), np.arange(len(total))), known
+        ),
     )

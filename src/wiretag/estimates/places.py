@@ -1,129 +1,184 @@
 """Where and when a stock was caught: by month, area and site, and as a share of each fishery."""
 
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 
-from wiretag.estimates.returns import share_columns
+from wiretag.estimates.returns import tag_counts
 from wiretag.fisheries.areas import state_and_country
+from wiretag.fisheries.maps import IS_CATCH
 from wiretag.formats.values import map_distinct
-from wiretag.quality.completeness import WITHHELD
-from wiretag.recoveries.by_code import AMOUNTS, CAUGHT, add_by
-from wiretag.recoveries.cells import holds
+from wiretag.measures import definitions as measure
+from wiretag.measures.basis import CAUGHT as CATCH_KINDS
+from wiretag.measures.basis import Basis
+from wiretag.measures.parts import Parts, by_own_tags
+from wiretag.measures.rows import Entries
+from wiretag.recoveries.parts import CAUGHT, OF_AGE
 from wiretag.schema import CODE
-from wiretag.sums import sum_of
-from wiretag.tables.analysis import ALL
-from wiretag.uncertainty.intervals import LimitTerms, z_value
-from wiretag.uncertainty.quantity import reciprocal
+from wiretag.uncertainty.amounts import Amount
+from wiretag.uncertainty.noise import DeltaMethod
+from wiretag.uncertainty.quantity import Index, Matrix, Quantity, membership, reciprocal
 from wiretag.uncertainty.summary import Summary
 
 RECOVERY_SITE = "1"  # the type of location
+IN_CATCH = CAUGHT & pl.col("in_cohort")
+CELL = ("group", "age", "fishery")
 
 
-def _fish(
-    name: str, sums: pl.DataFrame, summary: Summary, per: float | pl.Series = 1.0
-) -> list[pl.Series]:
-    """Estimated recoveries with their limits, or their share of a known total `per`."""
-    fish, variance, in_hand = (sums[n].to_numpy() for n in ("estimated", "variance", "in_hand"))
-    missed = z_value(summary.confidence) ** 2 * variance * reciprocal(fish)
-    scale = 1 / (per.to_numpy() if isinstance(per, pl.Series) else per)
-    terms = LimitTerms(above=missed * scale, in_hand=in_hand * scale)
-    is_rate = isinstance(per, pl.Series)
-    return summary.of_variance(
-        name, fish * scale, variance * scale**2, fish > 0, terms, is_rate=is_rate
+def month_table(basis: Basis, parts: Parts, source: Index) -> pl.DataFrame:
+    """Catch by month, and its simple rate. `source` is the cell that each is imputed from."""
+    solution, key = basis.solution, [*CELL, "catch_year", "month"]
+    dated, of_cells = _imputed_by_month(basis, parts, source)
+    both = pl.concat([parts.table.select(key), dated], how="vertical_relaxed")
+    among = np.concatenate([parts.where(IN_CATCH), np.ones(dated.height, bool)])
+    rows = replace(Entries(both).by(*key, among=among), left_out=None)
+    cells, summary = basis.by(*CELL), basis.summary
+    at = rows.among(cells.keys)
+    landed = parts.landed(
+        rows, parts.of_cells(rows, parts.scale), measure.LANDED.zero_bound(basis, cells)[at]
+    )
+    shares = rows.members[:, parts.table.height :] @ of_cells
+    # The months of a cell's imputed fish are as uncertain as those of the tags that they follow.
+    unsure = (shares - shares.multiply(shares)) @ solution.catch.imputed.variance()
+    imputed = Amount(solution.catch.imputed.combine(shares), further_variance=unsure.clip(min=0))
+    kept = replace(
+        landed,
+        quantity=landed.quantity + imputed.quantity,
+        further_variance=landed.further_variance + imputed.further_variance,
+        above=measure.KEPT.zero_bound(basis, cells)[at],
+    )
+    group, age = (rows.keys[name].to_numpy() for name in ("group", "age"))
+    known = kept.value > 0
+    in_rates = known & solution.sound[group] & (age <= basis.of_groups("end_age")[group])
+    return rows.keys.hstack(
+        [
+            *tag_counts(parts, rows),
+            *summary.interval("landed", landed, known),
+            *summary.count("imputed", imputed, known),
+            *summary.interval("ser", measure.SER.of_part(basis, rows, kept), in_rates),
+        ]
     )
 
 
-def month_table(rows: pl.DataFrame, groups: pl.DataFrame, summary: Summary) -> pl.DataFrame:
-    """Catch by period, and its simple rate (technical review, Eq 3-3)."""
-    sound = groups.select(pl.when(~pl.col("status").is_in(WITHHELD)).then("end_age")).to_series()
-    in_rates = (pl.col("age") <= pl.lit(sound).gather("group")).fill_null(False)
-    totals = add_by(rows, ["group"], where=in_rates)
-    wholes = totals.select("group", whole="estimated", in_whole="variance")
-    key = ["group", "age", "fishery", "catch_year", "month"]
-    table = add_by(rows, key, where=CAUGHT).join(wholes, on="group", how="left").sort(key)
-    known = holds(table, in_rates)
-    return table.with_columns(
-        *_fish("landed", table, summary),
-        *share_columns("ser", table, summary, known),
-        recoveries="observed",
+def _imputed_by_month(basis: Basis, parts: Parts, source: Index) -> tuple[pl.DataFrame, Matrix]:
+    """The months of each cell's imputed catch, and the matrix of their shares of it.
+
+    They are those of the tags that it is imputed from. Auxiliary data keep their cell's month.
+    """
+    solution, cells = basis.solution, basis.solution.cells
+    cell = np.flatnonzero(solution.where(IS_CATCH) & (solution.catch.imputed.point > 0))
+    fish, imputed, auxiliary = (
+        cells[name].to_numpy()[source[cell]] for name in ("estimated", "imputed", "auxiliary")
+    )
+    undated = auxiliary * reciprocal(auxiliary + imputed + fish * (source[cell] != cell))
+    found = parts.to_cells.T.tocsr()[source[cell]].tocoo()
+    position, part = found.coords
+    share = np.concatenate([parts.share_of_cell[part] * (1 - undated[position]), undated])
+    month = pl.concat([parts.table["month"].gather(part), cells["month"].gather(cell)])
+    cell, used = np.concatenate([cell[position], cell]), share > 0
+    keys = cells.select(*CELL, catch_year="run_year")[cell].with_columns(month).filter(used)
+    matrix = membership(np.arange(keys.height), cell[used], (keys.height, cells.height))
+    return keys.cast({"fishery": CODE}), matrix.multiply(share[used, None]).tocsr()
+
+
+def area_table(basis: Basis, parts: Parts) -> pl.DataFrame:
+    """The selected groups' catch by year, state and gear, with totals."""
+    table = parts.table.select(
+        "group",
+        "catch_year",
+        gear=pl.col("gear").cast(pl.String).replace({"seine": "net"}),
+        location=map_distinct(parts.table["location"], lambda codes: codes.str.head(1)),
+    )
+    entries = Entries(table.with_columns(state_and_country()), parts.groups)
+    among = parts.where(IN_CATCH) & basis.of_groups("selected")[parts.numbers("group")]
+    key = ("series", "catch_year", "country", "state", "gear")
+    totals = ["catch_year", "gear", "state", ("country", "state")]
+    rows = entries.by(*key, totals=totals, among=among)
+    years = basis.by(*key[:2], totals=["catch_year"])
+    missed = basis.zero_bound(CATCH_KINDS, years, np.ones(len(years), bool))[rows.among(years.keys)]
+    landed = parts.landed(rows, parts.sum(rows, parts.scale), missed)
+    is_total = rows.is_total("country", "gear")
+    total = np.flatnonzero(is_total)[np.cumsum(is_total) - is_total]
+    share = landed.over(landed, total, Amount(landed.quantity, above=missed))
+    known, group = landed.value > 0, parts.numbers("group")[rows.first]
+    return rows.labels.hstack(
+        [
+            *parts.groups.select("stock", "mark")[group],
+            *tag_counts(parts, rows),
+            *basis.summary.interval("landed", landed, known),
+            *basis.summary.interval("catch_share", share, known & ~is_total),
+        ]
     )
 
 
-def area_table(rows: pl.DataFrame, groups: pl.DataFrame, summary: Summary) -> pl.DataFrame:
-    """Catch by year, state and gear, with totals. No stratum spans two, so variances add."""
-    series = groups.select(pl.col("group").min().over("stock", "mark")).to_series()
-    digits = map_distinct(rows["location"], lambda codes: codes.str.head(1))
-    caught = rows.with_columns(group=pl.lit(series).gather("group"), location=digits)
-    sums = add_by(caught, ["group", "catch_year", "location", "gear"], where=CAUGHT).with_columns(
-        *state_and_country(),
-        pl.col("catch_year", "gear").cast(pl.String).replace({"seine": "net"}),
-    )
-    key = ["group", "catch_year", "country", "state", "gear"]
-    table = sums.group_by(key).agg(sum_of(pl.col(AMOUNTS)))
-    for totalled in (["gear"], ["state"], ["country", "state"], ["catch_year"]):
-        parts = table.filter(state=ALL) if "country" in totalled else table
-        totals = parts.with_columns(pl.lit(ALL).alias(name) for name in totalled)
-        table = pl.concat([table, totals.group_by(key).agg(sum_of(pl.col(AMOUNTS)))])
-    is_total = (pl.col("country") == ALL) & (pl.col("gear") == ALL)
-    wholes = table.filter(is_total).select(*key[:2], whole="estimated", in_whole="variance")
-    table = table.join(wholes, on=key[:2]).sort(key)
-    return table.with_columns(
-        *_fish("landed", table, summary),
-        *share_columns("catch_share", table, summary, holds(table, ~is_total)),
-        recoveries="observed",
-    )
+def site_table(parts: Parts, summary: Summary) -> pl.DataFrame:
+    """Recoveries by site."""
+    rows = parts.entries.by("group", "fishery", "kind", "location", among=parts.where(OF_AGE))
+    fish = summary.count("estimated", parts.sum(rows, parts.scale))
+    return rows.keys.hstack([*tag_counts(parts, rows), *fish])
 
 
-def site_table(rows: pl.DataFrame, locations: pl.DataFrame) -> pl.DataFrame:
-    """Recoveries by site, with coordinates where the location records give them."""
-    key = ["group", "fishery", "kind", "location"]
-    names = rows.group_by("location", "recovery_location_name").agg(pl.col("observed").sum())
+def with_site_names(
+    sites: pl.DataFrame, parts: pl.DataFrame, locations: pl.DataFrame
+) -> pl.DataFrame:
+    """Add each site's usual name among the `parts`, and any coordinates that it has."""
+    code, name = pl.col("location").cast(pl.String), pl.col("recovery_location_name")
     usual = (
-        names.drop_nulls()
-        .sort("observed", "recovery_location_name")
+        parts.lazy()
+        .group_by("location", name)
+        .agg(pl.col("observed").sum())
+        .drop_nulls()
+        .sort("observed", name.cast(pl.String))
         .unique("location", keep="last")
+        .select(code, name.cast(pl.String))
     )
     listed = (
-        locations.sort(pl.col("location_type") == RECOVERY_SITE, maintain_order=True)
+        locations.lazy()
+        .sort(pl.col("location_type") == RECOVERY_SITE, maintain_order=True)
         .unique("location_code", keep="last")
-        .select("name", "latitude", "longitude", location=pl.col("location_code").cast(CODE))
+        .select("name", "latitude", "longitude", location=pl.col("location_code").cast(pl.String))
     )
     return (
-        add_by(rows, key)
-        .join(usual.drop("observed"), on="location", how="left")
-        .join(listed, on="location", how="left")
-        .sort(key)
-        .with_columns(
-            pl.col("recovery_location_name").cast(pl.String).fill_null(pl.col("name")),
-            recovery_location_code="location",
-            recoveries="observed",
-            estimated_se=pl.col("variance").sqrt(),
-        )
+        sites.lazy()
+        .join(usual, on="location", how="left", maintain_order="left")
+        .join(listed, on="location", how="left", maintain_order="left")
+        .with_columns(name.fill_null(pl.col("name")), recovery_location_code="location")
+        .collect()
     )
 
 
-def stock_share_table(
-    rows: pl.DataFrame, groups: pl.DataFrame, strata: pl.DataFrame, summary: Summary
-) -> pl.DataFrame:
-    """From `rows` in whole releases. Only the agencies that report a fishery's catch count in it.
+def stock_share_table(parts: Parts, strata: pl.DataFrame, summary: Summary) -> pl.DataFrame:
+    """In whole releases. Only the agencies that report a fishery's catch count in it.
 
     A total that is itself an estimate moves the stock's fish with it, so its error is left out.
     """
     key = ["species", "catch_year", "fishery"]
     sampled = strata.select(
-        *key[:2],
-        pl.col("fishery").cast(CODE),
-        agency="reporting_agency",
+        *key,
+        agency=pl.col("reporting_agency").cast(pl.String),
         caught=pl.col("number_caught") - pl.col("unsampled"),
     ).filter(pl.col("caught") > 0)
-    caught = rows.filter(CAUGHT).drop("caught").with_columns(stratum=pl.lit(None, pl.UInt64))
-    caught = caught.with_columns(groups.select("stock", "species")[caught["group"]])
-    table = (
-        add_by(caught.join(sampled, on=[*key, "agency"], how="semi"), ["stock", *key])
-        .join(sampled.group_by(key).agg(pl.col("caught").sum()), on=key)
-        .sort("stock", *key)
+    about = parts.groups.select("species", "selected")[parts.numbers("group")]
+    table = parts.table.with_columns(*about, pl.col("fishery", "agency").cast(pl.String))
+    counted = table.with_row_index().filter(
+        IN_CATCH, "selected", pl.col("production").is_not_null()
     )
-    return table.with_columns(
-        *_fish("whole_release_landed", table, summary),
-        *_fish("share", table, summary, table["caught"]),
-        recoveries="observed",
+    among = np.zeros(table.height, bool)
+    among[counted.join(sampled, on=[*key, "agency"], how="semi")["index"].to_numpy()] = True
+    rows = Entries(table, parts.groups).by("stock", *key, among=among)
+    totals = sampled.group_by(key).agg(pl.col("caught").sum())
+    caught = totals["caught"].gather(rows.among(totals.select(key)))
+    production = np.nan_to_num(parts.numbers("production"))
+    fish = DeltaMethod().vary(parts.numbers("estimated"), parts.numbers("variance"))
+    landed = by_own_tags(fish.combine(rows.sums(production)), summary.confidence)
+    share = landed.over(Amount(Quantity.of(caught.to_numpy())), np.arange(len(rows)))
+    in_hand = rows.count(parts.numbers("in_hand") * production) / caught.to_numpy()
+    return rows.keys.hstack(
+        [
+            caught,
+            *tag_counts(parts, rows),
+            *summary.count("whole_release_landed", landed, landed.value > 0),
+            *summary.interval("share", replace(share, in_hand=in_hand), landed.value > 0),
+        ]
     )

@@ -1,158 +1,157 @@
 """Smolt-to-adult return (SAR) by tag code and by group, and age and length at return."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
-from wiretag.recoveries.by_code import CAUGHT, add_by
+from wiretag.measures.parts import Parts, by_own_tags, smolt_to_adult_return
+from wiretag.measures.rows import Rows
 from wiretag.recoveries.cells import holds
+from wiretag.recoveries.parts import CAUGHT, OF_AGE, RETURNS_TO
 from wiretag.rmis.codes import LENGTHS
-from wiretag.sums import long_sum_of, sum_of
-from wiretag.tables.analysis import ALL
-from wiretag.uncertainty.intervals import LimitTerms, ratio_variance, root_interval, z_value
-from wiretag.uncertainty.quantity import Floats, Mask, reciprocal
-from wiretag.uncertainty.summary import Summary
+from wiretag.tables.statuses import Status, sar_flagged, status_is
+from wiretag.uncertainty.amounts import Amount
+from wiretag.uncertainty.quantity import Mask, reciprocal
+from wiretag.uncertainty.summary import Summary, column
 
-OF_AGE = ~pl.col("too_young")
-ADULT = ~pl.col("jack")
-# The sum of the squares of the estimates. Over their sum, it is what a tag typically stands for.
-SQUARES = long_sum_of(pl.col("variance") + pl.col("estimated")).alias("squares")
+__all__ = ["OF_AGE"]
+# Each SAR: the places that it is to, and whether it leaves out the jacks.
+SARS = {
+    "sar": ("anywhere", False),
+    "sar_adults": ("anywhere", True),
+    "sar_escapement": ("escapement", False),
+    "sar_escapement_adults": ("escapement", True),
+    "sar_chosen": ("chosen", False),
+}
 COUNTED_IN = {
-    "sar": pl.lit(True),
-    "sar_adults": ADULT,
-    "sar_escapement": ~CAUGHT,
-    "sar_escapement_adults": ~CAUGHT & ADULT,
-    "sar_chosen": pl.col("chosen"),
+    name: RETURNS_TO[places] & ~pl.col("jack") if adults else RETURNS_TO[places]
+    for name, (places, adults) in SARS.items()
 }
 
 
-def smolt_to_adult_return(
-    fish: Floats, variance: Floats, released: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Fish per tagged fish released, its sampling variance, and its binomial variance."""
-    per_fish = reciprocal(released)
-    rate = fish * per_fish
-    return rate, variance * per_fish**2, rate * (1 - rate).clip(min=0) * per_fish
+def _rows_of(units: pl.DataFrame, parts: Parts, key: str) -> Rows:
+    """A row for each of the `units`, which are numbered in `key`."""
+    numbers, own = units[key].to_numpy(), parts.numbers(key)
+    position = np.full(max(numbers.max(initial=0), own.max(initial=0)) + 1, -1)
+    position[numbers] = np.arange(units.height)
+    return Rows.of(units.select(key), position[own])
 
 
-def _sums_for(units: pl.DataFrame, rows: pl.DataFrame, key: str, where: pl.Expr) -> pl.DataFrame:
-    """The sum of the `rows` of each of the `units`, in their order."""
-    found = units.select(key).join(
-        add_by(rows, [key], SQUARES, where=where), on=key, how="left", maintain_order="left"
-    )
-    return found.fill_null(0)
-
-
-def sar_columns(
-    units: pl.DataFrame, rows: pl.DataFrame, key: str, summary: Summary, *, chosen: bool
+def _sars(
+    units: pl.DataFrame, parts: Parts, rows: Rows, usual: pl.DataFrame, summary: Summary
 ) -> list[pl.Series]:
-    """Every SAR of groups or tag codes, from their rows of `BY_CODE`.
-
-    The limits are for the chance that a fish returns, so they are not zero wide where every fish
-    was counted. They allow for missed fish by what a tag of the stock usually stands for.
-    """
+    """Every SAR of groups or tag codes. `usual` is their stocks' `usual_per_tag`."""
     released = units["tagged_released"].fill_null(0).to_numpy()
     # Of a young brood with no tag yet, 0 would say nothing.
-    too_soon = holds(units, pl.col("sar_flag").str.starts_with("no_recoveries unfinished"))
+    too_soon = holds(units, sar_flagged(Status.NO_RECOVERIES) & sar_flagged(Status.UNFINISHED))
+    # A brood with no tags at all may not have been downloaded, so it gets no upper limit.
+    absent, modelled = (
+        holds(units, c) for c in (status_is(Status.NO_RECOVERIES), HAS_LIFE_HISTORY)
+    )
+    usual = units.select("stock").join(usual, on="stock", how="left", maintain_order="left")
     columns = []
-    for name, counted in COUNTED_IN.items():
-        known: Mask = (released > 0) & ~too_soon & (chosen or name != "sar_chosen")
-        if name.endswith("adults"):
-            known &= holds(units, HAS_LIFE_HISTORY)
-        sums = _sums_for(units, rows, key, counted & OF_AGE).with_columns(units["stock"])
-        squares, fish = pl.col("squares"), pl.col("estimated")
-        usual = (sum_of(squares) / sum_of(fish)).over("stock")
-        weight = np.fmax(*sums.select(own=squares / fish, usual=usual).to_numpy().T)
-        rate, sampling, binomial = smolt_to_adult_return(
-            sums["estimated"].to_numpy(), sums["variance"].to_numpy(), released
+    for name, (places, adults) in SARS.items():
+        known: Mask = (
+            (released > 0) & ~too_soon & (modelled | (not adults)) & (places in usual.columns)
         )
-        missed = z_value(summary.confidence) ** 2 * weight * reciprocal(released)
-        # A brood with no tags at all may not have been downloaded, so it gets no upper limit.
-        terms = LimitTerms(binomial, np.where(units["status"] == "no_recoveries", np.nan, missed))
-        columns += summary.of_variance(name, rate, sampling, known, terms, form=root_interval)
+        sums = rows.sums(parts.where(COUNTED_IN[name] & OF_AGE))
+        per_tag = usual[places].to_numpy() if places in usual.columns else released * np.nan
+        sar = smolt_to_adult_return(
+            parts.fish.combine(sums),
+            sums @ parts.numbers("variance"),
+            released,
+            per_tag,
+            summary.confidence,
+        )
+        columns += summary.interval(
+            name, replace(sar, above=np.where(absent, np.nan, sar.above)), known
+        )
     return columns
 
 
+def group_returns(parts: Parts, usual: pl.DataFrame, summary: Summary) -> list[pl.Series]:
+    """Each group's SARs, and its coho jacks, which are no part of its rates."""
+    groups = parts.groups
+    rows = _rows_of(groups, parts, "group")
+    is_jack = parts.where(pl.col("jack") & ~pl.col("in_cohort"))
+    jacks = parts.sum(rows, is_jack * parts.scale)
+    tags = rows.count((parts.numbers("observed") + parts.numbers("unexpanded_tags")) * is_jack)
+    return [
+        *_sars(groups, parts, rows, usual, summary),
+        column("jack_recoveries", tags, holds(groups, pl.col("species") == "coho")),
+        # With none recovered the estimate stays empty: the files may not cover their year.
+        *summary.interval("jacks", jacks, jacks.value > 0),
+    ]
+
+
 def tag_code_table(
-    codes: pl.DataFrame, rows: pl.DataFrame, summary: Summary, *, chosen: bool
+    codes: pl.DataFrame, parts: Parts, usual: pl.DataFrame, summary: Summary
 ) -> pl.DataFrame:
     """For codes that have their number in `code`."""
-    parts = {
-        name: _sums_for(codes, rows, "code", where & OF_AGE)
-        for name, where in (("landed", CAUGHT), ("escapement", ~CAUGHT))
-    }
-    both = parts["landed"].drop("code") + parts["escapement"].drop("code")
+    rows, of_age = _rows_of(codes, parts, "code"), parts.where(OF_AGE)
+    caught = parts.where(CAUGHT)
     return codes.with_columns(
-        *(sums["estimated"].alias(name) for name, sums in parts.items()),
-        *(sums["variance"].sqrt().alias(f"{name}_se") for name, sums in parts.items()),
-        *sar_columns(codes, rows, "code", summary, chosen=chosen),
-        recoveries=both["observed"],
-        unexpanded_tags=both["unexpanded_tags"],
-        too_young=_sums_for(codes, rows, "code", ~OF_AGE)["estimated"],
+        *summary.count("landed", parts.sum(rows, of_age & caught)),
+        *summary.count("escapement", parts.sum(rows, of_age & ~caught)),
+        *_sars(codes, parts, rows, usual, summary),
+        *tag_counts(parts, rows, of_age),
+        too_young=rows.count(parts.numbers("estimated") * ~of_age),
     )
 
 
-def share_columns(
-    name: str, parts: pl.DataFrame, summary: Summary, known: Mask | None = None
-) -> list[pl.Series]:
-    """The share that sums from `add_by` are of their `whole`, whose variance is `in_whole`."""
-    fish, variance, whole, in_whole = (
-        parts[each].to_numpy() for each in ("estimated", "variance", "whole", "in_whole")
-    )
-    whole = np.where(whole > 0, whole, np.nan)
-    share = fish / whole
-    spread = ratio_variance(share, whole, variance, in_whole, variance)
-    # Wilson's term, for the fish of the part and of the rest that the samples missed.
-    z, rest = z_value(summary.confidence), whole - fish
-    odds = variance * reciprocal(fish)
-    in_rest = np.where(rest > 1e-9 * whole, (in_whole - variance) * reciprocal(rest), odds)
-    terms = LimitTerms.of_share(
-        fish, whole, LimitTerms(above=z**2 * odds), LimitTerms(above=z**2 * in_rest.clip(min=0))
-    )
-    shown = (fish > 0) & (whole > 0) & (True if known is None else known)
-    return summary.of_variance(name, np.nan_to_num(share), spread, shown, terms, is_rate=True)
+def tag_counts(parts: Parts, rows: Rows, counted: Mask | bool = True) -> list[pl.Series]:
+    """Each row's observed recoveries with an estimate, and those without."""
+    return [
+        pl.Series(name, rows.count(parts.numbers(of_parts) * counted).astype(np.int64))
+        for name, of_parts in (("recoveries", "observed"), ("unexpanded_tags", "unexpanded_tags"))
+    ]
 
 
-def age_table(rows: pl.DataFrame, summary: Summary) -> pl.DataFrame:
+def age_table(parts: Parts, summary: Summary) -> pl.DataFrame:
     """The escapement of each `group` by age and in all, with the lengths of its fish."""
-    rows = rows.filter(~CAUGHT).with_columns(pl.col("length_code").cast(pl.String).fill_null("?"))
-    usual = (
-        rows.group_by("group", "length_code")
-        .agg(pl.col("measured").sum())
-        .filter(pl.col("measured") > 0)
-        .sort("measured", "length_code", descending=[False, True])
-        .unique("group", keep="last")
-        .select("group", length_type="length_code")
+    escaped = parts.where(~CAUGHT & OF_AGE)
+    rows = parts.entries.by("group", "age", totals=["age"], among=escaped)
+    is_total = rows.is_total("age")
+    total = np.flatnonzero(is_total)[np.cumsum(is_total) - is_total]
+    fish = parts.fish.combine(rows.sums(parts.scale))
+    rest = by_own_tags(fish[total] - fish, summary.confidence)
+    part = by_own_tags(fish, summary.confidence)
+    rest = replace(rest, above=np.where(rest.value > 0, rest.above, part.above))
+    years = (fish * np.nan_to_num(rows.keys["age"].to_numpy())).sum_by(total, len(rows))
+    return rows.labels.hstack(
+        [
+            *tag_counts(parts, rows),
+            *summary.count("escapement", parts.sum(rows, parts.scale)),
+            *summary.interval(
+                "share", part.over(Amount(fish), total, rest), ~is_total & (fish.point > 0)
+            ),
+            *summary.count("mean_age", years / fish, is_total & (fish.point > 0)),
+            *_lengths(parts, rows, escaped),
+        ]
     )
-    lengths = pl.col("measured", "length_sum", "length_squares")
-    rows = rows.join(usual, on="group", how="left")
-    rows = rows.with_columns(lengths * pl.col("length_code").eq_missing(pl.col("length_type")))
-    by_age = add_by(rows, ["group", "age"], lengths.sum())
-    fish, age = pl.col("estimated"), pl.col("age")
-    mean = sum_of(fish * age) / sum_of(fish)
-    ages = by_age.group_by("group").agg(
-        mean_age=mean.fill_nan(None),
-        mean_age_se=(sum_of(pl.col("variance") * (age - mean) ** 2).sqrt() / sum_of(fish)).fill_nan(
-            None
-        ),
+
+
+def _lengths(parts: Parts, rows: Rows, escaped: Mask) -> list[pl.Series]:
+    """By the length that most of a group's fish were measured by, or the first code of equals."""
+    code, names = parts.entries.ranks("length_code")
+    code = (code - 1) % len(names)  # so that no code comes last
+    words = [LENGTHS.get(name, name) for name in names.to_list()[1:]] + ["not stated"]
+    group, measured = parts.numbers("group"), np.zeros((parts.groups.height, len(words)))
+    np.add.at(measured, (group, code), parts.numbers("measured") * escaped)
+    usual = measured.argmax(axis=1)
+    count, total, squares = (
+        rows.count(parts.numbers(name) * (code == usual[group]))
+        for name in ("measured", "length_sum", "length_squares")
     )
-    totals = add_by(rows, ["group"], lengths.sum()).join(ages, on="group")
-    table = (
-        pl.concat([by_age, totals], how="diagonal")
-        .join(totals.select("group", whole="estimated", in_whole="variance"), on="group")
-        .join(usual, on="group", how="left")
-        .sort("group", "age", nulls_last=True)
-    )
-    measured, total = pl.col("measured"), pl.col("length_sum")
-    spread = ((pl.col("length_squares") - total**2 / measured) / (measured - 1)).clip(0).sqrt()
-    return table.with_columns(
-        *share_columns("share", table, summary, table["age"].is_not_null().to_numpy()),
-        age.cast(pl.String).fill_null(ALL),
-        pl.col("length_type").replace(LENGTHS | {"?": "not stated"}),
-        recoveries="observed",
-        escapement="estimated",
-        escapement_se=pl.col("variance").sqrt(),
-        mean_length=pl.when(measured > 0).then(total / measured),
-        mean_length_se=pl.when(measured > 1).then(spread / measured.sqrt()),
-        length_sd=pl.when(measured > 1).then(spread),
-    )
+    spread = np.sqrt(((squares - total**2 * reciprocal(count)) * reciprocal(count - 1)).clip(min=0))
+    of_rows = rows.keys["group"].to_numpy()
+    named = np.where(measured.any(axis=1), usual, len(words))[of_rows]
+    return [
+        pl.Series("length_type", [*words, None]).gather(named),
+        column("measured", count),
+        column("mean_length", total * reciprocal(count), count > 0),
+        column("mean_length_se", spread * reciprocal(np.sqrt(count)), count > 1),
+        column("length_sd", spread, count > 1),
+    ]

@@ -3,8 +3,10 @@
 import polars as pl
 
 from wiretag.cohort.incidental import has_shakers
-from wiretag.cohort.model import ASSUMED_RATES, Solution
+from wiretag.cohort.model import ASSUMED_RATES
 from wiretag.fisheries.maps import IS_CATCH
+from wiretag.selective.forward import BothMarks
+from wiretag.settings.model import Settings
 from wiretag.uncertainty.noise import Sensitivity
 from wiretag.uncertainty.summary import column
 
@@ -21,12 +23,15 @@ def rates_in_use(cells: pl.DataFrame) -> list[str]:
     ]
 
 
-def sensitivity_table(solution: Solution, cases: Sensitivity) -> pl.DataFrame:
-    """For a solution under `cases`: results with each assumption lowered and raised.
+def sensitivity_table(model: BothMarks, settings: Settings) -> pl.DataFrame:
+    """Results with each assumption lowered and raised.
 
     `rank` is 1 for the assumption that moves a group's `aeq_er` most. Assumptions that move
     nothing, because the group never met them, are left out.
     """
+    names = rates_in_use(model.everything.cells)
+    cases = Sensitivity(names, settings.uncertainty.sensitivity_change)
+    solution = model.solve(cases).solution
     recruits, adults = solution.cohorts.recruits(), solution.removed_adults
     results = {
         "aeq_er": solution.by_group(adults, IS_CATCH) / solution.by_group(adults),

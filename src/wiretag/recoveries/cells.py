@@ -16,7 +16,7 @@ from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Mask, Matrix, Quantity, membership, reciprocal
 
 IS_SELECTIVE = pl.col("regulation") != "non-selective"
-CELL_KEY = ["group", "age", "step", "run_year", "month", *FISHERY_KEY, "regulation", "visual"]
+CELL_KEY = ["group", "age", "step", "run_year", *FISHERY_KEY, "month", "regulation", "visual"]
 CELLS = Table(
     "cells",
     "Estimated recoveries by group, age, time step and fishery.",
@@ -42,17 +42,23 @@ STRATUM_SHARES = Table(
 
 @dataclass(frozen=True)
 class Recovered:
-    """`CELLS`, and the `STRATUM_SHARES` through which they have errors in common."""
+    """`CELLS`, the `STRATUM_SHARES` through which they have errors in common, and their `PARTS`."""
 
     cells: pl.DataFrame
     shares: pl.DataFrame
+    parts: pl.DataFrame | None = None
 
     def of_groups(self, wanted: Mask) -> Self:
         """The part about some groups, with groups and cells numbered again from 0."""
         kept = wanted[self.cells["group"].to_numpy()]
         cells = self.cells.filter(kept).with_columns(renumbered("group", wanted))
         shares = self.shares.filter(kept[self.shares["cell"].to_numpy()])
-        return type(self)(CELLS.complete(cells), shares.with_columns(renumbered("cell", kept)))
+        parts = self.parts
+        if parts is not None:
+            parts = parts.filter(wanted[parts["group"].to_numpy()])
+            parts = parts.with_columns(renumbered("group", wanted), renumbered("cell", kept))
+        shares = shares.with_columns(renumbered("cell", kept))
+        return type(self)(CELLS.complete(cells), shares, parts)
 
     def with_totals_known(self) -> Self:
         """The same fish, with the error of sampling alone."""

@@ -1,110 +1,106 @@
 """What double index groups show directly: their catches, their ratios and their returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from wiretag.fisheries.maps import IS_CATCH
+from wiretag.measures.parts import smolt_to_adult_return
+from wiretag.measures.rows import Entries
 from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
-from wiretag.selective.equations import return_rate_variance, return_test
+from wiretag.selective.equations import return_test
 from wiretag.selective.paired import Pairs
 from wiretag.sums import sum_of
-from wiretag.uncertainty.intervals import LimitTerms, z_value
-from wiretag.uncertainty.quantity import Floats, Mask, Quantity, membership, reciprocal
+from wiretag.uncertainty.amounts import Amount, Difference
+from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
 from wiretag.uncertainty.summary import Summary, column
 
 # Broods differ by more than chance when their spread gives a standard error this much larger.
 BEYOND_CHANCE = 1.2
 MARKS = ("unmarked", "marked")
-# A catch of 0 says nothing of how well it was sampled, so it gets no upper limit.
-NONE_WITHOUT_TAGS = LimitTerms(above=np.nan)
 
 
 @dataclass(frozen=True)
 class Returns:
-    """Escapement per fish released, and the variance of binomial survival in its difference."""
+    """Escapement per fish released, of each mark."""
 
-    unmarked: Quantity
-    marked: Quantity
-    process_variance: Floats
+    unmarked: Amount
+    marked: Amount
 
     @staticmethod
-    def of(pairs: Pairs, sampled: Quantity) -> "Returns":
+    def of(pairs: Pairs, sampled: Quantity, usual: Floats, confidence: float) -> "Returns":
         """For each pair, from the fish in each cell with sampling error alone."""
         released = pairs.forward.solution.groups["released"].to_numpy()
-        rates, process_variance = [], np.zeros(len(pairs))
-        for mark, sides in (("unmarked", pairs.unmarked), ("marked", pairs.marked)):
-            escaped = pairs.total(mark, ~IS_CATCH, sampled)
-            rates.append(escaped / released[sides])
-            survival = return_rate_variance(escaped.point, np.zeros(len(pairs)), released[sides])
-            process_variance += survival.clip(min=0)
-        return Returns(rates[0], rates[1], process_variance)
+        own_variance = Quantity.of(pairs.cells["variance"].to_numpy())
+        rates = (
+            smolt_to_adult_return(
+                pairs.total(mark, ~IS_CATCH, sampled),
+                pairs.total(mark, ~IS_CATCH, own_variance).point,
+                released[sides],
+                usual,
+                confidence,
+            )
+            for mark, sides in zip(MARKS, (pairs.unmarked, pairs.marked), strict=True)
+        )
+        return Returns(*rates)
 
     def columns(self, known: Mask, summary: Summary) -> list[pl.Series]:
-        """The two rates and the test of their difference."""
-        difference = self.unmarked - self.marked
-        se = np.sqrt(difference.variance() + self.process_variance)
-        z, p, detectable = return_test(difference.point, se, summary.confidence)
-        margin = z_value(summary.confidence) * se
+        """The two rates, and the test of their difference, which allows for binomial survival."""
+        unmarked, marked = self.unmarked, self.marked
+        survival = unmarked.process_variance + marked.process_variance
+        difference = Difference(unmarked.quantity - marked.quantity, further_variance=survival)
+        se = np.sqrt(difference.variance)
+        z, p, detectable = return_test(difference.value, se, summary.confidence)
         values = {
-            "return_difference": difference.point,
-            "return_difference_se": se,
-            "return_difference_low": difference.point - margin,
-            "return_difference_high": difference.point + margin,
             "return_z": z,
             "return_p": p,
             "detectable_difference": detectable,
-            "detectable_relative_difference": detectable * reciprocal(self.marked.point),
+            "detectable_relative_difference": detectable * reciprocal(marked.value),
         }
         return [
-            *summary.rate("unmarked_return_rate", self.unmarked, known),
-            *summary.rate("marked_return_rate", self.marked, known),
+            *summary.interval("unmarked_return_rate", unmarked, known),
+            *summary.interval("marked_return_rate", marked, known),
+            *summary.interval("return_difference", difference, known),
             *(column(name, each, known) for name, each in values.items()),
         ]
 
 
 def pooled_test(returns: Returns, stock: pl.Series, usable: Mask, summary: Summary) -> pl.DataFrame:
     """The test on the means of each stock's `usable` pairs."""
-    difference = returns.unmarked.point - returns.marked.point
-    stocks = (
-        pl.DataFrame({"stock": stock, "difference": difference})
-        .with_row_index("pair")
-        .filter(usable)
-        .group_by("stock")
-        .agg(
-            "pair",
-            broods=pl.len(),
-            between_broods_se=pl.col("difference").sort().std() / pl.len().sqrt(),
-        )
-        .sort("stock")
-    )
-    found = stocks.with_row_index("position").explode("pair")
-    sums = membership(
-        found["position"].to_numpy(), found["pair"].to_numpy(), (stocks.height, len(stock))
-    )
-    count = stocks["broods"].to_numpy().astype(float)
+    rows = Entries(stock.to_frame()).by("stock", among=usable)
+    count = rows.count(usable)
     means = Returns(
-        returns.unmarked.combine(sums) / count,
-        returns.marked.combine(sums) / count,
-        sums @ returns.process_variance / count**2,
+        *(each.mean(rows.members, count) for each in (returns.unmarked, returns.marked))
     )
+    difference = returns.unmarked.value - returns.marked.value
+    squares = rows.count(difference**2) - rows.count(difference) ** 2 / count
+    between = np.sqrt(squares.clip(min=0) * reciprocal(count - 1) / count)
     spread = pl.col("between_broods_se")
     overstated = spread > BEYOND_CHANCE * pl.col("return_difference_se")
-    return stocks.with_columns(means.columns(count > 0, summary)).with_columns(
-        between_broods_z=pl.when(overstated).then(pl.col("return_difference") / spread)
-    )
+    return rows.keys.with_columns(
+        *means.columns(count > 0, summary),
+        column("between_broods_se", between, count > 1),
+        broods=count,
+    ).with_columns(between_broods_z=pl.when(overstated).then(pl.col("return_difference") / spread))
 
 
 def pair_tables(
-    pairs: Pairs, sampled: Quantity, summary: Summary
+    pairs: Pairs, sampled: Quantity, summary: Summary, usual: Mapping[str, float] | None = None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A row for each pair, and the return test pooled over each stock's complete broods.
 
-    `sampled` is the fish in each cell with sampling error alone.
+    `sampled` is the fish in each cell with sampling error alone. `usual` is the fish that an
+    escapement tag of each stock typically stands for.
     """
     complete = pairs.comparable & ~pairs.either_is("projected", "unfinished", "late_start")
-    returns = Returns.of(pairs, sampled)
+    returns = Returns.of(
+        pairs,
+        sampled,
+        np.array([(usual or {}).get(stock, np.nan) for stock in pairs.table["stock"]]),
+        summary.confidence,
+    )
     seen, solution = ~pairs.side_is("marked", "no_recoveries"), pairs.forward.solution
     visual = IS_CATCH & pl.col("visual")
     catches = {
@@ -117,8 +113,9 @@ def pair_tables(
     imputed = solution.by_group(solution.catch.imputed, IS_CATCH)[pairs.unmarked]
     table = pairs.table.select(
         "dit_group",
-        *summary.amount("ratio_escapement", pairs.ratio(~IS_CATCH), pairs.comparable),
-        *summary.amount("marked_selective_catch", selective, seen, NONE_WITHOUT_TAGS),
+        *summary.interval("ratio_escapement", Amount(pairs.ratio(~IS_CATCH)), pairs.comparable),
+        # A catch of 0 says nothing of how well it was sampled, so it gets no upper limit.
+        *summary.interval("marked_selective_catch", Amount(selective, above=np.nan), seen),
         *(column(name, fish.point, seen) for name, fish in catches.items()),
         *summary.count("unmarked_imputed_catch", imputed, seen),
         *returns.columns(pairs.comparable, summary),
@@ -162,6 +159,6 @@ def ratio_path(pairs: Pairs, summary: Summary) -> pl.DataFrame:
         "stage",
         "marked_tags",
         "unmarked_tags",
-        *summary.amount("ratio", unmarked_fish / marked_fish),
+        *summary.interval("ratio", Amount(unmarked_fish / marked_fish)),
         ratio_forward=pl.col("carried") * pl.col("unmarked_ratio"),
     )

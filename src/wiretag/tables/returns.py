@@ -56,9 +56,8 @@ CATCH_BY_MONTH = Table(
     Column("month", YEARS, "The calendar month; empty for catch with no date"),
     TAGS,
     EXPLOITATION.pick("landed"),
-    with_interval(
-        "ser", "`landed` over the group's landed catch and escapement, with no imputed fish"
-    ),
+    EXPLOITATION.pick("ser"),
+    with_error("imputed", "Imputed fish, in the months of the tags that they are imputed from"),
     key=["group", "age", "fishery", "catch_year", "month"],
 )
 

@@ -27,11 +27,14 @@ from wiretag.conventions.ctc.indicators import (
 from wiretag.conventions.ctc.rates import rules_for_catch, source_of
 from wiretag.conventions.ctc.records import supplied_records
 from wiretag.conventions.ctc.reference import reference_tables, report_other_codes
+from wiretag.conventions.ctc.treaty import hrj_table, index_sums, index_table, isbm_table
 from wiretag.errors import WiretagError
+from wiretag.estimates.calendar_years import year_table
 from wiretag.findings import Findings
 from wiretag.fisheries.terminal import DEFAULT_AREAS, TERMINAL_AREAS
 from wiretag.formats.publishing import Writer, write_text
 from wiretag.formats.sources import HRJ_FOLDER, is_copy_of
+from wiretag.measures.basis import Basis
 from wiretag.rmis.reading import Records
 from wiretag.settings.auxiliary import AUXILIARY, Auxiliary, read_auxiliary
 from wiretag.settings.layers import Defaults, Layer, Source
@@ -207,6 +210,14 @@ class Committee(Convention):
         """The rates of the committee's tables."""
         return rules_for_catch(self.tables, sums, findings) if self.tables else []
 
+    def estimate(self, basis: Basis) -> Tables:
+        """The ISBM rates, the HRJ figures, and these stocks' sums towards the fishery indices."""
+        return {
+            "isbm": isbm_table(basis, year_table(basis)),
+            HRJ.name: hrj_table(basis.solution),
+            "index_sums": index_sums(basis.solution, basis.settings.ctc.index_base_years),
+        }
+
     def finish(
         self,
         tables: Tables,
@@ -214,18 +225,19 @@ class Committee(Convention):
         rerun: Callable[[Assumptions], Tables],
         findings: Findings,
     ) -> Tables:
-        """Say what the committee adds to RMIS, and compare with the reference if there is one."""
+        """The fishery indices, and the comparison with the reference if there is one."""
         hrj, groups = tables[HRJ.name], tables["groups"]
+        indices = {"fishery_indices": index_table(tables["index_sums"], assumptions.settings)}
         report_additions(_from_rmis_alone(groups, assumptions), findings)
         report_other_codes(hrj, self.escapement_files, findings)
         if self.reference.is_empty():
-            return {}
+            return indices
         with_their_codes, listed = hrj, self.reference_codes or self.indicators.listed
         if self.reference_codes:
             theirs = replace(self, indicators=replace(self.indicators, listed=listed))
             with_their_codes = rerun(replace(assumptions, convention=theirs))[HRJ.name]
         with_their_codes = with_their_codes.filter(pl.col("stock").is_in(set(listed.values())))
-        return reference_tables(hrj, self.reference, with_their_codes, groups, findings)
+        return indices | reference_tables(hrj, self.reference, with_their_codes, groups, findings)
 
     def files(self, tables: Mapping[str, pl.DataFrame], settings: Settings) -> dict[str, Writer]:
         """An HRJ file for each stock."""

@@ -1,0 +1,1 @@
+"""Amounts and ratios, each declared once, and the one function that gives their limits."""
