@@ -133,8 +133,11 @@ def by_definition(releases: pl.DataFrame) -> pl.Series:
 
     Some stocks' experimental releases are left out, in the broods that have others.
     """
-    rows = definitions()
-    found = pl.coalesce(pl.when(fits(row)).then(pl.lit(name)) for name, row in rows.items())
+    rows, sites = definitions(), set(releases["release_location_code"].fill_null(""))
+    # Most files hold few stocks, and the conditions for all of them are slow to build.
+    starts = {name: tuple(starts_in(row["release_sites"])) or "" for name, row in rows.items()}
+    near = [name for name in rows if any(site.startswith(starts[name]) for site in sites)]
+    found = pl.coalesce(*(pl.when(fits(rows[n])).then(pl.lit(n)) for n in near), pl.lit(None, TEXT))
     studies = {name: row["studies_left_out"].split() for name, row in rows.items()}
     left_out = pl.col("indicator").replace_strict(studies, default=[], return_dtype=pl.List(TEXT))
     trial = left_out.list.contains(pl.col("study_type")).fill_null(False)
