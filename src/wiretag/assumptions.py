@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 
@@ -136,13 +135,8 @@ class Assumptions:
     convention: Convention
 
     @classmethod
-    def load(
-        cls, given: Settings, findings: Findings, kind: type[Convention] | None = None
-    ) -> Self:
+    def load(cls, given: Settings, findings: Findings, kind: type[Convention]) -> Self:
         """Read the tables. This comes before the records, so that a slip is reported at once."""
-        if kind is None:
-            choice = import_module("wiretag.conventions.choice")
-            return choice.load_assumptions(given, findings)  # type: ignore[no-any-return]
         convention = kind.load(given, findings)
         settings, sources = _resolved(given, convention)
         report_departures(given, convention.defaults(), findings)

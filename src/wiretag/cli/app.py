@@ -63,6 +63,8 @@ def _tune_memory() -> None:
     atexit.register(gc.freeze)
     # Where Polars uses jemalloc: keep freed pages a while, since new ones cost a tenth of a run.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1")
+    # No large dense matrices are multiplied, and the idle threads for them spin at import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _show_warning(

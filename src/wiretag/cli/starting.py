@@ -8,7 +8,7 @@ from typer import Option
 
 from wiretag.cli.analyze import analyze
 from wiretag.cli.common import NoReport, Out, Seed
-from wiretag.errors import WiretagError
+from wiretag.errors import WiretagError, writing_to
 
 PACKAGE = Path(__file__).parent.parent
 TEMPLATE_FOLDERS = (
@@ -45,13 +45,9 @@ def init(
             f"{out.resolve()} already has {', '.join(existing)}. Nothing was written. Choose "
             "another folder with --out, or replace them with --force."
         )
-    try:
+    with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
         for file in files:
             shutil.copyfile(file, out / file.name)
-    except OSError as error:
-        raise WiretagError(
-            f"{out}: cannot be written to ({error.strerror}). Choose another folder."
-        ) from error
     print(f"Wrote {', '.join(file.name for file in files)} to {out.resolve()}.")
     print(f"Edit them, then run: wiretag analyze PATH... --config {out / 'wiretag.toml'}")

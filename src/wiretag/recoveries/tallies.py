@@ -23,8 +23,8 @@ from wiretag.sampling.strata import join_strata
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Cohort
+from wiretag.settings.rulebook import CALENDAR_MONTH, OCEAN_AGE, months_told_apart
 from wiretag.settings.rulebook import MID_YEAR_MONTH as MID_YEAR_MONTH
-from wiretag.settings.rulebook import OCEAN_AGE, months_told_apart
 from wiretag.sums import id_of, long_sum_of, sums_by
 
 # In the order that they are tried.
@@ -350,7 +350,7 @@ def _sums(recoveries: pl.DataFrame, assumptions: Assumptions) -> tuple[pl.DataFr
         pl.col("source_cv", "largest").max(),
     ]
     sums = sums_by(by_code, ["tally"], of_a_tally, alike=TALLY_KEY)
-    month = pl.when(assumptions.by_month).then((pl.col("run_month") - 1) % 12 + 1)
+    month = pl.when(assumptions.by_month).then(CALENDAR_MONTH)
     return SUMS.complete(sums.with_columns(month=month)), CODE_SUMS.conform(by_code)
 
 

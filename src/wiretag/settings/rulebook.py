@@ -87,7 +87,7 @@ class Rulebook:
     alone, even in a table that holds only a stock with a longer name.
     """
 
-    rules: tuple[tuple[Any, StockRule], ...]
+    rules: tuple[Sourced, ...]
     stocks: frozenset[str] = frozenset()
 
     @classmethod

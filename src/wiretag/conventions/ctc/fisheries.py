@@ -19,6 +19,7 @@ from wiretag.fisheries.maps import (
     HOME,
     IS_CATCH,
     KIND,
+    OUTSIDE,
     PLACES,
     STRAYS,
     UNMAPPED,
@@ -26,11 +27,11 @@ from wiretag.fisheries.maps import (
     FisheryMap,
     codes_of,
 )
-from wiretag.fisheries.maps import OUTSIDE as OUTSIDE
 from wiretag.formats.sources import is_copy_of
 from wiretag.messages import expand_ranges
 from wiretag.schema import CODE, COUNT, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.model import Settings
+from wiretag.settings.rulebook import CALENDAR_MONTH
 
 FISHERIES = Table(
     "fisheries",
@@ -193,7 +194,7 @@ class CommitteeFisheries(Fisheries):
         keys = records.with_columns(
             pl.lit(None, dtype).alias(name) for name, dtype in given.items() if name not in records
         )
-        season = ((pl.col("run_month") - 1) % 12 + 1).fill_null(SUMMER).cast(YEARS)
+        season = CALENDAR_MONTH.fill_null(SUMMER).cast(YEARS)
         keys = keys.with_columns(season=season).select(KEY)
         distinct = keys.unique().with_row_index("place")
         places = self._describe(distinct)
