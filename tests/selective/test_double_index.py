@@ -361,3 +361,15 @@ def test_the_public_forward_ratio_is_the_one_that_runs():
     assert [one(rows, fishery=name)["unmarked_aeq_er"] * cohort for name in order] == approx(
         [each.value for each in public]
     )
+
+
+def test_the_forward_deaths_are_those_of_the_yearly_table():
+    """Some unmarked fish are kept in a selective fishery that gave no marked tag."""
+    recoveries = [*TABLE_4, tag("river sport", 3, 20, UNMARKED, month=9, flag="S")]
+    analysis = run(recoveries, rules=[{"dropoff": 0.05}])
+    by_pair, by_year = (
+        dict(table.select("fishery", "unmarked_deaths").rows())
+        for table in (analysis.dit.filter(method="forward"), analysis.tables["selective_deaths"])
+    )
+    assert by_pair == approx(by_year)
+    assert by_pair["Puget Sound freshwater sport"] == approx(20 * 0.05)

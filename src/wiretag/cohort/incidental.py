@@ -126,7 +126,14 @@ def with_rates(cells: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptio
 
 def equal(table: pl.DataFrame, name: str, value: str) -> Mask:
     """Whether each row has this value in a column. It is far quicker than a query."""
-    return table[name].eq_missing(value).to_numpy()
+    values = table[name]
+    return (values.eq_missing(value) if values.has_nulls() else values == value).to_numpy()
+
+
+def numbered(values: pl.Series) -> Index:
+    """The same number for equal values, from 0."""
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(value, len(numbers)) for value in values.to_list()], int)
 
 
 def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Quantity:

@@ -14,11 +14,12 @@ from wiretag.cohort.incidental import (
     equal,
     has_inputs,
     legal_deaths,
+    numbered,
     rate,
     with_cells,
 )
 from wiretag.cohort.pools import pool_catch
-from wiretag.cohort.projection import ExpectedRates, Projection, numbered
+from wiretag.cohort.projection import ExpectedRates, Projection
 from wiretag.cohort.reconstruction import (
     Cohorts,
     Grid,

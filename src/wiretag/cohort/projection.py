@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.forward import step_forward
-from wiretag.cohort.incidental import equal
+from wiretag.cohort.incidental import equal, numbered
 from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
 from wiretag.settings.model import Settings
 from wiretag.tables.analysis import PROJECTED
@@ -45,11 +45,6 @@ def _sums(values: Floats, target: Index) -> Floats:
     rows = len(values)
     sums = membership(target, np.arange(rows), (target.max() + 1, rows)) @ values.reshape(rows, -1)
     return np.asarray(sums.reshape(-1, *values.shape[1:]))
-
-
-def numbered(values: pl.Series) -> Index:
-    """The same number for equal values, from 0."""
-    return np.unique(values.hash().to_numpy(), return_inverse=True)[1]
 
 
 def _latest_means(

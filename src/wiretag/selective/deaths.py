@@ -3,122 +3,117 @@
 import numpy as np
 import polars as pl
 
+from wiretag.cohort.incidental import equal, numbered
 from wiretag.fisheries.maps import FISHERY_KEY
 from wiretag.quality.completeness import years_followed
 from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
 from wiretag.recoveries.strata import unsampled_odds
 from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.selective.equations import mse_limits
-from wiretag.selective.methods import METHODS, Outcome, outcomes
+from wiretag.selective.methods import METHODS, TOTAL_METHODS, outcomes
 from wiretag.selective.paired import Pairs
 from wiretag.settings.rulebook import OCEAN_AGE, Rulebook
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.tables.statuses import Status
 from wiretag.uncertainty.intervals import log_interval, root_interval, score_margin, z_value
-from wiretag.uncertainty.quantity import Floats, Mask, Quantity
+from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
 from wiretag.uncertainty.summary import column
 
 PAPER_MULTIPLIER = 2.0
+AT_RELEASE, IN_ESCAPEMENT = METHODS.index("pr_release"), METHODS.index("pr_escapement")
 KEY = ["pair", "fishery"]
 NO_SAMPLE = "No selective fishery is known to have been sampled, so there is no upper limit."
 
 
-def _first_obstacle(obstacles: dict[str, Mask], size: int) -> pl.Series:
-    notes = pl.Series("note", dtype=pl.String).clear(size)
-    for reason, applies in reversed(obstacles.items()):
-        notes = notes.scatter(np.flatnonzero(applies), reason)
-    return notes
-
-
 def deaths_table(pairs: Pairs) -> pl.DataFrame:
     """Every method's total for every pair, or why there is none, and its deaths by fishery."""
-    cells = pairs.selective.select(KEY).with_row_index("cell")
-    entries = pl.concat([cells, cells.with_columns(fishery=pl.lit(ALL))])
-    totals = pl.DataFrame({"pair": np.arange(len(pairs))}).with_columns(fishery=pl.lit(ALL))
-    keys = pl.concat([cells.select(KEY).unique(), totals]).sort(
+    marked, landed = pairs.selective, pairs.landed_unmarked
+    cells = pl.concat([marked.select(KEY), landed.select(KEY)]).with_row_index("cell")
+    totals = pl.DataFrame({"pair": np.arange(len(pairs)), "fishery": [ALL] * len(pairs)})
+    keys = pl.concat([cells.select(KEY).unique(), totals], how="vertical_relaxed").sort(
         "pair", pl.col("fishery") == ALL, "fishery"
     )
-    sums = sums_by_key(keys, entries, cells.height)
-    pair, is_total = keys["pair"].to_numpy(), (keys["fishery"] == ALL).to_numpy()
-    keys = keys.with_columns(marked_catch=sums @ pairs.selective["estimated"].to_numpy()).join(
-        _landed_unmarked(pairs), on=KEY, how="left", maintain_order="left"
+    sums = sums_by_key(
+        keys, pl.concat([cells, cells.with_columns(fishery=pl.lit(ALL))]), cells.height
     )
-    blank = pairs.cells.filter(
-        IS_SELECTIVE, pl.col("mark") == "marked", pl.col("unexpanded_tags") > 0
+    of_marked, of_landed = sums[:, : marked.height], sums[:, marked.height :]
+    pair, is_total = keys["pair"].to_numpy(), equal(keys, "fishery", ALL)
+    marked_catch = of_marked @ marked["estimated"].to_numpy()
+    dropoffs, no_tags = pairs.landed_dropoffs.combine(of_landed), _without_tags(pairs)
+
+    # Each of these has a row for each method, and a column for each key.
+    estimates = np.full((4, len(METHODS), keys.height), np.nan)
+    notes = np.full(estimates.shape[1:], None, object)
+    for outcome in outcomes(pairs):
+        row = METHODS.index(outcome.method)
+        if outcome.covers is None:
+            deaths, known = outcome.deaths[pair], is_total.copy()
+        else:
+            deaths = outcome.deaths.combine(of_marked) + dropoffs
+            known = of_marked @ (~outcome.covers * 1.0) == 0
+            notes[row, ~known] = outcome.uncovered
+        for reason, applies in reversed((no_tags | outcome.obstacles).items()):
+            notes[row, applies[pair]] = reason
+            known &= ~applies[pair]
+        accounted = None if outcome.accounted is None else outcome.accounted[pair]
+        estimates[:, row, known] = _interval(deaths, pairs, accounted)[:, known]
+    value, se, low, high = estimates
+    per_tag = _deaths_per_tag(pairs, value[AT_RELEASE, is_total])[pair]
+    high = _with_missed_tags(value, se, high, per_tag, marked_catch == 0, pairs)
+    notes[np.isnan(high) & ~np.isnan(value)] = NO_SAMPLE
+
+    method, key = np.nonzero(~np.isnan(value) | is_total)
+    rows = np.lexsort((key, method, pair[key]))
+    method, key = method[rows], key[rows]
+    numbers = {
+        "unmarked_deaths": value,
+        "unmarked_deaths_se": se,
+        "unmarked_deaths_low": low,
+        "unmarked_deaths_high": high,
+        **_with_bias(value, se, low, high, pairs),
+    }
+    return pl.DataFrame(
+        [
+            pairs.table["dit_group"][pair[key]],
+            pl.Series("method", METHODS)[method],
+            keys["fishery"][key],
+            *(column(name, each[method, key]) for name, each in numbers.items()),
+            column("marked_catch", marked_catch[key]),
+            column("unmarked_landed", (of_landed @ landed["estimated"].to_numpy())[key]),
+            pl.Series("note", notes[method, key].tolist(), pl.String),
+        ]
     )
-    unexpanded = np.isin(np.arange(len(pairs)), blank["pair"].to_numpy())
-    no_tags = {
-        "Its tags from selective fisheries have no estimates.": unexpanded
-        & (pairs.total("marked", IS_SELECTIVE).point == 0),
+
+
+def _without_tags(pairs: Pairs) -> dict[str, Mask]:
+    """What rules out every method."""
+    unexpanded = Quantity.of(pairs.cells["unexpanded_tags"].to_numpy())
+    blank, estimated = (
+        pairs.total("marked", IS_SELECTIVE, fish).point for fish in (unexpanded, None)
+    )
+    return {
+        "Its tags from selective fisheries have no estimates.": (blank > 0) & (estimated == 0),
         "No marked tags of this group were recovered.": pairs.side_is(
             "marked", Status.NO_RECOVERIES
         ),
     }
 
-    def rows_of(outcome: Outcome) -> pl.DataFrame:
-        notes = _first_obstacle(no_tags | outcome.obstacles, len(pairs)).gather(pair)
-        if outcome.covers is None:
-            deaths, covered = outcome.deaths[pair], is_total
-        else:
-            deaths, covered = outcome.deaths.combine(sums), sums @ (~outcome.covers * 1.0) == 0
-            notes = notes.scatter(
-                np.flatnonzero(notes.is_null().to_numpy() & ~covered), outcome.uncovered
-            )
-        known = notes.is_null().to_numpy() & covered
-        accounted = None if outcome.accounted is None else outcome.accounted[pair]
-        columns = _estimate_columns(deaths, known, pairs, accounted)
-        return keys.with_columns(*columns, notes, method=pl.lit(outcome.method)).filter(
-            known | is_total
-        )
 
-    table = pl.concat(map(rows_of, outcomes(pairs)))
-    return (
-        _with_bias(with_zero_bounds(table, pairs), pairs)
-        .with_columns(
-            pl.col("unmarked_landed").fill_null(0),
-            dit_group=pl.lit(pairs.table["dit_group"]).gather("pair"),
-        )
-        .sort("pair", pl.col("method").cast(pl.Enum(METHODS)), maintain_order=True)
-        .select(
-            "dit_group",
-            "method",
-            "fishery",
-            "^unmarked_deaths.*$",
-            "bias_bound",
-            "mse_low",
-            "mse_high",
-            "marked_catch",
-            "unmarked_landed",
-            "note",
-        )
-    )
-
-
-def _landed_unmarked(pairs: Pairs) -> pl.DataFrame:
-    landed = pairs.cells.filter(IS_SELECTIVE, pl.col("mark") == "unmarked").select(
-        *KEY, "estimated"
-    )
-    return (
-        pl.concat([landed, landed.with_columns(fishery=pl.lit(ALL))])
-        .group_by(KEY)
-        .agg(unmarked_landed=sum_of(pl.col("estimated")))
-    )
+def _is_papers(pairs: Pairs) -> bool:
+    return pairs.settings.selective.standard_errors == "paper"
 
 
 def _multiplier(pairs: Pairs) -> float:
-    paper = pairs.settings.selective.standard_errors == "paper"
-    return PAPER_MULTIPLIER if paper else z_value(pairs.settings.uncertainty.confidence)
+    return PAPER_MULTIPLIER if _is_papers(pairs) else z_value(pairs.settings.uncertainty.confidence)
 
 
-def _estimate_columns(
-    deaths: Quantity, known: Mask, pairs: Pairs, accounted: Floats | None
-) -> list[pl.Series]:
-    paper, z = pairs.settings.selective.standard_errors == "paper", _multiplier(pairs)
-    value = deaths.point
+def _interval(deaths: Quantity, pairs: Pairs, accounted: Floats | None) -> Floats:
+    """The deaths, their standard error, and their two limits."""
+    value, z = deaths.point, _multiplier(pairs)
     # However well their expected number is known, the deaths themselves have process error.
-    se = np.sqrt(deaths.variance() + (0 if paper else value.clip(min=0)))
-    if paper:
+    se = np.sqrt(deaths.variance() + (0 if _is_papers(pairs) else value.clip(min=0)))
+    if _is_papers(pairs):
         low, high = value - z * se, value + z * se
     elif accounted is not None:
         # Most of a total method's error is in the cohort that a ratio implies, which is skewed.
@@ -126,34 +121,23 @@ def _estimate_columns(
     else:
         low, high = root_interval(value, se, z)
         low = np.where(low < 1, 0.0, low)
-    parts = {"": value, "_se": se, "_low": low, "_high": high}
-    return [column(f"unmarked_deaths{suffix}", values, known) for suffix, values in parts.items()]
+    return np.array([value, se, low, high])
 
 
-def _with_bias(table: pl.DataFrame, pairs: Pairs) -> pl.DataFrame:
+def _with_bias(
+    value: Floats, se: Floats, low: Floats, high: Floats, pairs: Pairs
+) -> dict[str, Floats]:
     """The gap between the release and escapement estimates bounds the bias of either (section 2.4).
 
     That holds only if the ratio rose, so the bound is empty where it fell.
     """
-    deaths, method = pl.col("unmarked_deaths"), pl.col("method")
-    gap = (
-        deaths.filter(method == "pr_escapement").first()
-        - deaths.filter(method == "pr_release").first()
-    )
-    bounded = method.is_in(["pr_release", "pr_escapement"]) & (gap.over(KEY) >= 0)
-    table = table.with_columns(bias_bound=pl.when(bounded).then(gap.over(KEY)))
-    bound, runs_low = table["bias_bound"].to_numpy(), (table["method"] == "pr_release").to_numpy()
-    low, high = mse_limits(
-        table["unmarked_deaths"].to_numpy(),
-        table["unmarked_deaths_se"].to_numpy(),
-        bound * runs_low,
-        bound * ~runs_low,
-        _multiplier(pairs),
-    )
-    if pairs.settings.selective.standard_errors != "paper":
-        low = np.minimum(low.clip(min=0), table["unmarked_deaths_low"].to_numpy())
-    high = np.maximum(high, table["unmarked_deaths_high"].to_numpy())
-    return table.with_columns(column("mse_low", low), column("mse_high", high))
+    gap, bound = value[IN_ESCAPEMENT] - value[AT_RELEASE], np.full(value.shape, np.nan)
+    bound[[AT_RELEASE, IN_ESCAPEMENT]] = np.where(gap >= 0, gap, np.nan)
+    runs_low = np.arange(len(METHODS))[:, None] == AT_RELEASE
+    least, most = mse_limits(value, se, bound * runs_low, bound * ~runs_low, _multiplier(pairs))
+    if not _is_papers(pairs):
+        least = np.minimum(least.clip(min=0), low)
+    return {"bias_bound": bound, "mse_low": least, "mse_high": np.maximum(most, high)}
 
 
 def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebook) -> pl.DataFrame:
@@ -187,33 +171,25 @@ def with_deaths_per_tag(sides: pl.DataFrame, strata: pl.DataFrame, rules: Rulebo
     return sides.join(found, on="group", how="left", maintain_order="left")
 
 
-def _deaths_per_tag(table: pl.DataFrame, pairs: Pairs) -> Floats:
-    """For each pair, d from the stock's other pairs in `table`, or else from catch/sample."""
-    totals = table.filter(method="pr_release", fishery=ALL).select("pair", "unmarked_deaths")
+def _deaths_per_tag(pairs: Pairs, at_release: Floats) -> Floats:
+    """For each pair, d from its stock's deaths by the ratio `at_release`, or from catch/sample."""
+    stock, ratio = numbered(pairs.table["stock"]), pairs.table["unmarked_ratio"].to_numpy()
     pair, found = (pairs.selective[name].to_numpy() for name in ("pair", "observed"))
-    ratio = pl.col("unmarked_ratio")
-    pooled = (sum_of(pl.col("unmarked_deaths") / ratio) / pl.col("observed").sum()).over("stock")
-    known = (
-        pairs.table.with_columns(
-            pair=np.arange(len(pairs)), observed=np.bincount(pair, found, len(pairs))
-        )
-    ).join(totals, on="pair", maintain_order="left")
-    per_tag = known.select(ratio * pooled.fill_nan(None).fill_null(pl.col("deaths_per_tag")))
-    return per_tag.to_series().to_numpy()
+    deaths = np.bincount(stock, np.nan_to_num(at_release / ratio))
+    tags = np.bincount(stock[pair], found, len(deaths))
+    sampled = pairs.table["deaths_per_tag"].to_numpy()
+    return np.asarray(
+        ratio * np.where(tags[stock] > 0, (deaths * reciprocal(tags))[stock], sampled)
+    )
 
 
-def with_zero_bounds(table: pl.DataFrame, pairs: Pairs) -> pl.DataFrame:
+def _with_missed_tags(
+    value: Floats, se: Floats, high: Floats, per_tag: Floats, no_catch: Mask, pairs: Pairs
+) -> Floats:
     """Raise the upper limits of the methods that scale from marked tags, or set them with none."""
     confidence = pairs.settings.uncertainty.confidence
-    per_tag, z = _deaths_per_tag(table, pairs)[table["pair"].to_numpy()], z_value(confidence)
-    value, se, high = (table[f"unmarked_deaths{end}"].to_numpy() for end in ("", "_se", "_high"))
-    scaled = ~table["method"].is_in(["ems", "eer"]).to_numpy() & ~np.isnan(value)
-    if pairs.settings.selective.standard_errors != "paper":
+    scaled, z = ~np.isin(METHODS, TOTAL_METHODS)[:, None], z_value(confidence)
+    if not _is_papers(pairs):
         high = np.where(scaled, np.fmax(high, value + score_margin(z * se, z**2 * per_tag)), high)
     most = np.where(per_tag > 0, zero_recovery_bound(1 / (1 + per_tag), confidence), np.nan)
-    untagged = scaled & (table["marked_catch"] == 0).to_numpy()
-    unlimited = pl.when(pl.Series(untagged & np.isnan(most))).then(pl.lit(NO_SAMPLE))
-    return table.with_columns(
-        column("unmarked_deaths_high", np.where(untagged, most, high)),
-        pl.col("note").fill_null(unlimited),
-    )
+    return np.where(scaled & no_catch, value + most, high)

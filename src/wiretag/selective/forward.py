@@ -24,7 +24,7 @@ from wiretag.cohort.model import Model, Solution
 from wiretag.groups.pairs import partner_links
 from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.quality.completeness import with_only
-from wiretag.recoveries.cells import CELL_KEY, IS_SELECTIVE, Recovered, holds, sums_by_key
+from wiretag.recoveries.cells import CELL_KEY, IS_SELECTIVE, Recovered, holds
 from wiretag.schema import ROW, YEARS, Column
 from wiretag.selective import equations
 from wiretag.tables.statuses import HAS_RATES
@@ -208,12 +208,6 @@ class ImputedUnmarked:
         kept = kept * caught * poisson(kept.point * tagged)
         return kept, kept + released * caught * poisson(released.point * dying * tagged)
 
-    def shared_among_cells(self, seen: Quantity, catch: Catch) -> Quantity:
-        """The unmarked fish `seen` in each place, shared among its cells like the marked fish."""
-        marked = catch.encounters.point[self.source]
-        share = marked * reciprocal(np.bincount(self.place, marked)[self.place])
-        return seen[self.place] * share
-
 
 @dataclass(frozen=True)
 class Forward:
@@ -254,16 +248,18 @@ class BothMarks:
         """Look up every cell's rates, and lay out both models."""
         observed = with_rates(recovered.cells, groups, assumptions)
         unseen = ImputedUnmarked.of(observed, groups)
-        spared = unseen.cells.filter("single_index", IS_SELECTIVE)
-        escapement = spared.unique(["group", "age"], keep="first", maintain_order=True)
-        outliving = sums_by_key(escapement.select("group", "age"), spared, unseen.cells.height)
+        selective = ~equal(unseen.cells, "regulation", "non-selective")
+        spared = np.flatnonzero(selective & unseen.cells["single_index"].to_numpy())
+        group, age = (unseen.cells[name].to_numpy()[spared] for name in ("group", "age"))
+        _, first, run = np.unique(np.c_[group, age], axis=0, return_index=True, return_inverse=True)
+        outliving = membership(run.ravel(), spared, (len(first), unseen.cells.height))
         unseen_cells = np.arange(unseen.cells.height) + observed.height
         if unseen.cells.is_empty():
             model = Model.of(observed, groups, assumptions)
             return BothMarks(
                 recovered, observed, unseen, None, unseen_cells, model, unseen_cells, outliving
             )
-        escapement = escapement.with_columns(
+        escapement = unseen.cells[spared[first]].with_columns(
             kind=pl.lit("hatchery"),
             regulation=pl.lit("non-selective"),
             step=pl.lit(len(assumptions.settings.cohort.step_months) - 1, YEARS),

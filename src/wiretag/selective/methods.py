@@ -1,20 +1,20 @@
 """Every estimator of unmarked deaths, applied to double index groups."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from wiretag.cohort.forward import encounter_deaths
-from wiretag.cohort.incidental import numbers
+from wiretag.cohort.incidental import equal, numbers
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.recoveries.cells import IS_SELECTIVE, holds
 from wiretag.selective import equations
 from wiretag.selective.paired import Pairs
 from wiretag.settings.fields import matching
 from wiretag.tables.statuses import WITHHELD, Status
-from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
+from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal, stack
 
 METHODS = (
     "forward",
@@ -27,12 +27,14 @@ METHODS = (
     "sit",
     "dot",
 )
+TOTAL_METHODS = ("ems", "eer")
 
 
 @dataclass(frozen=True)
 class Outcome:
     """One method's deaths: in each selective cell that it `covers`, or only for each pair.
 
+    Those by cell leave out `Pairs.landed_dropoffs`, which are the same for every method.
     `obstacles` maps a reason to the pairs for which it rules out a total. A total method's deaths
     are a cohort less the fish `accounted` for.
     """
@@ -48,7 +50,7 @@ class Outcome:
 def outcomes(pairs: Pairs) -> Iterator[Outcome]:
     """Each method in turn."""
     pair = pairs.selective["pair"].to_numpy()
-    unrated = pairs.any_selective(pl.col("release_mortality").is_null())
+    unrated = pairs.any_selective(np.isnan(pairs.selective["release_mortality"].to_numpy()))
     needs_mortality = {
         "No release mortality is given for a selective fishery that it met.": unrated
     }
@@ -79,14 +81,11 @@ def outcomes(pairs: Pairs) -> Iterator[Outcome]:
         pairs.deaths(carried) if pairs.settings.selective.survival_cv else forward.deaths
     )
     yield _terminal(pairs, forward_deaths, needs_mortality)
-    yield _total(pairs, "ems", at_release, forward_deaths, {})
+    total = _total_method(pairs, forward_deaths)
+    yield total("ems", at_release, {})
     earlier = pairs.supplies_ratio & _before_selective()
-    yield _total(
-        pairs,
-        "eer",
-        pairs.ratio(earlier),
-        forward_deaths,
-        _lacks_ratio(pairs, earlier, "before its first selective one"),
+    yield total(
+        "eer", pairs.ratio(earlier), _lacks_ratio(pairs, earlier, "before its first selective one")
     )
     yield paired("sit", Quantity.of(np.ones(len(pair))), {})
     yield _otolith(pairs, needs_mortality)
@@ -119,7 +118,7 @@ def _before_selective() -> pl.Expr:
 
 def _terminal(pairs: Pairs, forward_deaths: Quantity, needs_mortality: dict[str, Mask]) -> Outcome:
     solution, cells = pairs.forward.solution, pairs.selective
-    covers = holds(cells, pl.col("kind") == "terminal")
+    covers = equal(cells, "kind", "terminal")
     source, grid = cells["source"].to_numpy(), solution.grid
     marked_row = solution.age_row[source]
     unmarked_row = grid.age_row(cells["group"].to_numpy(), marked_row // grid.groups)
@@ -130,11 +129,15 @@ def _terminal(pairs: Pairs, forward_deaths: Quantity, needs_mortality: dict[str,
     death_rate = (
         risked.sum_by(marked_row, grid.by_age, covers)[marked_row] / run[marked_row]
     ).clip(0, 0.99)
-    accounted = (
-        run[unmarked_row] - forward_deaths.sum_by(unmarked_row, grid.by_age, covers)[unmarked_row]
+    landed = pairs.landed_unmarked
+    unseen = forward_deaths.sum_by(
+        unmarked_row, grid.by_age, covers
+    ) + pairs.landed_dropoffs.sum_by(
+        solution.age_row[landed["cell"].to_numpy()], grid.by_age, equal(landed, "kind", "terminal")
     )
+    accounted = (run - unseen)[unmarked_row]
     unmarked_run = accounted + equations.terminal_method(accounted, death_rate)
-    none = ~pairs.any_selective(pl.col("kind") == "terminal")
+    none = ~pairs.any_selective(covers)
     obstacles = {"It met no selective fishery in a terminal area.": none}
     return Outcome(
         "terminal",
@@ -153,23 +156,23 @@ def _recruits_per_fish(pairs: Pairs) -> Floats:
         (survival.before.point * survival.after.point).reshape(shape), axis=0
     ).ravel()
     rows = solution.step_row[pairs.cells["cell"].to_numpy()]
-    at_sea = holds(pairs.cells, pl.col("kind") == "preterminal")
+    at_sea = equal(pairs.cells, "kind", "preterminal")
     return np.asarray(np.where(at_sea, survival.after.point[rows], 1.0) / through[rows])
 
 
-def _total(
-    pairs: Pairs, method: str, ratio: Quantity, forward_deaths: Quantity, obstacles: dict[str, Mask]
-) -> Outcome:
+def _total_method(
+    pairs: Pairs, forward_deaths: Quantity
+) -> Callable[[str, Quantity, dict[str, Mask]], Outcome]:
     """The cohorts are compared as recruits, which allows for ages and natural deaths.
 
     The missing recruits are turned back into fish at the ages of the marked selective catch.
     """
     recruits, weight = pairs.forward.solution.cohorts.recruits(), _recruits_per_fish(pairs)
-    pair, source = (pairs.selective[name].to_numpy() for name in ("pair", "source"))
-    accounted = recruits[pairs.unmarked] - (forward_deaths * weight[source]).sum_by(
-        pair, len(pairs)
+    cell = np.concatenate([pairs.selective["source"], pairs.landed_unmarked["cell"]])
+    unseen = stack([forward_deaths, pairs.landed_dropoffs]) * weight[cell]
+    accounted = recruits[pairs.unmarked] - unseen.sum_by(
+        pairs.cells["pair"].to_numpy()[cell], len(pairs)
     )
-    missing = equations.total_method(recruits[pairs.marked], ratio, accounted)
     marked = (pl.col("mark") == "marked") & (pl.col("pair") >= 0)
     typical = holds(
         pairs.cells,
@@ -181,16 +184,19 @@ def _total(
         np.bincount(owner, fish * weight[typical], len(pairs))
     )
     incomplete = pairs.either_is(Status.PROJECTED, Status.UNFINISHED, Status.LATE_START)
-    return Outcome(
-        method,
-        missing * survival,
-        pairs.escapement_obstacles | {"The brood is not complete.": incomplete} | obstacles,
-        accounted=accounted.point * survival,
-    )
+    obstacles = pairs.escapement_obstacles | {"The brood is not complete.": incomplete}
+
+    def outcome(method: str, ratio: Quantity, own: dict[str, Mask]) -> Outcome:
+        missing = equations.total_method(recruits[pairs.marked], ratio, accounted)
+        return Outcome(
+            method, missing * survival, obstacles | own, accounted=accounted.point * survival
+        )
+
+    return outcome
 
 
 def _otolith(pairs: Pairs, needs_mortality: dict[str, Mask]) -> Outcome:
-    cells = pairs.selective.with_columns(pairs.table["dit_group"].gather(pairs.selective["pair"]))
+    cells = pairs.selective.hstack([pairs.table["dit_group"][pairs.selective["pair"]]])
     ratio, covers = Quantity.of(np.zeros(cells.height)), np.zeros(cells.height, bool)
     for entry in pairs.settings.otolith:
         names = [
@@ -209,7 +215,7 @@ def _otolith(pairs: Pairs, needs_mortality: dict[str, Mask]) -> Outcome:
         ratio = ratio * ~applies + seen[:1] / seen[1:] * (applies * scale)
         covers |= applies
     listed = [entry.dit_group for entry in pairs.settings.otolith]
-    unlisted = holds(pairs.table, ~pl.col("dit_group").is_in(listed))
+    unlisted = ~np.isin(pairs.table["dit_group"].to_numpy(), listed)
     absent = {"No otolith counts from a test fishery are given.": unlisted}
     return Outcome(
         "dot",

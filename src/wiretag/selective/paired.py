@@ -1,12 +1,12 @@
 """Both sides of double index groups, seen together: their fish, their ratios and their faults."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from wiretag.cohort.forward import encounter_deaths, incidental_deaths
+from wiretag.cohort.forward import encounter_deaths
 from wiretag.cohort.incidental import equal, rate
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
@@ -53,47 +53,28 @@ def suspect_fisheries(
     )
     state = pl.col("location").cast(pl.String).str.head(1).replace_strict(STATES, default="Other")
     tags = (
-        tallies.filter(IS_CATCH, ~IS_SELECTIVE, ~pl.col("visual"), pl.col("selective").is_null())
-        .join(ratios, on="side")
-        .with_columns(wider=state + " " + pl.col("gear"))
+        tallies.lazy()
+        .filter(IS_CATCH, ~IS_SELECTIVE, ~pl.col("visual"), pl.col("selective").is_null())
+        .select("side", "run_year", "fishery", "observed", wider=state + " " + pl.col("gear"))
+        .join(ratios.lazy(), on="side")
+        .join(sides.lazy().select("stock", "mark", "selected", side="group"), on="side")
+        .collect()
     )
-    tags = tags.with_columns(
-        sides[name].gather(tags["side"]) for name in ("stock", "mark", "selected")
+    key = ["stock", "run_year", "place", "level"]
+    tags = pl.concat(
+        tags.with_columns(place=level, level=pl.lit(level)) for level in ("fishery", "wider")
     )
-    suspect, described = [], []
-    for level in ("fishery", "wider"):
-        key = ["stock", "run_year", level]
-        counts = (
-            tags.group_by(key)
-            .agg(
-                pl.col("selected").any(),
-                total=pl.col("observed").sum(),
-                unmarked=pl.col("observed").filter(pl.col("mark") == "unmarked").sum(),
-                ratio=sum_of(pl.col("unmarked_ratio") * pl.col("observed"))
-                / pl.col("observed").sum(),
-            )
-            .with_columns(marked=pl.col("total") - pl.col("unmarked"))
-        )
-        share = counts["ratio"] / (1 + counts["ratio"])
-        chance = bdtr(counts["unmarked"].to_numpy(), counts["total"].to_numpy(), share.to_numpy())
-        found = counts.filter(
-            chance < SUSPECT_CHANCE,
-            pl.col("unmarked") < SUSPECT_SHARE * pl.col("ratio") * pl.col("marked"),
-        )
-        suspect.append(tags.join(found, on=key, how="semi").select(SUSPECT_KEY))
-        described.append(
-            found.filter("selected").select(
-                text=pl.format(
-                    "{} {}, {} marked to {} unmarked tags of {}",
-                    level,
-                    "run_year",
-                    "marked",
-                    "unmarked",
-                    "stock",
-                )
-            )
-        )
-    for text in pl.concat(described)["text"].sort():
+    counts = tags.group_by(key).agg(
+        pl.col("selected").any(),
+        marked=pl.col("observed").filter(pl.col("mark") == "marked").sum(),
+        unmarked=pl.col("observed").filter(pl.col("mark") == "unmarked").sum(),
+        ratio=sum_of(pl.col("unmarked_ratio") * pl.col("observed")) / pl.col("observed").sum(),
+    )
+    marked, unmarked, ratio = (counts[n].to_numpy() for n in ("marked", "unmarked", "ratio"))
+    chance = bdtr(unmarked, marked + unmarked, ratio / (1 + ratio))
+    found = counts.filter((chance < SUSPECT_CHANCE) & (unmarked < SUSPECT_SHARE * ratio * marked))
+    words = "{place} {run_year}, {marked} marked to {unmarked} unmarked tags of {stock}"
+    for text in sorted(words.format(**row) for row in found.to_dicts() if row["selected"]):
         findings.add(
             "selective_flag_suspect",
             "warning",
@@ -102,7 +83,7 @@ def suspect_fisheries(
             "It still counts as non-selective but supplies no ratio. If it was selective, say so "
             "in a table of regulations; until then unmarked deaths run low.",
         )
-    return pl.concat(suspect).unique().with_columns(suspect=True)
+    return tags.join(found, on=key, how="semi").select(*SUSPECT_KEY, suspect=True).unique()
 
 
 @dataclass(frozen=True)
@@ -116,6 +97,7 @@ class Pairs:
     suspect: pl.DataFrame
     settings: Settings
     noise: Noise
+    _masks: dict[bytes, Mask] = field(default_factory=dict, init=False)
 
     @cached_property
     def table(self) -> pl.DataFrame:
@@ -154,7 +136,7 @@ class Pairs:
     @cached_property
     def selective_rows(self) -> Index:
         """The unmarked cells in selective fisheries."""
-        return np.flatnonzero(holds(self.forward.unseen.cells, IS_SELECTIVE))
+        return np.flatnonzero(~equal(self.forward.unseen.cells, "regulation", "non-selective"))
 
     @cached_property
     def selective(self) -> pl.DataFrame:
@@ -165,15 +147,16 @@ class Pairs:
     def total(self, mark: str, condition: pl.Expr, fish: Quantity | None = None) -> Quantity:
         """Each pair's `fish` of one mark, by default those seen, in cells that meet a condition."""
         pair = self.cells["pair"].to_numpy()
-        where = holds(self.cells, condition) & equal(self.cells, "mark", mark) & (pair >= 0)
+        if (key := condition.meta.serialize()) not in self._masks:
+            self._masks[key] = holds(self.cells, condition) & (pair >= 0)
+        where = self._masks[key] & equal(self.cells, "mark", mark)
         return (self.forward.observed.landed if fish is None else fish).sum_by(
             pair, len(self), where
         )
 
-    def any_selective(self, condition: pl.Expr) -> Mask:
-        """Whether any of each pair's selective cells meets a condition."""
-        meeting = self.selective["pair"].to_numpy()[holds(self.selective, condition)]
-        return np.bincount(meeting, minlength=len(self)) > 0
+    def any_selective(self, where: Mask) -> Mask:
+        """Whether each pair has any of these selective cells."""
+        return np.bincount(self.selective["pair"].to_numpy()[where], minlength=len(self)) > 0
 
     def side_is(self, mark: str, *statuses: str) -> Mask:
         """Whether one side of each pair has any of these statuses."""
@@ -223,16 +206,22 @@ class Pairs:
         return self.forward.unseen.seen(self.forward.observed)
 
     @cached_property
-    def _dropoffs_of_seen(self) -> Quantity:
-        landed = self.forward.unseen.shared_among_cells(self._seen, self.forward.observed)
-        landed = landed[self.selective_rows]
-        return incidental_deaths(landed, landed, *self.mortalities)[1]
+    def landed_unmarked(self) -> pl.DataFrame:
+        """The observed cells of unmarked fish that selective fisheries kept."""
+        fish = pl.col("estimated") + pl.col("auxiliary")
+        return self.cells.filter(IS_SELECTIVE, fish > 0, pl.col("pair") >= 0, mark="unmarked")
+
+    @cached_property
+    def landed_dropoffs(self) -> Quantity:
+        """The drop-offs that go with each of those, whether or not a marked fish was seen there."""
+        cell = self.landed_unmarked["cell"].to_numpy()
+        return self.forward.solution.incidental["dropoff"][cell]
 
     def deaths(self, ratio: Quantity) -> Quantity:
-        """Unmarked deaths that nobody sampled, given the ratio in each selective cell."""
+        """The deaths of unmarked fish that nobody saw, given the ratio in each selective cell."""
         unseen = self._unseen_selective
         kept, handled = unseen.fish(self.forward.observed, self._seen, ratio)
-        return encounter_deaths(handled, kept, *self.mortalities) + self._dropoffs_of_seen
+        return encounter_deaths(handled, kept, *self.mortalities)
 
     @cached_property
     def _unseen_selective(self) -> ImputedUnmarked:
