@@ -66,17 +66,19 @@ def main() -> None:
         ctc = Job(
             *analyze, Path(scratch, "ctc"), folders[-1], "--ctc-tables", SHARED / "ctc/tables"
         )
-        load, picking, indicators, *times = fastest(bare, one, ctc, *sizes, rounds=3)
+        groups = Job(*analyze, Path(scratch, "groups"), folders[-1], "--tables", "groups")
+        load, picking, indicators, few, *times = fastest(bare, one, ctc, groups, *sizes, rounds=3)
     print(f"Bare load: {load:.1f} s, {bare.gibibytes:.1f} GiB")
-    for name, seconds, job, most in [
-        ("Every stock", times[-1], sizes[-1], 3),
-        ("Every indicator", indicators, ctc, 3),
-        ("One stock", picking, one, 1),
+    for name, seconds, job, most, memory in [
+        ("Every stock", times[-1], sizes[-1], 3, 3),
+        ("Every stock, --tables groups", few, groups, 2, 2),
+        ("Every indicator", indicators, ctc, 3, 3),
+        ("One stock", picking, one, 1, 3),
     ]:
         print(
             f"{name}: {seconds:.1f} s, {seconds / load:.2f} times the load "
             f"(at most {most}: {verdict(seconds <= most * load)}); "
-            f"{job.gibibytes:.1f} GiB (under 3: {verdict(job.gibibytes < 3)})"
+            f"{job.gibibytes:.1f} GiB (under {memory}: {verdict(job.gibibytes < memory)})"
         )
     for count, seconds, job in zip(rows[:-1], times, sizes, strict=False):
         more, longer = rows[-1] / count, times[-1] / seconds

@@ -18,14 +18,16 @@ def require_shared() -> None:
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 
 
-def fastest(*jobs: Callable[[], object], rounds: int) -> list[float]:
+def fastest(
+    *jobs: Callable[[], object], rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each job's best time in seconds. They take turns, so a busy spell slows all alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(rounds):
         for position, job in enumerate(jobs):
-            start = time.perf_counter()
+            start = clock()
             job()
-            best[position] = min(best[position], time.perf_counter() - start)
+            best[position] = min(best[position], clock() - start)
     return best
 
 
