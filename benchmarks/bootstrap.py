@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 from timing import ROOT, SHARED, fastest, require_shared, verdict
-from wiretag.estimates.limits import GroupLimits
 
 import wiretag
 from wiretag.analysis.solving import make_noise
 from wiretag.estimates.ages import cohort_table, step_table
 from wiretag.estimates.broods import group_table
+from wiretag.measures.basis import Basis
 from wiretag.uncertainty.summary import Summary
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -91,10 +91,9 @@ def main() -> None:
     columns = [column.to_numpy() for column in weigh(given).iter_columns()]
 
     def ours() -> list[pl.DataFrame]:
-        solution, summary = solved.model.solve(make_noise(settings)).solution, Summary(0.95)
-        steps = step_table(solution, settings.cohort, summary)
-        limits = GroupLimits.of(solution, solved.fishery_years, summary.confidence)
-        return [steps, cohort_table(limits, summary), group_table(limits, summary)]
+        solution = solved.model.solve(make_noise(settings)).solution
+        basis = Basis(solution, solved.fishery_years, settings, Summary(0.95))
+        return [step_table(basis), cohort_table(basis), group_table(basis)]
 
     agreement = (
         ours()[0].filter(age=2, step=1)["abundance_se"].to_numpy()

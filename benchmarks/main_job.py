@@ -26,11 +26,10 @@ def run(*arguments: object, **environment: str) -> None:
 
 def tiny_analysis(folder: Path) -> tuple[float, float]:
     """The CPU time of reading one tag code's files, and that of reading and analysing them."""
-    for path in GEORGE_ADAMS.glob("*.csv"):
-        rows = pl.read_csv(path, infer_schema=False)
-        code = "tag_code" if "tag_code" in rows.columns else "tag_code_or_release_id"
-        if (kept := rows.filter(pl.col(code) == TAG_CODE)).height:
-            kept.write_csv(folder / path.name)
+    for kind, code in (("releases", "tag_code_or_release_id"), ("recoveries", "tag_code")):
+        files = (pl.read_csv(path, infer_schema=False) for path in GEORGE_ADAMS.glob(f"{kind}*"))
+        rows = pl.concat(files, how="diagonal").filter(pl.col(code) == TAG_CODE)
+        rows.write_csv(folder / f"{kind}.csv")
     jobs = partial(wiretag.read, folder), partial(wiretag.analyze, folder)
     reading, analysing = fastest(*jobs, rounds=9, clock=time.process_time)
     return reading, analysing

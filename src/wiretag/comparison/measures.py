@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from wiretag.comparison.ratios import Sums
-from wiretag.estimates.returns import COUNTED_IN, OF_AGE
+from wiretag.estimates.returns import COUNTED_IN
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
-from wiretag.recoveries.by_code import CAUGHT
 from wiretag.recoveries.cells import holds
+from wiretag.recoveries.parts import CAUGHT, OF_AGE
 from wiretag.tables.analysis import ALL
 from wiretag.tables.statuses import LACKING_ESCAPEMENT, sar_flagged
 from wiretag.uncertainty.quantity import Floats
@@ -49,7 +49,7 @@ class Measure:
 
 
 def measures_of(rows: pl.DataFrame, *, chosen: bool) -> list[Measure]:
-    """Every measure that these rows of `BY_CODE`, each with its `area`, can give."""
+    """Every measure that these rows of `PARTS`, each with its `area`, can give."""
     counted, escaped = pl.col("tagged_released") > 0, ~LACKS_ESCAPEMENT
     areas = rows.filter(AT_SEA, pl.col("estimated") > 0)["area"].unique().sort()
     placed = escaped & pl.col("release_basin").is_not_null()

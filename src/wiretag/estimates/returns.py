@@ -16,7 +16,6 @@ from wiretag.uncertainty.amounts import Amount
 from wiretag.uncertainty.quantity import Mask, reciprocal
 from wiretag.uncertainty.summary import Summary, column
 
-__all__ = ["OF_AGE"]
 # Each SAR: the places that it is to, and whether it leaves out the jacks.
 SARS = {
     "sar": ("anywhere", False),

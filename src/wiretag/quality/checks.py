@@ -253,26 +253,20 @@ def report_implausible(
     tables: Mapping[str, pl.DataFrame], assumptions: Assumptions, findings: Findings
 ) -> None:
     """Report results that point to a slip in the inputs."""
-    totals = tables["exploitation"].filter(age="all", fishery="all")
-    if not assumptions.rules.own.gives_sizes:
-        totals = totals.clear()
-    findings.add_each(
-        "sublegal_exceeds_catch",
-        "warning",
-        totals.filter(pl.col("sublegal") > pl.col("landed") + pl.col("imputed"))["group"],
-        "Groups have more sublegal deaths than landed catch.",
-        "Shown as they are. Check the size limits and lengths: fish landed at an age that they "
-        "make nearly all illegal each stand for a great many shakers.",
-    )
+    if "exploitation" in tables and assumptions.rules.own.gives_sizes:
+        totals = tables["exploitation"].filter(age="all", fishery="all")
+        findings.add_each(
+            "sublegal_exceeds_catch",
+            "warning",
+            totals.filter(pl.col("sublegal") > pl.col("landed") + pl.col("imputed"))["group"],
+            "Groups have more sublegal deaths than landed catch.",
+            "Shown as they are. Check the size limits and lengths: fish landed at an age that they "
+            "make nearly all illegal each stand for a great many shakers.",
+        )
     impossible = tables["groups"].filter(pl.col("survival") > 1)["group"] + " (survival)"
     if "contribution" in tables:
         over = tables["contribution"].filter(pl.col("contribution_rate") > 1)
-        impossible = pl.concat(
-            [
-                impossible,
-                over.select(pl.format("{} {} (contribution)", "stock", "year")).to_series(),
-            ]
-        )
+        impossible.append(over["stock"] + " " + over["year"].cast(pl.String) + " (contribution)")
     findings.add_each(
         "rate_above_one",
         "warning",
