@@ -11,7 +11,7 @@ from wiretag.fisheries.maps import FISHERY_KEY
 from wiretag.recoveries.tallies import AMOUNTS, MID_YEAR, TALLIES
 from wiretag.sampling.variance import with_total_error
 from wiretag.schema import COUNT, NUMBER, ROW, Column, Table
-from wiretag.sums import long_sum_of
+from wiretag.sums import id_of, long_sum_of, sums_by
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Mask, Matrix, Quantity, membership, reciprocal
 
@@ -122,23 +122,23 @@ def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recov
         run_year="catch_year",
         # The equation's other term is shared by all of a stratum's fish, so `landed` adds it.
         variance=with_total_error(pl.col("sampling_variance"), 0.0, pl.col("total_error")),
-    ).with_columns(key=pl.struct(CELL_KEY).hash())
+    )
     observed, has_estimate = pl.col("observed"), pl.col("has_estimate")
-    cells = (
-        tallies.group_by("key")
-        .agg(
-            pl.col(CELL_KEY).first(),
-            *(long_sum_of(pl.col(name)) for name in ("variance", *(c.name for c in AMOUNTS))),
-            observed=(observed * has_estimate).sum(),
-            unexpanded_tags=(observed * ~has_estimate).sum(),
-            time=long_sum_of(pl.col("time_sum")) / observed.sum(),
-        )
+    # Most kinds of amount are 0 throughout, and take their default.
+    amounts = ["variance", *(each.name for each in AMOUNTS if (tallies[each.name] != 0).any())]
+    sums = [
+        *(long_sum_of(pl.col(name)).alias(name) for name in amounts),
+        (observed * has_estimate).sum(),
+        (observed * ~has_estimate).sum().alias("unexpanded_tags"),
+        (long_sum_of(pl.col("time_sum")) / observed.sum()).alias("time"),
+    ]
+    cells = CELLS.complete(
+        sums_by(tallies, CELL_KEY, sums)
         # So that rounding in the division does not reorder equal times.
         .with_columns(pl.col("time").fill_nan(MID_YEAR).round(6))
         .sort(CELL_KEY)
-        .with_row_index("cell")
     )
-    return Recovered(CELLS.conform(cells), _stratum_shares(tallies, cells))
+    return Recovered(cells, _stratum_shares(tallies, cells))
 
 
 def stratum_of_tally() -> pl.Expr:
@@ -155,9 +155,12 @@ def stratum_of_tally() -> pl.Expr:
 
 
 def _stratum_shares(tallies: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    shared = tallies.filter(pl.col("total_error") > 0, pl.col("estimated") > 0)
+    if shared.is_empty():
+        return STRATUM_SHARES.empty()
     return STRATUM_SHARES.conform(
-        tallies.filter(pl.col("total_error") > 0, pl.col("estimated") > 0)
-        .join(cells.select("key", "cell"), on="key")
+        shared.with_columns(id_of(CELL_KEY))
+        .join(cells.select(id_of(CELL_KEY), "cell"), on="id")
         .group_by("cell", stratum=stratum_of_tally())
         .agg(long_sum_of(pl.col("estimated")), pl.col("total_error").first())
         .sort("cell", "stratum")
