@@ -123,3 +123,11 @@ def test_command_and_page(run, tmp_path, open_page):
     assert "40.00%" in open_page(tmp_path / "moved/report.html").inner_text("body")
     assert "Name another folder" in command("changes", old, new, "--out", new).stderr
     assert "`wiretag changes`" in command("changes", tmp_path / "moved", new, cwd=tmp_path).stderr
+
+
+def test_an_analysis_of_only_some_tables_is_told_which_it_lacks(tmp_path):
+    some = wiretag.analyze([table(RELEASES), table(FISH)], tables=["groups"])
+    some.write(tmp_path)
+    for given in (some, tmp_path):
+        with pytest.raises(wiretag.WiretagError, match="needs the tables exploitation, cohorts"):
+            wiretag.changes(given, given)

@@ -109,16 +109,21 @@ def changes(
 
 def _open(given: Analysis | str | os.PathLike[str]) -> Run:
     if isinstance(given, Analysis):
-        return Run(given.tables, {"version": __version__, **run_record(given)})
-    folder = Path(given)
-    record = read_run(folder)
-    tables = read_tables(folder, record, (*NEEDED, "tag_codes"))
-    if record["command"] != "analyze" or not tables.keys() >= set(NEEDED):
+        name, run = "an analysis", Run(given.tables, {"version": __version__, **run_record(given)})
+    else:
+        name, record = str(given), read_run(Path(given))
+        if record["command"] != "analyze":
+            raise WiretagError(
+                f"{name}: holds the results of `wiretag {record['command']}`. Give two folders "
+                "that `wiretag analyze` wrote last."
+            )
+        run = Run(read_tables(Path(given), record, (*NEEDED, "tag_codes")), record)
+    if missing := [table for table in NEEDED if table not in run.tables]:
         raise WiretagError(
-            f"{folder}: holds the results of `wiretag {record['command']}`. Give two folders that "
-            "`wiretag analyze` wrote last."
+            f"changes needs the tables {', '.join(missing)}, which {name} lacks. Analyse the "
+            "records again without --tables."
         )
-    return Run(tables, record)
+    return run
 
 
 def _about(run: Run) -> dict[str, object]:
