@@ -17,7 +17,6 @@ from wiretag.analysis.batches import (
     with_errors_of_parts,
 )
 from wiretag.analysis.counting import Counted
-from wiretag.analysis.double_index import double_index_tables
 from wiretag.analysis.solving import make_noise, model_of, solve
 from wiretag.estimates import ages, averages, broods, calendar_years, natural, places, returns
 from wiretag.estimates.exploitation import exploitation_table
@@ -31,8 +30,10 @@ from wiretag.measures.parts import Parts
 from wiretag.messages import Progress
 from wiretag.recoveries.parts import parts_of, usual_per_tag
 from wiretag.rmis.reading import Records
+from wiretag.selective.double_index import DoubleIndexGroups
 from wiretag.selective.forward import BothMarks
 from wiretag.tables import OUTPUTS
+from wiretag.tables.analysis import DIT, DIT_GROUPS
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.summary import Summary
 
@@ -206,7 +207,8 @@ def estimate_tables(
     stage(0)
     parts, usual = parts_counted(scope, counted)
     codes = selected_codes(records, scope, counted) if "tag_codes" in wanted else None
-    work = partial(_of_batch, Run(scope, counted, usual, codes), wanted, findings)
+    run = Run(scope, counted, usual, codes)
+    work = partial(_of_batch, run, wanted, findings)
     weight = max(1, settings.uncertainty.bootstrap / DRAWS_PER_USUAL_CELL)
     weight *= len(settings.cohort.step_months) ** 0.5
     weight *= WITH_SHAKERS if assumptions.rules.gives("vulnerable_share") else 1
@@ -214,7 +216,7 @@ def estimate_tables(
     with ThreadPoolExecutor(1) as pool:
         pairs = None
         if not wanted.isdisjoint(OF_DOUBLE_INDEX):
-            pairs = pool.submit(double_index_tables, scope.sides, counted, assumptions, findings)
+            pairs = pool.submit(_of_double_index, run, findings)
         recovered = replace(counted.recovered, parts=parts)
         tables = stack_tables(run_batches(work, counted.groups, recovered, weight, stage))
         tables |= pairs.result() if pairs else {}
@@ -240,6 +242,25 @@ def _of_batch(run: Run, wanted: Collection[str], findings: Findings, batch: Batc
         return found | assumptions.convention.estimate(estimates.basis)
 
     return with_errors_of_parts(map(tables, range(parts))) if parts > 1 else tables(0)
+
+
+def _of_double_index(run: Run, findings: Findings) -> Tables:
+    """Scripts may read two of these tables even if there is no such group."""
+    sides, counted = run.scope.sides, run.counted
+    if sides.is_empty():
+        return {table.name: table.empty() for table in (DIT_GROUPS, DIT)}
+    groups = DoubleIndexGroups.of(
+        sides, counted.groups, counted.tallies, counted.strata, counted.assumptions, findings
+    )
+    estimates = []
+    if groups.to_solve.any():
+        paired = Batch.of(0, groups.sides, groups.recovered, groups.to_solve)
+        estimates = run_batches(
+            lambda batch: groups.estimate(batch.groups, batch.recovered, run.usual),
+            paired.groups,
+            paired.recovered,
+        )
+    return groups.tables(stack_tables(estimates), findings)
 
 
 def parts_counted(scope: Scope, counted: Counted) -> tuple[pl.DataFrame, pl.DataFrame]:

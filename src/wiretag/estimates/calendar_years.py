@@ -1,22 +1,20 @@
 """Calendar-year rates: a year's deaths over its deaths and escapement, in adult equivalents."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from wiretag.cohort.model import Solution
-from wiretag.fisheries.maps import ESCAPEMENT, HOME, IS_CATCH, STRAYS
+from wiretag.fisheries.maps import ESCAPEMENT, HOME, STRAYS
 from wiretag.measures.basis import CAUGHT, Basis
 from wiretag.measures.definitions import CYER, REPORTED_CATCH, YEAR, Fish, Share, in_sound_years
 from wiretag.measures.rows import Entries, Rows
-from wiretag.recoveries.cells import holds, sums_by_key
-from wiretag.sums import sum_of
-from wiretag.tables.analysis import ALL, PROJECTED
+from wiretag.recoveries.cells import holds
+from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.amounts import Difference
-from wiretag.uncertainty.quantity import Mask, Matrix, Quantity
+from wiretag.uncertainty.quantity import Mask
 
-__all__ = ["YEAR"]
 IS_DOUBLE_INDEX = (pl.col("mark") == "unmarked") & (pl.col("source") == "tags")
 FEWEST_AGES = 3
 FEWEST_ESTIMATED_TAGS = 105
@@ -173,70 +171,3 @@ def _shares(
         mean = rates.mean(means.members, count[at])
         by_period = by_period.hstack(basis.summary.interval(name, mean))
     return [by_year.filter(has_fish).cast({"catch_year": pl.String}), by_period]
-
-
-@dataclass(frozen=True)
-class CalendarYears:
-    """The `years` of each stock and mark, and an entry for each cell that falls in one.
-
-    `adults` is all that died or escaped in each cell. `sums` adds cells into years, and `total` is
-    the adults in each. Broods that are unfinished or lack escapement are left out.
-    """
-
-    years: pl.DataFrame
-    entries: pl.DataFrame
-    adults: Quantity
-    sums: Matrix
-    total: Quantity
-
-    @staticmethod
-    def of(solution: Solution, *, single_index: bool = False) -> "CalendarYears":
-        """Keep the years with more than one age, and give the committee's verdict on each.
-
-        Unmarked cohorts from `single_index` tags rest on their marked fish's tags.
-        """
-        entries = _entries(solution)
-        tags = entries.group_by("catch_year", tagged="series").agg(
-            estimated_tags=sum_of(pl.col("estimated")).round(6)
-        )
-        enough_ages = pl.col("age_count") >= pl.col("ages_needed")
-        years = (
-            _years(solution, single_index)
-            .join(tags, on=["tagged", "catch_year"], maintain_order="left")
-            .filter((pl.col("age_count") > 1) | (pl.col("ages_needed") == 1))
-            .with_columns(
-                meets_criteria=enough_ages
-                & (pl.col("estimated_tags") >= FEWEST_ESTIMATED_TAGS)
-                & (pl.col("catch_year") < pl.col("unreported_from")).fill_null(True)
-            )
-            .drop("age_count", "ages_needed", "unreported_from", "tagged")
-        )
-        entries = entries.join(years, on=YEAR, how="semi")
-        sums = sums_by_key(years.select(YEAR), entries, solution.cells.height)
-        # At sea, a brood's last year may end in the first months of an age that is projected.
-        adults = solution.removed_adults + solution.as_adults(solution.after_end)
-        return CalendarYears(years, entries, adults, sums, adults.combine(sums))
-
-
-def _entries(solution: Solution) -> pl.DataFrame:
-    about = solution.groups.select("brood_year", "fish_per_tag")[solution.group]
-    return (
-        solution.cells.hstack(about)
-        .filter(
-            solution.finished[solution.group]
-            & (solution.removed.point + solution.after_end.point > 0),
-            "sound_year",
-            pl.col("fishery") != PROJECTED,
-        )
-        .select(
-            "cell",
-            "series",
-            "fishery",
-            estimated=pl.col("estimated") / pl.col("fish_per_tag"),
-            caught=IS_CATCH,
-            catch_year="run_year",
-            category=pl.when(IS_CATCH | (pl.col("category") == STRAYS))
-            .then("category")
-            .otherwise(pl.lit(HOME)),
-        )
-    )

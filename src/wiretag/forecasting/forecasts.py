@@ -21,6 +21,7 @@ from wiretag.forecasting.model import StockModel
 from wiretag.forecasting.proposals import BASE, Change, Proposals
 from wiretag.forecasting.stocks import Stocks, load
 from wiretag.forecasting.tables import Measures, abundance_rows, forecast_rows, measures
+from wiretag.measures.basis import Basis
 from wiretag.messages import Progress
 from wiretag.settings.model import Settings
 from wiretag.tables import OUTPUTS, as_declared
@@ -209,7 +210,9 @@ def _stock_tables(
             else:
                 cells = cells.with_columns(share=1.0)
             cells = cells.join(areas, on="fishery", how="left")
-            parts["past_limits"].append(past_table(solution, stock, cells, limit, summary))
+            counted = loaded.counted
+            basis = Basis(solution, counted.fishery_years, counted.assumptions.settings, summary)
+            parts["past_limits"].append(past_table(basis, stock, cells, limit))
     return {name: pl.concat(found, how="diagonal_relaxed") for name, found in parts.items()}
 
 

@@ -1,19 +1,19 @@
 """Ceilings and goals: the chance of breaking each, and how much fishing they leave room for."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
 
-from wiretag.cohort.model import Solution
-from wiretag.estimates.calendar_years import YEAR, CalendarYears
+from wiretag.estimates.calendar_years import in_years, year_table
 from wiretag.forecasting.model import Fishing, Outcome, StockModel
 from wiretag.forecasting.proposals import LARGEST_SCALE, LargestScale, Limit, is_about, selected
-from wiretag.recoveries.cells import sums_by_key
-from wiretag.uncertainty.quantity import Floats, reciprocal
-from wiretag.uncertainty.summary import Summary
+from wiretag.measures.basis import Basis
+from wiretag.measures.definitions import CYER, YEAR, YEARLY_DEATHS
+from wiretag.uncertainty.amounts import probability_over
+from wiretag.uncertainty.quantity import Floats, Quantity
 
 Row = dict[str, Any]
 HALVINGS = 11  # to a scale within 0.003
@@ -90,29 +90,28 @@ class StockLimit:
         return row | {"scale": low}
 
 
-def past_table(
-    solution: Solution, stock: str, cells: pl.DataFrame, limit: Limit, summary: Summary
-) -> pl.DataFrame:
+def past_table(basis: Basis, stock: str, cells: pl.DataFrame, limit: Limit) -> pl.DataFrame:
     """Each past year's rate against a ceiling. Unmarked fish follow from the marked ones.
 
     `cells` are the stock's, or the parts of each by month, with their `share` of the cell.
     """
-    years = CalendarYears.of(solution, single_index=True)
-    wanted = years.years.with_row_index("row").filter(stock=stock, mark=limit.mark)
+    wanted = year_table(basis).filter(stock=stock, mark=limit.mark)
     wanted = wanted.filter(pl.col("source") == pl.col("source").min())
     if limit.years:
         wanted = wanted.filter(pl.col("catch_year").is_in(limit.years))
-    anyone = limit.model_copy(update={"stock": (), "years": ()})
-    cells = cells.filter(selected(anyone, cells))
-    share = np.bincount(cells["cell"], cells["share"], solution.cells.height)
-    sums = sums_by_key(wanted.select(YEAR), years.entries.filter("caught"), len(share))
-    rate = (years.adults * share).combine(sums) / years.total[wanted["row"].to_numpy()]
-    spread = np.sqrt(rate.variance()) * reciprocal(rate.point * (1 - rate.point))
-    odds = special.logit(np.append(rate.point, limit.ceiling or 0.0).clip(1e-12, 1 - 1e-12))
-    excess = odds[:-1] - odds[-1]
-    chance = np.where(spread > 0, special.ndtr(excess * reciprocal(spread)), excess > 0)
-    return wanted.with_columns(
-        *summary.rate("cyer", rate),
+    rows, table = in_years(basis.by(*YEAR), wanted)
+    counted = selected(limit.model_copy(update={"stock": (), "years": ()}), cells)
+    deaths = YEARLY_DEATHS
+    if not counted.all():
+        cells = cells.filter(counted)
+        share = np.bincount(cells["cell"], cells["share"], basis.solution.cells.height)
+        there = pl.col("fishery").is_in(cells["fishery"].implode())
+        deaths = replace(
+            deaths, count=lambda _: basis.fish(YEARLY_DEATHS.count) * share, where=there
+        )
+    rate = replace(CYER, part=deaths).of(basis, rows)
+    return table.with_columns(
+        *basis.summary.interval("cyer", rate),
         **{name: pl.lit(value) for name, value in describe(limit).items()},
-        probability=chance,
+        probability=probability_over(rate.with_derivatives(), Quantity.of(limit.ceiling or 0.0)),
     )

@@ -91,7 +91,9 @@ class DoubleIndexGroups:
             JUDGED_SIDES.complete(sides), tallies, recovered, suspect, to_solve, assumptions
         )
 
-    def estimate(self, sides: pl.DataFrame, recovered: Recovered) -> dict[str, pl.DataFrame]:
+    def estimate(
+        self, sides: pl.DataFrame, recovered: Recovered, usual: pl.DataFrame
+    ) -> dict[str, pl.DataFrame]:
         """For a batch, by the delta method: draws of a ratio of counts have no finite variance."""
         settings = self.assumptions.settings
         noise, summary = (
@@ -101,7 +103,7 @@ class DoubleIndexGroups:
         full = settings.selective.standard_errors == "full"
         model = BothMarks.of(recovered, sides, self.assumptions)
         pairs = Pairs(model.solve(noise, process_error_in_tags=full), self.suspect, settings, noise)
-        by_group, pooled = pair_tables(pairs, recovered.landed(DeltaMethod()), summary)
+        by_group, pooled = pair_tables(pairs, recovered.landed(DeltaMethod()), usual, summary)
         return {
             "dit_groups": by_group,
             "dit": deaths_table(pairs),

@@ -1,6 +1,5 @@
 """What double index groups show directly: their catches, their ratios and their returns."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,20 +86,15 @@ def pooled_test(returns: Returns, stock: pl.Series, usable: Mask, summary: Summa
 
 
 def pair_tables(
-    pairs: Pairs, sampled: Quantity, summary: Summary, usual: Mapping[str, float] | None = None
+    pairs: Pairs, sampled: Quantity, usual: pl.DataFrame, summary: Summary
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A row for each pair, and the return test pooled over each stock's complete broods.
 
-    `sampled` is the fish in each cell with sampling error alone. `usual` is the fish that an
-    escapement tag of each stock typically stands for.
+    `sampled` is the fish in each cell with sampling error alone. `usual` is `usual_per_tag`.
     """
     complete = pairs.comparable & ~pairs.either_is("projected", "unfinished", "late_start")
-    returns = Returns.of(
-        pairs,
-        sampled,
-        np.array([(usual or {}).get(stock, np.nan) for stock in pairs.table["stock"]]),
-        summary.confidence,
-    )
+    per_tag = pairs.table.select("stock").join(usual, on="stock", maintain_order="left")
+    returns = Returns.of(pairs, sampled, per_tag["escapement"].to_numpy(), summary.confidence)
     seen, solution = ~pairs.side_is("marked", "no_recoveries"), pairs.forward.solution
     visual = IS_CATCH & pl.col("visual")
     catches = {

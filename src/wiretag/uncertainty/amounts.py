@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from wiretag.uncertainty.intervals import (
     Form,
@@ -26,6 +26,7 @@ from wiretag.uncertainty.quantity import (
 )
 
 Term = Floats | float
+MOST_IN_ONE_TAG = 0.5  # of a whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +73,10 @@ class Amount:
         total = whole.value[at]
         rate = Quantity(self.quantity.values) / Quantity(whole.quantity.values[at])
         share, per_fish = rate.point, reciprocal(total)
+        ratio = Ratio(self.quantity, whole.quantity, at)
         further = self.further_variance * per_fish**2
-        if rate.values.shape[1] > 1:
-            bias = rate.values[:, 1:].mean(axis=1) - share
-        else:
-            # Many parts share each whole, so its derivatives are not copied to every part.
-            shared, in_whole = covariance(self.quantity, whole.quantity, at), whole.variance[at]
-            scale = np.where(total > 0, total, np.inf)
-            further += ratio_variance(share, scale, self.quantity.variance(), in_whole, shared)
-            bias = (share * in_whole - shared) * per_fish**2
+        if rate.values.shape[1] == 1:
+            further += ratio.variance
         rest = rest or Amount(rate)
         process = (1 - share) ** 2 * self.process_variance + share**2 * rest.process_variance
         return Rate(
@@ -91,7 +87,7 @@ class Amount:
             below=share * rest.above * reciprocal(total + rest.above),
             one_fish=self.one_fish * per_fish,
             last_fish=rest.one_fish * per_fish,
-            ratio=Ratio(self.quantity, whole.quantity, at, bias),
+            ratio=ratio,
         )
 
     def mean(self, members: Matrix, count: Floats) -> Self:
@@ -133,12 +129,43 @@ class Difference(Amount):
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
-    """The rates `part / whole[at]`, and the `bias` that error in the whole gives each."""
+    """The rates `part / whole[at]`. Many parts share a whole, so its derivatives are not copied."""
 
     part: Quantity
     whole: Quantity
     at: Index
-    bias: Term = 0.0
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The rate and its whole; the variance in the part and in the whole; their covariance."""
+        part, whole, at = self.part, self.whole, self.at
+        total, in_part, in_whole = whole.point[at], part.variance(), whole.variance()[at]
+        if part.values.shape[1] > 1:
+            shared = (in_part + in_whole - (whole[at] - part).variance()) / 2
+        else:
+            shared = covariance(part, whole, at)
+        total = np.where(total > 0, total, np.inf)
+        return part.point / total, total, in_part, in_whole, shared
+
+    @property
+    def variance(self) -> Floats:
+        """By the delta method."""
+        return ratio_variance(*self._moments)
+
+    def with_few_tags(self) -> tuple[Floats, Floats]:
+        """Each rate's bias, to second order, and the variance that `variance` lacks.
+
+        The delta method takes a rate's slope at the tags in hand. With few tags it is steeper for
+        one tag less, which is the slope that a jackknife would take.
+        """
+        rate, total, in_part, in_whole, shared = self._moments
+        in_rest, part = (in_whole - 2 * shared + in_part).clip(min=0), self.part.point
+        own, others = (1 - rate) ** 2 * in_part, rate**2 * in_rest
+        rest = self.whole.point[self.at] - part
+        odds = own * in_part * reciprocal(part) + others * in_rest * reciprocal(rest)
+        steeper = 1 / (1 - (odds * reciprocal(own + others) / total).clip(0, MOST_IN_ONE_TAG))
+        bias = (rate * in_whole - shared) / total**2
+        return bias * steeper, self.variance * (steeper**2 - 1)
 
     def combine(self, weights: Matrix) -> Quantity:
         """Weighted sums of the rates.
@@ -174,20 +201,20 @@ class Rate(Amount):
     def mean(self, members: Matrix, count: Floats) -> Self:
         """With the errors that the rates share, and the bias that their mean keeps.
 
-        A ratio of few tags runs a little off (Cochran 1977, section 6.8), which is lost in its own
-        interval. A mean's interval is narrower and its bias is not, so its limits allow for it.
+        A ratio of few tags runs a little off, which is lost in its own wide and skewed interval. A
+        mean's interval is narrower and its bias is not, so its limits allow for that.
         """
         means = super().mean(members, count)
         if self.ratio is None:
             return means
         weights = members.multiply(reciprocal(count)[:, None]).tocsr()
+        (bias, lacking), several = self.ratio.with_few_tags(), 1 - reciprocal(count)
         return replace(
             means,
             quantity=self.ratio.combine(weights),
             further_variance=0.0,
-            bias=weights
-            @ np.broadcast_to(self.ratio.bias, len(self.value))
-            * (1 - reciprocal(count)),
+            process_variance=means.process_variance + weights.power(2) @ lacking * several,
+            bias=weights @ bias * several,
             ratio=None,
         )
 
@@ -210,4 +237,5 @@ def probability_over(rate: Quantity, limit: Quantity) -> Floats:
     """
     difference = rate.sqrt() - limit.sqrt()
     se = np.sqrt(difference.variance())
-    return np.where(se > 0, ndtr(difference.point * reciprocal(se)), difference.point > 0)
+    chance = [NormalDist().cdf(z) for z in difference.point * reciprocal(se)]
+    return np.where(se > 0, chance, difference.point > 0)

@@ -50,10 +50,6 @@ class Summary:
             known = amount.defined & (True if known is None else known)
         return _columns(name, [value, se, *self._limits(amount, value, se)], known)
 
-    def rate(self, name: str, rate: Quantity) -> list[pl.Series]:
-        """A rate with no allowances."""
-        return self.interval(name, Rate(rate))
-
     def of_draws(self, name: str, quantity: Quantity) -> list[pl.Series]:
         """A value, with the spread and the percentiles of its draws."""
         value = quantity.point
