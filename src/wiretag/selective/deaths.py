@@ -10,15 +10,23 @@ from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
 from wiretag.recoveries.strata import unsampled_odds
 from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.selective.equations import mse_limits
-from wiretag.selective.methods import METHODS, TOTAL_METHODS, outcomes
+from wiretag.selective.methods import METHODS, outcomes
 from wiretag.selective.paired import Pairs
 from wiretag.settings.rulebook import OCEAN_AGE, Rulebook
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.tables.statuses import Status
-from wiretag.uncertainty.intervals import log_interval, root_interval, score_margin, z_value
+from wiretag.uncertainty.amounts import Difference
+from wiretag.uncertainty.intervals import (
+    Interval,
+    log_interval,
+    normal_interval,
+    root_interval,
+    wilson_term,
+    z_value,
+)
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
-from wiretag.uncertainty.summary import column
+from wiretag.uncertainty.summary import Summary, column
 
 PAPER_MULTIPLIER = 2.0
 AT_RELEASE, IN_ESCAPEMENT = METHODS.index("pr_release"), METHODS.index("pr_escapement")
@@ -43,7 +51,7 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
     dropoffs, no_tags = pairs.landed_dropoffs.combine(of_landed), _without_tags(pairs)
 
     # Each of these has a row for each method, and a column for each key.
-    estimates = np.full((4, len(METHODS), keys.height), np.nan)
+    estimates = np.full((3, len(METHODS), keys.height), np.nan)
     notes = np.full(estimates.shape[1:], None, object)
     for outcome in outcomes(pairs):
         row = METHODS.index(outcome.method)
@@ -56,11 +64,10 @@ def deaths_table(pairs: Pairs) -> pl.DataFrame:
         for reason, applies in reversed((no_tags | outcome.obstacles).items()):
             notes[row, applies[pair]] = reason
             known &= ~applies[pair]
-        accounted = None if outcome.accounted is None else outcome.accounted[pair]
-        estimates[:, row, known] = _interval(deaths, pairs, accounted)[:, known]
-    value, se, low, high = estimates
-    per_tag = _deaths_per_tag(pairs, value[AT_RELEASE, is_total])[pair]
-    high = _with_missed_tags(value, se, high, per_tag, marked_catch == 0, pairs)
+        accounted = pair * np.nan if outcome.accounted is None else outcome.accounted[pair]
+        estimates[:, row, known] = np.array([deaths.point, deaths.variance(), accounted])[:, known]
+    per_tag = _deaths_per_tag(pairs, estimates[0, AT_RELEASE, is_total])[pair]
+    value, se, low, high = _with_limits(estimates, per_tag, marked_catch == 0, pairs)
     notes[np.isnan(high) & ~np.isnan(value)] = NO_SAMPLE
 
     method, key = np.nonzero(~np.isnan(value) | is_total)
@@ -108,20 +115,36 @@ def _multiplier(pairs: Pairs) -> float:
     return PAPER_MULTIPLIER if _is_papers(pairs) else z_value(pairs.settings.uncertainty.confidence)
 
 
-def _interval(deaths: Quantity, pairs: Pairs, accounted: Floats | None) -> Floats:
-    """The deaths, their standard error, and their two limits."""
-    value, z = deaths.point, _multiplier(pairs)
-    # However well their expected number is known, the deaths themselves have process error.
-    se = np.sqrt(deaths.variance() + (0 if _is_papers(pairs) else value.clip(min=0)))
-    if _is_papers(pairs):
-        low, high = value - z * se, value + z * se
-    elif accounted is not None:
+def _with_limits(estimates: Floats, per_tag: Floats, no_catch: Mask, pairs: Pairs) -> Floats:
+    """The deaths with their error and limits, from their variance and the fish `accounted` for.
+
+    The methods that scale from marked tags allow for missed ones. The paper's do so only at 0.
+    """
+    paper, confidence = _is_papers(pairs), pairs.settings.uncertainty.confidence
+    deaths, variance, accounted = (each.ravel() for each in estimates)
+    per_tag, no_catch = np.tile(per_tag, len(METHODS)), np.tile(no_catch, len(METHODS))
+    known, scaled, deaths = ~np.isnan(deaths), np.isnan(accounted), np.nan_to_num(deaths)
+    most = np.where(per_tag > 0, zero_recovery_bound(1 / (1 + per_tag), confidence), np.nan)
+    missed = np.nan_to_num(wilson_term(per_tag, confidence)) * (not paper)
+
+    def form(value: Floats, se: Floats, z: float) -> Interval:
+        if paper:
+            return normal_interval(value, se, PAPER_MULTIPLIER)
         # Most of a total method's error is in the cohort that a ratio implies, which is skewed.
-        low, high = (limit - accounted for limit in log_interval(value + accounted, se, z))
-    else:
-        low, high = root_interval(value, se, z)
-        low = np.where(low < 1, 0.0, low)
-    return np.array([value, se, low, high])
+        implied = np.subtract(log_interval(value + accounted, se, z), accounted)
+        low, high = np.where(scaled, root_interval(value, se, z), implied)
+        return low, high
+
+    amount = Difference(
+        Quantity.of(deaths),
+        form,
+        # However well their expected number is known, the deaths themselves have process error.
+        further_variance=variance + (0 if paper else deaths.clip(min=0)),
+        above=np.where(scaled, np.where(no_catch, most, missed), 0.0),
+        one_fish=np.where(scaled & (not paper), 1.0, -np.inf),
+    )
+    columns = Summary(confidence).interval("deaths", amount, known)
+    return np.array([each.to_numpy() for each in columns]).reshape(-1, *estimates.shape[1:])
 
 
 def _with_bias(
@@ -181,15 +204,3 @@ def _deaths_per_tag(pairs: Pairs, at_release: Floats) -> Floats:
     return np.asarray(
         ratio * np.where(tags[stock] > 0, (deaths * reciprocal(tags))[stock], sampled)
     )
-
-
-def _with_missed_tags(
-    value: Floats, se: Floats, high: Floats, per_tag: Floats, no_catch: Mask, pairs: Pairs
-) -> Floats:
-    """Raise the upper limits of the methods that scale from marked tags, or set them with none."""
-    confidence = pairs.settings.uncertainty.confidence
-    scaled, z = ~np.isin(METHODS, TOTAL_METHODS)[:, None], z_value(confidence)
-    if not _is_papers(pairs):
-        high = np.where(scaled, np.fmax(high, value + score_margin(z * se, z**2 * per_tag)), high)
-    most = np.where(per_tag > 0, zero_recovery_bound(1 / (1 + per_tag), confidence), np.nan)
-    return np.where(scaled & no_catch, value + most, high)

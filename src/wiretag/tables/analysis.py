@@ -459,6 +459,9 @@ ASSUMPTIONS = Table(
     Column("value", TEXT, "Its value"),
     Column("source", TEXT, "Where the value comes from"),
     Column("unconfirmed", FLAG, "Whether no source confirms it"),
+    Column("layer", TEXT, "Who gave it: `default`, `preset`, `convention` or `user`"),
+    Column("approximate", FLAG, "Whether it is a typical value that stands in for data"),
+    Column("citation", TEXT, "The work, table or file that `source` names"),
 )
 
 ACCOUNTING = Table(
