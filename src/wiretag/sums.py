@@ -66,7 +66,10 @@ def sums_by(
         .collect(engine="streaming")
         .sort("first_row")
     )
-    return table[found["first_row"]].select(*key, *alike).hstack(found.drop("id", "first_row"))
+    read = [*map(_column, (*key, *alike))]
+    needed = dict.fromkeys(name for each in read for name in each.meta.root_names())
+    first = table[list(needed)][found["first_row"]].select(read)
+    return first.hstack(found.drop("id", "first_row"))
 
 
 def _column(name: str | pl.Expr) -> pl.Expr:

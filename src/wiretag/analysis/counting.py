@@ -58,7 +58,8 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
         scope.groups, tallies, records.recoveries, own.years, own.unknown, settings.cohort, findings
     )
     recovered = gather_cells(
-        tallies.filter(pl.col("counted_as").is_in(SEEN)),
+        tallies,
+        where=pl.col("counted_as").is_in(SEEN),
         whole_release=settings.expansion.basis == "release",
     )
     groups = judge_groups(groups, recovered.cells, settings.cohort)
@@ -71,7 +72,7 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     checks.report_missing_inputs(wanted, groups, assumptions, findings)
     report_strata(strata, findings)
     report_unsampled(wanted, years, findings)
-    checks.report_blank_flags(wanted.filter(counted_as="used"), findings)
+    checks.report_blank_flags(wanted, findings)
     return Counted(
         recoveries,
         tallies,

@@ -278,12 +278,13 @@ def report_implausible(
 
 def report_blank_flags(tallies: pl.DataFrame, findings: Findings) -> None:
     """Report catch that neither RMIS nor the user says was selective or not."""
-    blank = tallies.filter(IS_CATCH, pl.col("flag").is_null(), pl.col("selective").is_null())
-    cases = blank.group_by("fishery", "run_year").agg(pl.col("observed").sum())
+    blank = IS_CATCH & pl.col("flag").is_null() & pl.col("selective").is_null()
+    rows = tallies.lazy().filter(blank, counted_as="used")
+    cases = rows.group_by("fishery", "run_year").agg(pl.col("observed").sum()).collect()
     findings.add(
         "selective_flag_blank",
         "info",
-        int(blank["observed"].sum()),
+        int(cases["observed"].sum()),
         "Recoveries in fisheries do not say whether the fishery was mark-selective. RMIS has "
         "required that only since 2008.",
         "Counted as non-selective. A table of regulations can settle it.",

@@ -129,10 +129,11 @@ def with_years_covered(
     stretches, year, brood = _stretches(recoveries), pl.col("run_year"), ["site", "brood_year"]
     young = year - pl.col("brood_year") < pl.col("last_age") - 1
     seen = (
-        tallies.filter(pl.col("counted_as").is_in(SEEN), pl.col("entry").is_null())
+        tallies.lazy()
+        .filter(pl.col("counted_as").is_in(SEEN), pl.col("entry").is_null())
         .group_by("group", "run_year")
         .agg(pl.col("observed").sum())
-        .join(groups.select("group", "last_age", *brood), on="group")
+        .join(groups.lazy().select("group", "last_age", *brood), on="group")
         .with_columns(final=year == year.max().over("site"))
         .group_by(brood)
         .agg(
@@ -142,6 +143,7 @@ def with_years_covered(
         )
         .with_columns(pl.col("stops").any().over("site"))
         .with_columns(site_end=pl.when("stops").then(pl.col("last_seen").max().over("site")))
+        .collect()
     )
     groups = groups.join(seen, on=brood, how="left", maintain_order="left")
     for end, overall in (("first", year.min()), ("last", year.max())):

@@ -79,13 +79,15 @@ def missing_years(groups: pl.DataFrame, tallies: pl.DataFrame) -> pl.DataFrame:
         np.add.at(counts[layer], (year[inside], sites[group][inside], age[inside]), tags[inside])
 
     seen = (
-        tallies.filter(pl.col("counted_as").is_in(SEEN))
+        tallies.lazy()
+        .filter(pl.col("counted_as").is_in(SEEN))
         .group_by(
             "group",
             escaped=pl.col("kind").is_in(ESCAPEMENT),
             age=pl.col("run_year") - pl.col("brood_year") - pl.col("first_age"),
         )
         .agg(pl.col("observed").sum())
+        .collect()
     )
     for layer, part in enumerate([seen.filter("escaped"), seen.filter(~pl.col("escaped"))]):
         count(layer, *(part[name].to_numpy() for name in ("group", "age", "observed")))

@@ -106,10 +106,12 @@ def renumbered(name: str, kept: Mask) -> pl.Expr:
     return pl.lit(pl.Series(name, kept.cumsum() - kept, ROW)).gather(name)
 
 
-def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recovered:
-    """Add tallies up into cells. `whole_release` counts untagged fish too."""
+def gather_cells(
+    tallies: pl.DataFrame, *, where: pl.Expr | bool = True, whole_release: bool = False
+) -> Recovered:
+    """Add some tallies up into cells. `whole_release` counts untagged fish too."""
     if whole_release:
-        if (tallies["imputed"] + tallies["auxiliary"]).sum():
+        if tallies.select(((pl.col("imputed") + pl.col("auxiliary")) * where).sum()).item():
             raise WiretagError(
                 'expansion.basis = "release" cannot be combined with imputed unsampled catch.'
             )
@@ -133,12 +135,13 @@ def gather_cells(tallies: pl.DataFrame, *, whole_release: bool = False) -> Recov
         (long_sum_of(pl.col("time_sum")) / observed.sum()).alias("time"),
     ]
     cells = CELLS.complete(
-        sums_by(tallies, CELL_KEY, sums)
+        sums_by(tallies, CELL_KEY, sums, where=where)
         # So that rounding in the division does not reorder equal times.
         .with_columns(pl.col("time").fill_nan(MID_YEAR).round(6))
         .sort(CELL_KEY)
     )
-    return Recovered(cells, _stratum_shares(tallies, cells))
+    shared = tallies.filter(where, pl.col("total_error") > 0, pl.col("estimated") > 0)
+    return Recovered(cells, _stratum_shares(shared, cells))
 
 
 def stratum_of_tally() -> pl.Expr:
@@ -154,8 +157,7 @@ def stratum_of_tally() -> pl.Expr:
     ).hash()
 
 
-def _stratum_shares(tallies: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    shared = tallies.filter(pl.col("total_error") > 0, pl.col("estimated") > 0)
+def _stratum_shares(shared: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
     if shared.is_empty():
         return STRATUM_SHARES.empty()
     return STRATUM_SHARES.conform(
