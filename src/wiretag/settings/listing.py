@@ -6,7 +6,6 @@ from dataclasses import replace
 import polars as pl
 
 from wiretag.messages import as_ranges
-from wiretag.schema import FLAG, TEXT
 from wiretag.settings.approximate import FIRST_YEAR, LAST_YEAR
 from wiretag.settings.fields import Section
 from wiretag.settings.layers import DEFAULT, GIVEN, Layer, Source
@@ -14,6 +13,7 @@ from wiretag.settings.model import Settings, Stock
 from wiretag.settings.presets import LIFE_HISTORIES, MIXED_BAG_RETENTION
 from wiretag.settings.rulebook import Rulebook
 from wiretag.settings.rules import SELECTORS, StockRule
+from wiretag.tables.analysis import ASSUMPTIONS
 
 SECTIONS = ("expansion", "cohort", "uncertainty", "selective")
 CITED_DEFAULTS = {
@@ -26,10 +26,6 @@ MIXED_BAG = "mixed-bag fisheries"
 # The assumption, what it applies to, its value and its source in words.
 Row = tuple[str, str, str, str]
 Listed = Iterator[tuple[Row, Source]]
-SCHEMA = {
-    **dict.fromkeys(("assumption", "applies_to", "value", "source", "layer", "citation"), TEXT),
-    **dict.fromkeys(("unconfirmed", "approximate"), FLAG),
-}
 
 
 def as_text(value: object) -> str:
@@ -142,7 +138,7 @@ def assumption_table(
 ) -> pl.DataFrame:
     """Every value assumed for these groups, in rising order of authority."""
     rows = [
-        (*row, by.layer.name.lower(), by.citation, not by.confirmed, by.approximate)
+        (*row, not by.confirmed, by.layer.name.lower(), by.approximate, by.citation)
         for row, by in _listed(settings, sources, rules, groups)
     ]
-    return pl.DataFrame(rows, schema=SCHEMA, orient="row")
+    return pl.DataFrame(rows, schema=ASSUMPTIONS.schema, orient="row")
