@@ -111,10 +111,13 @@ def case(request):
     """Records, settings, and their tables."""
     if request.param in REAL:
         hatchery, names = REAL[request.param]
-        records = of_hatchery(request.getfixturevalue("shared"), hatchery)
+        shared = request.getfixturevalue("shared")
+        records = of_hatchery(shared, hatchery)
+        # RMIS has no Canadian escapement.
+        own = {"escapement": [shared / "ctc/hrj-2018"]} if hatchery == "QUINSAM" else {}
     else:
-        records, names = generated(), request.param
-    settings = merged(*(OPTIONS[name] for name in names))
+        records, names, own = generated(), request.param, {}
+    settings = merged(own, *(OPTIONS[name] for name in names))
     return records, settings, wiretag.analyze(records, settings).tables
 
 

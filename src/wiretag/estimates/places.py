@@ -35,8 +35,9 @@ def month_table(basis: Basis, parts: Parts, source: Index) -> pl.DataFrame:
     rows = replace(Entries(both).by(*key, among=among), left_out=None)
     cells, summary = basis.by(*CELL), basis.summary
     at = rows.among(cells.keys)
+    group, age = (rows.keys[name].to_numpy() for name in ("group", "age"))
     landed = parts.landed(
-        rows, parts.of_cells(rows, parts.scale), measure.LANDED.zero_bound(basis, cells)[at]
+        rows, group, parts.of_cells(rows, parts.scale), measure.LANDED.zero_bound(basis, cells)[at]
     )
     shares = rows.members[:, parts.table.height :] @ of_cells
     # The months of a cell's imputed fish are as uncertain as those of the tags that they follow.
@@ -48,7 +49,6 @@ def month_table(basis: Basis, parts: Parts, source: Index) -> pl.DataFrame:
         further_variance=landed.further_variance + imputed.further_variance,
         above=measure.KEPT.zero_bound(basis, cells)[at],
     )
-    group, age = (rows.keys[name].to_numpy() for name in ("group", "age"))
     known = kept.value > 0
     in_rates = known & solution.sound[group] & (age <= basis.of_groups("end_age")[group])
     return rows.keys.hstack(
@@ -97,11 +97,12 @@ def area_table(basis: Basis, parts: Parts) -> pl.DataFrame:
     rows = entries.by(*key, totals=totals, among=among)
     years = basis.by(*key[:2], totals=["catch_year"])
     missed = basis.zero_bound(CATCH_KINDS, years, np.ones(len(years), bool))[rows.among(years.keys)]
-    landed = parts.landed(rows, parts.sum(rows, parts.scale), missed)
+    group = parts.numbers("group")[rows.first]
+    landed = parts.landed(rows, group, parts.sum(rows, parts.scale), missed)
     is_total = rows.is_total("country", "gear")
     total = np.flatnonzero(is_total)[np.cumsum(is_total) - is_total]
     share = landed.over(landed, total, Amount(landed.quantity, above=missed))
-    known, group = landed.value > 0, parts.numbers("group")[rows.first]
+    known = landed.value > 0
     return rows.labels.hstack(
         [
             *parts.groups.select("stock", "mark")[group],

@@ -218,7 +218,8 @@ class Basis:
         """
         group = self.group(rows)
         if not set(kinds) <= set(CAUGHT):
-            return self.usual_bound(kinds, group, found)
+            # The tags of a hatchery say nothing of the fish that a stream survey missed.
+            return self.usual_bound(kinds, group, found & (kinds == ANYWHERE))
         places = self.in_kinds(TERMINAL if kinds == TERMINAL else CAUGHT)
         odds = self._odds_of_catch(
             rows, places if there is None else there, TERMINAL if kinds == TERMINAL else CAUGHT

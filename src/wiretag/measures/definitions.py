@@ -125,11 +125,10 @@ class Alive:
         """Any fish that a later sample missed was alive then."""
         cohorts, at = basis.solution.cohorts, basis.step_row(rows)
         fish = getattr(cohorts, self.when)[at]
-        yearly = cohorts.survival.yearly.point[cohorts.grid.age_row_of_steps()[at]]
         return Amount(
             fish,
             process_variance=basis.natural_variance[self.when][at],
-            above=basis.usual_bound(ANYWHERE, basis.group(rows), fish.point > 0) / yearly,
+            above=basis.usual_bound(ANYWHERE, basis.group(rows), fish.point > 0),
             in_hand=basis.found_from_now[at],
         )
 

@@ -14,6 +14,7 @@ from wiretag.uncertainty.intervals import root_interval, wilson_term
 from wiretag.uncertainty.noise import DeltaMethod
 from wiretag.uncertainty.quantity import (
     Floats,
+    Index,
     Mask,
     Matrix,
     Quantity,
@@ -112,16 +113,15 @@ class Parts:
         values = tied.values - tied.values[:, :1] + exact.values
         return Amount(Quantity(values, tied.jacobian), further_variance=further)
 
-    def landed(self, rows: Rows, fish: Amount, zero_bound: Floats) -> Amount:
+    def landed(self, rows: Rows, group: Index, fish: Amount, zero_bound: Floats) -> Amount:
         """Sums of all the rows' parts, with the allowances that their cells would have."""
         assert self.basis is not None
         cells = rows.sums(self.share_of_cell) @ self.to_cells
         in_hand = rows.count(self.numbers("in_hand") * self.scale)
-        one_fish = rows.count(self.scale) * reciprocal(rows.count(np.ones(len(self.scale))))
         return replace(
             fish,
             above=zero_bound,
-            one_fish=(in_hand == 0) * np.fmax(one_fish, 1),
+            one_fish=(in_hand == 0) * self.basis.fish_per_tag[group],
             certain=certain_part(self.basis.solution.catch.landed, cells),
             in_hand=in_hand,
         )
