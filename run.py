@@ -1,7 +1,8 @@
 """Try wiretag from a fresh clone, with nothing installed but Python 3.11+ and pip.
 
-    python run.py demo        or any other wiretag command
-    python run.py test        the tests; further arguments go to pytest
+    python run.py demo           or any other wiretag command
+    python run.py test           the tests; further arguments go to pytest
+    python run.py calibration    the tests of how often intervals cover a known truth
 
 Everything is installed into .venv beside this file. The system's Python is left alone.
 """
@@ -16,6 +17,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+# The calibration keeps every core busy by itself.
+TESTS = {"test": ["-m", "not calibration"], "calibration": ["-m", "calibration", "-n0"]}
 
 
 def install(extras: str) -> None:
@@ -37,9 +40,10 @@ def main(arguments: list[str]) -> int:
     """Run the tests or a wiretag command."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("wiretag needs Python 3.11 or later.")
-    if arguments[:1] == ["test"]:
+    if arguments and arguments[0] in TESTS:
         install("[dev]")
-        return subprocess.call([PYTHON, "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        chosen = [*TESTS[arguments[0]], *arguments[1:]]
+        return subprocess.call([PYTHON, "-m", "pytest", *chosen], cwd=ROOT)
     install("")
     return subprocess.call([PYTHON, "-m", "wiretag", *arguments])
 

@@ -1,19 +1,24 @@
+import gc
 import importlib
 import os
 import pkgutil
 import shutil
 from pathlib import Path
 
-import interface
 import pytest
 from hypothesis import HealthCheck, settings
 
 import wiretag
 
+# Each core has a worker already, and BLAS's idle threads would spin against the others.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # Hypothesis also tries the constants of whatever modules are loaded. With all of them loaded, its
 # examples do not depend on which tests ran earlier in the same worker.
 for module in pkgutil.walk_packages(wiretag.__path__, "wiretag."):
     importlib.import_module(module.name)
+# Otherwise every collection of garbage walks through all of those modules again.
+gc.freeze()
 
 settings.register_profile(
     "seeded",
@@ -28,6 +33,24 @@ settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NO_REFERENCE_DATA = "needs the reference data in ../shared, beside the checkout"
+
+
+# A worker takes a file at a time. These start first, so that none runs on alone at the end.
+LONGEST_FILES = (
+    *("test_calibration.py", "test_real_records.py", "test_report.py", "test_manual.py"),
+    *("test_one_number.py", "test_features_together.py", "test_app.py", "test_docstrings.py"),
+    *("test_promises.py", "test_against_the_committee.py", "test_reconstruction.py"),
+)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "calibration: the coverage study, which takes long")
+    config.option.loadscopereorder = False  # or xdist would order the files by their tests' number
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
 
 
 def pytest_sessionfinish(session):
@@ -103,8 +126,3 @@ def open_page(browser):
     yield open_file
     context.close()
     assert problems == []
-
-
-@pytest.fixture(scope="session")
-def every_result():
-    return interface.results()

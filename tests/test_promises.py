@@ -16,6 +16,8 @@ from polars.testing import assert_frame_equal
 import wiretag
 from wiretag import simulation
 from wiretag.forecasting.proposals import Proposals
+from wiretag.tables import OUTPUTS
+from wiretag.tables.simulation import CASES
 
 SOURCE = Path(wiretag.__file__).parent
 # Names may be added to these, and never taken away.
@@ -45,6 +47,11 @@ def test_the_public_names_are_these_and_no_others():
 
 
 @pytest.fixture(scope="module")
+def every_result():
+    return interface.results()
+
+
+@pytest.fixture(scope="module")
 def offered(every_result):
     outputs = interface.outputs(every_result)
     return {*interface.python_api(), *interface.flags(), *outputs}
@@ -55,6 +62,40 @@ def test_every_signature_flag_and_column_of_a_release_is_still_there(release, of
     promised = release.read_text(encoding="utf-8").splitlines()
     assert len(promised) > 1000
     assert [line for line in promised if line not in offered] == []
+
+
+def written(every_result):
+    for title, result in every_result.items():
+        if title != "read":
+            declared = OUTPUTS[title.split()[0]]
+            tables = interface.tables_of(result)
+            yield (
+                result,
+                {name: (t, declared[name]) for name, t in tables.items() if name in declared},
+            )
+
+
+def test_every_declared_table_is_made_and_no_key_repeats(every_result):
+    made = set()
+    for result, tables in written(every_result):
+        for frame, declared in tables.values():
+            made.add(declared)
+            swept = isinstance(result, wiretag.simulation.Simulation)
+            key = [*declared.key, *(c for c in CASES.columns if swept and c in frame.columns)]
+            assert not (declared.key and frame.select(key).is_duplicated().any()), declared.name
+            assert dict(declared.schema).items() <= dict(frame.schema).items(), declared.name
+    assert {t.name for each in OUTPUTS.values() for t in each.values() if t not in made} == set()
+
+
+def test_a_folder_of_any_command_reads_back_the_same(every_result, tmp_path):
+    for number, (result, tables) in enumerate(written(every_result)):
+        options = {"recoveries": True} if isinstance(result, wiretag.Analysis) else {}
+        options |= {} if isinstance(result, wiretag.VirtualCoast) else {"report": False}
+        result.write(tmp_path / str(number), **options)
+        back = wiretag.read_results(tmp_path / str(number))
+        assert set(back) == set(tables)
+        for name, (frame, _) in tables.items():
+            assert_frame_equal(back[name], frame, check_exact=True)
 
 
 def kept_whole(stored, loaded):
@@ -130,6 +171,17 @@ def test_stored_tables_and_proposals_mean_what_they_did(project, tmp_path):
     assert forecast.tables["spawners_and_recruits"]["spawners"].to_list()[:2] == [700, 900]
     audit = wiretag.audit(PROJECT / "data", PROJECT / "wiretag.toml")
     assert "genetic tagging" in audit.tables["data_matrix"]["technology"]
+
+
+@pytest.mark.filterwarnings("ignore:.*gets other results from the saved records")
+def test_a_saved_analysis_opens_whole(tmp_path):
+    loaded = wiretag.load(unpacked("version-1/results.zip", tmp_path) / "results")
+    assert loaded.settings.total_spawners["total_spawners"].to_list() == [500]
+    assert loaded.settings.basins.read_bytes() == (PROJECT / "tables/basins.csv").read_bytes()
+    assert "more.csv" in loaded.recoveries()["file"]
+    assert tmp_path / "again/report.html" in loaded.write(tmp_path / "again")
+    assert_same_estimates(loaded.tables, wiretag.read_results(tmp_path / "again"))
+    assert wiretag.forecast(loaded, proposals=PROJECT / "proposals.toml").summary()
 
 
 def test_the_commands_in_the_apps_download_run_again(tmp_path, monkeypatch):

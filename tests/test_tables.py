@@ -1,47 +1,9 @@
-"""Every table is as it is declared, and a folder of them reads back the same."""
+"""A folder of tables reads back as it was written, or is refused."""
 
-import interface
 import pytest
 from made_up import BARE, release, table, tags
-from polars.testing import assert_frame_equal
 
 import wiretag
-from wiretag.tables import OUTPUTS
-from wiretag.tables.simulation import CASES
-
-
-def written(every_result):
-    for title, result in every_result.items():
-        if title != "read":
-            declared = OUTPUTS[title.split()[0]]
-            tables = interface.tables_of(result)
-            yield (
-                result,
-                {name: (t, declared[name]) for name, t in tables.items() if name in declared},
-            )
-
-
-def test_every_declared_table_is_made_and_no_key_repeats(every_result):
-    made = set()
-    for result, tables in written(every_result):
-        for frame, declared in tables.values():
-            made.add(declared)
-            swept = isinstance(result, wiretag.simulation.Simulation)
-            key = [*declared.key, *(c for c in CASES.columns if swept and c in frame.columns)]
-            assert not (declared.key and frame.select(key).is_duplicated().any()), declared.name
-            assert dict(declared.schema).items() <= dict(frame.schema).items(), declared.name
-    assert {t.name for each in OUTPUTS.values() for t in each.values() if t not in made} == set()
-
-
-def test_a_folder_of_any_command_reads_back_the_same(every_result, tmp_path):
-    for number, (result, tables) in enumerate(written(every_result)):
-        options = {"recoveries": True} if isinstance(result, wiretag.Analysis) else {}
-        options |= {} if isinstance(result, wiretag.VirtualCoast) else {"report": False}
-        result.write(tmp_path / str(number), **options)
-        back = wiretag.read_results(tmp_path / str(number))
-        assert set(back) == set(tables)
-        for name, (frame, _) in tables.items():
-            assert_frame_equal(back[name], frame, check_exact=True)
 
 
 @pytest.fixture

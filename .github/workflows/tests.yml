@@ -37,7 +37,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      - run: python run.py test
+      - run: python run.py test -m "calibration or not calibration"
         env:
           CHROMIUM: ${{ matrix.chrome }}
 

@@ -28,6 +28,7 @@ def pooled(bands):
     return bands.select(pl.col("coverage").dot("trials") / pl.col("trials").sum()).item()
 
 
+@pytest.mark.calibration
 @pytest.mark.parametrize("estimate", RATES + METHODS)
 def test_intervals_cover_the_truth(met, estimate):
     bands = met.tables["by_band"].filter("met", estimate=estimate)
@@ -36,23 +37,27 @@ def test_intervals_cover_the_truth(met, estimate):
     assert 0.93 <= pooled(dense) <= 0.97
 
 
+@pytest.mark.calibration
 @pytest.mark.parametrize("estimate", RATES[:5])
 def test_every_band_of_the_exploitation_rates_meets_its_target(met, estimate):
     verdicts = met.tables["by_band"].filter(case="base", estimate=estimate)["verdict"]
     assert verdicts.to_list() == ["ok"] * 2 * len(scores.BANDS)
 
 
+@pytest.mark.calibration
 @pytest.mark.parametrize("estimate", WITH_BIAS)
 def test_intervals_that_allow_for_bias(met, estimate):
     assert pooled(met.tables["by_band"].filter(estimate=estimate)) >= 0.93
 
 
+@pytest.mark.calibration
 def test_sparse_cells(met):
     sparse = met.tables["by_band"].filter("met", pl.col("band").is_in(scores.SPARSE_BANDS))
     for estimate in ("aeq_er", "forward", "stray_rate", "maturation_rate", "terminal_harvest_rate"):
         assert pooled(sparse.filter(estimate=estimate)) >= 0.93, estimate
 
 
+@pytest.mark.calibration
 def test_rates_are_unbiased_and_narrow_with_the_root_of_the_tags(met):
     rows = met.tables["by_size"].filter(case="base", estimate="ser", mark="marked", species="coho")
     assert rows["size"].to_list() == ["small", "usual", "large"]
@@ -60,6 +65,7 @@ def test_rates_are_unbiased_and_narrow_with_the_root_of_the_tags(met):
     assert rows["width"][0] / rows["width"][1] == approx(8**0.5, rel=0.15)
 
 
+@pytest.mark.calibration
 def test_the_standard_errors_of_the_paper_cover_too_rarely():
     paper = replace(BASE, settings=lambda given: given["selective"].update(standard_errors="paper"))
     with mock.patch.dict(CASES, base=paper):
@@ -67,6 +73,7 @@ def test_the_standard_errors_of_the_paper_cover_too_rarely():
     assert one(bands, estimate="forward", band="50 or more")["verdict"] == "low"
 
 
+@pytest.mark.calibration
 def test_broken_assumptions_give_the_bias_that_arithmetic_foretells():
     cases = ["unsampled_catch", "unsampled_strays", "natural_mortality", "delayed_*"]
     found = wiretag.calibrate(cases, replicates=160).tables["by_size"]
@@ -82,6 +89,7 @@ def test_broken_assumptions_give_the_bias_that_arithmetic_foretells():
     assert bias("delayed_marking_mortality", "forward", "unmarked") == approx(-0.1, abs=0.05)
 
 
+@pytest.mark.calibration
 def test_every_case_runs_and_the_command_reports_them(tmp_path, open_page):
     done = command("calibrate", "--replicates", 10, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
