@@ -36,7 +36,9 @@ def write_results(
     others: Mapping[str, Writer],
 ) -> list[Path]:
     """Write the tables, the `others` by name, and run.json with `details`. Returns the paths."""
-    writers: dict[str, Writer] = {f"{n}.csv": partial(write_csv, t) for n, t in tables.items()}
+    # The largest start first, so that none is left to be written alone at the end.
+    names = sorted(tables, key=lambda name: -tables[name].height * tables[name].width)
+    writers: dict[str, Writer] = {f"{n}.csv": partial(write_csv, tables[n]) for n in names}
 
     def describe(outputs: list[str]) -> dict[str, object]:
         created = datetime.now(UTC).isoformat(timespec="seconds")

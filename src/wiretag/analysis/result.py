@@ -68,6 +68,7 @@ class Analysis:
     settings: Settings
     files: pl.DataFrame
     _counted: Counted | None = field(compare=False, default=None)
+    _stocks: pl.DataFrame = field(compare=False, default_factory=pl.DataFrame)
     # The files that a convention writes in its own formats.
     _own_files: Mapping[str, Writer] = field(compare=False, default_factory=dict)
     _archive: Archive | None = field(compare=False, default=None)
@@ -184,7 +185,7 @@ class Analysis:
         >>> sorted(set(solved.estimates["measure"]))
         ['abundance', 'aeq_er', 'deaths', 'escapement', 'landed', 'recruits', 'ser', 'terminal_run']
         """
-        counted, stocks = self._counts(), (self._made_again or self)._table("stocks")  # noqa: SLF001
+        counted, stocks = self._counts(), (self._made_again or self)._stocks  # noqa: SLF001
         name = one_stock("stock", stock, stock_names(stocks))
         return solve_stock(name, counted, counted.assumptions)
 
@@ -355,6 +356,7 @@ def analysis_of(
     }
     own_files = counted.assumptions.convention.files(tables, settings) if only is None else {}
     tables = {name: table for name, table in tables.items() if name in OUTPUTS["analyze"]}
+    stocks = tables["stocks"]  # which `solve` needs, whatever was asked for
     if only is not None:
         findings = Findings(tables["findings"].rows())
         findings.add_each(
@@ -372,6 +374,7 @@ def analysis_of(
         settings,
         records.files,
         _counted=counted,
+        _stocks=stocks,
         _own_files=own_files,
         _archive=Archive.of(records, given, settings),
         _record=record,

@@ -28,6 +28,7 @@ from wiretag.cli.common import (
     with_options,
     working,
 )
+from wiretag.errors import WiretagError
 from wiretag.messages import printable
 
 if TYPE_CHECKING:
@@ -86,10 +87,16 @@ def analyze(
     word: Annotated[
         bool, Option("--word", help="Also write a short Word document for each stock, up to 100.")
     ] = False,
+    tables: Annotated[
+        Repeated,
+        Option(metavar="NAMES", help="Only these tables, such as groups,cohorts, and no report."),
+    ] = None,
     no_report: NoReport = False,
 ) -> None:
     """Estimate exploitation rates and unmarked deaths."""
-    with working(out, no_report) as tell:
+    if tables and word:
+        raise WiretagError("--word needs every table. Leave out --tables.")
+    with working(out, no_report or bool(tables)) as tell:
         import wiretag
 
         settings = (
@@ -118,11 +125,13 @@ def analyze(
             )
         )
         settings = with_options(settings, fishery_map=fishery_map, escapement=escapement, pool=pool)
-        results = wiretag.analyze(paths, settings, progress=tell)
+        results = wiretag.analyze(paths, settings, tables=tables, progress=tell)
         tell("Writing", 0)
         written = results.write(out, report=not no_report, recoveries=recoveries, word=word)
     _summarise(results)
     announce(out, written)
+    if tables:
+        print("With --tables there is no report or workbook, and the records are not saved.")
 
 
 def _rate(row: Mapping[str, Any], name: str) -> str:
@@ -152,10 +161,10 @@ def _with_most_tags(groups: "pl.DataFrame") -> str:
 
 def _print_rates(analysis: "Analysis") -> None:
     """The latest complete broods of the stock with the most tags in any, and the doubts on them."""
-
     from wiretag.report.headlines import TOO_FEW_TAGS, doubts, unreported
+    from wiretag.tables.statuses import Status
 
-    complete = analysis.groups.filter(status="complete").with_columns(few=TOO_FEW_TAGS)
+    complete = analysis.groups.filter(status=Status.COMPLETE).with_columns(few=TOO_FEW_TAGS)
     if complete.is_empty():
         print("No brood is both complete and sound; the status column of groups.csv says why.")
         _print_returns(analysis)
@@ -176,7 +185,11 @@ def _print_rates(analysis: "Analysis") -> None:
         doubted = [sentence for row in shown for sentence in doubts(row)]
         for sentence in dict.fromkeys(doubted + unreported(shown[-1])):
             print(printable(sentence))
-    if (wanted := analysis.tables["escapement_to_fill"]).height:
+
+
+def _print_missing_escapement(analysis: "Analysis") -> None:
+    wanted = analysis.tables.get("escapement_to_fill")
+    if wanted is not None and wanted.height:
         broods = wanted.n_unique(["stock", "brood_year"])
         print(
             f"\nEscapement is missing for {broods:,} brood{'s' * (broods > 1)}. To give it, "
@@ -207,14 +220,19 @@ def _print_agreement(analysis: "Analysis") -> None:
 
 
 def _summarise(analysis: "Analysis") -> None:
-
-    groups, accounting = analysis.groups, analysis.accounting
-    used = accounting.filter(reason="used")["recoveries"].item()
-    print(
-        f"Stocks: {groups['stock'].n_unique():,}. Groups: {groups.height:,}. "
-        f"Recoveries used: {used:,} of {accounting['recoveries'].sum():,} (see accounting.csv)."
-    )
-    _print_rates(analysis)
+    """What is to be said of whichever tables were made."""
+    groups, accounting = analysis.tables.get("groups"), analysis.tables.get("accounting")
+    counts = []
+    if groups is not None:
+        counts.append(f"Stocks: {groups['stock'].n_unique():,}. Groups: {groups.height:,}.")
+    if accounting is not None:
+        used, read = accounting.filter(reason="used")["recoveries"], accounting["recoveries"]
+        counts.append(f"Recoveries used: {used.item():,} of {read.sum():,} (see accounting.csv).")
+    if counts:
+        print(*counts)
+    if groups is not None:
+        _print_rates(analysis)
+    _print_missing_escapement(analysis)
     _print_agreement(analysis)
     _print_warnings(analysis)
 

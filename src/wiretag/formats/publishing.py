@@ -9,12 +9,12 @@ import shutil
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from wiretag.errors import FileKeptWarning, WiretagError
+from wiretag.errors import FileKeptWarning, WiretagError, writing_to
 from wiretag.formats.locking import locked
 from wiretag.formats.sources import checksum, files_written, read_manifest
 
@@ -42,7 +42,7 @@ def publish(
     The files that the same `command` wrote here before go. Where a name is taken by a file that no
     run wrote, or that was changed since, that file stays and ours gets another name.
     """
-    with _blaming(folder):
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
             _finish_interrupted(folder)
@@ -58,7 +58,7 @@ def publish(
 
 def make_ready(folder: Path) -> None:
     """Before any long work: refuse a folder that cannot be used, and mend one that a kill left."""
-    with _blaming(folder):
+    with writing_to(folder):
         existing = next((p for p in (folder, *folder.absolute().parents) if p.exists()), None)
         if existing is None:
             raise WiretagError(f"{folder}: is on no drive of this computer. Choose another folder.")
@@ -69,18 +69,6 @@ def make_ready(folder: Path) -> None:
                 _finish_interrupted(folder)
 
 
-@contextmanager
-def _blaming(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise WiretagError(
-            f"{folder}: results cannot be written ({error.strerror or error}). Check for space, "
-            "close any of its files that are open in Excel, or choose another folder. Earlier "
-            "results are unchanged."
-        ) from error
-
-
 def _write_all(writers: Mapping[str, Writer], stage: Path) -> dict[str, str]:
     def write(name: str) -> str:
         (stage / name).parent.mkdir(parents=True, exist_ok=True)
@@ -88,11 +76,8 @@ def _write_all(writers: Mapping[str, Writer], stage: Path) -> dict[str, str]:
         return checksum(stage / name)
 
     # Polars formats on every core but writes on one, so further jobs fill the gaps.
-    pool = ThreadPoolExecutor(3)
-    try:
+    with ThreadPoolExecutor(3) as pool:
         return dict(zip(writers, pool.map(write, writers), strict=True))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _unchanged(folder: Path, manifest_name: str, manifest: Manifest) -> Callable[[str], bool]:
