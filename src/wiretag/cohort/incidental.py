@@ -72,7 +72,7 @@ def with_cells(cells: pl.DataFrame, further: pl.DataFrame) -> tuple[pl.DataFrame
     if further.is_empty():
         return cells, added
     further = RATED_CELLS.complete(further).replace_column(0, pl.Series("cell", added))
-    return cells.vstack(further).rechunk(), added
+    return cells.vstack(further), added
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def numbered(values: pl.Series) -> Index:
 
 def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Quantity:
     """An assumed rate of each cell, with its error. Where there is none it adds no deaths."""
-    return noise.assumed(name, np.nan_to_num(cells[name].to_numpy()), most)
+    return noise.assumed(name, np.fmax(cells[name].to_numpy(), 0), most)
 
 
 def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Quantity:
@@ -190,7 +190,7 @@ def numbers(table: pl.DataFrame, expression: pl.Expr) -> Floats:
 
 def non_retention_error(cvs: Floats, noise: Noise) -> Quantity:
     """What each cell's non-retention deaths are multiplied by, where they are approximate."""
-    return noise.shared("non_retention", np.nan_to_num(cvs))
+    return noise.shared("non_retention", np.fmax(cvs, 0))
 
 
 def legal_deaths(catch: Catch, noise: Noise) -> dict[str, Quantity]:

@@ -255,7 +255,8 @@ class Model:
     def solve(self, catch: Catch, noise: Noise) -> Solution:
         """Reconstruct every group, finishing incomplete broods where that can be done."""
         if self._layout is None:
-            self._layout = self._look_ahead(catch)
+            layout = self._look_ahead(catch)
+            self._layout = replace(layout, cells=layout.cells.rechunk())
         return self._reconstruct(self._layout, catch, noise)
 
     def _lay_out(self, groups: pl.DataFrame, cells: pl.DataFrame) -> _Layout:

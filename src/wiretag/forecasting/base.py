@@ -63,7 +63,7 @@ class BaseRates:
     @cached_property
     def fishery_of_turn(self) -> Index:
         """Twice the number of each turn's fishery, and 1 more if it takes from the run."""
-        return np.asarray(2 * _fisheries(self._turns)[1] + _in_run(self._turns))
+        return np.asarray(2 * fisheries(self._turns)[1] + _in_run(self._turns))
 
     @cached_property
     def rates_in_turn(self) -> Floats:
@@ -89,7 +89,7 @@ class BaseRates:
         return replace(self, seasons=seasons.with_columns(pl.col(RATES) * share))
 
 
-def _fisheries(seasons: pl.DataFrame) -> tuple[list[str], Index]:
+def fisheries(seasons: pl.DataFrame) -> tuple[list[str], Index]:
     """Their names in order, and each season's number among those."""
     names, number = np.unique(seasons["fishery"].to_numpy().astype(str), return_inverse=True)
     return names.tolist(), number
@@ -237,7 +237,7 @@ def draw_fishing(
     Each fishery varies as it did among the base years, and its mean is only as sure as its tags
     make it. All the fisheries at sea also rise and fall together, as do all those on the run.
     """
-    names, fishery = _fisheries(base.seasons)
+    names, fishery = fisheries(base.seasons)
     number = pl.col("fishery").replace_strict(
         dict(zip(names, range(len(names)), strict=True)),
         default=None,

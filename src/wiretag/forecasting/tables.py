@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from wiretag.forecasting.base import fisheries
 from wiretag.forecasting.model import Outcome, StockModel
 from wiretag.messages import as_ranges
 from wiretag.tables.analysis import ALL
-from wiretag.uncertainty.quantity import Floats, Quantity
+from wiretag.uncertainty.quantity import Floats, Quantity, membership
 from wiretag.uncertainty.summary import Summary
 
 Measures = dict[str, Floats]
@@ -16,10 +17,10 @@ Measures = dict[str, Floats]
 
 def measures(model: StockModel, outcome: Outcome) -> tuple[list[str], Measures]:
     """The fisheries and then `all`, and each measure by draw. Some are for `all` alone."""
-    seasons = model.base.seasons["fishery"].to_numpy().astype(str)
-    names = np.unique(seasons)
-    sums = np.vstack([names[:, None] == seasons, np.ones(len(seasons))])
-    return [*names.tolist(), ALL], {
+    names, fishery = fisheries(model.base.seasons)
+    rows = np.concatenate([fishery, np.full(len(fishery), len(names))])
+    sums = membership(rows, np.tile(np.arange(len(fishery)), 2), (len(names) + 1, len(fishery)))
+    return [*names, ALL], {
         "deaths": sums @ outcome.deaths,
         "landed": sums @ outcome.landed,
         "cyer": outcome.cyer(sums @ outcome.adults),

@@ -84,11 +84,12 @@ def carried_ratio(marked: Solution, noise: Noise) -> tuple[Quantity, Quantity]:
     survivors = (
         marked.removed.combine(_later(order, turns, end_of(pool))) + left_at_sea * ~in_run[cell]
     )
+    assumed = cells[cell, ["release_mortality", "unmarked_retention_rate"]]
     spared = equations.fish_spared(
         catch.encounters[cell],
         catch.landed[cell] + catch.imputed[cell],
-        np.nan_to_num(cells["unmarked_retention_rate"].to_numpy()[cell]),
-        rate(cells, "release_mortality", noise)[cell],
+        np.fmax(assumed["unmarked_retention_rate"].to_numpy(), 0),
+        rate(assumed, "release_mortality", noise),
     )
     spared = (spared * ~cells["after_end"].to_numpy()[cell]).clip(0, np.inf)
     raised = _later(order, turns, np.where(in_run[cell], end_of(age), end_of(marked.group)))
