@@ -71,6 +71,13 @@ def test_sublegal_deaths_from_a_size_limit():
     assert rate(analysis)["sublegal"] == approx(100 * 0.1359 / 0.8413 * 0.30, rel=1e-3)
 
 
+def test_fish_older_than_the_lengths_take_the_oldest_that_applies():
+    lengths = pl.DataFrame({"age": [1, 2, 9], "mean": [50, 70, 100], "sd": 5})
+    rules = [RATES | {"size_limit": 65, "smallest_caught": 60}]
+    analysis = analyze(CAUGHT, fishery=rules, length_at_age=lengths, cohort=OWN_AGE)
+    assert rate(analysis)["sublegal"] == approx(100 * 0.1359 / 0.8413 * 0.30, rel=1e-3)
+
+
 def test_size_limits_need_lengths():
     with pytest.raises(WiretagError, match="size_limit needs length_at_age"):
         analyze(CAUGHT, fishery=[{"size_limit": 65}])
@@ -82,16 +89,16 @@ def test_size_limits_need_lengths():
         )
 
 
-SHORT_AT_AGE_2 = [
+SUBLEGAL_AT_AGE_2 = [
     RATES | {"vulnerable_share": 1},
     {"ages": 2, "vulnerable_share": 0},
     {"dropoff": 0},
 ]
 
 
-def test_young_fish_are_shaken_at_the_rate_that_older_ones_are_caught():
+def test_shakers_are_hooked_at_the_rate_that_older_ones_are_caught():
     """100 of 700 legal fish are caught, so a seventh of age 2 is hooked; a quarter die."""
-    analysis = analyze(CAUGHT, fishery=SHORT_AT_AGE_2, cohort={"sublegal_method": "brood"})
+    analysis = analyze(CAUGHT, fishery=SUBLEGAL_AT_AGE_2, cohort={"sublegal_method": "brood"})
     available = 1000 / (1 - 0.25 / 7)
     assert one(analysis.cohorts, age=2)["available"] == approx(available)
     assert rate(analysis, "SWVI troll", 2)["sublegal"] == approx(available - 1000)
@@ -100,7 +107,7 @@ def test_young_fish_are_shaken_at_the_rate_that_older_ones_are_caught():
 def test_the_calendar_year_method_links_broods_whatever_their_size():
     releases = [release(), release("630002", 2011, tagged=10_000)]
     analysis = analyze(
-        [*CAUGHT, tag("hatchery", 2, 54, "630002", 2011)], releases, fishery=SHORT_AT_AGE_2
+        [*CAUGHT, tag("hatchery", 2, 54, "630002", 2011)], releases, fishery=SUBLEGAL_AT_AGE_2
     )
     assert rate(analysis, "SWVI troll", 2, brood_year=2011)["sublegal"] == approx(2)
     assert rate(analysis, age=2, brood_year=2010)["incidental"] == 0
@@ -108,7 +115,7 @@ def test_the_calendar_year_method_links_broods_whatever_their_size():
 
 def test_a_failure_to_converge_is_reported():
     analysis = analyze(
-        CAUGHT, fishery=SHORT_AT_AGE_2, cohort={"sublegal_method": "brood", "most_iterations": 2}
+        CAUGHT, fishery=SUBLEGAL_AT_AGE_2, cohort={"sublegal_method": "brood", "most_iterations": 2}
     )
     assert findings(analysis)["not_converged"] == 1
     assert rate(analysis)["aeq_er"] is None
@@ -128,7 +135,7 @@ def test_non_retention_from_reported_encounters():
     assert (row["non_retention_legal"], row["non_retention_sublegal"]) == approx(
         (20 * 0.25, 40 * 0.30)
     )
-    sized = analyze(CAUGHT, fishery=[*SHORT_AT_AGE_2, rule], cohort={"sublegal_method": "brood"})
+    sized = analyze(CAUGHT, fishery=[*SUBLEGAL_AT_AGE_2, rule], cohort={"sublegal_method": "brood"})
     assert rate(sized, age=2)["non_retention_sublegal"] == approx(40 * 0.30)
 
 
@@ -141,9 +148,9 @@ def test_size_limits_in_another_unit_are_refused():
 
 
 def test_a_year_with_only_short_fish_borrows_the_fisherys_rate():
-    """One legal fish of age 2 must not stand for a hundred short ones."""
+    """One legal fish of age 2 must not stand for a hundred shakers."""
     recoveries = [*CAUGHT, tag("troll", 2, 1), tag("hatchery", 2, 10)]
-    analysis = analyze(recoveries, fishery=SHORT_AT_AGE_2)
+    analysis = analyze(recoveries, fishery=SUBLEGAL_AT_AGE_2)
     young = one(analysis.cohorts, age=2)["available"]
     rate_over_both_years = 101 / (700 + 0.01 * young)
     assert rate(analysis, "SWVI troll", 2)["sublegal"] == approx(
@@ -157,7 +164,7 @@ def test_filled_in_unmarked_catch_has_the_same_sublegal_deaths_as_marked():
         tag("hatchery", 2, 500),
         tag("hatchery", 2, 500, "630002"),
     ]
-    analysis = analyze(recoveries, pair(), fishery=SHORT_AT_AGE_2, cohort=OWN_AGE)
+    analysis = analyze(recoveries, pair(), fishery=SUBLEGAL_AT_AGE_2, cohort=OWN_AGE)
     for mark in ("marked", "unmarked"):
         assert rate(analysis, mark=mark)["sublegal"] == approx(5 / 0.01 * 0.25)
     assert findings(analysis)["sublegal_exceeds_catch"] == 2
@@ -167,7 +174,7 @@ def test_a_stock_that_runs_away_leaves_the_others_alone():
     releases = [release(), release("630002", run="1")]
     runaway = [tag("troll", 3, 900, "630002"), tag("hatchery", 3, 100, "630002")]
     rules = [
-        *SHORT_AT_AGE_2,
+        *SUBLEGAL_AT_AGE_2,
         {"stock": "spring", "sublegal_release_mortality": 1, "non_retention_ratio": 50},
     ]
     analysis = analyze(

@@ -7,6 +7,7 @@ import polars as pl
 
 from wiretag.assumptions import Assumptions
 from wiretag.cohort.forward import deaths_per_release, fish_handled, incidental_deaths
+from wiretag.cohort.reconstruction import Quantities
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.tag_codes import TAG_GROUPS
 from wiretag.recoveries.cells import CELLS, IS_SELECTIVE, holds
@@ -76,17 +77,13 @@ def with_cells(cells: pl.DataFrame, further: pl.DataFrame) -> tuple[pl.DataFrame
 
 
 @dataclass(frozen=True)
-class Catch:
+class Catch(Quantities):
     """`RATED_CELLS`, with the fish seen in each, those imputed, and the legal fish handled."""
 
     cells: pl.DataFrame
     landed: Quantity
     imputed: Quantity
     encounters: Quantity
-
-    def fixed(self) -> "Catch":
-        """The point estimates alone."""
-        return Catch(self.cells, self.landed.fixed(), self.imputed.fixed(), self.encounters.fixed())
 
     def within(self, cells: pl.DataFrame) -> "Catch":
         """The same fish in the first of these cells, with the others empty."""
@@ -136,6 +133,11 @@ def numbered(values: pl.Series) -> Index:
     return np.array([numbers.setdefault(value, len(numbers)) for value in values.to_list()], int)
 
 
+def is_selective(cells: pl.DataFrame) -> Mask:
+    """Whether each cell is of a mark-selective or mixed-bag fishery."""
+    return ~equal(cells, "regulation", "non-selective")
+
+
 def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Quantity:
     """An assumed rate of each cell, with its error. Where there is none it adds no deaths."""
     return noise.assumed(name, np.fmax(cells[name].to_numpy(), 0), most)
@@ -144,7 +146,7 @@ def rate(cells: pl.DataFrame, name: str, noise: Noise, most: float = 1.0) -> Qua
 def legal_encounters(cells: pl.DataFrame, landed: Quantity, noise: Noise) -> Quantity:
     """Legal-sized fish handled: those landed, and marked fish let go in selective fisheries."""
     released = rate(cells, "marked_release_rate", noise, 0.99)
-    applies = ~equal(cells, "regulation", "non-selective") & equal(cells, "mark", "marked")
+    applies = is_selective(cells) & equal(cells, "mark", "marked")
     return fish_handled(landed, released * applies)
 
 
@@ -204,9 +206,8 @@ def legal_deaths(catch: Catch, noise: Noise) -> dict[str, Quantity]:
             pl.col("non_retention_ratio") * pl.col("legal_selectivity").fill_null(1),
         ),
     )
-    selective = ~equal(cells, "regulation", "non-selective")
     released, dropped = incidental_deaths(
-        catch.encounters, catch.landed + catch.imputed, mortality * selective, dropoff
+        catch.encounters, catch.landed + catch.imputed, mortality * is_selective(cells), dropoff
     )
     at = np.flatnonzero((per_fish_handled > 0) & (catch.encounters.point > 0))
     error = non_retention_error(cells["non_retention_cv"].to_numpy()[at], noise)

@@ -23,6 +23,7 @@ from wiretag.cohort.projection import ExpectedRates, Projection
 from wiretag.cohort.reconstruction import (
     Cohorts,
     Grid,
+    Quantities,
     Survival,
     age_rows,
     escapement_past_fisheries,
@@ -205,7 +206,7 @@ def assumption_cvs(settings: Settings) -> dict[str, float]:
 class _Layout:
     """The groups and cells of one reconstruction, and each cell's row among the fish exposed.
 
-    The last cells may be those that are `expected` of incomplete broods, each with its `fate`.
+    The last cells may be those that are `expected` of incomplete broods.
     """
 
     groups: pl.DataFrame
@@ -213,7 +214,6 @@ class _Layout:
     at_sea: Mask
     rows: Index
     expected: ExpectedRates | None = None
-    fate: Index | None = None
 
 
 @dataclass
@@ -240,13 +240,11 @@ class Model:
         cells: pl.DataFrame,
         groups: pl.DataFrame,
         assumptions: Assumptions,
-        with_shakers: Mask | None = None,
+        with_shakers: Mask | bool = True,
     ) -> "Model":
-        """Add the cells that shakers need, for the groups `with_shakers` or else for all."""
+        """Add the cells that shakers need, for the groups `with_shakers`."""
         every = np.ones(groups.height, bool)
-        pooled = pool_catch(
-            cells, groups, assumptions, every if with_shakers is None else with_shakers
-        )
+        pooled = pool_catch(cells, groups, assumptions, every & with_shakers)
         grid = _grid(groups, assumptions)
         by_abundance = assumptions.settings.cohort.sublegal_method != "own_age"
         exposure = Exposure(pooled, groups, grid, by_abundance)
@@ -284,9 +282,8 @@ class Model:
         if not expected.finished.any():
             return replace(layout, groups=groups)
         self._to_settle = expected.finished  # the fish to come move their cohorts again
-        to_come, fate = expected.cells(groups)
-        layout = self._lay_out(groups, with_cells(self.cells, to_come)[0])
-        return replace(layout, expected=expected, fate=fate)
+        cells, _ = with_cells(self.cells, expected.cells(groups))
+        return replace(self._lay_out(groups, cells), expected=expected)
 
     def _reconstruct(self, layout: _Layout, catch: Catch, noise: Noise) -> Solution:
         """Find the deaths that follow from the catch, and then those that depend on the cohort."""
@@ -317,9 +314,9 @@ class Model:
             leaving.append((dying, total))
             known = known.plus(total.combine(self.exposure.into_cohorts))
         cohorts, future = known.reconstruct()
-        if ahead is not None and layout.fate is not None:
+        if ahead is not None:
             to_come = np.arange(self.cells.height, cells.height)
-            leaving.append((to_come, ahead.fates(*future)[layout.fate]))
+            leaving.append((to_come, ahead.in_cells(*future)))
         unsettled = self._unsettled | (cohorts.recruits().point > HOPELESS)
         return Solution(
             groups=with_unsettled(layout.groups, unsettled),
@@ -415,7 +412,7 @@ def natural_mortality(groups: pl.DataFrame, ages: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Removals:
+class Removals(Quantities):
     """All that is known to leave the cohorts: by step at sea, and then by age in the run."""
 
     fish: Quantity
@@ -431,11 +428,6 @@ class Removals:
     def plus(self, deaths: Quantity) -> "Removals":
         """With further deaths in the same rows."""
         return replace(self, fish=self.fish + deaths)
-
-    def fixed(self) -> "Removals":
-        """The point estimates alone."""
-        ahead = self.ahead and self.ahead.fixed()
-        return Removals(self.fish.fixed(), self.survival.fixed(), ahead, self.grid)
 
     def reconstruct(self) -> tuple[Cohorts, tuple[Quantity, ...]]:
         """The cohorts, and the deaths at sea and the runs that are still to come in them."""

@@ -1,6 +1,6 @@
 """The pools of catch that say how many shakers were hooked, and the fish exposed to each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ from wiretag.errors import WiretagError
 from wiretag.fisheries.maps import FISHERY_KEY, KIND
 from wiretag.messages import as_ranges
 from wiretag.quality.completeness import BROOD
+from wiretag.recoveries.cells import holds
 from wiretag.recoveries.tallies import MID_YEAR, MID_YEAR_MONTH
 from wiretag.schema import FLAG, NUMBER, ROW, Column, Table
 from wiretag.settings.fields import matching
@@ -293,12 +294,7 @@ def _shares_by_length(members: pl.DataFrame, assumptions: Assumptions) -> list[p
     # A fish of unknown date takes its length at mid-year.
     dated = members.with_columns(pl.col("month").fill_null(MID_YEAR_MONTH))
     by_length = pl.col("vulnerable_share").is_null() & pl.col("size_limit").is_not_null()
-    # Fish older than their stock's rows go are as long as the oldest of those.
-    dated = dated.join(
-        _reach_of_lengths(dated, assumptions.lengths), on="stock", maintain_order="left"
-    )
-    capped = dated.with_columns(age=pl.min_horizontal("age", "oldest"))
-    lengths = assumptions.lengths.look_up(capped, ["mean", "sd"])
+    lengths = _with_lengths(dated, assumptions.lengths)
     if (unknown := lengths.filter(by_length, pl.col("mean").is_null())).height:
         row, ages = unknown.row(0, named=True), as_ranges(set(unknown["age"]))
         by_month = any(getattr(rule, "months", ()) for _, rule in assumptions.lengths.rules)
@@ -307,7 +303,7 @@ def _shares_by_length(members: pl.DataFrame, assumptions: Assumptions) -> list[p
             f"length_at_age: has no length for {row['stock']} at age {ages}{months}, which the "
             f"size limit of {row['fishery']} needs. Add rows; one with no month covers every month."
         )
-    _check_units(lengths.filter(by_length, pl.col("size_limit") > 0))
+    _check_units(lengths.filter(by_length, pl.col("size_limit") > 0), assumptions.lengths)
     shares = length_shares(
         lengths["mean"].to_numpy(),
         lengths["sd"].to_numpy(),
@@ -317,32 +313,21 @@ def _shares_by_length(members: pl.DataFrame, assumptions: Assumptions) -> list[p
     return [pl.lit(pl.Series(each, nan_to_null=True)) for each in shares]
 
 
-def _reach_of_lengths(members: pl.DataFrame, lengths: Rulebook) -> pl.DataFrame:
-    """For each stock, the `oldest` age and the `least` and `most` mean among the rows about it."""
-    stocks = members.select("stock", "species").unique("stock")
-    whenever = tuple(
-        (by, r.model_copy(update={"ages": (), "months": (), "years": ()}))
-        for by, r in lengths.rules
-    )
-    about = replace(lengths, rules=whenever).fitting(stocks)
-    rows = [rule.model_dump() for _, rule in lengths.rules]
-    ages, means = (
-        about * np.array(each)[:, None]
-        for each in ([max(row["ages"]) for row in rows], [row["mean"] for row in rows])
-    )
-    return stocks.select(
-        "stock",
-        oldest=pl.Series(ages.max(axis=0), dtype=pl.Int32).replace(0, None),
-        least=means.min(axis=0, where=about, initial=np.inf),
-        most=means.max(axis=0),
-    )
+def _with_lengths(members: pl.DataFrame, lengths: Rulebook) -> pl.DataFrame:
+    """Fish older than any of their stock that have a length are as long as the oldest that do."""
+    age, unknown = pl.col("age"), pl.col("mean").is_null()
+    found = lengths.look_up(members, ["mean", "sd"])
+    found = found.with_columns(older=age > age.filter(~unknown).max().over("stock").fill_null(0))
+    while (younger := holds(found, pl.col("older") & unknown & (age > 0))).any():
+        found = lengths.look_up(found.with_columns(age - younger.astype(np.int32)), ["mean", "sd"])
+    return found.with_columns(members["age"])
 
 
-def _check_units(limited: pl.DataFrame) -> None:
-    low, high = PLAUSIBLE_LIMITS[0] * pl.col("least"), PLAUSIBLE_LIMITS[1] * pl.col("most")
+def _check_units(limited: pl.DataFrame, lengths: Rulebook) -> None:
+    means = [rule.model_dump()["mean"] for _, rule in lengths.rules] or [1.0]
+    low, high = PLAUSIBLE_LIMITS[0] * min(means), PLAUSIBLE_LIMITS[1] * max(means)
     if (odd := limited.filter(~pl.col("size_limit").is_between(low, high))).height:
-        row = odd.row(0, named=True)
         raise WiretagError(
-            f"size_limit of {row['fishery']} is {row['size_limit']:g}, but the means in "
-            f"length_at_age run from {row['least']:g} to {row['most']:g}. Give both in one unit."
+            f"size_limit of {odd['fishery'][0]} is {odd['size_limit'][0]:g}, but the means in "
+            f"length_at_age run from {min(means):g} to {max(means):g}. Give both in one unit."
         )

@@ -1,6 +1,6 @@
 """Incomplete broods, finished with the mean rates of the stock's complete ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from operator import mul
 
 import numpy as np
@@ -8,7 +8,7 @@ import polars as pl
 
 from wiretag.cohort.forward import step_forward
 from wiretag.cohort.incidental import equal, numbered
-from wiretag.cohort.reconstruction import Cohorts, Grid, Survival
+from wiretag.cohort.reconstruction import Cohorts, Grid, Quantities, Survival
 from wiretag.settings.model import Settings
 from wiretag.tables.analysis import PROJECTED
 from wiretag.tables.statuses import Status
@@ -126,13 +126,12 @@ class ExpectedRates:
         future = finished[group] & (age > last_seen) & (age <= last)
         return ExpectedRates(grid, means, cvs, at_edge, future, finished)
 
-    def cells(self, groups: pl.DataFrame) -> tuple[pl.DataFrame, Index]:
-        """The keys of a cell for each fate at each age to come, and its row among the `fates`."""
+    def cells(self, groups: pl.DataFrame) -> pl.DataFrame:
+        """The keys of a cell for each fate at each age to come."""
         grid, rows, last = self.grid, np.flatnonzero(self.future), self.grid.steps - 1
-        fates = [("preterminal", step, grid.step_row(rows, step)) for step in range(grid.steps)]
-        fates += [("terminal", last, grid.by_step + rows)]
-        fates += [("hatchery", last, grid.by_step + grid.by_age + rows)]
-        kinds, steps, fate_rows = zip(*fates, strict=True)
+        fates = [("preterminal", step) for step in range(grid.steps)]
+        fates += [("terminal", last), ("hatchery", last)]
+        kinds, steps = zip(*fates, strict=True)
         age, group = np.divmod(np.tile(rows, len(fates)), grid.groups)
         keys = {
             "group": group,
@@ -141,7 +140,7 @@ class ExpectedRates:
             "kind": np.repeat(kinds, len(rows)),
             "fishery": np.repeat(PROJECTED, len(group)),
         }
-        return pl.DataFrame(keys), np.concatenate(fate_rows)
+        return pl.DataFrame(keys)
 
 
 def _given_maturation(groups: pl.DataFrame, ages: int) -> Floats:
@@ -153,10 +152,11 @@ def _given_maturation(groups: pl.DataFrame, ages: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Projection:
+class Projection(Quantities):
     """The expected rates by age, with their errors under one kind of noise."""
 
     grid: Grid
+    future: Mask
     still_at_sea: Quantity
     maturation: Quantity
     rates_by_step: list[Quantity]
@@ -190,20 +190,11 @@ class Projection:
         odds = at_edge * (1 - means[MATURATION]) / np.where(at_edge, means[MATURATION], 1)
         return Projection(
             grid,
+            future,
             still_at_sea=noise.factors(expected.cvs[MATURATION] ** 2 * at_edge) * odds,
             maturation=varied(maturing, means[MATURATION]),
             rates_by_step=[varied(at_sea, mean) for mean in means[FIRST_STEP:]],
             terminal_rate=varied(terminal, means[TERMINAL]),
-        )
-
-    def fixed(self) -> "Projection":
-        """The same rates without their errors."""
-        return replace(
-            self,
-            still_at_sea=self.still_at_sea.fixed(),
-            maturation=self.maturation.fixed(),
-            rates_by_step=[rates.fixed() for rates in self.rates_by_step],
-            terminal_rate=self.terminal_rate.fixed(),
         )
 
     def to_come(self, terminal_run: Quantity, survival: Survival) -> tuple[Quantity, Quantity]:
@@ -228,7 +219,9 @@ class Projection:
             run.append(maturing)
         return stack(caught), stack(run)
 
-    def fates(self, caught: Quantity, returning: Quantity) -> Quantity:
-        """Those fish: deaths at sea by step, then terminal deaths by age, then escapement."""
+    def in_cells(self, caught: Quantity, returning: Quantity) -> Quantity:
+        """Those fish in each of `ExpectedRates.cells`."""
+        grid, rows = self.grid, np.flatnonzero(self.future)
+        at_sea = np.concatenate([grid.step_row(rows, step) for step in range(grid.steps)])
         terminal = returning * self.terminal_rate
-        return stack([caught, terminal, returning - terminal])
+        return stack([caught[at_sea], terminal[rows], (returning - terminal)[rows]])

@@ -4,7 +4,8 @@ All groups are reconstructed together. A quantity "by age" has a row for each ag
 one "by step" a row for each age, step and group; the group varies fastest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,23 @@ from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, stack
 from wiretag.uncertainty.summary import column
 
 MORTALITY = RATE_BELOW_ONE._replace(words="a fraction, with mortality from 0 to below 1")
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """A record of quantities, which may lie within lists, mappings and other such records."""
+
+    def fixed(self) -> Self:
+        """The same with the point estimates alone."""
+
+        def points(value: Any) -> Any:
+            if isinstance(value, list):
+                return [points(each) for each in value]
+            if isinstance(value, dict):
+                return {key: points(each) for key, each in value.items()}
+            return value.fixed() if isinstance(value, Quantity | Quantities) else value
+
+        return replace(self, **{f.name: points(getattr(self, f.name)) for f in fields(self)})
 
 
 @dataclass(frozen=True)
@@ -78,7 +96,7 @@ def age_rows(cells: pl.DataFrame, groups: pl.DataFrame, grid: Grid) -> Index:
 
 
 @dataclass(frozen=True)
-class Survival:
+class Survival(Quantities):
     """Natural survival over a whole age, and before and after each step's fishing."""
 
     yearly: Quantity
@@ -95,10 +113,6 @@ class Survival:
         by_step = (yearly.log()[grid.age_row_of_steps()] * (lengths / 12)).exp()
         certain = Quantity.of(np.ones(grid.by_step))
         return Survival(yearly, *((by_step, certain) if before_fishing else (certain, by_step)))
-
-    def fixed(self) -> "Survival":
-        """The point estimates alone."""
-        return Survival(self.yearly.fixed(), self.before.fixed(), self.after.fixed())
 
     def of_groups(self, grid: Grid, groups: Index, ages: int) -> "Survival":
         """That of some groups of the `grid`, at their first `ages`."""

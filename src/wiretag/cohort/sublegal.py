@@ -14,7 +14,7 @@ from scipy import sparse
 from wiretag.cohort.forward import deaths_per_release
 from wiretag.cohort.incidental import Catch, equal, non_retention_error, numbers, rate
 from wiretag.cohort.pools import Pooled, brood_weights
-from wiretag.cohort.reconstruction import Grid, age_rows
+from wiretag.cohort.reconstruction import Grid, Quantities, age_rows
 from wiretag.recoveries.cells import holds
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Floats, Index, Matrix, Quantity, membership
@@ -143,7 +143,7 @@ class Exposure:
 
 
 @dataclass(frozen=True)
-class Shakers:
+class Shakers(Quantities):
     """The deaths of an exposure's `dying`, for one catch and one kind of noise.
 
     By kind, `per_catch` multiplies the harvest rate, and `per_reported` the rate of the releases
@@ -203,17 +203,6 @@ class Shakers:
             per_reported = dies * numbers(dying, pl.when(effort.is_null()).then(pnv))
         pooled = encounters.combine(exposure.borrowing[0])
         return Shakers(exposure, pooled, reported, per_catch, per_reported, direct)
-
-    def fixed(self) -> "Shakers":
-        """The point estimates alone."""
-        return Shakers(
-            self.exposure,
-            self.catch.fixed(),
-            None if self.reported is None else self.reported.fixed(),
-            {kind: share.fixed() for kind, share in self.per_catch.items()},
-            self.per_reported.fixed(),
-            {kind: share.fixed() for kind, share in self.direct.items()},
-        )
 
     def deaths(self, fish: Quantity) -> dict[str, Quantity]:
         """By kind, given the fish exposed."""

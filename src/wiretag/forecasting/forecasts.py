@@ -50,7 +50,7 @@ class Forecast(Study):
     0.0
     """
 
-    _loaded: Stocks = field(kw_only=True)
+    _stocks: Stocks = field(kw_only=True)
 
     def propose(self, proposals: Asked) -> "Forecast":
         """Forecast the same stocks under other proposals, without reading or solving them again.
@@ -70,7 +70,7 @@ class Forecast(Study):
         WiretagError
             If the proposals cannot be used.
         """
-        return _forecast(self._loaded, Proposals.of(proposals), lambda stage, done: None)
+        return _forecast(self._stocks, Proposals.of(proposals), lambda stage, done: None)
 
 
 def forecast(
@@ -127,17 +127,17 @@ def forecast(
     return _forecast(load(*inputs_and_settings(inputs, settings), tell), asked, tell)
 
 
-def _forecast(loaded: Stocks, asked: Proposals, tell: Progress) -> Forecast:
-    assumptions, findings = loaded.counted.assumptions, Findings(list(loaded.findings.rows))
+def _forecast(stocks: Stocks, asked: Proposals, tell: Progress) -> Forecast:
+    assumptions, findings = stocks.counted.assumptions, Findings(list(stocks.findings.rows))
     by_month = any(each.months for _, each in asked.selectors())
-    settings, left_out = assumptions.settings, dict(loaded.left_out)
+    settings, left_out = assumptions.settings, dict(stocks.left_out)
     as_given = asked.model_dump(mode="json", exclude_defaults=True)
-    asked = asked.among(assumptions.fisheries, [*loaded.histories, *left_out])
+    asked = asked.among(assumptions.fisheries, [*stocks.histories, *left_out])
     parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     idle = dict(asked.selectors())
     of_stocks = Findings()
-    for done, (stock, history) in enumerate(loaded.histories.items()):
-        tell("Forecasting", done / len(loaded.histories))
+    for done, (stock, history) in enumerate(stocks.histories.items()):
+        tell("Forecasting", done / len(stocks.histories))
         own = Findings()
         try:
             model = stock_model(history, asked, settings, own)
@@ -147,9 +147,9 @@ def _forecast(loaded: Stocks, asked: Proposals, tell: Progress) -> Forecast:
         if by_month:
             cells = history.deaths.with_columns(pl.col("age") + history.first_age)
             model = replace(
-                model, base=model.base.by_month(history, loaded.months_of(history, cells))
+                model, base=model.base.by_month(history, stocks.months_of(history, cells))
             )
-        for name, table in _stock_tables(model, asked, loaded, own).items():
+        for name, table in _stock_tables(model, asked, stocks, own).items():
             parts[name].append(table.with_columns(stock=pl.lit(stock)))
         idle = {key: each for key, each in idle.items() if not model.chosen(each).any()}
         of_stocks.rows += own.rows
@@ -163,20 +163,20 @@ def _forecast(loaded: Stocks, asked: Proposals, tell: Progress) -> Forecast:
             pl.col("note").is_null() | (allowed < 0)
         )
         tables["largest_scale"] = tables["largest_scale"].with_columns(binds=binds)
-    tables |= {**loaded.recruitment, "findings": findings.table()}
+    tables |= {**stocks.recruitment, "findings": findings.table()}
     given: dict[str, Any] = {
         "proposals": as_given,
         **assumptions.record(),
-        "inputs": loaded.files.to_dicts(),
+        "inputs": stocks.files.to_dicts(),
     }
-    return Forecast("forecast", as_declared("forecast", tables), given, _loaded=loaded)
+    return Forecast("forecast", as_declared("forecast", tables), given, _stocks=stocks)
 
 
 def _stock_tables(
-    model: StockModel, asked: Proposals, loaded: Stocks, findings: Findings
+    model: StockModel, asked: Proposals, stocks: Stocks, findings: Findings
 ) -> dict[str, pl.DataFrame]:
     history = model.history
-    summary = Summary(loaded.counted.assumptions.settings.uncertainty.confidence)
+    summary = Summary(stocks.counted.assumptions.settings.uncertainty.confidence)
     limits = [
         StockLimit(each, model)
         for each in asked.limit
@@ -202,15 +202,9 @@ def _stock_tables(
                     parts["largest_scale"].append(pl.DataFrame([row]).with_columns(**about))
     for each in limits:
         if each.limit.ceiling is not None:
-            solution, stock, areas = loaded.past(history.stock)
+            solution, stock, cells = stocks.past(history, bool(each.limit.months))
             limit = each.limit.model_copy(update={"mark": each.mark})
-            cells = solution.cells.filter(stock=stock)
-            if limit.months:
-                cells = loaded.months_of(history, cells).join(cells.drop("month"), on="cell")
-            else:
-                cells = cells.with_columns(share=1.0)
-            cells = cells.join(areas, on="fishery", how="left")
-            counted = loaded.counted
+            counted = stocks.counted
             basis = Basis(solution, counted.fishery_years, counted.assumptions.settings, summary)
             parts["past_limits"].append(past_table(basis, stock, cells, limit))
     return {name: pl.concat(found, how="diagonal_relaxed") for name, found in parts.items()}

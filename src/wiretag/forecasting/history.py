@@ -316,4 +316,4 @@ def month_shares(cells: pl.DataFrame, catch: pl.DataFrame, birth_month: int) -> 
         cells = cells.join(months, on=key, how="anti", nulls_equal=True)
     month = (pl.col("time").floor().cast(pl.Int32) + birth_month - 1) % 12 + 1
     found.append(cells.select("cell", month=month, share=1.0))
-    return pl.concat(found, how="vertical_relaxed")
+    return pl.concat(found, how="vertical_relaxed").sort("cell", "month")

@@ -66,14 +66,25 @@ class Stocks:
         catch = self._dated_catch.filter(stock=tagged, mark=history.tagged_mark)
         return month_shares(cells, catch, history.birth_month)
 
-    def past(self, stock: str) -> tuple[Solution, str, pl.DataFrame]:
-        """The solution with its errors, of a stock or its indicator; that one's name and areas."""
-        tagged = self.indicators.get(stock, stock)
+    def past(self, history: History, by_month: bool) -> tuple[Solution, str, pl.DataFrame]:
+        """The solution with its errors, of a stock or its indicator, and that one's name and cells.
+
+        Each of those rows is a `share` of a cell: all of it, or its part in one month.
+        """
+        tagged, counted = self.indicators.get(history.stock, history.stock), self.counted
         if tagged not in self._solved:
-            self._solved[tagged] = solve_stock(
-                tagged, self.counted, self.counted.assumptions
-            ).solution
-        return self._solved[tagged], tagged, self.areas_of(tagged)
+            self._solved[tagged] = solve_stock(tagged, counted, counted.assumptions).solution
+        cells = self._solved[tagged].cells.filter(stock=tagged)
+        shares = (
+            self.months_of(history, cells) if by_month else cells.select("cell", "month", share=1.0)
+        )
+        cells = shares.join(cells.drop("month"), on="cell", maintain_order="left")
+        areas = self.areas_of(tagged)
+        return (
+            self._solved[tagged],
+            tagged,
+            cells.join(areas, on="fishery", how="left", maintain_order="left"),
+        )
 
 
 def _for_forecasts(settings: Settings, findings: Findings) -> Settings:
@@ -108,8 +119,8 @@ def load(inputs: Records | Input | Iterable[Input], settings: Settings, tell: Pr
         .sort("estimated", "area_key")
         .unique(["stock", "fishery"], keep="last")
     )
-    loaded = Stocks(counted, records.files, findings, areas)
-    work, stage = partial(_of_batch, loaded, scope), partial(tell, "Reconstructing cohorts")
+    stocks = Stocks(counted, records.files, findings, areas)
+    work, stage = partial(_of_batch, stocks, scope), partial(tell, "Reconstructing cohorts")
     weight = WITH_SHAKERS_AND_UNMARKED * len(settings.cohort.step_months) ** 0.5
     found = run_batches(work, counted.groups, counted.recovered, weight, stage)
     tags = dict(counted.groups.group_by("stock").agg(pl.col("recoveries").sum()).rows())
@@ -119,10 +130,10 @@ def load(inputs: Records | Input | Iterable[Input], settings: Settings, tell: Pr
         results, key=lambda each: (each[0] in tags, -tags.get(each[0], 0), each[0])
     ):
         if isinstance(history, History):
-            loaded.histories[stock] = history
+            stocks.histories[stock] = history
         else:
-            loaded.left_out[stock] = history
-    loaded.indicators = {each.entry.name: each.stock for each in scope.natural_stocks}
+            stocks.left_out[stock] = history
+    stocks.indicators = {each.entry.name: each.stock for each in scope.natural_stocks}
     pairs = {stock: table for stock, _, table in results if table is not None}
     if pairs:
         uncertainty = settings.uncertainty
@@ -130,21 +141,21 @@ def load(inputs: Records | Input | Iterable[Input], settings: Settings, tell: Pr
             fit_ricker(table, name, uncertainty.confidence, uncertainty.seed, findings)
             for name, table in pairs.items()
         ]
-        loaded.recruitment = {
+        stocks.recruitment = {
             "spawners_and_recruits": pl.concat(map(SPAWNERS_AND_RECRUITS.conform, pairs.values())),
             "ricker": pl.concat(RICKER.complete(pl.DataFrame([row])) for row in curves).fill_nan(
                 None
             ),
         }
-    return loaded
+    return stocks
 
 
 Found = tuple[str, History | str, pl.DataFrame | None]
 
 
-def _of_batch(loaded: Stocks, scope: Scope, batch: Batch) -> list[Found]:
+def _of_batch(stocks: Stocks, scope: Scope, batch: Batch) -> list[Found]:
     """Each stock's history or why it has none, and a natural stock's spawners and recruits."""
-    solution = solve(model_of(batch, loaded.counted.assumptions), Noise())
+    solution = solve(model_of(batch, stocks.counted.assumptions), Noise())
     groups = solution.groups
     natural = [
         each
@@ -156,9 +167,9 @@ def _of_batch(loaded: Stocks, scope: Scope, batch: Batch) -> list[Found]:
     for stock, indicated in [*wanted, *((each.stock, each) for each in natural)]:
         name = indicated.entry.name if indicated else stock
         try:
-            history = history_of(solution, stock, loaded.areas_of(stock))
+            history = history_of(solution, stock, stocks.areas_of(stock))
             found.append(
-                (name, *_of_natural(history, solution, indicated, loaded.findings))
+                (name, *_of_natural(history, solution, indicated, stocks.findings))
                 if indicated
                 else (name, history, None)
             )

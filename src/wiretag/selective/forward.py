@@ -13,7 +13,7 @@ from wiretag.cohort.forward import deaths_per_release, fishing_order
 from wiretag.cohort.incidental import (
     RATED_CELLS,
     Catch,
-    equal,
+    is_selective,
     legal_encounters,
     numbers,
     rate,
@@ -72,7 +72,7 @@ def carried_ratio(marked: Solution, noise: Noise) -> tuple[Quantity, Quantity]:
     age = marked.group * grid.ages + marked.age_row // grid.groups
     in_run, step = ~marked.at_sea, cells["step"].to_numpy()
     order = fishing_order(cells, age, in_run)
-    selective = ~equal(cells, "regulation", "non-selective") & marked.sound[marked.group]
+    selective = is_selective(cells) & marked.sound[marked.group]
     turns = np.flatnonzero(selective[order])
     cell = order[turns]
 
@@ -229,37 +229,32 @@ class Forward:
 class BothMarks:
     """Two models: of the marked partners alone, which gives the ratio, and then of every group.
 
-    The first has the `partner_cells` among those `observed`. The second has all of those, the
-    `unseen_cells`, and last an escapement for the untagged fish that outlive a cohort's
-    last marked one, into which `outliving` adds the unseen cells. With no unmarked group that has a
-    partner, the first is not needed.
+    `partners` is the first, with the rows of its cells among those `observed`, if any group has a
+    partner. `everything` has all of those cells, then the `unseen`, and last an escapement for the
+    untagged fish that outlive a cohort's last marked one, into which `outliving` adds the unseen.
     """
 
     recovered: Recovered
     observed: pl.DataFrame
     unseen: ImputedUnmarked
-    partners: Model | None
-    partner_cells: Index
     everything: Model
-    unseen_cells: Index
     outliving: Matrix
+    partners: tuple[Model, Index] | None = None
 
     @staticmethod
     def of(recovered: Recovered, groups: pl.DataFrame, assumptions: Assumptions) -> "BothMarks":
         """Look up every cell's rates, and lay out both models."""
         observed = with_rates(recovered.cells, groups, assumptions)
         unseen = ImputedUnmarked.of(observed, groups)
-        selective = ~equal(unseen.cells, "regulation", "non-selective")
-        spared = np.flatnonzero(selective & unseen.cells["single_index"].to_numpy())
+        spared = np.flatnonzero(
+            is_selective(unseen.cells) & unseen.cells["single_index"].to_numpy()
+        )
         group, age = (unseen.cells[name].to_numpy()[spared] for name in ("group", "age"))
         _, first, run = np.unique(np.c_[group, age], axis=0, return_index=True, return_inverse=True)
         outliving = membership(run.ravel(), spared, (len(first), unseen.cells.height))
-        unseen_cells = np.arange(unseen.cells.height) + observed.height
         if unseen.cells.is_empty():
             model = Model.of(observed, groups, assumptions)
-            return BothMarks(
-                recovered, observed, unseen, None, unseen_cells, model, unseen_cells, outliving
-            )
+            return BothMarks(recovered, observed, unseen, model, outliving)
         escapement = unseen.cells[spared[first]].with_columns(
             kind=pl.lit("hatchery"),
             regulation=pl.lit("non-selective"),
@@ -279,9 +274,12 @@ class BothMarks:
         with_shakers = of_partners & everything.exposure.pooled.given_sizes
         marked = RATED_CELLS.complete(observed[rows])
         model = Model.of(marked, with_only(groups, needed), assumptions, with_shakers)
-        return BothMarks(
-            recovered, observed, unseen, model, rows, everything, unseen_cells, outliving
-        )
+        return BothMarks(recovered, observed, unseen, everything, outliving, (model, rows))
+
+    @property
+    def unseen_cells(self) -> Index:
+        """The numbers of the `unseen` cells in the model of `everything`."""
+        return np.arange(self.unseen.cells.height) + self.observed.height
 
     def solve(
         self,
@@ -299,17 +297,17 @@ class BothMarks:
         imputed = self.recovered.imputed(landed, noise)
         encounters = legal_encounters(self.observed, landed + imputed, noise)
         catch = Catch(self.observed, landed, imputed, encounters)
-        unseen, rows, model = self.unseen, self.partner_cells, self.everything
+        unseen, model = self.unseen, self.everything
         settings = model.assumptions.settings.selective
         carried = np.full(self.observed.height, 1 / (1 - settings.delayed_marking_mortality))
         if self.partners is None:
             solution = model.solve(catch, noise)
             return Forward(solution, catch, unseen, Quantity.of(np.zeros(0)), carried)
+        partners, rows = self.partners
         # The partners' model numbers these cells first, ahead of any that it adds for shakers.
-        marked = Catch(
-            self.partners.cells.head(len(rows)), landed[rows], imputed[rows], encounters[rows]
-        )
-        rise, stranded = carried_ratio(self.partners.solve(marked, noise), noise)
+        cells = partners.cells.head(len(rows))
+        marked = partners.solve(Catch(cells, landed[rows], imputed[rows], encounters[rows]), noise)
+        rise, stranded = carried_ratio(marked, noise)
         source = np.searchsorted(rows, unseen.source)
         ratio = rise[source] * (unseen.cells["unmarked_ratio"].to_numpy() * carried[unseen.source])
         carried[rows] *= rise.point[: len(rows)]

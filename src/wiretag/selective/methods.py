@@ -27,7 +27,6 @@ METHODS = (
     "sit",
     "dot",
 )
-TOTAL_METHODS = ("ems", "eer")
 
 
 @dataclass(frozen=True)

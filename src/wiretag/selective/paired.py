@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.cohort.forward import encounter_deaths
-from wiretag.cohort.incidental import equal, rate
+from wiretag.cohort.incidental import equal, is_selective, rate
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.pairs import partner_links
@@ -136,7 +136,7 @@ class Pairs:
     @cached_property
     def selective_rows(self) -> Index:
         """The unmarked cells in selective fisheries."""
-        return np.flatnonzero(~equal(self.forward.unseen.cells, "regulation", "non-selective"))
+        return np.flatnonzero(is_selective(self.forward.unseen.cells))
 
     @cached_property
     def selective(self) -> pl.DataFrame:
