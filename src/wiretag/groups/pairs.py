@@ -63,6 +63,8 @@ def _side_name() -> pl.Expr:
 def form_sides(codes: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
     """The `SIDES` of the double index groups among tag codes that have their `group`."""
     members = codes.filter(pl.col("dit_group").is_not_null()).with_columns(name=_side_name())
+    if members.is_empty():
+        return SIDES.empty()
     alike = pl.all_horizontal(pl.col(COHORT).n_unique().over("dit_group") == 1)
     about = (
         members.with_columns(one_cohort=alike)

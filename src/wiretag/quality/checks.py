@@ -9,7 +9,7 @@ from wiretag.errors import WiretagError
 from wiretag.findings import Findings, Severity
 from wiretag.fisheries.maps import IS_CATCH, UNMAPPED
 from wiretag.quality.completeness import HOW_TO_GIVE
-from wiretag.settings.rulebook import SELECTED_COLUMNS
+from wiretag.sums import id_of
 from wiretag.tables.analysis import FEW_TAGS
 from wiretag.tables.statuses import Status
 
@@ -179,13 +179,7 @@ def report_missing_inputs(
     wanted: pl.DataFrame, groups: pl.DataFrame, assumptions: Assumptions, findings: Findings
 ) -> None:
     """Report deaths that were not estimated, and dates that had to be assumed."""
-    selected_on = [name for names in SELECTED_COLUMNS.values() for name in names]
-    caught = (
-        wanted.lazy()
-        .filter(IS_CATCH, pl.col("counted_as") == "used")
-        .select(*selected_on, "group", "run_month", "observed")
-        .collect()
-    )
+    catch = wanted.lazy().filter(IS_CATCH, counted_as="used")
     idle = assumptions.unmatched(wanted)
     findings.add(
         "rule_unmatched",
@@ -195,7 +189,7 @@ def report_missing_inputs(
         "They change nothing. Check their fisheries and years if they should.",
         sample=idle,
     )
-    undated = caught.filter(pl.col("run_month").is_null())
+    undated = catch.filter(pl.col("run_month").is_null()).select("group", "observed").collect()
     aged_early = groups["birth_month"].gather(undated["group"]) > 1
     findings.add(
         "month_unknown",
@@ -205,7 +199,8 @@ def report_missing_inputs(
         "Taken as from July for their age and time step. Rules for particular months pass them by.",
     )
     # Most rules hold whatever the stock, and then a few thousand rows can stand for all.
-    caught = caught.unique(sorted({"fishery", *assumptions.rules.columns_selected_on}))
+    key = sorted({"fishery", *assumptions.rules.columns_selected_on})
+    caught = catch.group_by(id_of(key)).agg(pl.col(key).first()).collect()
     needs = {
         "sublegal": (
             ("size_limit", "vulnerable_share", "sublegal_share"),

@@ -15,7 +15,6 @@ from wiretag.settings.model import Cohort
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import GROUPS
 from wiretag.tables.statuses import HAS_RATES, Status, listing, status_is
-from wiretag.tables.statuses import WITHHELD as WITHHELD
 from wiretag.uncertainty.quantity import Mask
 
 HOW_TO_GIVE = "To give it yourself, fill in escapement_to_fill.csv and add it with --escapement."

@@ -101,6 +101,8 @@ def unsampled_odds() -> pl.Expr:
 
 def fishery_years(strata: pl.DataFrame) -> pl.DataFrame:
     """The `FISHERY_YEARS` of the strata."""
+    if strata.is_empty():
+        return FISHERY_YEARS.empty()
     caught, odds = pl.col("number_caught"), unsampled_odds()
     return FISHERY_YEARS.conform(
         strata.filter(pl.col("gear") != "juvenile", caught > 0)
