@@ -149,3 +149,19 @@ def test_a_preset_says_which_values_are_approximate():
     rows = analyze(CAUGHT, preset="approximate-2026").tables["assumptions"].filter(layer="preset")
     assert rows.filter(assumption="non_retention_ratio")["approximate"].unique().to_list() == [True]
     assert rows.filter(assumption="dropoff")["approximate"].unique().to_list() == [False]
+
+
+def test_the_defaults_that_an_earlier_init_wrote_yield_to_the_convention_until_edited(tmp_path):
+    file = tmp_path / "wiretag.toml"
+    file.write_text(
+        "[cohort]\n"
+        "reference_broods = 9           # complete broods used to finish incomplete ones\n"
+        "guard_shakers = true\n"
+    )
+    findings, given = Findings(), Settings.load(file).override("ctc", enabled=True)
+    ran = load_assumptions(given, findings).settings.cohort
+    assert (ran.reference_broods, ran.guard_shakers) == (6, True)
+    assert dict(findings.table()["code", "sample"].rows()) == {
+        "convention_overridden": "cohort.guard_shakers",
+        "init_default_replaced": "cohort.reference_broods",
+    }

@@ -200,24 +200,31 @@ class Section(BaseModel):
         0.9
         """
         file = Path(path)
-        return cls.parse(read_toml(file), file.name, file.parent)
+        return cls._of_text(read_text(file), file)
+
+    @classmethod
+    def _of_text(cls, text: str, file: Path) -> Self:
+        try:
+            return cls.parse(tomllib.loads(text), file.name, file.parent)
+        except tomllib.TOMLDecodeError as error:
+            hint = "Text needs quotes, and a Windows path needs single quotes or forward slashes."
+            if re.search("twice|overwrite", str(error)):
+                hint = "A heading or a key may stand only once. Edit the one that is already there."
+            raise WiretagError(f"{file.name}: is not valid TOML: {error}. {hint}") from error
 
 
-def read_toml(file: Path) -> dict[str, Any]:
-    """A TOML file in whatever encoding an editor saved it."""
+def read_text(file: Path) -> str:
+    """A file in whatever encoding an editor saved it."""
     try:
         content = file.read_bytes()
         encoding = declared_encoding(content) or guess_code_page(file) or "utf-8"
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", content.decode(encoding, STRAY_BYTES)))
+        return re.sub(r"\r+\n?", "\n", content.decode(encoding, STRAY_BYTES))
     except OSError as error:
         raise WiretagError(
             f"{file}: cannot be opened ({error.strerror}). Check the path."
         ) from error
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        hint = "Text needs quotes, and a Windows path needs single quotes or forward slashes."
-        if re.search("twice|overwrite", str(error)):
-            hint = "A heading or a key may stand only once. Edit the one that is already there."
-        raise WiretagError(f"{file.name}: is not valid TOML: {error}. {hint}") from error
+    except UnicodeError as error:
+        raise WiretagError(f"{file.name}: is not valid TOML: {error}. Save it as UTF-8.") from error
 
 
 def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:

@@ -96,7 +96,7 @@ def _laid_on(section: Model, beneath: Sequence[Mapping[str, Any]]) -> Model:
 
 
 def report_departures(settings: Section, beneath: Sequence[Defaults], findings: Findings) -> None:
-    """Name the user's settings that take the place of a convention's."""
+    """Name the user's settings that take the place of a convention's, and those that do not."""
     own = dict(dotted(given_values(settings)))
     usual = {key: value for _, values in beneath for key, value in dotted(values)}
     differing = [key for key, value in usual.items() if own.get(key, value) != value]
@@ -107,4 +107,13 @@ def report_departures(settings: Section, beneath: Sequence[Defaults], findings: 
         "Your settings differ from those of the convention that the analysis follows.",
         "Yours are used. To follow the convention, take these keys out of your settings.",
         sample=differing,
+    )
+    left = getattr(settings, "_left_by_init", ())
+    findings.add(
+        "init_default_replaced",
+        "info",
+        len(replaced := [key for key in usual if key.split(".")[-1] in left and key not in own]),
+        "Your settings file has defaults just as an earlier `wiretag init` wrote them.",
+        "The convention's values are used. To keep one of yours, delete the comment on its line.",
+        sample=replaced,
     )

@@ -1,8 +1,9 @@
 """Every setting of an analysis, with its default."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from wiretag.settings.fields import (
     LARGEST,
@@ -41,6 +42,19 @@ FORMS: dict[Flaw, list[set[str]]] = {
     "unsampled_strays": [{"share"}, set()],
     "biased_escapement": [{"bias"}],
     "imprecise_escapement": [{"cv"}],
+}
+# Earlier versions of `wiretag init` wrote these defaults out, and let a convention replace them.
+# A line that still stands just as it was written is no choice of the user's.
+WRITTEN_BY_INIT = {
+    "guard_shakers = true           # a year with few legal fish takes the fishery's usual rate",
+    "strays_mature = true           # false: strays leave the cohort at sea, not with the run",
+    "fold_ages = false              # true: fish past the last age count at that age",
+    "reference_broods = 9           # complete broods used to finish incomplete ones",
+    "detect_missing_escapement = true   # end a brood before a year that lacks its usual "
+    "escapement",
+    "detect_unreported_catch = true     # doubt a last year that lacks a usual fishery",
+    "least_escapement_share = 0.05  # below this, escapement counts as missing",
+    'single_index = "needed"        # "all": an unmarked cohort for every marked group',
 }
 Mark = Literal["marked", "unmarked"]
 Schedule = Annotated[tuple[RateBelowOne, ...], OneOrMore, Field(min_length=1)]
@@ -388,6 +402,17 @@ class Settings(Section):
             if len(set(names)) < len(names):
                 raise ValueError(f"two entries of {key} have the same name")
         return self
+
+    _left_by_init: tuple[str, ...] = PrivateAttr(())
+
+    @classmethod
+    def _of_text(cls, text: str, file: Path) -> Self:
+        lines = text.split("\n")
+        left = [line for line in lines if line in WRITTEN_BY_INIT]
+        chosen = "\n".join("" if line in left else line for line in lines)
+        settings = super()._of_text(chosen, file)
+        settings._left_by_init = tuple(line.split()[0] for line in left)  # noqa: SLF001
+        return settings
 
     def override(self, section: str, **values: object) -> Self:
         """Copy the settings, with some keys of one section replaced.
