@@ -55,7 +55,7 @@ def rates(inputs, settings, year):
     forecast = wiretag.forecast(inputs, settings, {"draws": 100})
     stock = forecast.tables["forecast"]["stock"][0]
     every_cohort = settings | {"selective": {"single_index": "all"}}
-    past = wiretag.analyze(inputs, every_cohort).solve(stock).solution
+    past = wiretag.analyze(inputs, every_cohort, tables="groups").solve(stock).solution
     from_marked_tags = pl.col("single_index") | (pl.col("mark") == "marked")
     ages = sorted(set(forecast.tables["abundance"].filter(stock=stock)["age"]))
     for age in ages:
