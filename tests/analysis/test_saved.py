@@ -93,9 +93,10 @@ def test_settings_given_with_an_analysis_lie_on_its_own(saved, tmp_path):
     assert {"escapement.csv", "dam-loss.csv", "late.csv"} <= set(used["escapement"])
 
 
-def test_a_plan_takes_a_loaded_analysis(loaded):
-    direct = wiretag.plan(PROJECT / "data", PROJECT / "wiretag.toml", broods=1)
-    assert wiretag.plan(loaded, broods=1).tables["plan"].equals(direct.tables["plan"])
+def test_the_archive_is_enough_by_itself(saved, tmp_path):
+    alone = shutil.copy(saved[1] / ARCHIVE, tmp_path)
+    assert_same(wiretag.load(alone).tables, saved[0].tables)
+    assert wiretag.plan(alone).given["settings"]["fishery_map"] == "map.csv"
 
 
 def test_data_frames_and_a_convention_are_kept(tmp_path):

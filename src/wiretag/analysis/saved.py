@@ -39,7 +39,7 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
     Parameters
     ----------
     folder : str or pathlib.Path
-        A folder that `wiretag analyze` or `Analysis.write` wrote.
+        A folder that `wiretag analyze` or `Analysis.write` wrote, or just its analysis.wiretag.
 
     Returns
     -------
@@ -62,6 +62,8 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
     (True, ('coho',))
     """
     folder = Path(folder)
+    if _is_archive(folder):
+        return _again(Archive.read(folder), {}, folder)
     run = read_run(folder)
     archive, written = _archive_in(folder, run), files_written(run)
     if run["command"] != "analyze":
@@ -101,12 +103,14 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
     )
 
 
+def _is_archive(path: Path) -> bool:
+    return path.suffix == Path(ARCHIVE_FILE).suffix and path.is_file()
+
+
 def _archive_in(folder: Path, run: Mapping[str, Any]) -> Archive | None:
     """Whatever name it was given there. A user may have taken it out, to pass on only results."""
-    found = (
-        folder / name for name in files_written(run) if name.endswith(Path(ARCHIVE_FILE).suffix)
-    )
-    return next((Archive.read(path) for path in found if path.is_file()), None)
+    paths = (folder / name for name in files_written(run))
+    return next(map(Archive.read, filter(_is_archive, paths)), None)
 
 
 def _with_frames(values: Any, kind: Any) -> Any:
@@ -157,6 +161,8 @@ def inputs_and_settings(inputs: Inputs | Analysis, settings: object) -> tuple[In
     alone = inputs[0] if isinstance(inputs, list | tuple) and len(inputs) == 1 else inputs
     if isinstance(alone, Analysis):
         archive = alone._archive  # noqa: SLF001
+    elif isinstance(alone, str | os.PathLike) and _is_archive(Path(alone)):
+        archive = Archive.read(Path(alone))
     elif isinstance(alone, str | os.PathLike) and _holds_only_results(Path(alone)):
         archive = _archive_in(Path(alone), read_run(Path(alone)))
     else:
