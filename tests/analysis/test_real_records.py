@@ -13,8 +13,13 @@ RATES = ("ser", "er", "cohort_er", "aeq_er")
 
 
 @pytest.fixture(scope="module")
-def coast(shared):
-    return wiretag.analyze(shared / "data/coast")
+def coast_records(shared):
+    return wiretag.read(shared / "data/coast")
+
+
+@pytest.fixture(scope="module")
+def coast(coast_records):
+    return wiretag.analyze(coast_records)
 
 
 def test_grovers_creek_2025_is_noticed_as_unreported(grovers):
@@ -41,7 +46,8 @@ def test_grovers_creek_double_index_group_of_2009(grovers_records):
 
 
 def test_delta_method_and_bootstrap_agree(grovers_records, grovers):
-    drawn = wiretag.analyze(grovers_records, {"uncertainty": {"bootstrap": 2000}}).exploitation
+    settings = {"uncertainty": {"bootstrap": 2000}}
+    drawn = wiretag.analyze(grovers_records, settings, tables="exploitation").exploitation
     both = grovers.exploitation.join(drawn, on=["group", "age", "fishery"]).filter(
         pl.col("recoveries") >= 10
     )
@@ -93,13 +99,13 @@ def test_butte_creek_is_near_its_analysts_figures_with_no_setting_for_its_ages(s
                 assert brood[f"{start}{age}Lower"] <= ours <= brood[f"{start}{age}Upper"]
 
 
-def test_quinsam_with_its_owners_escapement(shared):
+def test_quinsam_with_its_owners_escapement(shared, coast_records):
     file = shared / "ctc/quinsam-escapement-by-tag.csv"
     smolts = pl.read_csv(file, infer_schema=False).filter(
         BROOD_YEAR="2012", RELEASE_STAGE_NAME="Smolt 0+"
     )
     settings = {"escapement": file, "filter": {"stock": "Quinsam River H fall", "brood": 2012}}
-    group = one(wiretag.analyze(shared / "data/coast", settings).groups)
+    group = one(wiretag.analyze(coast_records, settings).groups)
     assert set(group["tag_codes"].split()) == set(smolts["MRP_TAGCODE"])
     assert group["escapement"] == approx(smolts["Escape"].cast(float).sum())
     assert group["ser_low"] < 0.448 < group["ser_high"]

@@ -27,6 +27,16 @@ def demo(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def tiny():
+    return analyze([tag("hatchery", 3)])
+
+
+@pytest.fixture(scope="module")
+def another():
+    return analyze([tag("hatchery", 4, 9)])
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
@@ -81,17 +91,15 @@ def test_the_workbook_holds_the_tables(demo):
 
 
 def test_a_seed_fixes_the_bootstrap(demo):
-    def errors(seed):
-        return (
-            wiretag.analyze(
-                demo / "synthetic-data", {"uncertainty": {"bootstrap": 50, "seed": seed}}
-            )
-            .groups["ser_se"]
-            .to_list()
-        )
+    records = wiretag.read(demo / "synthetic-data")
 
-    assert errors(3) == pytest.approx(errors(3), rel=1e-9)
-    assert errors(3) != pytest.approx(errors(4), rel=1e-3)
+    def errors(seed):
+        settings = {"uncertainty": {"bootstrap": 50, "seed": seed}}
+        return wiretag.analyze(records, settings, tables="groups").groups["ser_se"].to_list()
+
+    first = errors(3)
+    assert first == pytest.approx(errors(3), rel=1e-9)
+    assert first != pytest.approx(errors(4), rel=1e-3)
 
 
 def test_init_writes_the_defaults_and_overwrites_nothing(demo, tmp_path):
@@ -130,8 +138,10 @@ def test_bad_input_leaves_earlier_results_whole(tmp_path):
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, PermissionError])
 @pytest.mark.parametrize("moves", [3, 20])
-def test_a_failure_while_replacing_files_puts_them_back(tmp_path, monkeypatch, failure, moves):
-    analyze([tag("hatchery", 3)]).write(tmp_path, report=False)
+def test_a_failure_while_replacing_files_puts_them_back(
+    tiny, another, tmp_path, monkeypatch, failure, moves
+):
+    tiny.write(tmp_path, report=False)
     before, rename, calls = contents(tmp_path), Path.rename, []
 
     def failing(source, target):
@@ -142,15 +152,14 @@ def test_a_failure_while_replacing_files_puts_them_back(tmp_path, monkeypatch, f
 
     monkeypatch.setattr(Path, "rename", failing)
     with pytest.raises((KeyboardInterrupt, wiretag.WiretagError)):
-        analyze([tag("hatchery", 4, 9)]).write(tmp_path, report=False)
+        another.write(tmp_path, report=False)
     assert contents(tmp_path) == before
 
 
-def test_a_new_run_removes_only_its_own_stale_files(tmp_path):
-    analysis = analyze([tag("hatchery", 3)])
-    analysis.write(tmp_path)
+def test_a_new_run_removes_only_its_own_stale_files(tiny, tmp_path):
+    tiny.write(tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
-    analysis.write(tmp_path, report=False)
+    tiny.write(tmp_path, report=False)
     assert (tmp_path / "notes.txt").exists()
     assert not (tmp_path / "report.html").exists()
 
@@ -168,8 +177,8 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_another_command_leaves_an_analysis_its_tables(tmp_path):
-    analyze([tag("hatchery", 3)]).write(tmp_path, report=False)
+def test_another_command_leaves_an_analysis_its_tables(tiny, tmp_path):
+    tiny.write(tmp_path, report=False)
     before = contents(tmp_path)
     wiretag.plan(tags=1000, survival=0.1, exploitation_rate=0.1).write(tmp_path, report=False)
     after = contents(tmp_path)

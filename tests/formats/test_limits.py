@@ -157,17 +157,22 @@ def test_no_cell_of_any_output_starts_a_formula(tmp_path, start):
     assert types == {"s"}
 
 
+@pytest.fixture(scope="module")
+def two_analyses():
+    return analyze([tag("hatchery", 3)]), analyze([tag("hatchery", 4, 9)])
+
+
 @pytest.mark.parametrize("earlier", [True, False])
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])
 @pytest.mark.parametrize(("module", "step"), [(folder, "write_csv"), (workbook, "_rows_as_xml")])
 def test_an_interrupted_write_changes_nothing(
-    tmp_path, monkeypatch, module, step, failure, earlier
+    two_analyses, tmp_path, monkeypatch, module, step, failure, earlier
 ):
     def contents():
         return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
 
     if earlier:
-        analyze([tag("hatchery", 3)]).write(tmp_path, report=False)
+        two_analyses[0].write(tmp_path, report=False)
     before, original, calls = contents(), getattr(module, step), []
 
     def failing(*arguments):
@@ -178,5 +183,5 @@ def test_an_interrupted_write_changes_nothing(
 
     monkeypatch.setattr(module, step, failing)
     with pytest.raises(WiretagError if isinstance(failure, OSError) else KeyboardInterrupt):
-        analyze([tag("hatchery", 4, 9)]).write(tmp_path)
+        two_analyses[1].write(tmp_path)
     assert contents() == before

@@ -198,7 +198,9 @@ def test_an_acronym_takes_in_all_of_the_indicators_releases(shared):
             pl.all_horizontal(meets(each, text.columns) for each in conditions)
             for conditions in alternatives
         )
-        found = text.filter(fits)["tag_code_or_release_id"].str.zfill(6)
+        # Releases that are alike in the columns asked about are tried once, which is far quicker.
+        alike = text.group_by(set(fits.meta.root_names())).agg(codes="tag_code_or_release_id")
+        found = alike.filter(fits)["codes"].explode().drop_nulls().str.zfill(6)
         assert set(releases["tag_code"].filter(indicator == acronym).str.zfill(6)) <= set(found), (
             acronym
         )
