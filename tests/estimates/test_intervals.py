@@ -2,9 +2,13 @@
 
 from math import exp, log, sqrt
 
+import numpy as np
+import polars as pl
 import pytest
-from made_up import analyze, one, pair, rate, release, stratum, tag, tags
+from made_up import BARE, analyze, one, pair, rate, release, stratum, table, tag, tags
 from pytest import approx
+
+import wiretag
 
 Z = 1.959964
 # At a sample of a quarter, so many fish would all be missed one time in forty.
@@ -140,3 +144,40 @@ def test_doubt_remains_when_as_many_unmarked_fish_are_landed_as_were_expected(un
     assert row["unmarked_deaths"] == approx(0, abs=1e-9)
     # Six tags of four fish each, on either side, have a standard error near 10 fish.
     assert 2 < row["unmarked_deaths_high"] < 10
+
+
+def brood_with_few_tags(chance, code, brood):
+    """Some 150 recruits, whose catch is sampled at a fifth: their tags, and their simple rate."""
+    alive, rows, caught, escaped = chance.binomial(50_000, 0.003), [], 0, 0
+    for age, fishing, maturing in ((2, 0.03, 0.05), (3, 0.2, 0.3), (4, 0.3, 0.8), (5, 0.3, 1)):
+        alive = chance.binomial(alive, 0.4 + age / 10)
+        at_sea = chance.binomial(alive, fishing)
+        run = chance.binomial(alive - at_sea, maturing)
+        netted, alive = chance.binomial(run, 0.2), alive - at_sea - run
+        for place, fish in (("troll", at_sea), ("bay net", netted)):
+            rows += tags(chance.binomial(fish, 0.2), place, age, 5, code, brood)
+        rows += tags(run - netted, "hatchery", age, 1, code, brood)
+        caught, escaped = caught + at_sea + netted, escaped + run - netted
+    return rows, caught / (caught + escaped)
+
+
+def test_a_mean_over_many_broods_with_few_tags_holds_the_true_mean():
+    chance, releases, rows, truth = np.random.default_rng(5), [], [], []
+    for stock, brood in np.ndindex(250, 20):
+        code, site = f"{stock:03}{brood:03}", {"hatchery_location_code": f"3F10510  15{stock:04} H"}
+        found, true_rate = brood_with_few_tags(chance, code, 1990 + brood)
+        releases.append(release(code, 1990 + brood, hatchery_location_name=f"H{stock:03}", **site))
+        rows += found
+        truth.append(true_rate)
+    settings = BARE | {"cohort": BARE["cohort"] | {"detect_missing_escapement": False}}
+    made = wiretag.analyze(
+        [table(releases), table(rows)], settings, tables="groups,averages"
+    ).tables
+    complete = made["groups"].sort("tag_codes").with_columns(truth=np.array(truth))
+    true = complete.filter(status="complete").group_by("stock").agg(pl.col("truth").mean())
+    means = made["averages"].filter(fishery="all").join(true, on="stock")
+    assert means.height == 250
+    # The estimates still run low, so this fails unless the limits allow for that.
+    assert means["ser_all_broods"].mean() < 0.98 * means["truth"].mean()
+    held = means["truth"].is_between(means["ser_all_broods_low"], means["ser_all_broods_high"])
+    assert 0.93 <= held.mean() <= 0.98

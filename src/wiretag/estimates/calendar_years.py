@@ -1,5 +1,6 @@
 """Calendar-year rates: a year's deaths over its deaths and escapement, in adult equivalents."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from wiretag.measures.basis import CAUGHT, Basis
 from wiretag.measures.definitions import CYER, REPORTED_CATCH, YEAR, Fish, Share, in_sound_years
 from wiretag.measures.rows import Entries, Rows
 from wiretag.recoveries.cells import holds
-from wiretag.tables.analysis import ALL
+from wiretag.tables.analysis import ALL, DISTRIBUTION
 from wiretag.uncertainty.amounts import Difference
 from wiretag.uncertainty.quantity import Mask
 
@@ -130,6 +131,7 @@ def period(year: pl.Expr) -> pl.Expr:
 
 def distribution_table(basis: Basis, years: pl.DataFrame) -> pl.DataFrame:
     """Each category's share of a year and of a period. Escapement includes pre-spawning loss."""
+    years = years.with_columns(period=pl.when("meets_criteria").then(period(pl.col("catch_year"))))
     rows = basis.entries.by(*YEAR, "category")
     escaped = holds(rows.keys, pl.col("category").is_in([HOME, STRAYS]))
     caught = ~escaped & holds(rows.keys, pl.col("category").is_not_null())
@@ -138,7 +140,7 @@ def distribution_table(basis: Basis, years: pl.DataFrame) -> pl.DataFrame:
         *_shares(basis, rows.filter(caught), years, shares),
         *_shares(basis, rows.filter(escaped), years, {n: _escaping(s) for n, s in shares.items()}),
     ]
-    table = pl.concat(tables, how="diagonal_relaxed")
+    table = pl.concat([*tables, DISTRIBUTION.empty()], how="diagonal_relaxed")
     return table.sort("series", pl.col("years").is_not_null(), "catch_year", "category")
 
 
@@ -149,25 +151,26 @@ def _escaping(share: Share) -> Share:
 
 def _shares(
     basis: Basis, rows: Rows, years: pl.DataFrame, shares: dict[str, Share]
-) -> list[pl.DataFrame]:
+) -> Iterator[pl.DataFrame]:
     """By year; and means over each period's years that meet the criteria, in which a gap is 0."""
-    years = years.with_columns(period=pl.when("meets_criteria").then(period(pl.col("catch_year"))))
-    rows, by_year = in_years(rows, years)
-    has_fish, key = rows.has(_has_fish(basis)), ("series", "period")
-    periods = Entries(years).by(*key)
-    means = Entries(by_year).by(*key, "category", among=by_year["period"].is_not_null().to_numpy())
+    rows, table = in_years(rows, years)
+    has_fish, in_period = rows.has(_has_fish(basis)), table["period"].is_not_null().to_numpy()
+    rates = {name: share.of(basis, rows) for name, share in shares.items()}
+    columns = [each for name, rate in rates.items() for each in basis.summary.interval(name, rate)]
+    yield table.hstack(columns).filter(has_fish).cast({"catch_year": pl.String})
+    if not (has_fish & in_period).any():
+        return
+    periods = Entries(years).by("series", "period")
+    means = Entries(table).by("series", "period", "category", among=in_period)
     means = means.filter(means.has(has_fish))
-    at, count = means.among(periods.keys), periods.count(np.ones(years.height))
-    by_period = years.select("stock", "mark", "source")[periods.first[at]].with_columns(
+    at = means.among(periods.keys)
+    count = periods.count(np.ones(years.height))[at]
+    averaged = {name: rate.mean(means.members, count) for name, rate in rates.items()}
+    yield years.select("stock", "mark", "source")[periods.first[at]].with_columns(
         *means.keys.rename({"period": "catch_year"}),
-        estimated_tags=(periods.count(years["estimated_tags"]) / count)[at],
+        *(each for name, mean in averaged.items() for each in basis.summary.interval(name, mean)),
+        estimated_tags=periods.count(years["estimated_tags"])[at] / count,
         lower_bound=periods.has(years["lower_bound"].to_numpy())[at],
-        years=count[at].astype(np.int64),
+        years=count.astype(np.int64),
         meets_criteria=True,
     )
-    for name, share in shares.items():
-        rates = share.of(basis, rows)
-        by_year = by_year.hstack(basis.summary.interval(name, rates))
-        mean = rates.mean(means.members, count[at])
-        by_period = by_period.hstack(basis.summary.interval(name, mean))
-    return [by_year.filter(has_fish).cast({"catch_year": pl.String}), by_period]

@@ -8,7 +8,7 @@ takes in and the places that it covers, so an estimate has the same limits in ev
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,6 +28,7 @@ from wiretag.uncertainty.intervals import wilson_term
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Matrix, Quantity, reciprocal
 from wiretag.uncertainty.summary import Summary
 
+Made = TypeVar("Made")
 Kinds = tuple[str, ...]
 AT_SEA, TERMINAL, HATCHERIES, SPAWNING_GROUNDS = ((kind,) for kind in KINDS)
 CAUGHT, RUN, ANYWHERE = (*AT_SEA, *TERMINAL), (*TERMINAL, *ESCAPEMENT), KINDS
@@ -52,11 +53,18 @@ class Basis:
     fishery_years: pl.DataFrame
     settings: Settings
     summary: Summary
-    _rows: dict[object, Rows] = field(default_factory=dict, init=False)
     _made: dict[object, Any] = field(default_factory=dict, init=False)
-    _amounts: WeakKeyDictionary[Rows, dict[Measure, Amount]] = field(
+    _made_for: WeakKeyDictionary[Rows, dict[object, Any]] = field(
         default_factory=WeakKeyDictionary, init=False
     )
+
+    def once(self, key: object, make: Callable[[], Made], rows: Rows | None = None) -> Made:
+        """What many measures need is made once, and kept as long as any `rows` that it is for."""
+        made = self._made if rows is None else self._made_for.setdefault(rows, {})
+        if key not in made:
+            made[key] = make()
+        found: Made = made[key]
+        return found
 
     @cached_property
     def _sampling(self) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -102,17 +110,12 @@ class Basis:
 
     def by(self, *key: str, totals: Iterable[str | Sequence[str]] = ()) -> Rows:
         """The rows that the entries make, as in `Entries.by`."""
-        asked = key, tuple(totals)
-        if asked not in self._rows:
-            self._rows[asked] = self.entries.by(*key, totals=asked[1])
-        return self._rows[asked]
+        totals = tuple(totals)
+        return self.once((key, totals), lambda: self.entries.by(*key, totals=totals))
 
     def estimate(self, measure: Measure, rows: Rows) -> Amount:
-        """A measure in each row. It is worked out once, and kept as long as the rows are."""
-        known = self._amounts.setdefault(rows, {})
-        if measure not in known:
-            known[measure] = measure.of(self, rows)
-        return known[measure]
+        """A measure in each row."""
+        return self.once(measure, lambda: measure.of(self, rows), rows)
 
     def columns(
         self,
@@ -131,18 +134,16 @@ class Basis:
 
     def fish(self, count: Callable[[Solution], Quantity]) -> Quantity:
         """Some fish in each cell, which several measures may share."""
-        if count not in self._made:
-            self._made[count] = count(self.solution)
-        fish: Quantity = self._made[count]
-        return fish
+        return self.once(count, lambda: count(self.solution))
 
     def of_groups(self, name: str) -> Floats:
         """A column of the groups."""
-        return self.solution.groups[name].to_numpy()
+        return self.once(name, self.solution.groups[name].to_numpy)
 
     def group(self, rows: Rows) -> Index:
         """Each row's group, or one of them if it has several."""
-        return self.entries.table["group"].to_numpy()[rows.first].astype(np.int64)
+        groups = self.entries.table["group"]
+        return self.once("group", lambda: groups.to_numpy()[rows.first].astype(np.int64), rows)
 
     def groups_where(self, condition: pl.Expr, rows: Rows) -> Mask:
         """Whether each row's group meets a condition."""
@@ -160,7 +161,7 @@ class Basis:
     def in_kinds(self, kinds: Kinds) -> Mask:
         """By entry: whether it is in one of these kinds of place."""
         ranks, names = self.entries.ranks("kind")
-        return np.array([name in kinds for name in names.to_list()])[ranks]
+        return self.once(kinds, lambda: np.array([name in kinds for name in names])[ranks])
 
     @cached_property
     def has_fish(self) -> Mask:
@@ -183,30 +184,35 @@ class Basis:
         The error of a sum over a fish's whole life is mostly that of the smallest samples, so
         there each place counts by its variance.
         """
-        if kinds not in self._made:
-            stock, kind, weight, odds = (
-                self._sampling[1][name].to_numpy()
-                for name in ("stock", "kind", "weight", "unsampled_odds")
-            )
-            names = np.unique(self.of_groups("stock"))
-            weight = weight * np.isin(kind, kinds) * (odds if kinds == ANYWHERE else 1)
-            number = np.searchsorted(names, stock)
-            total, weighted = (np.bincount(number, w, len(names)) for w in (weight, weight * odds))
-            # Where every fish was counted, no place has any variance.
-            known = np.bincount(number, np.isin(kind, kinds), len(names)) > 0
-            self._made[kinds] = np.where(known, weighted * reciprocal(total), np.nan)[self.stock]
-        usual: Floats = self._made[kinds]
-        return usual
+        return self.once(("odds", kinds), lambda: self._usual_odds(kinds))
 
-    def _odds_of_catch(self, rows: Rows, there: Mask, kinds: Kinds) -> Floats:
-        """The mean over the fisheries `there` that each row's years sampled, else the usual."""
-        weight, odds = (
-            np.nan_to_num(self.entries.table[name].to_numpy()) * there
-            for name in ("weight", "unsampled_odds")
+    def _usual_odds(self, kinds: Kinds) -> Floats:
+        stock, kind, weight, odds = self._places
+        there, stocks = np.isin(kind, kinds), self.stock.max() + 1
+        weight = weight * there * (odds if kinds == ANYWHERE else 1)
+        total, weighted, places = (
+            np.bincount(stock, w, stocks) for w in (weight, weight * odds, there)
         )
-        total = rows.count(weight)
-        usual = self.usual_odds(kinds)[self.group(rows)]
-        return np.where(total > 0, rows.count(weight * odds) * reciprocal(total), usual)
+        # Where every fish was counted, no place has any variance.
+        return np.where(places > 0, weighted * reciprocal(total), np.nan)[self.stock]
+
+    @cached_property
+    def _places(self) -> tuple[Floats, ...]:
+        names = ("stock", "kind", "weight", "unsampled_odds")
+        stock, *others = (self._sampling[1][name].to_numpy() for name in names)
+        return np.searchsorted(np.unique(self.of_groups("stock")), stock), *others
+
+    def _odds_of_catch(self, rows: Rows, kinds: Kinds, there: Mask | None = None) -> Floats:
+        """The mean over the fisheries that each row's years sampled, or else the usual."""
+
+        def mean() -> Floats:
+            among = self.is_sampled_fishery & (self.in_kinds(kinds) if there is None else there)
+            weight, odds = (self.entries.table[n].to_numpy() for n in ("weight", "unsampled_odds"))
+            sums = rows.sums(np.where(among, np.nan_to_num(weight), 0.0))
+            total, usual = sums @ np.ones(len(odds)), self.usual_odds(kinds)[self.group(rows)]
+            return np.where(total > 0, sums @ odds * reciprocal(total), usual)
+
+        return self.once(("odds", kinds), mean, rows) if there is None else mean()
 
     def zero_bound(
         self, kinds: Kinds, rows: Rows, found: Mask, there: Mask | None = None
@@ -220,20 +226,19 @@ class Basis:
         if not set(kinds) <= set(CAUGHT):
             # The tags of a hatchery say nothing of the fish that a stream survey missed.
             return self.usual_bound(kinds, group, found & (kinds == ANYWHERE))
-        places = self.in_kinds(TERMINAL if kinds == TERMINAL else CAUGHT)
-        odds = self._odds_of_catch(
-            rows, places if there is None else there, TERMINAL if kinds == TERMINAL else CAUGHT
-        )
+        odds = self._odds_of_catch(rows, TERMINAL if kinds == TERMINAL else CAUGHT, there)
         if kinds != TERMINAL and there is None:
-            at_sea = self._odds_of_catch(rows, self.in_kinds(AT_SEA), AT_SEA)
-            larger = np.maximum if kinds == AT_SEA else np.fmax
-            odds = np.where(rows.is_total("fishery", "category"), larger(at_sea, odds), odds)
-        return self._bound(odds, found) * self.fish_per_tag[group]
+            larger = (np.maximum if kinds == AT_SEA else np.fmax)(
+                self._odds_of_catch(rows, AT_SEA), odds
+            )
+            odds = np.where(rows.is_total("fishery", "category"), larger, odds)
+        return np.asarray(self._bound(odds, found) * self.fish_per_tag[group])
 
     def usual_bound(self, kinds: Kinds, group: Index, found: Mask | bool) -> Floats:
         """The same at the usual odds of each `group`. NaN with no sample, and 0 for a census."""
-        odds = self.usual_odds(kinds)[group]
-        return np.asarray(self._bound(odds, found) * (odds != 0) * self.fish_per_tag[group])
+        odds = self.usual_odds(kinds)
+        each = (self._bound(odds, tags) * (odds != 0) * self.fish_per_tag for tags in (True, False))
+        return np.asarray(np.where(found, *(bound[group] for bound in each)))
 
     def _bound(self, odds: Floats, found: Mask | bool) -> Floats:
         """The most that could be wholly missed. Once tags are `found`, Wilson's term is enough."""

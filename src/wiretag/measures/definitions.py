@@ -54,13 +54,17 @@ class Fish:
 
     def sums(self, basis: Basis, rows: Rows) -> Matrix:
         """The matrix that adds its cells into the rows."""
-        return rows.sums(self.places(basis)[: len(basis.has_fish)] & basis.has_fish)
+
+        def make() -> Matrix:
+            return rows.sums(self.places(basis)[: len(basis.has_fish)] & basis.has_fish)
+
+        return basis.once(self.kinds, make, rows) if self.where is None else make()
 
     def zero_bound(self, basis: Basis, rows: Rows) -> Floats:
         """The fish that each row's samples could have missed."""
-        there, fish = self.places(basis), basis.fish(self.count).point
-        found = rows.has((fish > 0) & there[: len(fish)])
-        return basis.zero_bound(self.kinds, rows, found, None if self.where is None else there)
+        found = self.sums(basis, rows) @ basis.fish(self.count).point > 0
+        there = None if self.where is None else self.places(basis)
+        return basis.zero_bound(self.kinds, rows, found, there)
 
     def of(self, basis: Basis, rows: Rows) -> Amount:
         """Its estimate in each row."""
@@ -157,12 +161,17 @@ class Share:
 
     def wholes(self, basis: Basis, rows: Rows) -> tuple[Rows, Amount, Index]:
         """The rows of the wholes, their estimates, and the one that each of these is part of."""
-        totals = [key for key in self.per if key in rows.totalled]
-        if rows.left_out is None:
-            wholes = basis.by(*self.per, totals=totals)
-        else:
-            wholes = basis.entries.by(*self.per, totals=totals, among=~rows.left_out)
-        return wholes, basis.estimate(self.whole, wholes), rows.among(wholes.keys)
+        totals = tuple(key for key in self.per if key in rows.totalled)
+
+        def make() -> tuple[Rows, Index]:
+            if rows.left_out is None:
+                wholes = basis.by(*self.per, totals=totals)
+            else:
+                wholes = basis.entries.by(*self.per, totals=totals, among=~rows.left_out)
+            return wholes, rows.among(wholes.keys)
+
+        wholes, at = basis.once(("per", self.per), make, rows)
+        return wholes, basis.estimate(self.whole, wholes), at
 
     def of_part(self, basis: Basis, rows: Rows, part: Amount) -> Rate:
         """The same, given the part."""

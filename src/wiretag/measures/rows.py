@@ -117,35 +117,50 @@ class Entries:
         for names in totals:
             variants |= {v.union([names] if isinstance(names, str) else names) for v in variants}
         totalled = frozenset[str]().union(*variants)
-        entries, codes = [], []
-        for variant in sorted(variants, key=sorted):
-            counted = np.ones(self.table.height, bool) if among is None else among.copy()
-            for name in totalled - variant:
-                counted &= ranked[name][0] > 0
-            entries.append(np.flatnonzero(counted).astype(np.int32))
-            codes.append(np.zeros(len(entries[-1]), np.int64))
-            for name, (ranks, values) in ranked.items():
-                codes[-1] *= len(values) + 1
-                codes[-1] += len(values) if name in variant else ranks[entries[-1]]
-        code = np.concatenate(codes)
-        order = np.argsort(code, kind="stable")
-        code = code[order]
-        starts = np.flatnonzero(np.diff(code, prepend=-1))
-        members = sparse.csr_array(
-            (
-                np.ones(len(code)),
-                np.concatenate(entries)[order],
-                np.append(starts, len(code)).astype(np.int32),
-            ),
-            shape=(len(starts), self.table.height),
-        )
-        columns, rest = [], code[starts]
-        for _, values in reversed(ranked.values()):
-            rest, rank = np.divmod(rest, len(values) + 1)
-            columns.append(values.gather(rank % len(values)))
-        return Rows(
-            pl.DataFrame(columns[::-1]), members, totalled, None if among is None else ~among
-        )
+        entries = np.arange(self.table.height) if among is None else np.flatnonzero(among)
+        code = np.zeros(len(entries), np.int64)
+        for ranks, values in ranked.values():
+            code = code * (len(values) + 1) + ranks[entries]
+        code, members = _gathered(code, entries, self.table.height)
+        if totalled:
+            # The totals are sums of these rows, which are far fewer than the entries.
+            finest, rows, codes = _digits(code, ranked), [], []
+            for variant in sorted(variants, key=sorted):
+                counted, code = (
+                    np.ones(members.shape[0], bool),
+                    np.zeros(members.shape[0], np.int64),
+                )
+                for name, (_, values) in ranked.items():
+                    counted &= (finest[name] > 0) | (name not in totalled - variant)
+                    code = code * (len(values) + 1) + (
+                        len(values) if name in variant else finest[name]
+                    )
+                rows.append(np.flatnonzero(counted))
+                codes.append(code[counted])
+            code, sums = _gathered(np.concatenate(codes), np.concatenate(rows), members.shape[0])
+            members = sums @ members
+            members.sort_indices()  # so that a sum has the same last digit in every table
+        digits = _digits(code, ranked)
+        keys = pl.DataFrame([v[digits[name] % len(v)] for name, (_, v) in ranked.items()])
+        return Rows(keys, members, totalled, None if among is None else ~among)
+
+
+def _gathered(code: Index, entries: Index, width: int) -> tuple[Index, Matrix]:
+    """The distinct codes in order, and the matrix that adds the entries of each."""
+    order = np.argsort(code, kind="stable")
+    starts = np.flatnonzero(np.diff(code[order], prepend=-1))
+    layout = entries[order].astype(np.int32), np.append(starts, len(code)).astype(np.int32)
+    return code[order[starts]], sparse.csr_array(
+        (np.ones(len(code)), *layout), (len(starts), width)
+    )
+
+
+def _digits(code: Index, ranked: dict[str, tuple[Index, pl.Series]]) -> dict[str, Index]:
+    """The rank of each key within the codes. One past the last stands for a total."""
+    digits = {}
+    for name, (_, values) in reversed(ranked.items()):
+        code, digits[name] = np.divmod(code, len(values) + 1)
+    return digits
 
 
 def _ranked(column: pl.Series) -> tuple[Index, pl.Series]:
