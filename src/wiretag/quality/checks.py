@@ -199,7 +199,7 @@ def report_missing_inputs(
         "Taken as from July for their age and time step. Rules for particular months pass them by.",
     )
     # Most rules hold whatever the stock, and then a few thousand rows can stand for all.
-    key = sorted({"fishery", *assumptions.rules.columns_selected_on})
+    key = sorted({"fishery", "species", *assumptions.rules.columns_selected_on})
     caught = catch.group_by(id_of(key)).agg(pl.col(key).first()).collect()
     needs = {
         "sublegal": (
