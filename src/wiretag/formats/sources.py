@@ -23,7 +23,7 @@ TABLE_SUFFIXES = re.compile(
 OTHER_SUFFIXES = re.compile(
     r"\.(pdf|docx?|pptx?|md|html?|png|jpe?g|svg|r|rmd|qmd|rproj|py|ipynb|toml|json|ini|db|log)"
 )
-RUN_FILE = "run.json"
+RUN_FILE, SAVED_SUFFIX = "run.json", ".wiretag"
 HRJ_FOLDER, RECORDS_FOLDER = "hrj", "synthetic-data"  # the only ones within a folder of results
 HASHED_AT_ONCE = 2**27  # large, since each piece waits its turn for the interpreter's lock
 
@@ -55,6 +55,11 @@ def list_files(paths: Iterable[str | os.PathLike[str]]) -> list[Source]:
                 )
             found |= {file.resolve(): False for file in inside if file.resolve() not in found}
         elif path.is_file():
+            if path.suffix.lower() == SAVED_SUFFIX:
+                raise WiretagError(
+                    f"{path}: is a saved analysis, not records. Give its folder to `forecast`, "
+                    "`audit`, `plan` or wiretag.load."
+                )
             found[path.resolve()] = True
         elif matches := _expand_wildcard(path):
             found |= {file.resolve(): True for file in matches}
