@@ -1,5 +1,6 @@
 """Solving the model of some stocks, and one stock's solution with its covariances."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,13 +13,18 @@ from wiretag.assumptions import Assumptions
 from wiretag.cohort.model import Solution, assumption_cvs
 from wiretag.errors import WiretagError
 from wiretag.fisheries.maps import IS_CATCH
-from wiretag.recoveries.cells import holds, sums_by_key
+from wiretag.measures import definitions as measure
+from wiretag.measures.basis import Basis, Measure
+from wiretag.measures.rows import Rows
+from wiretag.recoveries.cells import holds
 from wiretag.schema import NUMBER, ROW, TEXT, Column, Table
 from wiretag.selective.forward import BothMarks, with_single_index
 from wiretag.settings.model import Settings
-from wiretag.tables.analysis import ALL, EXPLOITATION, PROJECTED
+from wiretag.tables.analysis import EXPLOITATION, PROJECTED
+from wiretag.tables.statuses import Status, status_is
 from wiretag.uncertainty.noise import Bootstrap, DeltaMethod, Noise
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, stack
+from wiretag.uncertainty.summary import Summary
 
 ESTIMATES = Table(
     "estimates",
@@ -135,7 +141,18 @@ class SolvedStock:
 
     @cached_property
     def _listed(self) -> tuple[pl.DataFrame, Quantity]:
-        parts = [*_by_fishery(self.solution), *_by_age(self.solution)]
+        settings = self.model.everything.assumptions.settings
+        summary = Summary(settings.uncertainty.confidence)
+        parts = list(
+            _estimates(
+                Basis(
+                    self.solution,
+                    self.fishery_years,
+                    settings.override("expansion", ser_variance="delta"),
+                    summary,
+                )
+            )
+        )
         quantity = stack([values for _, values in parts])
         rows = pl.concat([keys for keys, _ in parts], how="diagonal_relaxed")
         about = self.solution.groups.select("stock", "brood_year", "mark", group="name")
@@ -158,54 +175,30 @@ def _by_delta_method(model: BothMarks) -> Solution:
     return solve(model, DeltaMethod(assumption_cvs(model.everything.assumptions.settings)))
 
 
-Listed = tuple[pl.DataFrame, Quantity]
-
-
-def _listed(keys: pl.DataFrame, measure: str, values: Quantity, known: Mask | bool) -> Listed:
-    rows = np.flatnonzero(np.broadcast_to(known, keys.height))
-    return keys[rows].with_columns(measure=pl.lit(measure)), values[rows]
-
-
-def _by_fishery(solution: Solution) -> list[Listed]:
-    """Catch by group, age and fishery, and the brood's rates in each fishery."""
-    caught = solution.cells.filter(IS_CATCH, solution.removed.point + solution.after_end.point > 0)
-    entries = caught.select("cell", "group", pl.col("age").cast(pl.String), "fishery")
-    for name in ("age", "fishery"):
-        entries = pl.concat([entries, entries.with_columns(pl.lit(ALL).alias(name))])
-    keys = entries.drop("cell").unique().sort("group", "age", "fishery")
-    sums, group = sums_by_key(keys, entries, solution.cells.height), keys["group"].to_numpy()
-    seen, whole_brood = (
-        holds(keys, pl.col("fishery") != PROJECTED),
-        holds(keys, pl.col("age") == ALL),
-    )
-
-    def rate(measure: str, fish: Quantity, known: Mask) -> Listed:
-        rows, part = _listed(keys, measure, fish.combine(sums), whole_brood & known)
-        return rows, part / solution.by_group(fish)[rows["group"].to_numpy()]
-
-    return [
-        _listed(keys, "landed", solution.catch.landed.combine(sums), seen),
-        _listed(keys, "deaths", solution.removed.combine(sums), True),
-        rate("ser", solution.kept, solution.sound[group] & seen),
-        rate("aeq_er", solution.removed_adults, solution.finished[group]),
-    ]
-
-
-def _by_age(solution: Solution) -> list[Listed]:
-    """The cohort by group and age."""
-    grid, groups, cohorts = solution.grid, solution.groups, solution.cohorts
-    age, group = np.divmod(np.arange(grid.by_age), grid.groups)
-    keys = groups[group].select(
-        "group", age=(pl.col("first_age") + age).cast(pl.String), fishery=pl.lit(ALL)
-    )
-    abundance = grid.at_step(cohorts.abundance, 0)
-    alive, sound = abundance.point > 0, solution.sound[group]
-    escapement = solution.by_age(solution.removed - solution.prespawn_deaths, ~IS_CATCH)
-    whole = groups.select("group", age=pl.lit(ALL), fishery=pl.lit(ALL))
-    from_the_start = solution.sound & holds(groups, pl.col("status") != "late_start")
-    return [
-        _listed(keys, "escapement", escapement, alive),
-        _listed(keys, "abundance", abundance, alive & sound),
-        _listed(keys, "terminal_run", cohorts.terminal_run, alive & sound),
-        _listed(whole, "recruits", cohorts.recruits(), from_the_start),
-    ]
+def _estimates(basis: Basis) -> Iterator[tuple[pl.DataFrame, Quantity]]:
+    """The keys and the values of each measure, wherever it is known."""
+    solution, key = basis.solution, ["group", "age", "fishery"]
+    every = basis.entries.by(*key, totals=key[1:])
+    catch = every.filter(every.has(basis.has_fish & solution.where(IS_CATCH)))
+    broods = catch.filter(catch.is_total("age"))
+    ages = every.filter(every.is_total("fishery") & ~every.is_total("age"))
+    ages = ages.filter(measure.ABUNDANCE.of(basis, ages).value > 0)
+    seen = pl.col("fishery").ne_missing(PROJECTED)
+    from_the_start = solution.sound & holds(solution.groups, ~status_is(Status.LATE_START))
+    run = measure.terminal_run(strays_mature=basis.settings.cohort.strays_mature)
+    listed: dict[str, tuple[Measure, Rows, Mask | None]] = {
+        "landed": (measure.LANDED, catch.filter(holds(catch.keys, seen)), None),
+        "deaths": (measure.DEATHS, catch, None),
+        "ser": (measure.SER, broods.filter(holds(broods.keys, seen)), solution.sound),
+        "aeq_er": (measure.AEQ_ER, broods, solution.finished),
+        "escapement": (measure.SPAWNERS, ages, None),
+        "abundance": (measure.ABUNDANCE, ages, solution.sound),
+        "terminal_run": (run, ages, solution.sound),
+        "recruits": (measure.ABUNDANCE, every.filter(every.is_total(*key[1:])), from_the_start),
+    }
+    for name, (each, rows, groups) in listed.items():
+        known = rows if groups is None else rows.filter(groups[basis.group(rows)])
+        yield (
+            known.labels.with_columns(measure=pl.lit(name)),
+            each.of(basis, known).with_derivatives(),
+        )

@@ -1,6 +1,7 @@
 """The commands, and what happens to their errors."""
 
 import atexit
+import ctypes
 import gc
 import io
 import os
@@ -25,6 +26,7 @@ from wiretag.messages import refuse_undecodable
 from wiretag.version import __version__
 
 UNUSABLE_INPUT = 2
+M_ARENA_MAX = -8  # from glibc's malloc.h
 
 app = typer.Typer(
     add_completion=False,
@@ -63,6 +65,9 @@ def _tune_memory() -> None:
     atexit.register(gc.freeze)
     # Where Polars uses jemalloc: keep freed pages a while, since new ones cost a tenth of a run.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1")
+    # Where NumPy uses glibc: one arena, or each thread keeps what it has freed from the others.
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        libc.mallopt(M_ARENA_MAX, 1)
     # No large dense matrices are multiplied, and the idle threads for them spin at import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

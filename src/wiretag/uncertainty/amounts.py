@@ -68,6 +68,10 @@ class Amount:
         """The sampling variance."""
         return np.asarray(self.quantity.variance() + self.further_variance).clip(min=0)
 
+    def with_derivatives(self) -> Quantity:
+        """The estimates as a quantity that carries their error."""
+        return self.quantity
+
     def over(self, whole: "Amount", at: Index, rest: "Amount | None" = None) -> "Rate":
         """Each as a share of its row `at` of a `whole`. `rest` has the allowances of the others."""
         total = whole.value[at]
