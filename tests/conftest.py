@@ -10,8 +10,11 @@ from hypothesis import HealthCheck, settings
 
 import wiretag
 
-# Each core has a worker already, and BLAS's idle threads would spin against the others.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Each core has a worker already, so more threads would only wait on each other. Whether threads
+# change a result is tested in processes of its own, in cli/test_bounds.py.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    for name in ("OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+        os.environ.setdefault(name, "1")
 
 # Hypothesis also tries the constants of whatever modules are loaded. With all of them loaded, its
 # examples do not depend on which tests ran earlier in the same worker.

@@ -109,11 +109,11 @@ def table(rows):
     return pl.DataFrame(columns, schema=dict.fromkeys(names, pl.String))
 
 
-def analyze(recoveries, releases=None, strata=None, **settings):
+def analyze(recoveries, releases=None, strata=None, *, tables=None, **settings):
     """With no incidental deaths and every brood complete, unless the settings say otherwise."""
     inputs = [table(rows) for rows in (releases or [release()], recoveries, strata) if rows]
     cohort = BARE["cohort"] | settings.pop("cohort", {})
-    return wiretag.analyze(inputs, BARE | settings | {"cohort": cohort})
+    return wiretag.analyze(inputs, BARE | settings | {"cohort": cohort}, tables=tables)
 
 
 def one(frame, **where):

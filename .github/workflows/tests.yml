@@ -40,6 +40,7 @@ jobs:
       - run: python run.py test -m "calibration or not calibration"
         env:
           CHROMIUM: ${{ matrix.chrome }}
+          POLARS_MAX_THREADS: 4 # the other jobs give each worker one thread
 
   lowest:
     name: Tests with the lowest declared versions
