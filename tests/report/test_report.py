@@ -15,7 +15,7 @@ from made_up import SITE, analyze, one, pair, release, tag, tags
 from pytest import approx
 
 from wiretag.analysis import trace
-from wiretag.report.stock_charts import BANDS, FATES
+from wiretag.report.stock_charts import BANDS, FATES, SERIES_COLOURS
 
 STOCKS = 40
 # The narrower of A4 and Letter less the margins, in CSS pixels.
@@ -483,7 +483,7 @@ def test_series_differ_in_shape_and_for_every_eye(grovers_report, open_page):
         "all => all.map(each => [each.getAttribute('d'), each.getAttribute('fill')])",
     )
     assert len({shape for shape, _ in symbols}) == len(symbols) == 2
-    colours = {*(fill for _, fill in symbols), *page.evaluate("MARK_COLOURS"), "#ffffff"}
+    colours = {*(fill for _, fill in symbols), *SERIES_COLOURS, "#ffffff"}
     for vision, matrix in VISION.items():
         seen = [(matrix @ linear(colour)).clip(0, 1) ** (1 / 2.2) for colour in colours]
         assert min(np.abs(a - b).max() for a, b in itertools.combinations(seen, 2)) > 0.2, vision
@@ -537,16 +537,17 @@ def test_every_stock_and_brood_of_george_adams_draws(george_adams, tmp_path, ope
     page = open_page(tmp_path / "report.html")
     shown = page.evaluate(
         """async () => {
-          const each = async (id, show, then) => {
-            for (const option of [...byId(id).options]) {
-              option.selected = true;
-              await show();
+          // Every chart is given its rows, but only each stock's first are drawn.
+          const each = async (name, then) => {
+            for (const { value } of [...byId(name).options]) {
+              await settle((picker, row) => picker.name === name && row[name] === value);
+              showParts();
               await then();
             }
           };
           const names = [];
-          const groups = () => each("group", showGroup, () => names.push(chosenGroup().group));
-          await each("stock", () => drawing(showStock), () => each("mark", showMark, groups));
+          const groups = () => each("group", () => names.push(picks.group));
+          await each("stock", () => drawing(() => {}).then(() => each("mark", groups)));
           return names;
         }"""
     )

@@ -55,7 +55,7 @@ def test_every_chart_saves_with_its_title_and_stock(folder, open_page):
         assert name.startswith("Test Hatchery fall Chinook")
         assert "Test Hatchery fall Chinook" in "".join(ElementTree.fromstring(content).itertext())
     name, content = saved(page, "map-chart", "PNG")
-    assert name.endswith("Where they were caught marked fish the latest 10 broods.png")
+    assert name.endswith("Where they were caught marked fish of the latest 10 broods.png")
     assert content.startswith(PNG)
     assert int.from_bytes(content[16:20]) > 1800
 
@@ -93,14 +93,16 @@ def test_other_commands_pages_have_the_same_tools(tmp_path, open_page):
     assert page.locator("text=Copy for Excel").count() == page.locator("table").count() > 0
 
 
-def test_the_word_document(folder):
+def test_the_word_document(analysis, folder):
     (path,) = folder.glob("*.docx")
     document = docx.Document(path)
     headings = [each.text for each in document.paragraphs if each.style.name == "Heading 1"]
     assert document.paragraphs[1].text.startswith("Fishing killed 40% (95% interval")
     assert headings[0] == "How hard was it fished?"
     assert headings[-3:] == ["Methods", "Assumptions", "Citation"]
-    assert len(document.inline_shapes) == 6
+    captions = [each.text for each in document.paragraphs if each.text.startswith("Figure ")]
+    assert len(document.inline_shapes) == len(captions) == len(analysis.charts()) == 11
+    assert "Figure 10. PSE against tags recovered: marked fish." in captions[9]
     broods, assumptions = ([c.text for c in each.rows[1].cells] for each in document.tables)
     assert (broods[0], broods[1][:4], broods[4]) == ("2010", "40% ", "80")
     assert assumptions[1] == "0.4, 0.3, 0.2, 0.1"

@@ -1,6 +1,5 @@
 """What stands behind each number of the report: its recoveries, and the assumptions it met.
 
-The page computes nothing, so the sums that it quotes and its warnings of few tags are made here.
 An assumption is referred to by its row number in the table of assumptions.
 """
 
@@ -10,46 +9,21 @@ import polars as pl
 
 from wiretag.analysis.accounting import auxiliary_rows, counted_recoveries
 from wiretag.analysis.counting import Counted
-from wiretag.assumptions import MIXED_BAG, Assumptions, Row, as_text, rule_rows
+from wiretag.assumptions import Assumptions
 from wiretag.fisheries.maps import ESCAPEMENT, FISHERY_KEY, IS_CATCH
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
 from wiretag.recoveries.cells import CELLS
 from wiretag.recoveries.tallies import SEEN
-from wiretag.report.headlines import FEW_ESCAPED, TOO_FEW_TAGS
 from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, Column, Table
-from wiretag.settings.rulebook import OCEAN_AGE, Rulebook
-from wiretag.tables.analysis import (
-    ALL,
-    AVERAGES,
-    CONTRIBUTION,
-    COUNTED_RECOVERIES,
-    DIT,
-    DIT_GROUPS,
-    DIT_RATIOS,
-    EXPLOITATION,
-    FEW_TAGS,
-    GROUPS,
-    STOCK,
-)
+from wiretag.settings.listing import MIXED_BAG, Row, as_text, rule_rows
+from wiretag.settings.rulebook import CALENDAR_MONTH, OCEAN_AGE, Rulebook
+from wiretag.tables.analysis import ALL, COUNTED_RECOVERIES, GROUPS, STOCK
 
 MOST_RECOVERIES_TRACED = 500_000
-FEWEST_TAGS_FOR_A_RATIO = 5
-# Ids can hold commas and spaces.
-SEPARATOR = "\x1f"
 CELL = ["group", "age", "fishery"]
 STRATUM = ["run_year", "tag_code", "reporting_agency", "catch_sample_id", "regulation", "file"]
 Tables = Mapping[str, pl.DataFrame]
 RETENTION = "unmarked_retention_rate"
-WIDEST_TRUSTED = 3
-_DIFFERENCE = "It is the small difference of two whole cohorts, so a slight error in {} swamps it."
-WEAKNESSES = {
-    "ems": _DIFFERENCE.format("either, or unequal survival,"),
-    "eer": _DIFFERENCE.format("the ratio from one early fishery"),
-    "pr_escapement": "It takes the ratio from the escapement, after all fishing has changed it.",
-    "pr_nonselective": "Its ratio rests on the tags of a few non-selective fisheries.",
-    "sit": "It assumes that as many unmarked as marked fish were there.",
-}
-
 
 STRATA = Table(
     "strata",
@@ -60,8 +34,8 @@ STRATA = Table(
     Column("tags", COUNT, "Observed recoveries"),
     Column("estimate", NUMBER, "The sum of their estimates; null if none has one"),
     Column("own", FLAG, "Whether the estimates are the user's own"),
-    Column("rows", TEXT, "Their rows in the file, joined by `SEPARATOR`"),
-    Column("ids", TEXT, "Their recovery ids, likewise"),
+    Column("rows", pl.List(pl.Int64), "Their rows in the file"),
+    Column("ids", pl.List(TEXT), "Their recovery ids"),
 )
 APPLIED = Table(
     "applied",
@@ -75,57 +49,10 @@ CATCH = Table(
     "catch",
     "The landed catch of each cell, for the map and the shares that need no escapement.",
     GROUPS.pick("group", "stock", "mark"),
-    CELLS.pick("run_year", "fishery", "default_fishery", "category", "observed", "estimated"),
+    CELLS.pick(
+        "run_year", "fishery", "default_fishery", "gear", "category", "observed", "estimated"
+    ),
 )
-
-FEW = Column("few_tags", FLAG, "Whether the tags are too few to rely on")
-TOTALS = Table(
-    "totals",
-    "The sums of `strata` by group, age and fishery, and over all ages and all fisheries.",
-    [STOCK, *EXPLOITATION.pick(*CELL), *STRATA.pick("escaped", "tags")],
-    Column("estimate", NUMBER, "The sum of the estimates that they have"),
-    FEW,
-    key=[*CELL, "escaped"],
-)
-# Output tables, each with the further columns that the page shows.
-SHOWN = [
-    table.extended(table.name, table.about, *columns)
-    for table, *columns in (
-        (
-            GROUPS,
-            Column("escapement_recoveries", COUNT, "Observed recoveries in the escapement"),
-            Column("few_fishery_tags", FLAG, "Whether those from fisheries are too few"),
-            Column("few_escapement_tags", FLAG, "Whether those in the escapement are too few"),
-            Column("few_tags", FLAG, "Whether it has tags, but too few of either kind"),
-            Column("kept_and_escaped", NUMBER, "The denominator of `ser`"),
-        ),
-        (
-            EXPLOITATION,
-            FEW,
-            Column("kept", NUMBER, "`landed` plus `imputed`: the numerator of `ser`"),
-            Column("deaths", NUMBER, "`kept` plus `incidental`"),
-        ),
-        (AVERAGES, FEW),
-        (DIT, Column("unreliable", TEXT, "Why it is not to be trusted here, or has no value")),
-        (CONTRIBUTION, FEW),
-        (DIT_RATIOS, FEW, Column("charted", FLAG, "Whether both marks have the tags for a ratio")),
-        (
-            DIT_GROUPS,
-            Column("few_marked_tags", FLAG, "Whether the marked side has too few tags"),
-            Column("few_unmarked_tags", FLAG, "Whether the unmarked side has too few tags"),
-            Column("selective_tags", COUNT, "Marked tags traced to selective fisheries, if any"),
-            Column("selective_estimate", NUMBER, "The sum of their estimates"),
-            Column("few_selective_tags", FLAG, "Whether they are too few"),
-        ),
-    )
-]
-
-
-def trace_tables(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, pl.DataFrame]:
-    """The figures of an analysis's page. A run that is too large has no `strata` or `applied`."""
-    figures = _traces(tables, counted, given)
-    sums = {"totals": _totals(figures["strata"]), "catch": _catch(counted)}
-    return figures | sums | _shown(tables, figures["strata"])
 
 
 def _catch(counted: Counted) -> pl.DataFrame:
@@ -134,105 +61,11 @@ def _catch(counted: Counted) -> pl.DataFrame:
     return CATCH.conform(cells.with_columns(groups[cells["group"]]).filter("selected"))
 
 
-def _why_unreliable() -> pl.Expr:
-    """Why not to trust a method's total for its double index group; null if there is no reason."""
-    key, method = ["dit_group", "fishery"], pl.col("method")
-    low, high = pl.col("unmarked_deaths_low"), pl.col("unmarked_deaths_high")
-    quoted_low, quoted_high = (
-        limit.filter(method == pl.col("recommended")).first().over(key) for limit in (low, high)
-    )
-    times = (high - low) / (quoted_high - quoted_low)
-    symptoms = {
-        "It is below zero, which deaths cannot be.": pl.col("unmarked_deaths") < 0,
-        f"Its interval is over {WIDEST_TRUSTED} times as wide as that of the estimate to quote.": (
-            times > WIDEST_TRUSTED
-        ),
-        "Its interval does not meet that of the estimate to quote.": (low > quoted_high)
-        | (high < quoted_low),
-    }
-    symptom = pl.coalesce(pl.when(holds).then(pl.lit(text)) for text, holds in symptoms.items())
-    weakness = method.replace_strict(WEAKNESSES, default=None)
-    explained = pl.concat_str(symptom, weakness, separator=" ", ignore_nulls=True)
-    return (
-        pl.when(pl.col("unmarked_deaths").is_null())
-        .then("note")
-        .when(symptom.is_not_null(), method != pl.col("recommended"))
-        .then(explained)
-    )
-
-
-def _few(tags: str | pl.Expr) -> pl.Expr:
-    return (pl.col(tags) if isinstance(tags, str) else tags) < FEW_TAGS
-
-
-def _shown(tables: Tables, strata: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    escaped = pl.col("recoveries") - pl.col("fishery_recoveries")
-    scarcer_mark = pl.min_horizontal("marked_tags", "unmarked_tags")
-    columns = {
-        "groups": {
-            "escapement_recoveries": escaped,
-            "few_fishery_tags": _few("fishery_recoveries"),
-            "few_escapement_tags": FEW_ESCAPED,
-            "few_tags": (pl.col("recoveries") > 0) & TOO_FEW_TAGS,
-            "kept_and_escaped": pl.sum_horizontal("estimated_total", "imputed"),
-        },
-        "exploitation": {
-            "few_tags": _few("recoveries"),
-            "kept": pl.sum_horizontal("landed", "imputed"),
-            "deaths": pl.sum_horizontal("landed", "imputed", "incidental"),
-        },
-        "dit": {"unreliable": _why_unreliable()},
-        "averages": {"few_tags": _few("total_recoveries")},
-        "contribution": {"few_tags": _few("recoveries")},
-        "dit_ratios": {
-            "few_tags": _few(scarcer_mark),
-            "charted": scarcer_mark >= FEWEST_TAGS_FOR_A_RATIO,
-        },
-        "dit_groups": {
-            "few_marked_tags": _few("marked_recoveries"),
-            "few_unmarked_tags": _few("unmarked_recoveries"),
-            "few_selective_tags": _few("selective_tags"),
-        },
-    }
-    if "dit_groups" in tables:
-        quoted = tables["dit_groups"].select("dit_group", "recommended")
-        tables = {
-            **tables,
-            "dit": tables["dit"]
-            .filter(fishery=ALL)
-            .join(quoted, on="dit_group", maintain_order="left"),
-            "dit_groups": _with_selective_tags(tables["dit_groups"], strata),
-        }
-    return {
-        table.name: table.conform(tables[table.name].with_columns(**columns[table.name]))
-        for table in SHOWN
-        if table.name in tables
-    }
-
-
-def _with_selective_tags(pairs: pl.DataFrame, strata: pl.DataFrame) -> pl.DataFrame:
-    selective = strata.filter(pl.col("regulation").ne_missing("non-selective"))
-    sums = (
-        pairs.select("dit_group", tag_code=pl.col("marked_codes").str.split(" "))
-        .explode("tag_code")
-        .join(selective.cast({"tag_code": TEXT}), on="tag_code")
-        .group_by("dit_group")
-        .agg(selective_tags=pl.col("tags").sum(), selective_estimate=pl.col("estimate").sum())
-    )
-    return pairs.join(sums, on="dit_group", how="left", maintain_order="left")
-
-
-def _totals(strata: pl.DataFrame) -> pl.DataFrame:
-    rows = strata.select("stock", "escaped", "tags", "estimate", pl.col(CELL).cast(TEXT))
-    for name in ("age", "fishery"):
-        rows = pl.concat([rows, rows.with_columns(pl.lit(ALL).alias(name))])
-    sums = rows.group_by("stock", *TOTALS.key, maintain_order=True).sum()
-    return TOTALS.conform(sums.with_columns(few_tags=_few("tags")))
-
-
-def _traces(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, pl.DataFrame]:
+def trace_tables(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, pl.DataFrame]:
+    """The figures of an analysis's page. A run that is too large has no `strata` or `applied`."""
     numbers = _row_numbers(tables["assumptions"])
     figures = {
+        "catch": _catch(counted),
         "strata": STRATA.empty(),
         "applied": APPLIED.empty(),
         "natural_mortality": _natural_mortality_rows(counted.groups, numbers),
@@ -273,8 +106,8 @@ def _strata(recoveries: pl.DataFrame) -> pl.DataFrame:
             tags=pl.col("tags").sum(),
             estimate=pl.when(pl.col("estimate").count() > 0).then(pl.col("estimate").sum()),
             own=pl.col("estimate_source").is_not_null().any(),
-            rows=pl.col("row").cast(pl.String).str.join(SEPARATOR),
-            ids=pl.col("recovery_id").str.join(SEPARATOR),
+            rows="row",
+            ids=pl.col("recovery_id").drop_nulls(),
         )
         .sort(CELL, maintain_order=True)
     )
@@ -297,8 +130,8 @@ def _cells(tables: Tables, counted: Counted) -> pl.DataFrame:
             "stock",
             "species",
             "regulation",
-            "month",
             *(name for name in FISHERY_KEY if name != "kind"),
+            month=CALENDAR_MONTH,
             run_year="catch_year",
             escaped=~IS_CATCH,
         )

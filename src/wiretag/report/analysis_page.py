@@ -1,279 +1,246 @@
-"""The report of an analysis.
+"""The report of an analysis: the tables that templates/analysis.xhtml lays out."""
 
-Each stock's numbers are packed on their own and unpacked when it is picked, so a report of
-thousands of stocks opens as quickly as one of a single stock.
-"""
-
-import base64
-import gzip
 from collections.abc import Mapping
+from string import Template
 
 import polars as pl
 
-from wiretag.report.headlines import (
-    APPROXIMATE,
-    about_stocks,
-    headlines,
-    is_approximate,
-    selective_years,
-)
-from wiretag.report.pages import ASSUMPTION_NAMES, Content, render
-from wiretag.report.stock_charts import RECENT_BROODS, stock_charts
+from wiretag.report.cells import IS_TOTAL, NAMED, STOCK_AND_MARK, beside, few, with_commas
+from wiretag.report.headlines import about_stocks, headlines, is_approximate
+from wiretag.report.layout import Layout
+from wiretag.report.pages import TEMPLATES, Content, Document
+from wiretag.report.stock_charts import BANDS, RECENT_BROODS, stock_charts
+from wiretag.report.traces import is_traced, trace_rows
+from wiretag.report.treaty_section import treaty_parts
+from wiretag.report.unmarked_section import unmarked_parts
 from wiretag.report.workbook import category_order
-from wiretag.tables.analysis import FEW_TAGS
+from wiretag.tables.analysis import ALL, FEW_TAGS
+from wiretag.tables.statuses import Status
 
-MOST_ROWS_PRINTED = 300
-MOST_FINDINGS_OF_A_KIND = 5
-SIGNIFICANT_DIGITS = 5
-COMMITTEE_TABLES = "Chinook Technical Committee: "
-BROODS_IN_A_SPARKLINE = 20
-# The starts of the columns that the page does not show, by table.
-REPEATED = ["brood_year", "mark", "status", "lower_bound"]
-LEFT_OUT = {
-    "groups": [
-        "hatchery_return",
-        "whole_release",
-        "spawner_",
-        "landed",
-        "stray",
-        ".*_strays",
-        "sar_[aec]",
-    ],
-    "exploitation": [
-        *REPEATED,
-        "catch_year",
-        "whole_release",
-        "per_release",
-        ".*er_se",
-        "(dropoff|selective_release|.*legal)_(se|low|high)",
-    ],
-    "cohorts": [
-        *REPEATED,
-        "available",
-        "terminal_run",
-        "hatchery_return",
-        "spawning_ground",
-        "preterminal_er",
-        "terminal_harvest",
-    ],
-    "averages": [],
-    "precision": [],
-    "distribution": [".*_se"],
-    "sensitivity": [*REPEATED, "cohort_er"],
-    "dit_groups": [],
-    "dit": ["brood_year", "note"],
-    "selective_deaths": [".*_se"],
-    "dit_pooled": [],
-    "agreement": [],
-    "reference": [".*_se"],
-    "isbm": [".*_se"],
+Tables = dict[str, pl.DataFrame]
+MOST_ASSUMPTIONS, MOST_OF_A_CITATION, MOST_FINDINGS_OF_A_KIND, MOST_FILES = 300, 30, 5, 40
+BROODS_IN_A_SPARKLINE, STOCKS_TO_SEARCH, STOCKS_TO_LIST = 20, 6, 10
+COMPLETE = pl.col("status") == Status.COMPLETE
+STATUS_NAMES = {
+    Status.UNFINISHED: "incomplete",
+    Status.LATE_START: "early years missing",
+    Status.NO_ESCAPEMENT: "escapement missing",
+    Status.UNEXPANDED_ESCAPEMENT: "escapement not expanded",
+    Status.NO_RECOVERIES: "nothing counted",
+    Status.NOT_CONVERGED: "did not converge",
+    Status.NO_LIFE_HISTORY: "returns and catch only",
 }
+MEASURES = {
+    "total_mortality": "all deaths and escapement",
+    "reported_catch": "reported catch and escapement",
+    "landed": "landed catch alone",
+}
+PERIODS = {"recent": f"the latest {RECENT_BROODS} broods", ALL: "all broods"}
+NOT_ESTIMATED = {
+    "sublegal_not_estimated": "as too small",
+    "non_retention_not_estimated": "out of season",
+}
+FINDINGS_OF_NOTE = ("sport_precision_left_out", "committee_adds", "unsampled_catch")
 
 
-STOCK_COLUMNS = [
-    "stock",
-    "name",
-    "first",
-    "last",
-    "codes",
-    "about",
-    "selective",
-    "species",
-    "region",
-    "trend",
-    "tags",
-    "brood_year",
-    "mark",
-    "status",
-    "sar_flag",
-    "lower_bound",
-    "recoveries",
-    "fishery_recoveries",
-    "escapement_recoveries",
-    "few_fishery_tags",
-    "few_escapement_tags",
-]
+def _options(name: str, labels: Mapping[str, str] | Mapping[str | None, str]) -> pl.DataFrame:
+    return pl.DataFrame({name: list(labels), "label": list(labels.values())})
 
 
-def _tables_by_stock(results: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    tables = {
-        name: results[name].select(pl.exclude([f"^{start}.*$" for start in left_out]))
-        for name, left_out in LEFT_OUT.items()
-        if name in results
-    }
-    # A fishery without tags is listed once for the brood, not at each age.
-    listed = pl.col("kind").is_not_null() | (pl.col("age") == "all") | (pl.col("fishery") == "all")
-    tables["exploitation"] = tables["exploitation"].filter(listed)
-    tables["unmarked"] = (
-        results["unmarked"]
-        .filter(age="all")
-        .select(
-            "stock",
-            "brood_year",
-            "marked_group",
-            "unmarked_group",
-            "source",
-            "pair_only",
-            "status",
-            "fishery",
-            "^.*marked_aeq_er(_low|_high)?$",
-        )
+def _groups(analysis: Content, totals: pl.DataFrame) -> pl.DataFrame:
+    """Each group as an option to pick, the latest first, with all that is said of it."""
+    bounded = pl.col("lower_bound") & pl.col("aeq_er").is_not_null()
+    merit = ["opening", COMPLETE, pl.col("recoveries") > 0, "brood_year", "group"]
+    alone = pl.len().over(*STOCK_AND_MARK, "brood_year") == 1
+    status = pl.col("status").replace({code.value: name for code, name in STATUS_NAMES.items()})
+    in_basin = pl.when(pl.col("basin").is_not_null()).then(pl.lit("listed below"))
+    traces = totals.filter("of_deaths", age=ALL).select("group", "trace")
+    return beside(headlines(analysis), traces, "group")[::-1].with_columns(
+        label=pl.when(alone).then(pl.col("brood_year").cast(pl.String)).otherwise("group"),
+        preferred=pl.col("group") == pl.col("group").sort_by(merit).last().over(STOCK_AND_MARK),
+        keywords="tag_codes",
+        codes=with_commas("tag_codes"),
+        status_name=pl.when(bounded).then(status + ", lower bound").otherwise(status),
+        flawed=bounded | ~COMPLETE,
+        counted=pl.col("status") != Status.NO_RECOVERIES,
+        own_areas=pl.coalesce("terminal_areas", in_basin),
     )
-    if "unmarked_years" in results:
-        tables["unmarked_years"] = results["unmarked_years"].filter(fishery="all")
-    if "reference_distribution" in results:
-        by_column = results["reference_distribution"].with_columns(
-            years=pl.col("catch_year").n_unique().over("stock")
-        )
-        shares = pl.col("total_mortality", "reference_total_mortality", "difference")
-        tables["reference_columns"] = by_column.group_by("stock", "category").agg(
-            shares.sum() / pl.col("years").first()
-        )
-    if "dit_ratios" in results:
-        tables["dit_ratios"] = results["dit_ratios"].join(
-            results["dit_groups"].select("dit_group", "stock"),
-            on="dit_group",
-            maintain_order="left",
-        )
-    return tables
 
 
-def _packed(tables: dict[str, pl.DataFrame], stocks: list[str]) -> list[str]:
-    """For each stock, its tables by column as JSON, compressed and in base 64."""
-    parts: dict[str, list[str]] = {stock: [] for stock in stocks}
-    for name, table in tables.items():
-        encoded = (
-            table.with_columns(pl.col(pl.Float64).round_sig_figs(SIGNIFICANT_DIGITS))
-            .group_by("stock", maintain_order=True)
-            .all()
-            .select("stock", pl.struct(pl.exclude("stock")).struct.json_encode())
-        )
-        for stock, text in encoded.filter(pl.col("stock").is_in(stocks)).iter_rows():
-            parts[stock].append(f'"{name}":{text}')
-    return [
-        base64.b64encode(
-            gzip.compress(f"{{{','.join(parts[stock])}}}".encode(), 5, mtime=0)
-        ).decode()
-        for stock in stocks
-    ]
-
-
-def _stocks(groups: pl.DataFrame) -> pl.DataFrame:
+def _stocks(analysis: Content, groups: pl.DataFrame) -> pl.DataFrame:
     """A row for each stock, with the group that it opens on. The best known come first."""
-    about = (
-        groups.sort("brood_year")
-        .group_by("stock")
-        .agg(
-            tags=pl.col("recoveries").sum(),
-            first=pl.col("brood_year").min(),
-            last=pl.col("brood_year").max(),
-            codes=pl.col("tag_codes").str.join(" "),
-            trend=pl.col("aeq_er")
-            .filter(pl.col("mark") == pl.col("mark").filter("opening").first(), status="complete")
-            .tail(BROODS_IN_A_SPARKLINE)
-            .round(2),
-        )
+    first, last = pl.col("brood_year").min(), pl.col("brood_year").max()
+    in_its_mark = pl.col("mark") == pl.col("mark").filter("opening").first()
+    by_stock = groups.sort("brood_year").group_by("stock")
+    over_broods = by_stock.agg(
+        tags=pl.col("recoveries").sum(),
+        years=pl.when(last > first)
+        .then(pl.format("{}\N{EN DASH}{}", first, last))
+        .otherwise(first),
+        keywords=pl.col("tag_codes").str.join(" "),
+        trend=pl.col("aeq_er").filter(in_its_mark, COMPLETE).tail(BROODS_IN_A_SPARKLINE).round(2),
     )
-    return (
-        groups.filter("opening")
-        .join(about, on="stock")
-        .sort(pl.col("aeq_er").is_null(), -pl.col("tags"), "stock")
+    names = about_stocks(analysis.tables["stocks"], analysis.given.get("indicators", {}))
+    stocks = groups.filter("opening").drop("preferred", "keywords").join(over_broods, on="stock")
+    stocks = beside(
+        stocks.sort(pl.col("aeq_er").is_null(), -pl.col("tags"), "stock"), names, "stock"
+    )
+    scarce = pl.col("few_fishery_tags") | pl.col("few_escapement_tags")
+    return stocks.with_columns(
+        label=pl.format("{}, {}", "name", "years"),
+        scarce=scarce,
+        stocks_sound=COMPLETE & ~scarce,
+        stocks_region=pl.col("region").fill_null(""),
+        stocks_species=pl.col("species").fill_null(""),
+        # This is to be pasted into a shell, so whatever one might act on becomes a wildcard.
+        in_shell=pl.col("stock").str.replace_all(r"[^\p{L}\p{N} (),.'/+_:;#-]", "?"),
     )
 
 
-def _natural_broods(analysis: Content, groups: pl.DataFrame) -> list[dict[str, object]]:
-    deaths = analysis.tables.get("natural_deaths", pl.DataFrame())
-    if deaths.is_empty():
-        return []
-    brood = ["natural_stock", "brood_year"]
+def _picks(stocks: pl.DataFrame, groups: pl.DataFrame, totals: pl.DataFrame) -> Tables:
+    """The options of the other picks. A null lets every row through."""
+
+    def one_of(name: str, every: str) -> pl.DataFrame:
+        names = sorted(filter(None, stocks[name].unique()))
+        labels = {None: every} | {each: each for each in names}
+        return _options(name, labels).with_columns(several=len(names) > 1)
+
+    marks = groups.group_by(STOCK_AND_MARK).agg(
+        preferred=pl.col("opening").any(), keywords=pl.col("tag_codes").str.join(" ")
+    )
+    measures = groups.select("stock", "group", own="measure").join(
+        _options("measure", MEASURES), how="cross", maintain_order="left_right"
+    )
+    ages = totals.filter("of_deaths").sort("group", pl.col("age").cast(pl.Int32, strict=False))
+    ticks = {"label": ["no", "yes"], "stocks_sound": [None, True], "untagged": [False, None]}
+    return {
+        "marks": marks.sort(STOCK_AND_MARK).with_columns(label="mark"),
+        "regions": one_of("stocks_region", "all regions"),
+        "species": one_of("stocks_species", "all species"),
+        "periods": _options("period", PERIODS),
+        "measures": measures.with_columns(preferred=pl.col("measure") == pl.col("own")),
+        "ages": ages.select(
+            "stock", "group", "age", "one_age", label=pl.col("age").replace(ALL, "all ages")
+        ),
+        "ticks": pl.DataFrame(ticks),
+    }
+
+
+def _shares(shares: pl.DataFrame, distribution: pl.DataFrame) -> Tables:
+    """A column for each band of the chart, and the committee's columns by year."""
+    bands = (pl.col("share").filter(pl.col("band") == band).first().alias(band) for band in BANDS)
+    by_year = shares.group_by(*STOCK_AND_MARK, "measure", "year", maintain_order=True)
+    rows = distribution.with_columns(year="catch_year", label="catch_year")
+    order = pl.Enum(category_order(rows["category"].unique().to_list()))
+    return {
+        "shares": by_year.agg(pl.col("few").first(), *bands).reverse(),
+        "years": rows.unique([*STOCK_AND_MARK, "year"], maintain_order=True).reverse(),
+        "distribution": rows.sort(*STOCK_AND_MARK, "year", pl.col("category").cast(order)),
+    }
+
+
+def _cohorts(cohorts: pl.DataFrame, totals: pl.DataFrame) -> pl.DataFrame:
+    rows, key = cohorts.cast({"age": pl.String}), ["group", "age"]
+    rows = beside(rows, totals.filter("of_deaths").select(*key, "recoveries"), key)
+    rows = beside(rows, totals.filter("escaped").select(*key, "trace"), key)
+    tags = pl.col("recoveries").fill_null(0)
+    return rows.with_columns(tags, few_tags=few(tags))
+
+
+def _natural_stocks(tables: Mapping[str, pl.DataFrame], groups: pl.DataFrame) -> pl.DataFrame:
+    if "natural_deaths" not in tables:
+        return pl.DataFrame()
+    brood, deaths = (
+        ["natural_stock", "brood_year"],
+        tables["natural_deaths"].filter(IS_TOTAL, age=ALL),
+    )
     # Untagged unmarked fish rest on the tags of the marked group that they are named for.
     tagged = pl.col("indicator").str.strip_suffix(" (as if unmarked)")
-    return (
-        deaths.filter(age="all", fishery="all")
-        .join(analysis.tables["natural_cohorts"].unique(brood), on=brood, maintain_order="left")
-        .with_columns(few_tags=tagged.is_in(groups.filter("few_tags")["group"].implode()))
-        .to_dicts()
-    )
+    rows = beside(deaths, tables["natural_cohorts"].unique(brood), brood)
+    return rows.with_columns(few_tags=tagged.is_in(groups.filter("few_tags")["group"].implode()))
 
 
-def _indices(indices: pl.DataFrame) -> list[dict[str, object]]:
-    by_column = indices.filter(level="category").drop("level", "index_se")
-    return by_column.with_columns(pl.col(pl.Float64).round_sig_figs(SIGNIFICANT_DIGITS)).to_dicts()
+def _whole_run(analysis: Content, stocks: pl.Series) -> Tables:
+    """Its findings, recoveries and assumptions, and in `run` one row of all else about it."""
+    tables, settings = analysis.tables, analysis.given["settings"]
+    findings, counted, assumptions = (tables[n] for n in ("findings", "accounting", "assumptions"))
+    shown = findings.filter(pl.int_range(pl.len()).over("code") < MOST_FINDINGS_OF_A_KIND)
+    # The traces show the rules by fishery and era, which would fill many pages here.
+    tabled = (pl.col("layer") == "convention") & (pl.len().over("citation") > MOST_OF_A_CITATION)
+    listed = assumptions.filter(~pl.col("approximate"), ~tabled).head(MOST_ASSUMPTIONS)
+    codes, files = set(findings["code"]), [each["file"] for each in analysis.given["inputs"]]
+    run = {
+        "stocks": len(stocks),
+        "several": len(stocks) > 1,
+        "searched": len(stocks) >= STOCKS_TO_SEARCH,
+        "listed": len(stocks) >= STOCKS_TO_LIST,
+        "synthetic": all("synthetic" in name.lower() for name in stocks),
+        "committee": "isbm" in tables,
+        "compared": "agreement" in tables,
+        "committee_tables": bool(settings["ctc"]["tables"]),
+        "preset": settings["preset"],
+        "level": f"{100 * settings['uncertainty']['confidence']:g}",
+        "bootstrap": settings["uncertainty"]["bootstrap"],
+        **{name: settings["expansion"][name] for name in ("known_totals", "impute_unsampled")},
+        **{code: code in codes for code in FINDINGS_OF_NOTE},
+        "not_estimated": " or ".join(kind for code, kind in NOT_ESTIMATED.items() if code in codes),
+        "approximate": is_approximate(analysis),
+        "used": counted.filter(reason="used")["recoveries"].item(),
+        "read": counted["recoveries"].sum(),
+        "warnings": (findings["severity"] == "warning").sum(),
+        "more_findings": findings.height - shown.height,
+        "files": ", ".join(files[:MOST_FILES]) + " and others" * (len(files) > MOST_FILES),
+        "assumptions": assumptions.height,
+        "listed_assumptions": listed.height,
+        "abridged": listed.height < assumptions.height,
+        "traced": is_traced(analysis),
+        "most_traced": analysis.given["most_recoveries_traced"],
+    }
+    read = counted.select(pl.col("recoveries").sum(), total=True)
+    return {
+        "run": pl.DataFrame([run]),
+        "findings": shown.with_columns(lesser=pl.col("severity") == "info"),
+        "accounting": pl.concat([counted.filter(pl.col("recoveries") > 0), read], how="diagonal"),
+        "assumptions": listed,
+        "terminal_areas": analysis.figures["terminal_areas"],
+    }
 
 
-def _traced_assumptions(analysis: Content, numbers: set[int]) -> dict[int, dict[str, object]]:
-    """Only the rows that a trace refers to, since users' tables can hold thousands."""
-    return {n: analysis.tables["assumptions"].row(n, named=True) for n in sorted(numbers)}
+def analysis_document(analysis: Content) -> Document:
+    """The report of every stock. It has no answer of its own, since that follows the picks."""
+    results, tables = analysis.tables, trace_rows(analysis)
+    traces = tables["traces"]
+    totals = traces.filter(IS_TOTAL)
+    groups = _groups(analysis, totals)
+    stocks = _stocks(analysis, groups)
+    charts, areas = stock_charts(analysis, groups, traces.filter("of_deaths", age=ALL))
+    in_words = pl.col("assumption").str.replace_many({"_": " ", "dropoff": "drop-off"})
+    contribution = results.get("contribution", pl.DataFrame(schema={"recoveries": pl.Int64}))
+    for name in ("answer", "cautions"):
+        tables[name] = groups.select("stock", "group", name).explode(name).drop_nulls(name)
+    tables |= {
+        "stocks": stocks,
+        "groups": groups,
+        "areas": areas,
+        "averages": results["averages"].with_columns(**NAMED, few_tags=few("total_recoveries")),
+        "cohorts": _cohorts(results["cohorts"], totals),
+        "natural": _natural_stocks(results, groups),
+        "contribution": contribution.with_columns(few_tags=few("recoveries")),
+        "sensitivity": results["sensitivity"].with_columns(in_words),
+        "precision": results["precision"],
+        **_picks(stocks, groups, totals),
+        **_shares(charts["shares"].rows, results["distribution"]),
+        **_whole_run(analysis, stocks["stock"]),
+    }
+    for more_tables, more_charts in (treaty_parts(results), unmarked_parts(analysis, traces)):
+        tables, charts = tables | more_tables, charts | more_charts
+    change = f"{analysis.given['settings']['uncertainty']['sensitivity_change']:.0%}"
+    template = Template((TEMPLATES / "analysis.xhtml").read_text(encoding="utf-8"))
+    layout = Layout(template.substitute(change=change, few_tags=FEW_TAGS), tables, charts)
+    subject = stocks["name"][0] if stocks.height == 1 else f"{stocks.height:,} stocks"
+    return Document(f"Exploitation rates: {subject}", "", [], [], layout)
 
 
 def analysis_page(analysis: Content) -> str:
     """The report as one HTML page."""
-    # A figure with a table's name is that table with further columns.
-    tables, findings = {**analysis.tables, **analysis.figures}, analysis.tables["findings"]
-    groups = tables["groups"].join(headlines(analysis), on="group", maintain_order="left")
-    stocks = _stocks(groups)
-    for notes in (
-        about_stocks(tables["stocks"], analysis.given.get("indicators", {})),
-        selective_years(analysis),
-    ):
-        stocks = stocks.join(notes, on="stock", how="left", maintain_order="left")
-    charts, areas = stock_charts(analysis)
-    names = stocks["stock"].to_list()
-    by_stock = _tables_by_stock({**tables, "groups": groups})
-    by_stock |= {f"chart {name}": chart.rows for name, chart in charts.items()} | {"areas": areas}
-    strata, applied = (analysis.figures[name] for name in ("strata", "applied"))
-    if traced := strata.height > 0:
-        by_stock |= {"strata": strata, "applied": applied, "totals": tables["totals"]}
-    mortality = dict(analysis.figures["natural_mortality"].rows())
-    referred = {*mortality.values(), *applied["assumptions"].explode().drop_nulls().unique()}
-    used = tables["accounting"].filter(reason="used")["recoveries"].item()
-    settings = analysis.given["settings"]
-    # The traces show the rules by fishery and era, which would fill many pages here.
-    by_era = pl.col("source").str.contains(f"{APPROXIMATE}|^{COMMITTEE_TABLES}")
-    printed = tables["assumptions"].filter(~by_era).head(MOST_ROWS_PRINTED)
-    indices = tables.get("fishery_indices", pl.DataFrame())
-    listed = stocks.select(
-        *STOCK_COLUMNS,
-        pl.col("^(aeq_er|sar)(_low|_high)?$").round_sig_figs(SIGNIFICANT_DIGITS),
-        natural_mortality=pl.col("stock").replace_strict(mortality, default=None),
-    )
-    return render(
-        "analysis.html",
-        settings=settings,
-        accounting=tables["accounting"].to_dicts(),
-        files=[each["file"] for each in analysis.given["inputs"]],
-        terminal_areas=analysis.figures["terminal_areas"],
-        stock_count=len(names),
-        opening=stocks.row(0, named=True),
-        packed=_packed(by_stock, names),
-        page_data={
-            "stocks": listed.to_dict(as_series=False),
-            "assumptions": _traced_assumptions(analysis, referred),
-            "categories": category_order(tables["distribution"]["category"].unique().to_list()),
-            "indices": _indices(indices) if indices.height else [],
-            "assumptionNames": ASSUMPTION_NAMES,
-            "charts": {name: {"spec": c.spec, "title": c.title} for name, c in charts.items()},
-            "fewTags": FEW_TAGS,
-            "mostTraced": analysis.given["most_recoveries_traced"],
-            "traced": traced or not used,
-            "change": settings["uncertainty"]["sensitivity_change"],
-        },
-        charts=charts,
-        recent_broods=RECENT_BROODS,
-        committee="isbm" in tables,
-        compared="agreement" in tables,
-        approximate=is_approximate(analysis),
-        synthetic=all("synthetic" in name.lower() for name in names),
-        used=used,
-        read=tables["accounting"]["recoveries"].sum(),
-        codes=set(findings["code"]),
-        warnings=findings.filter(severity="warning").height,
-        findings=findings.filter(
-            pl.int_range(pl.len()).over("code") < MOST_FINDINGS_OF_A_KIND
-        ).to_dicts(),
-        finding_count=findings.height,
-        assumptions=printed.to_dicts(),
-        assumption_count=tables["assumptions"].height,
-        natural=_natural_broods(analysis, groups),
-        contribution=tables.get("contribution", pl.DataFrame()).head(MOST_ROWS_PRINTED).to_dicts(),
-    )
+    return analysis_document(analysis).html()

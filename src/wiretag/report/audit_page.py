@@ -3,16 +3,8 @@
 import polars as pl
 
 from wiretag.report.charts import Chart, Spec, axis
-from wiretag.report.pages import (
-    Content,
-    Document,
-    Section,
-    Table,
-    findings_section,
-    line_chart,
-    percent,
-    series,
-)
+from wiretag.report.pages import Content, Document, findings_section, line_chart, percent, series
+from wiretag.report.parts import Section, Table
 
 MOST_FILES_NAMED = 40
 MOST_FISHERIES_NAMED = 3

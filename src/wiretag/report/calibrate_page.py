@@ -3,7 +3,8 @@
 import polars as pl
 
 from wiretag.report.charts import Chart, axis
-from wiretag.report.pages import Content, Document, Section, Table, series
+from wiretag.report.pages import Content, Document, series
+from wiretag.report.parts import Section, Table
 
 WEAK_SPOTS_NAMED = 3
 # A row for each of these shows what a broken assumption does.

@@ -4,7 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from wiretag.report.pages import MEASURE_NAMES, Content, Document, Section, Table, findings_section
+from wiretag.report.pages import MEASURE_NAMES, Content, Document, findings_section
+from wiretag.report.parts import Section, Table
 
 MOST_NAMED = 3
 IN_FISH = pl.col("measure").is_in(["landed", "escapement"])

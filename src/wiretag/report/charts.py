@@ -128,3 +128,13 @@ def axis(name: str, title: str | None, form: str | None = None, **more: object) 
         "axis": {"format": form} if form else {},
         **more,
     }
+
+
+def tip(name: str, title: str, form: str | None = None) -> Spec:
+    """A line of a tooltip."""
+    return {"field": name, "title": title} | ({"format": form} if form else {})
+
+
+def layer(mark: Spec, **encoding: object) -> Spec:
+    """A mark and its channels."""
+    return {"mark": mark, "encoding": encoding}

@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 
 from wiretag.report.charts import Chart, axis
-from wiretag.report.pages import MEASURE_NAMES, Content, Document, Section, Table, findings_section
-from wiretag.tables.comparison import NOTES
+from wiretag.report.pages import MEASURE_NAMES, Content, Document, findings_section
+from wiretag.report.parts import Section, Table
 
 MOST_IN_WORDS, MOST_SHOWN = 5, 12
 CONTRAST = ["stock", "species", "by", "level", "reference"]
@@ -92,7 +92,7 @@ def _forest(rows: pl.DataFrame) -> Chart:
         limits.fill_null(WIDEST).clip(1 / WIDEST, WIDEST).round_sig_figs(3),
         brood=pl.col("brood_year").replace({"all": "Pooled"}),
         pooled=pl.col("brood_year") == "all",
-        partial=pl.col("note").str.contains_any([NOTES["unfinished"], NOTES["uneven_escapement"]]),
+        partial="incomplete",
     )
     ticks = {"values": [0.02, 0.1, 0.25, 0.5, 1, 2, 4, 10, 50], "format": "~g"}
     title = "Ratio of smolt-to-adult return"

@@ -6,15 +6,8 @@ from typing import Any
 import polars as pl
 
 from wiretag.report.charts import Chart, Spec, axis
-from wiretag.report.pages import (
-    Content,
-    Document,
-    Section,
-    Table,
-    findings_section,
-    percent,
-    series,
-)
+from wiretag.report.pages import Content, Document, findings_section, percent, series
+from wiretag.report.parts import Section, Table
 
 MOST_SHOWN, MOST_FISHERIES = 8, 12
 BASE, TOTAL = pl.col("proposal") == "base", pl.col("fishery") == "all"
@@ -58,10 +51,10 @@ def _stocks(study: Content, most: int) -> list[pl.DataFrame]:
 
 def _base_in_words(study: Content, totals: pl.DataFrame) -> str:
     stock, year = totals.select("stock", "year").row(0)
-    years, basis = (
-        study.tables["abundance"].filter(stock=stock).select("base_years", "basis").row(0)
+    years, tagged_only = (
+        study.tables["abundance"].filter(stock=stock).select("base_years", "tagged_only").row(0)
     )
-    counted = " The counts are of tagged fish." * basis.endswith("tagged")
+    counted = " The counts are of tagged fish." * tagged_only
     marks = (
         f"{_range(row, 'cyer', percent)} of {row['mark']} fish, and {_range(row, 'escapement')} "
         "would escape"

@@ -2,63 +2,61 @@
 
 import calendar
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import polars as pl
 
 from wiretag.messages import as_ranges
+from wiretag.report.cells import few
 from wiretag.report.pages import Content, percent
+from wiretag.report.phrases import Row
 from wiretag.tables.analysis import ALL, FEW_TAGS, PROJECTED
+from wiretag.tables.statuses import LACKING_ESCAPEMENT, Doubt, Status, listed, status_is
 from wiretag.tables.treaty import REFERENCE
 
-Row = Mapping[str, Any]
 TOP_FISHERIES, MANY_BROODS = 3, 5
 FISH = {"marked": "fin-clipped (marked)", "unmarked": "unclipped (unmarked)"}
 LEAST_SHARE_OF_NOTE = 0.05  # of a group's catch, deaths or tags, for a caveat to bear on its rate
-APPROXIMATE = ": approximate: "
 STATUS_WORDS = {
-    "projected": "later ages are projected",
-    "no_recoveries": "no tag was found",
-    "unfinished": "older fish are still to come",
-    "late_start": "its first years are not on file",
-    "no_escapement": "escapement is missing",
-    "unexpanded_escapement": "much of the escapement is not expanded",
-    "not_converged": "the model did not settle",
-    "no_life_history": "returns and catch only",
+    Status.PROJECTED: "later ages are projected",
+    Status.NO_RECOVERIES: "no tag was found",
+    Status.UNFINISHED: "older fish are still to come",
+    Status.LATE_START: "its first years are not on file",
+    Status.NO_ESCAPEMENT: "escapement is missing",
+    Status.UNEXPANDED_ESCAPEMENT: "much of the escapement is not expanded",
+    Status.NOT_CONVERGED: "the model did not settle",
+    Status.NO_LIFE_HISTORY: "returns and catch only",
 }
 STATUS_CAUTIONS = {
-    "projected": "Older fish of this brood are still to return or to be reported, so its later "
-    "ages are projected. Its simple rate covers only the ages seen.",
-    "unfinished": "Older fish of this brood are still to return or to be reported, and could not "
-    "be projected. Its abundance is too low and its rates too high.",
-    "late_start": "The files begin after this brood had entered fisheries, so its totals lack "
+    Status.PROJECTED: "Older fish of this brood are still to return or to be reported, so its "
+    "later ages are projected. Its simple rate covers only the ages seen.",
+    Status.UNFINISHED: "Older fish of this brood are still to return or to be reported, and could "
+    "not be projected. Its abundance is too low and its rates too high.",
+    Status.LATE_START: "The files begin after this brood had entered fisheries, so its totals lack "
     "the earlier ages.",
-    "no_escapement": "Few or none of this brood's fish are reported from hatcheries and spawning "
-    "grounds, or none for its first year. Without that escapement its rates are left empty. "
-    "To give it yourself, fill in escapement_to_fill.csv or use the app.",
-    "unexpanded_escapement": "Too many tags from hatcheries and spawning grounds have no estimate "
-    "of the fish that they stand for, so this brood's rates are left empty.",
-    "no_recoveries": "No recovery of this brood can be counted in its rates.",
-    "no_life_history": "wiretag reconstructs cohorts of Chinook and coho only, so this brood has "
-    "its returns and its catch, but no exploitation rates.",
-    "not_converged": "Deaths of undersized fish and the cohort did not settle on each other, so "
-    "the rates are left empty.",
+    Status.NO_ESCAPEMENT: "Few or none of this brood's fish are reported from hatcheries and "
+    "spawning grounds, or none for its first year. Without that escapement its rates are left "
+    "empty. To give it yourself, fill in escapement_to_fill.csv or use the app.",
+    Status.UNEXPANDED_ESCAPEMENT: "Too many tags from hatcheries and spawning grounds have no "
+    "estimate of the fish that they stand for, so this brood's rates are left empty.",
+    Status.NO_RECOVERIES: "No recovery of this brood can be counted in its rates.",
+    Status.NO_LIFE_HISTORY: "wiretag reconstructs cohorts of Chinook and coho only, so this brood "
+    "has its returns and its catch, but no exploitation rates.",
+    Status.NOT_CONVERGED: "Deaths of undersized fish and the cohort did not settle on each other, "
+    "so the rates are left empty.",
 }
-
 DOUBT_CAUTIONS = {
-    "carcasses_unexpanded": "its tags from spawning grounds look unexpanded, so the rate is "
+    Doubt.CARCASSES_UNEXPANDED: "its tags from spawning grounds look unexpanded, so the rate is "
     "probably too high",
-    "estimate_outlier": "one recovery stands for far more fish than the rest",
-    "escapement_collapsed": "its escapement fell away while its catch did not, so the rate may be "
-    "too high",
-    "catch_not_reported": "a usual fishery has not reported its last year, so the rate is "
+    Doubt.ESTIMATE_OUTLIER: "one recovery stands for far more fish than the rest",
+    Doubt.ESCAPEMENT_COLLAPSED: "its escapement fell away while its catch did not, so the rate may "
+    "be too high",
+    Doubt.CATCH_NOT_REPORTED: "a usual fishery has not reported its last year, so the rate is "
     "probably too low",
 }
+ESCAPED = pl.col("recoveries") - pl.col("fishery_recoveries")
 # The user's own escapement need not say how many tags it rests on.
-FEW_ESCAPED = (pl.col("recoveries") - pl.col("fishery_recoveries") < FEW_TAGS) & (
-    pl.col("given_escapement") == 0
-)
-TOO_FEW_TAGS = (pl.col("fishery_recoveries") < FEW_TAGS) | FEW_ESCAPED
+FEW_ESCAPED = few(ESCAPED) & (pl.col("given_escapement") == 0)
+TOO_FEW_TAGS = few("fishery_recoveries") | FEW_ESCAPED
 
 
 def opening() -> pl.Expr:
@@ -68,7 +66,7 @@ def opening() -> pl.Expr:
     """
     tags = pl.col("recoveries")
     merit = [
-        pl.col("status") == "complete",
+        pl.col("status") == Status.COMPLETE,
         pl.col("aeq_er").is_not_null(),
         ~TOO_FEW_TAGS,
         tags > 0,
@@ -82,14 +80,14 @@ def opening() -> pl.Expr:
 
 def sar_in_words(group: Row) -> str:
     """A group's SAR with its interval, and why it runs low if it does."""
-    reasons = [STATUS_WORDS[flag] for flag in (group["sar_flag"] or "").split()]
+    reasons = [STATUS_WORDS[flag] for flag in listed(Status, group["sar_flag"])]
     limits = f" ({group['sar_low']:.2%} to {group['sar_high']:.2%})" if group["sar_high"] else ""
     return f"{group['sar']:.2%}{limits}" + f", but {' and '.join(reasons)}" * bool(reasons)
 
 
 def doubts(group: Row) -> list[str]:
     """What a biologist would doubt about a group, in sentences."""
-    reasons = [DOUBT_CAUTIONS[code] for code in (group["doubts"] or "").split()]
+    reasons = [DOUBT_CAUTIONS[code] for code in listed(Doubt, group["doubts"])]
     return [f"Doubt brood {group['brood_year']}: {'; '.join(reasons)}."] if reasons else []
 
 
@@ -104,34 +102,19 @@ def unreported(group: Row) -> list[str]:
 
 
 def headlines(analysis: Content) -> pl.DataFrame:
-    """For each `group`: whether it is `opening`, and what is said of it.
+    """The groups, with whether each has `few_tags` and is `opening`, and what is said of it.
 
     That is its `figure`, the sentences of its `answer` and its `cautions`, and a sentence each on
     its `takers`, its `unclipped` counterpart and how many `returned`. `measure` is that of the
     shares by year that the stock has the data for.
     """
-    groups = analysis.figures["groups"].select(
-        "group",
-        "stock",
-        "brood_year",
-        "mark",
-        "status",
-        "lower_bound",
-        "likely_partner",
-        "jack_recoveries",
-        "ser_bound",
-        "^aeq_er.*$",
-        "^sar(_low|_high|_flag)?$",
-        "doubts",
-        "unreported_catch",
-        "given_escapement",
-        "recoveries",
-        "unexpanded_tags",
-        "fishery_recoveries",
-        "escapement_recoveries",
-        "few_tags",
+    groups = analysis.tables["groups"].with_columns(
+        escapement_recoveries=ESCAPED,
+        few_fishery_tags=few("fishery_recoveries"),
+        few_escapement_tags=FEW_ESCAPED,
+        few_tags=(pl.col("recoveries") > 0) & TOO_FEW_TAGS,
         opening=opening(),
-        lacking=pl.col("status").is_in(["no_escapement", "unexpanded_escapement"]),
+        lacking=status_is(*LACKING_ESCAPEMENT),
     )
     lacking = pl.col("brood_year").filter(
         "lacking", pl.col("brood_year") > pl.col("brood_year").filter("opening").first()
@@ -156,9 +139,7 @@ def headlines(analysis: Content) -> pl.DataFrame:
         # Polars builds a column of lists far more slowly than it splits one of text.
         return column(map("\x1f".join, sentences)).str.extract_all("[^\x1f]+")
 
-    return groups.select(
-        "group",
-        "opening",
+    return groups.with_columns(
         figure=column(percent(row["aeq_er"]) for row in rows),
         answer=lists(_answer(row, level) for row in rows),
         cautions=lists([*_cautions(row), *_caveats(row, added)] for row in rows),
@@ -177,7 +158,7 @@ def headlines(analysis: Content) -> pl.DataFrame:
 
 def is_approximate(analysis: Content) -> bool:
     """Whether deaths of fish thrown back come from wiretag's approximate rates."""
-    approximate = analysis.tables["assumptions"]["source"].str.contains(APPROXIMATE).any()
+    approximate = analysis.tables["assumptions"]["approximate"].any()
     return approximate and analysis.given["settings"]["ctc"]["tables"] is None
 
 
@@ -185,7 +166,7 @@ def _weak_parts(analysis: Content) -> pl.DataFrame:
     """For each group, the shares of it that rest on weak ground in this run."""
     codes, settings = set(analysis.tables["findings"]["code"]), analysis.given["settings"]
     exact = settings["expansion"]["known_totals"] or "sport_precision_left_out" in codes
-    in_sport = pl.col("estimated").filter(pl.col("default_fishery").str.ends_with(" sport")).sum()
+    in_sport = pl.col("estimated").filter(pl.col("gear") == "sport").sum()
     sport = (
         analysis.figures["catch"]
         .group_by("group")
@@ -193,8 +174,9 @@ def _weak_parts(analysis: Content) -> pl.DataFrame:
     )
     thrown_back = pl.sum_horizontal("sublegal", "non_retention_legal", "non_retention_sublegal")
     return (
-        analysis.figures["exploitation"]
+        analysis.tables["exploitation"]
         .lazy()
+        .with_columns(deaths=pl.sum_horizontal("landed", "imputed", "incidental"))
         .filter(pl.col("deaths") > 0, age=ALL, fishery=ALL)
         .select(
             "group",
@@ -311,8 +293,8 @@ def _unmarked_rates(analysis: Content, groups: pl.DataFrame) -> dict[str, Row]:
 
 def _main_fisheries(analysis: Content) -> dict[str, list[Row]]:
     rows = (
-        analysis.figures["exploitation"]
-        .select("group", "age", "fishery", "recoveries", "few_tags", "^aeq_er.*$")
+        analysis.tables["exploitation"]
+        .select("group", "age", "fishery", "recoveries", "^aeq_er.*$", few_tags=few("recoveries"))
         .filter(~pl.col("fishery").is_in([ALL, PROJECTED]), pl.col("aeq_er") > 0, age=ALL)
         .sort("aeq_er", descending=True, maintain_order=True)
         .group_by("group", maintain_order=True)
@@ -388,13 +370,13 @@ def _answer(group: Row, level: str) -> list[str]:
         none = " No other brood of this stock has one either." if group["opening"] else ""
         why = f": {STATUS_WORDS[group['status']]}" if group["lacking"] else ""
         return [f"The records give no rate to quote for {fish}{why}.{most}{none}"]
-    verb = "is projected to kill" if group["status"] == PROJECTED else "killed"
+    verb = "is projected to kill" if group["status"] == Status.PROJECTED else "killed"
     at_least = "at least " if group["lower_bound"] else ""
     text = [
         f"Fishing {verb} {at_least}{with_interval(group, 'aeq_er', f'{level} interval: ')} "
         f"of {fish} that would otherwise have come back."
     ]
-    latest = group["opening"] and group["status"] == "complete"
+    latest = group["opening"] and group["status"] == Status.COMPLETE
     enough = not group["few_tags"]
     own = " The escapement is from your own figures." * bool(group["given_escapement"])
     basis = (

@@ -1,4 +1,4 @@
-"""What every HTML page shares, and a plain report of sentences, charts and tables."""
+"""The document that every command reports in, and what all its pages share."""
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
@@ -14,11 +14,15 @@ from markupsafe import Markup
 
 from wiretag.report.chart_library import chart_script
 from wiretag.report.charts import STYLE, Chart, Spec, svg
+from wiretag.report.layout import Layout
+from wiretag.report.parts import Section, Table, rest_of
+from wiretag.report.phrases import Phrase
+from wiretag.report.script_data import ScriptData
 from wiretag.version import __version__
 
 TEMPLATES = Path(__file__).parent / "templates"
 PACKAGE = TEMPLATES.parents[1]  # so that the app can build on these templates
-MOST_ROWS, MOST_CHARTS_IN_A_NOTEBOOK = 400, 4
+MOST_CHARTS_IN_A_NOTEBOOK = 4
 MEASURE_NAMES = {
     "sar": "smolt-to-adult return",
     "sar_adults": "return without jacks",
@@ -102,14 +106,13 @@ def _environment() -> jinja2.Environment:
         assert environment.loader is not None
         return Markup(environment.loader.get_source(environment, name)[0])
 
-    environment.filters |= {"percent": percent, "number": number, "count": "{:,}".format}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals |= {
         "version": __version__,
         "asset": asset,
         "chart_script": lambda: Markup(chart_script()),
         "chart_style": STYLE,
-        "most_rows": MOST_ROWS,
+        "rest_of": rest_of,
     }
     return environment
 
@@ -117,42 +120,6 @@ def _environment() -> jinja2.Environment:
 def render(template: str, **values: object) -> str:
     """A page that needs no other file, or a part of one. Every value is escaped."""
     return _environment().get_template(template).render(**values)
-
-
-@dataclass(frozen=True)
-class Table:
-    """`columns` maps a column to its heading and its format: a `format` spec, or "" for text.
-
-    A column `x` is shown with `x_se` where the table has it. `file` says where the rest is.
-    """
-
-    rows: pl.DataFrame
-    columns: Mapping[str, tuple[str, str]]
-    file: str = ""
-
-    def cells(self) -> list[list[tuple[str, str]]]:
-        """Each cell's text, and that of its standard error."""
-
-        def text(value: object, form: str) -> str:
-            if isinstance(value, bool):
-                return "yes" if value else "no"
-            return "" if value is None else format(value, form)
-
-        return [
-            [
-                (text(row[name], form), text(row.get(f"{name}_se") or None, form.lstrip("+")))
-                for name, (_, form) in self.columns.items()
-            ]
-            for row in self.rows.head(MOST_ROWS).iter_rows(named=True)
-        ]
-
-
-@dataclass(frozen=True)
-class Section:
-    """A heading, and under it sentences, charts and tables in the order given."""
-
-    title: str
-    parts: Sequence[str | Chart | Table] = field(default_factory=list)
 
 
 def findings_section(findings: pl.DataFrame) -> list[Section]:
@@ -171,16 +138,24 @@ def findings_section(findings: pl.DataFrame) -> list[Section]:
 
 @dataclass(frozen=True)
 class Document:
-    """A report that opens with its answer. It can be a page, a Word file or a notebook's output."""
+    """A report that opens with its answer. It can be a page, a Word file or a notebook's output.
+
+    Its `layout`, if it has one, comes before its `sections` and follows the reader's picks.
+    """
 
     title: str
     about: str
     answer: Sequence[str]
     sections: Sequence[Section]
+    layout: Layout | None = None
+
+    def on_paper(self) -> list[Section]:
+        """All its sections, for the picks that it opens on."""
+        return [*(self.layout.on_paper() if self.layout else ()), *self.sections]
 
     def charts(self) -> dict[str, Chart]:
-        """Each chart under its title, or else its section's, numbered from the second like it."""
-        found: dict[str, Chart] = {}
+        """Each under its name, its title or its section's, numbered from the second like it."""
+        found = self.layout.charts() if self.layout else {}
         for section in self.sections:
             for chart in (part for part in section.parts if isinstance(part, Chart)):
                 title = chart.title or section.title
@@ -191,12 +166,14 @@ class Document:
         return found
 
     def html(self, template: str = "document.html") -> str:
-        """The page, whose script draws the charts."""
-        charts = [
-            {"rows": chart.rows.to_dicts(), "spec": chart.spec, "title": chart.title}
-            for chart in self.charts().values()
-        ]
-        return render(template, document=self, charts=charts)
+        """The page, whose script draws the charts and follows the picks."""
+        script = ScriptData()
+        laid_out = Markup(self.layout.html(script) if self.layout else "")
+        for at, chart in enumerate(replace(self, layout=None).charts().values()):
+            title = Phrase([chart.title])
+            script.follow("chart", f"chart-{at}", chart.rows, (), spec=chart.spec, title=title)
+        data, packs = script.written()
+        return render(template, document=self, laid_out=laid_out, data=data, packs=packs)
 
     def for_notebook(self) -> str:
         """The answer and the first charts, as pictures, since a notebook may run no script."""

@@ -3,7 +3,8 @@
 import polars as pl
 
 from wiretag.report.charts import Chart, axis
-from wiretag.report.pages import Content, Document, Section, Table, line_chart, series
+from wiretag.report.pages import Content, Document, line_chart, series
+from wiretag.report.parts import Section, Table
 
 SOURCES = {
     1: "landings and release mortality",

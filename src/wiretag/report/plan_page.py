@@ -6,15 +6,8 @@ import polars as pl
 
 from wiretag.messages import as_ranges
 from wiretag.report.charts import Chart, axis
-from wiretag.report.pages import (
-    Content,
-    Document,
-    Section,
-    Table,
-    findings_section,
-    line_chart,
-    series,
-)
+from wiretag.report.pages import Content, Document, findings_section, line_chart, series
+from wiretag.report.parts import Section, Table
 
 PSE = axis("pse", "PSE (%)")
 

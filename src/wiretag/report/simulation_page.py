@@ -5,15 +5,8 @@ from typing import Any
 import polars as pl
 
 from wiretag.report.charts import Chart, axis
-from wiretag.report.pages import (
-    Content,
-    Document,
-    Section,
-    Table,
-    findings_section,
-    line_chart,
-    series,
-)
+from wiretag.report.pages import Content, Document, findings_section, line_chart, series
+from wiretag.report.parts import Section, Table
 
 MODELS = {
     "bias": "Linear equations",

@@ -1,28 +1,27 @@
-"""The main charts of a stock. The page, the Word document and a notebook all draw these.
-
-Each has rows for every stock. Those that are drawn fit the reader's picks, in whichever of the
-columns `stock`, `mark`, `group`, `period` and `measure` they have.
-"""
+"""The charts that any stock can have. Each has the rows of all stocks, for every pick."""
 
 import calendar
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from wiretag.report import coast_map
-from wiretag.report.charts import COLOURS, Chart, Spec, axis
+from wiretag.report.cells import FISHERY_WORDS, IS_TOTAL, STOCK_AND_MARK
+from wiretag.report.charts import COLOURS, Chart, Spec, axis, layer, tip
 from wiretag.report.pages import Content
-from wiretag.tables.analysis import ALL, FEW_TAGS, PROJECTED
+from wiretag.tables.analysis import ALL, FEW_TAGS
+from wiretag.tables.statuses import SAR_STATUS, Status
 from wiretag.tables.treaty import REGIMES
 
-TOP_FISHERIES, RECENT_BROODS = 6, 10
-SERIES = {
-    "marked": (COLOURS[0], "circle"),
-    "unmarked": (COLOURS[1], "triangle-up"),
-    "unmarked, from the marked tags": (COLOURS[-1], "diamond"),
-}
-FROM_MARKED = list(SERIES)[-1]
+TOP_FISHERIES, MAIN_FISHERIES, RECENT_BROODS = 6, 20, 10
+FROM_MARKED = "unmarked, from the marked tags"
+MARKS = ["marked", "unmarked", FROM_MARKED]
+SERIES_COLOURS, SERIES_SHAPES = [*COLOURS[:2], COLOURS[-1]], ["circle", "triangle-up", "diamond"]
+# One hue from light to dark reads the same in grey, and to every kind of colour vision.
+LIGHT_TO_DARK = ["#d3e5f5", "#6baed6", "#2171b5", "#08244f"]
+YEARS = "extent(pluck(data('rows'), 'year'))"
+OF_A_BROOD = [tip("fishery", "Fishery"), tip("year", "Brood"), tip("recoveries", "Tags")]
+HOLLOW = "Lines are intervals. A hollow point is incomplete, a lower bound, or from few tags."
 # A hue for each country and a lightness for each band, so that they differ in grey too.
 BANDS = {
     "US, abundance-based (AABM)": "#08244f",
@@ -45,136 +44,118 @@ FATES = {
 MONTHS = list(calendar.month_abbr)[1:]
 
 
-def _tip(field: str, title: str, form: str | None = None) -> Spec:
-    return {"field": field, "title": title} | ({"format": form} if form else {})
-
-
-def _limits(name: str) -> dict[str, str]:
+def limits(name: str) -> dict[str, str]:
+    """The columns of an estimate, under the names that charts use."""
     return {"value": name, "low": f"{name}_low", "high": f"{name}_high"}
 
 
-def _by_year(x: str, y: str, form: str) -> Spec:
-    """Points with their intervals. Rows have year, series, value, low, high and status."""
-    legend = {"symbolOpacity": 1, "values": {"expr": "data('rows')[0].legend"}}
-    colour, shape = (
-        {
-            "field": "series",
-            "title": None,
-            "legend": legend,
-            "scale": {"domain": list(SERIES), "range": looks},
-        }
-        for looks in zip(*SERIES.values(), strict=True)
-    )
-    # Series sit a little apart so that their intervals do not hide each other.
-    aside = "datum.year + (datum.series == 'marked' ? -0.14 : 0.14) * (length(datum.legend) > 1)"
+def limit_tips(form: str) -> list[Spec]:
+    """Their lines in a tooltip."""
+    return [tip(name, name.capitalize(), form) for name in ("value", "low", "high")]
+
+
+def year_axis(name: str, title: str) -> Spec:
+    """From a year before the rows' first `year` to one after their last."""
     years = {"format": "d", "tickMinStep": 1, "tickCount": 7, "grid": False, "labelFlush": False}
     years["labelExpr"] = "datum.value % 1 ? '' : datum.label"
-    value = axis("value", y, form)
-    tips = [_tip("year", x), _tip("series", "Fish"), _tip("status", "Status")]
-    tips += [_tip(name, name.capitalize(), form) for name in ("value", "low", "high")]
+    domain = {"domain": {"expr": f"[{YEARS}[0] - 1, {YEARS}[1] + 1]"}, "nice": False}
+    return axis(name, title, scale=domain) | {"axis": years}
 
-    def points(test: str, **look: object) -> Spec:
-        return {
-            "transform": [{"filter": f"datum.status {test} 'complete'"}],
-            "mark": {"type": "point", "size": 42, "opacity": 1, **look},
-            "encoding": {"y": value, "shape": shape, "tooltip": tips},
-        }
 
-    span = "extent(pluck(data('rows'), 'year'))"
-    domain = {"domain": {"expr": f"[{span}[0] - 1, {span}[1] + 1]"}, "nice": False}
-    return {
-        "height": 240,
-        "transform": [{"calculate": aside, "as": "x"}],
-        "encoding": {"x": axis("x", x, scale=domain) | {"axis": years}, "color": colour},
-        "layer": [
-            {
-                "mark": {"type": "rule", "opacity": 0.7},
-                "encoding": {"y": value | {"field": "low"}, "y2": {"field": "high"}},
-            },
-            points("!=", filled=False, fill="white"),
-            points("==", filled=True),
-        ],
+def _each_year(title: str, **scale: object) -> Spec:
+    """A band for every `year` from the rows' first to their last."""
+    return {"field": "year", "type": "ordinal", "title": title} | {
+        "scale": {"domain": {"expr": f"sequence({YEARS}[0], {YEARS}[1] + 1)"}, **scale},
+        "axis": {"labelAngle": 0, "labelOverlap": True, "labelSeparation": 8},
     }
 
 
-def _yearly(rows: pl.DataFrame, title: str, x: str, y: str, form: str = ".3~%") -> Chart:
-    rows = rows.drop_nulls("value").with_columns(
-        legend=pl.col("series").unique().sort().implode().over("stock")
-    )
-    note = "Lines are intervals. A hollow point is incomplete, a lower bound, or from few tags."
-    return Chart(rows, _by_year(x, y, form), title, note)
+def by_year(
+    rows: pl.DataFrame,
+    title: str,
+    axes: tuple[str, str, str],
+    note: str = HOLLOW,
+    series: Sequence[str] = MARKS,
+) -> Chart:
+    """Points with their intervals. `axes` are the titles of the two, and the values' format.
+
+    Rows have `year` and `limits`, and `series` if there are several. A point is hollow if it has a
+    `status` other than complete, and a `level` is drawn across them all, dashed.
+    """
+    x, y, form = axes
+    rows, value = rows.drop_nulls("value"), axis("value", y, form)
+    looks: Spec = {}
+    if len(series) > 1:
+        present = pl.col("series").unique(maintain_order=True).implode().over("stock")
+        rows = rows.with_columns(legend=present)
+        legend = {"symbolOpacity": 1, "values": {"expr": "data('rows')[0].legend"}}
+        for channel, each in (("color", SERIES_COLOURS), ("shape", SERIES_SHAPES)):
+            scale = {"domain": list(series), "range": each[: len(series)]}
+            looks[channel] = {"field": "series", "title": None, "legend": legend, "scale": scale}
+    tips = [tip("year", x), *(tip(n, n.capitalize()) for n in ("series", "status") if n in rows)]
+    tips += limit_tips(".3~%" if "%" in form else ",.2~f")
+    # Series sit a little apart so that their intervals do not hide each other.
+    aside = f" + (datum.series == {series[0]!r} ? -0.14 : 0.14) * (length(datum.legend) > 1)"
+    hollow = f"isValid(datum.status) && datum.status != '{Status.COMPLETE}'"
+    shared = {"x": year_axis("x", x), "color": looks.get("color", {"value": COLOURS[0]})}
+
+    def points(test: str, **look: object) -> Spec:
+        mark = {"type": "point", "size": 42, "opacity": 1, **look}
+        return layer(mark, y=value, tooltip=tips, **shared | looks) | {
+            "transform": [{"filter": test}]
+        }
+
+    interval = {"y": value | {"field": "low"}, "y2": {"field": "high"}}
+    layers = [
+        layer({"type": "rule", "opacity": 0.7}, **shared, **interval),
+        points(hollow, filled=False, fill="white"),
+        points(f"!({hollow})", filled=True),
+    ]
+    if "level" in rows:
+        dashed = {"type": "rule", "strokeDash": [6, 4], "color": "black"}
+        layers.append(layer(dashed, y=value | {"field": "level", "aggregate": "max"}))
+    placed = {"calculate": "datum.year" + aside * bool(looks), "as": "x"}
+    return Chart(rows, {"height": 240, "transform": [placed], "layer": layers}, title, note)
 
 
-def _trends(tables: Mapping[str, pl.DataFrame]) -> dict[str, Chart]:
-    groups = tables["groups"]
-    status = (
-        pl.when("lower_bound")
-        .then(pl.lit("lower bound"))
-        .when("few_tags")
-        .then(pl.lit("too few tags"))
-        .otherwise("status")
-    )
+def _trends(tables: Mapping[str, pl.DataFrame], groups: pl.DataFrame) -> dict[str, Chart]:
+    bounded = pl.when("lower_bound").then(pl.lit("lower bound"))
+    status = bounded.when("few_tags").then(pl.lit("too few tags")).otherwise("status")
 
-    def of(name: str, status: pl.Expr = status) -> pl.DataFrame:
-        return groups.select(
-            "stock", year="brood_year", series="mark", status=status, **_limits(name)
-        )
+    def of(rows: pl.DataFrame, name: str, series: str | pl.Expr = "mark") -> pl.DataFrame:
+        flaw = SAR_STATUS if name == "sar" else status
+        return rows.select("stock", year="brood_year", series=series, status=flaw, **limits(name))
+
+    def chart(rows: pl.DataFrame, title: str, y: str) -> Chart:
+        return by_year(rows.sort("series", "year"), title, ("Brood year", y, ".3~%"))
 
     forward = (
         tables["unmarked"]
-        .filter(age=ALL, fishery=ALL)
+        .filter(IS_TOTAL, age=ALL)
         # Points that add nothing would only hide the marked ones.
         .filter((pl.col("source") == "forward").all().over("marked_group"))
         .filter((pl.col("marked_aeq_er") - pl.col("unmarked_aeq_er")).abs() >= 0.005)
         .join(groups.select("few_tags", marked_group="group"), on="marked_group")
-        .select(
-            "stock",
-            year="brood_year",
-            series=pl.lit(FROM_MARKED),
-            status=status,
-            **_limits("unmarked_aeq_er"),
-        )
     )
-    sar_status = pl.col("sar_flag").str.extract(r"\S+", 0).fill_null("complete")
-    deaths = (
-        tables["selective_deaths"]
-        .filter(fishery=ALL)
-        .select(
-            "stock",
-            year="catch_year",
-            series=pl.col("source").replace_strict(
-                {"double_index": "unmarked"}, default=FROM_MARKED
-            ),
-            status=pl.lit("complete"),
-            **_limits("unmarked_deaths"),
-        )
-    )
-    unseen = _yearly(
-        deaths, "Unseen deaths in selective fisheries", "Catch year", "Unmarked tagged fish", ",.0f"
-    )
+    rates = pl.concat([of(groups, "aeq_er"), of(forward, "unmarked_aeq_er", pl.lit(FROM_MARKED))])
+    source = pl.col("source").replace_strict({"double_index": "unmarked"}, default=FROM_MARKED)
+    deaths = tables["selective_deaths"].filter(IS_TOTAL)
+    deaths = deaths.select("stock", year="catch_year", series=source, **limits("unmarked_deaths"))
+    sar, survival = of(groups, "sar"), of(groups, "survival")
     return {
-        "trend": _yearly(
-            pl.concat([of("aeq_er"), forward]),
-            "Exploitation rate by brood",
-            "Brood year",
-            "Killed by fishing (% of unfished return)",
+        "trend": chart(
+            rates, "Exploitation rate by brood", "Killed by fishing (% of unfished return)"
         ),
-        "sar": _yearly(
-            of("sar", sar_status),
-            "Smolt-to-adult return",
-            "Brood year",
-            "Caught or escaped (% of fish released)",
+        "sar": chart(sar, "Smolt-to-adult return", "Caught or escaped (% of fish released)"),
+        "survival": chart(
+            survival, "Survival to the first ocean age", "Alive at sea (% of fish released)"
         ),
-        "survival": _yearly(
-            of("survival"),
-            "Survival to the first ocean age",
-            "Brood year",
-            "Alive at sea (% of fish released)",
-        ),
-        "selective_deaths": replace(
-            unseen,
-            note="For broods with no double index group, these are the marked fish that would "
-            "have died had they been unclipped.",
+        "selective_deaths": by_year(
+            deaths.sort("series", "year"),
+            "Unseen deaths in selective fisheries",
+            ("Catch year", "Unmarked tagged fish", ",.0f"),
+            "For broods with no double index group, these are the marked fish that would have died "
+            "had they been unclipped.",
         ),
     }
 
@@ -183,7 +164,7 @@ def _largest(rows: pl.DataFrame, name: str, title: str, x: str) -> Chart:
     """A group's largest fisheries by one measure, and the sum of the others."""
     ranked = (
         rows.filter(pl.col(name) > 0)
-        .select("stock", "group", "fishery", "few_tags", **_limits(name))
+        .select("stock", "group", "fishery", "few_tags", **limits(name))
         .sort("value", descending=True, maintain_order=True)
         .with_columns(rank=pl.int_range(pl.len(), dtype=pl.Int32).over("group"))
     )
@@ -195,9 +176,9 @@ def _largest(rows: pl.DataFrame, name: str, title: str, x: str) -> Chart:
     )
     value = axis("value", x) | {"axis": {"format": ".3~%", "tickCount": 4}}
     label = "datum.fishery + (datum.few_tags ? ' ▲' : '')"
-    tips = [_tip("fishery", "Fishery")]
-    tips += [_tip(each, each.capitalize(), ".1%") for each in ("value", "low", "high")]
+    tips = [tip("fishery", "Fishery"), *limit_tips(".1%")]
     fill = {"condition": {"test": "!isValid(datum.high)", "value": "#b8c2cb"}, "value": "#5fa4d0"}
+    rule = {"type": "rule", "color": "#1c2630", "invalid": "filter"}
     spec = {
         "height": 265,
         "transform": [{"calculate": label, "as": "label"}],
@@ -206,33 +187,66 @@ def _largest(rows: pl.DataFrame, name: str, title: str, x: str) -> Chart:
             | {"axis": {"labelLimit": 190, "ticks": False, "labelPadding": 6}},
         },
         "layer": [
-            {
-                "mark": {"type": "bar", "height": {"band": 0.7}},
-                "encoding": {"x": value, "color": fill, "tooltip": tips},
-            },
-            {
-                "mark": {"type": "rule", "color": "#1c2630", "invalid": "filter"},
-                "encoding": {"x": value | {"field": "low"}, "x2": {"field": "high"}},
-            },
+            layer({"type": "bar", "height": {"band": 0.7}}, x=value, color=fill, tooltip=tips),
+            layer(rule, x=value | {"field": "low"}, x2={"field": "high"}),
         ],
     }
     shown = pl.concat([ranked.filter(is_top).drop("rank"), others], how="diagonal")
     return Chart(shown, spec, title, "Lines are intervals. ▲ marks a fishery with few tags.")
 
 
-def _fisheries(tables: Mapping[str, pl.DataFrame], words: Mapping[str, str]) -> dict[str, Chart]:
+def _fisheries(exploitation: pl.DataFrame, words: Mapping[str, str]) -> dict[str, Chart]:
     """Where a brood has no rate, its shares of the catch stand in."""
-    rows = tables["exploitation"].select(
-        "stock", "group", "age", "fishery", "few_tags", "^(aeq_er|catch_share)(_low|_high)?$"
-    )
-    rows = rows.filter(pl.col("fishery") != ALL, age=ALL).with_columns(
-        pl.col("fishery").replace({PROJECTED: "Projected at later ages", **words}),
-        pl.col("few_tags") & (pl.col("fishery") != PROJECTED),
-    )
+    rows = exploitation.with_columns(pl.col("fishery").replace({**FISHERY_WORDS, **words}))
     unrated = rows.filter(pl.col("aeq_er").is_null().all().over("group"))
     return {
         "fisheries": _largest(rows, "aeq_er", "Who caught this brood", "Exploitation rate (%)"),
         "catch": _largest(unrated, "catch_share", "Who caught this brood", "Share of catch (%)"),
+    }
+
+
+def _by_brood(rates: pl.DataFrame, averages: pl.DataFrame) -> Chart:
+    """A cell for each brood and main fishery."""
+    key, rank = [*STOCK_AND_MARK, "fishery"], pl.int_range(pl.len()).over(STOCK_AND_MARK)
+    main = averages.filter(~IS_TOTAL).filter(rank < MAIN_FISHERIES).select(key)
+    rows = main.join(rates.drop("ser_pse"), on=key, maintain_order="left_right")
+    # A few broods would otherwise stretch into bars.
+    x = _each_year("Brood year", range=[0, {"expr": f"min(width, 280 + 30 * span({YEARS}))"}])
+    y = {"field": "fishery", "type": "nominal", "title": "Fishery", "sort": None}
+    legend = {"format": ".2~%", "tickCount": 3, "titleLimit": {"expr": "max(width, 120)"}}
+    colour = tip("value", "Simple rate (% of catch plus escapement)") | {
+        "type": "quantitative",
+        "scale": {"type": "sqrt", "range": LIGHT_TO_DARK, "zero": True},
+        "legend": legend | {"gradientLength": {"expr": "clamp(width, 120, 220)"}},
+    }
+    cell = {"type": "rect", "stroke": "white", "strokeWidth": 1, "cursor": "pointer"}
+    triangle = {"type": "point", "shape": "triangle-up", "size": 30, "opacity": 1, "fill": "white"}
+    few = layer(cell | triangle | {"stroke": None}) | {"transform": [{"filter": "datum.few_tags"}]}
+    spec = {
+        "height": {"step": 19},
+        "encoding": {"x": x, "y": y, "tooltip": [*OF_A_BROOD, *limit_tips(".2%")]},
+        "layer": [layer(cell, color=colour), few],
+    }
+    title = "Simple exploitation rate by brood, in the main fisheries"
+    return Chart(rows, spec, title, "Blank: no tag was recovered. Triangle: too few were.")
+
+
+def _precision(rates: pl.DataFrame) -> dict[str, Chart]:
+    rows = rates.filter(pl.col("recoveries") > 0).drop("few_tags", "trace", "low", "high")
+    tips = [*OF_A_BROOD, tip("value", "Simple rate", ".2%"), tip("ser_pse", "PSE (%)", ".0f")]
+    y = axis("ser_pse", "PSE (% of the estimate)")
+    note = "Each point is one fishery's simple rate on one complete brood."
+
+    def against(title: str, x: Spec, *ticks: float) -> Chart:
+        x["axis"]["values"], x["scale"] = ticks, {"type": "log", "nice": False, "padding": 8}
+        spec = layer({"type": "circle", "size": 22, "opacity": 0.45}, x=x, y=y, tooltip=tips)
+        return Chart(rows, spec | {"height": 240}, f"PSE against {title}", note)
+
+    tags = axis("recoveries", "Tags recovered in the fishery (log scale)", "d")
+    rate = axis("value", "Simple exploitation rate (%, log scale)", ".2~%")
+    return {
+        "pse_by_tags": against("tags recovered", tags, 1, 3, 10, 30, 100, 300, 1000, 3000),
+        "pse_by_rate": against("the rate", rate, 0.0001, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1),
     }
 
 
@@ -255,22 +269,11 @@ def _band() -> pl.Expr:
 
 def _shares(distribution: pl.DataFrame, catch: pl.DataFrame) -> Chart:
     year = ["stock", "mark", "measure", "year"]
-    modelled = (
-        distribution.filter(pl.col("years").is_null())
-        .select(
-            "stock",
-            "mark",
-            "category",
-            "total_mortality",
-            "reported_catch",
-            year=pl.col("catch_year").cast(pl.Int32),
-            few=~pl.col("meets_criteria"),
-        )
-        .unpivot(
-            ["total_mortality", "reported_catch"], index=[*year[:2], "year", "category", "few"]
-        )
-        .rename({"variable": "measure"})
+    modelled = distribution.filter(pl.col("years").is_null()).with_columns(
+        year=pl.col("catch_year").cast(pl.Int32), few=~pl.col("meets_criteria")
     )
+    measures, index = ["total_mortality", "reported_catch"], ["year", "category", "few"]
+    modelled = modelled.unpivot(measures, index=[*STOCK_AND_MARK, *index], variable_name="measure")
     landed = catch.group_by("stock", "mark", "category", year="run_year").agg(
         pl.col("observed").sum(), value=pl.col("estimated").sum(), measure=pl.lit("landed")
     )
@@ -287,11 +290,6 @@ def _shares(distribution: pl.DataFrame, catch: pl.DataFrame) -> Chart:
         .filter(pl.col("share") > 0)
         .sort(*year, "band")
     )
-    span = "extent(pluck(data('rows'), 'year'))"
-    x = {"field": "year", "type": "ordinal", "title": "Catch year"} | {
-        "scale": {"domain": {"expr": f"sequence({span}[0], {span}[1] + 1)"}, "paddingInner": 0.08},
-        "axis": {"labelAngle": 0, "labelOverlap": True, "labelSeparation": 8},
-    }
     colour = {
         "field": "band",
         "title": None,
@@ -305,7 +303,7 @@ def _shares(distribution: pl.DataFrame, catch: pl.DataFrame) -> Chart:
             "y": axis("share", "Share of the year's fish (%)", ".0%", scale={"domain": [0, 1]}),
             "color": colour,
             "order": {"field": "order"},
-            "tooltip": [_tip("year", "Year"), _tip("band", "Fate"), _tip("share", "Share", ".1%")],
+            "tooltip": [tip("year", "Year"), tip("band", "Fate"), tip("share", "Share", ".1%")],
         },
     }
     few = {
@@ -316,7 +314,7 @@ def _shares(distribution: pl.DataFrame, catch: pl.DataFrame) -> Chart:
     spec = {
         "height": 280,
         "transform": [{"calculate": f"indexof({list(BANDS)!r}, datum.band)", "as": "order"}],
-        "encoding": {"x": x},
+        "encoding": {"x": _each_year("Catch year", paddingInner=0.08)},
         "layer": [bars, few],
     }
     note = "▲ marks a year with too few tags or ages to rely on."
@@ -350,7 +348,7 @@ def _months(by_month: pl.DataFrame) -> Chart:
             "x": {"field": "name", "type": "ordinal", "title": "Month"}
             | {"scale": {"domain": MONTHS}, "axis": {"labelAngle": 0, "labelOverlap": True}},
             "y": axis("share", "Share of catch (%)", ".0%"),
-            "tooltip": [_tip("name", "Month"), _tip("share", "Share", ".1%")],
+            "tooltip": [tip("name", "Month"), tip("share", "Share", ".1%")],
         },
     }
     return Chart(rows, spec, "When they were caught", "Landed catch with no date is not drawn.")
@@ -419,7 +417,7 @@ def _fates(groups: pl.DataFrame, cohorts: pl.DataFrame) -> Chart:
                     "color": {"field": "fate", "title": None}
                     | {"scale": {"domain": names, "range": colours}}
                     | {"legend": {"columns": {"expr": "width < 420 ? 2 : 3"}}},
-                    "tooltip": [_tip("fate", "Fate"), _tip("count", "Fish", ",.0f")],
+                    "tooltip": [tip("fate", "Fate"), tip("count", "Fish", ",.0f")],
                 },
             },
             {
@@ -460,17 +458,21 @@ def _fates(groups: pl.DataFrame, cohorts: pl.DataFrame) -> Chart:
     )
 
 
-def stock_charts(analysis: Content) -> tuple[dict[str, Chart], pl.DataFrame]:
-    """Every chart with the rows of all stocks, and the table of catch by area behind the maps."""
-    tables = {**analysis.tables, **analysis.figures}
-    groups, catch = tables["groups"], tables["catch"]
+def stock_charts(
+    analysis: Content, groups: pl.DataFrame, exploitation: pl.DataFrame
+) -> tuple[dict[str, Chart], pl.DataFrame]:
+    """Every chart by its name, and the table of catch by area behind the maps.
+
+    `groups` and `exploitation`, which is over all ages, say which rows have `few_tags`.
+    """
+    tables, catch = analysis.tables, analysis.figures["catch"]
     periods, homes = _periods(groups, catch), coast_map.home_places(tables["stocks"])
 
-    def in_periods(name: str, *columns: str) -> pl.DataFrame:
-        return tables[name].select("group", "stock", "mark", *columns).join(periods, on="group")
+    def in_periods(table: pl.DataFrame, *columns: str) -> pl.DataFrame:
+        return table.select("group", "stock", "mark", *columns).join(periods, on="group")
 
     areas = coast_map.catch_by_place(
-        in_periods("catch", "fishery", "default_fishery", "estimated", "observed"), homes
+        in_periods(catch, "fishery", "default_fishery", "estimated", "observed"), homes
     )
     sites = tables["sites"].drop_nulls(coast_map.PLACE).join(periods, on="group")
     points, spec = coast_map.map_rows(areas, sites, homes), coast_map.map_spec()
@@ -478,22 +480,19 @@ def stock_charts(analysis: Content) -> tuple[dict[str, Chart], pl.DataFrame]:
         "A circle is an area's share of the landed catch, and the diamond is home. Dots are "
         "recovery sites, if a location file gives their coordinates."
     )
+    fisheries = exploitation.filter(~IS_TOTAL)
+    rated = fisheries.filter(pl.col("ser") > 0, status=Status.COMPLETE)
+    shown = [*STOCK_AND_MARK, "fishery", "recoveries", "few_tags", "ser_pse", "trace"]
+    rates = rated.select(*shown, year="brood_year", **limits("ser"))
     charts = {
-        **_trends(tables),
-        **_fisheries(tables, analysis.given.get("fishery_words", {})),
+        **_trends(tables, groups),
+        **_fisheries(fisheries, analysis.given.get("fishery_words", {})),
         "map": Chart(points.filter(~pl.col("close")), spec, "Where they were caught", note),
         "map_near_home": Chart(points.filter("close"), spec, "Where they were caught near home"),
         "shares": _shares(tables["distribution"], catch),
-        "months": _months(in_periods("catch_by_month", "month", "landed")),
+        "months": _months(in_periods(tables["catch_by_month"], "month", "landed")),
         "fates": _fates(groups, tables["cohorts"]),
+        "fishery_by_brood": _by_brood(rates, tables["averages"]),
+        **_precision(rates),
     }
     return charts, areas
-
-
-def picked(charts: Mapping[str, Chart], **picks: str) -> dict[str, Chart]:
-    """The charts that have any rows for these picks, with just those rows."""
-    narrowed = {
-        name: replace(c, rows=c.rows.filter(**{k: v for k, v in picks.items() if k in c.rows}))
-        for name, c in charts.items()
-    }
-    return {name: chart for name, chart in narrowed.items() if chart.rows.height}

@@ -1,24 +1,18 @@
-"""One stock in a few pages, for a Word file or a notebook."""
+"""One stock's report for a Word file or a notebook, which have an answer and no pickers."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
 import polars as pl
 
+from wiretag.report.analysis_page import analysis_document
 from wiretag.report.charts import Chart
-from wiretag.report.headlines import (
-    STATUS_WORDS,
-    Row,
-    about_stocks,
-    headlines,
-    opening,
-    selective_years,
-    with_interval,
-)
-from wiretag.report.pages import ASSUMPTION_NAMES, Content, Document, Section, Table, number
-from wiretag.report.stock_charts import RECENT_BROODS, picked, stock_charts
+from wiretag.report.headlines import STATUS_WORDS, about_stocks, headlines, with_interval
+from wiretag.report.pages import ASSUMPTION_NAMES, Content, Document, number
+from wiretag.report.parts import Section, Table
+from wiretag.report.phrases import Row
+from wiretag.report.stock_charts import RECENT_BROODS
 from wiretag.version import __version__
 
 MOST_SOURCES = 2
@@ -41,40 +35,12 @@ def of_stock(analysis: Content, stock: str) -> Content:
     return Content(narrowed(analysis.tables), analysis.given, narrowed(analysis.figures))
 
 
-def _headline(stock: Content) -> tuple[Row, dict[str, Chart]]:
-    groups = stock.figures["groups"].join(headlines(stock), on="group")
-    group = groups.filter("opening").row(0, named=True)
-    picks = {key: group[key] for key in ("mark", "group", "measure")} | {"period": "recent"}
-    return group, picked(stock_charts(stock)[0], **picks)
-
-
 def headline_charts(stock: Content) -> dict[str, Chart]:
-    """The charts that its report opens with, each saying which fish it is about."""
-    return _titled(*_headline(stock))
+    """The charts of its report, for the picks that it opens on."""
+    return analysis_document(stock).charts()
 
 
-def _titled(group: Row, charts: Mapping[str, Chart]) -> dict[str, Chart]:
-    fish = f"{group['mark']} fish"
-    shares = "landed catch" if group["measure"] == "landed" else "all deaths and escapement"
-    about = {
-        "group": f"{group['brood_year']}, {fish}",
-        "period": f"{fish} of the latest {RECENT_BROODS} broods",
-        "measure": f"{shares}, {fish}",
-    }
-
-    def title(chart: Chart) -> str:
-        return ": ".join([chart.title, *(text for key, text in about.items() if key in chart.rows)])
-
-    return {name: replace(chart, title=title(chart)) for name, chart in charts.items()}
-
-
-def _text_table(rows: list[list[str]], headings: list[str], text: tuple[int, ...]) -> Table:
-    frame = pl.DataFrame(rows, dict.fromkeys(headings, pl.String), orient="row")
-    return Table(frame, {h: (h, "" if at in text else ">") for at, h in enumerate(headings)})
-
-
-def _broods_table(stock: Content, mark: str) -> Table:
-    groups = stock.figures["groups"].with_columns(opening=opening())
+def _broods_table(groups: pl.DataFrame, mark: str) -> Table:
     groups = groups.filter(pl.col("recoveries") > 0, mark=mark)
     # Broods with a rate come first, however old.
     shown = groups.sort("opening", pl.col("aeq_er").is_not_null(), "brood_year").tail(RECENT_BROODS)
@@ -89,30 +55,7 @@ def _broods_table(stock: Content, mark: str) -> Table:
         for row in shown.sort("brood_year", descending=True).to_dicts()
     ]
     headings = ["Brood", "Exploitation rate", "Simple rate", "Return (SAR)", "Tags", "Take care"]
-    return _text_table(rows, headings, (0, 5))
-
-
-def _treaty(stock: Content, mark: str) -> list[Section]:
-    if "isbm" not in stock.tables:
-        return []
-    years = stock.tables["isbm"].filter("meets_criteria", mark=mark).drop("cyer_se")
-    columns = {
-        "catch_year": ("Catch year", "d"),
-        "party": ("Party", ""),
-        "cyer": ("Rate", ".1%"),
-        "cyer_low": ("From", ".1%"),
-        "cyer_high": ("To", ".1%"),
-        "limit": ("Limit", ".1%"),
-        "probability_over_limit": ("Chance that it was over", ".0%"),
-    }
-    latest = years.sort("catch_year", "party", descending=True).head(10)
-    about = (
-        f"Calendar-year rates of {mark} fish in each party's individual-stock (ISBM) fisheries. "
-        "For a stock with an escapement goal the limit applies only when that is missed."
-    )
-    return [Section("Is it within the treaty's limits?", [about, Table(latest, columns)])] * bool(
-        years.height
-    )
+    return Table.of_text(rows, {name: name not in ("Brood", "Take care") for name in headings})
 
 
 def _methods(stock: Content) -> list[str]:
@@ -150,14 +93,15 @@ def _assumptions(stock: Content, group: Row) -> list[str | Table]:
         values = own["value"].cast(pl.Float64, strict=False).drop_nulls().sort()
         ends = dict.fromkeys(number(each) for each in (*values.head(1), *values.tail(1)))
         sources = dict.fromkeys(
-            re.sub(r"^[\w-]+-\d{4}: |(?<=approximate): .*", "", each) for each in own["source"]
+            "approximate" if rough else cited
+            for rough, cited in own["approximate", "citation"].rows()
         )
         more = "; and others" * (len(sources) > MOST_SOURCES)
         value = " to ".join(ends) or "; ".join(own["value"])
         listed.append([words, value, "; ".join([*sources][:MOST_SOURCES]) + more])
     whose = f"brood {group['brood_year']} met" if len(met) else "this analysis used"
     about = f"These are the values that {whose}. assumptions.csv has them by fishery and year."
-    return [about, _text_table(listed, ["Assumption", "Values", "Source"], (0, 1, 2))]
+    return [about, Table.of_text(listed, dict.fromkeys(["Assumption", "Values", "Source"], False))]
 
 
 def _citation(stock: Content) -> list[str]:
@@ -173,37 +117,21 @@ def _citation(stock: Content) -> list[str]:
 
 
 def stock_summary(stock: Content) -> Document:
-    """The answer for its headline brood, the main figures and tables, and how they were made."""
-    group, charts = _headline(stock)
-    charts = _titled(group, charts)
-    years = selective_years(stock).filter(stock=group["stock"])["selective"].to_list()
-
-    def section(title: str, *parts: str | Table | None, drawn: str = "") -> list[Section]:
-        figures = [charts[name] for name in drawn.split() if name in charts]
-        texts, tables = ([p for p in parts if isinstance(p, kind) and p] for kind in (str, Table))
-        return [Section(title, found)] if (found := [*texts, *figures, *tables]) else []
-
-    broods = _broods_table(stock, group["mark"])
+    """Its report, opening with the answer for its headline brood and ending with its methods."""
+    groups, report = headlines(stock), analysis_document(stock)
+    group, (first, *others) = groups.filter("opening").row(0, named=True), report.on_paper()
     sections = [
-        *section("How hard was it fished?", broods, drawn="trend"),
-        *_treaty(stock, group["mark"]),
-        *section("By whom, where and when?", group["takers"], drawn="fisheries catch map shares"),
-        *section("How well did it survive?", group["returned"], drawn="sar fates"),
-        *section("What happened to unmarked fish?", *years, group["unclipped"]),
+        replace(first, parts=[*first.parts, _broods_table(groups, group["mark"])]),
+        *others,
         Section("Methods", _methods(stock)),
         Section("Assumptions", _assumptions(stock, group)),
         Section("Citation", _citation(stock)),
     ]
-    about = about_stocks(stock.tables["stocks"], stock.given.get("indicators", {})).row(
-        0, named=True
-    )
+    names = about_stocks(stock.tables["stocks"], stock.given.get("indicators", {}))
+    name, about = names.select("name", "about").row(0)
     made_up = "These records are synthetic, and describe no real fish. " * (
         "synthetic" in group["stock"].lower()
     )
     codes = f"Brood {group['brood_year']} is tag codes {group['tag_codes'].replace(' ', ', ')}."
-    return Document(
-        about["name"],
-        f"{made_up}{codes} {about['about']}".strip(),
-        [*group["answer"], *group["cautions"]],
-        sections,
-    )
+    about, answer = f"{made_up}{codes} {about}".strip(), [*group["answer"], *group["cautions"]]
+    return Document(name, about, answer, sections)

@@ -10,7 +10,8 @@ from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Inches, Pt, RGBColor
 
 from wiretag.report.charts import Chart, png
-from wiretag.report.pages import MOST_ROWS, Document, Table
+from wiretag.report.pages import Document
+from wiretag.report.parts import Table, rest_of
 from wiretag.report.workbook import NOT_XML
 
 PICTURE_WIDTH, MARGIN = Inches(5.6), Inches(1)
@@ -37,7 +38,7 @@ def write_word(document: Document, path: Path) -> None:
             run.bold, run.font.size = True, Pt(13)
     file.add_paragraph(_clean(document.about), "Caption")
     figures = 0
-    for section in document.sections:
+    for section in document.on_paper():
         file.add_heading(_clean(section.title), 1)
         for part in section.parts:
             if isinstance(part, Chart):
@@ -85,5 +86,4 @@ def _add_table(file: Any, table: Table) -> None:
             run.font.size, run.bold = Pt(size), not position
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if form else None
             paragraph.paragraph_format.keep_with_next = position < min(len(rows) - 1, 12)
-    rest = f"The first {MOST_ROWS} rows. {table.file} has them all."
-    file.add_paragraph(rest * (table.rows.height > MOST_ROWS), "Caption")
+    file.add_paragraph(rest_of(table.rows, table.file), "Caption")

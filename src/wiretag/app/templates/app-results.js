@@ -50,7 +50,7 @@ function slider([fishery, rate]) {
   };
   const tick = { type: "checkbox", checked: selective, ariaLabel: `Make ${fishery} selective` };
   return element("div", [
-    element("span", [fishery, " ", element("small", `takes ${percent(rate)}`, "note")]),
+    element("span", [fishery, " ", element("small", `takes ${formatted(rate, "rate")}`, "note")]),
     shown,
     input(range, ({ value }) => {
       shown.textContent = `${value}%`;

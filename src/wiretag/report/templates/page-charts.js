@@ -5,8 +5,6 @@ const CHART_STYLE = JSON.parse(byId("chart-style").textContent);
 const COLOURS = CHART_STYLE.range.category;
 const [SAVED_WIDTH, PIXELS_PER_POINT, NARROW] = [680, 3, 420];
 const charts = new Map();
-// What the page's charts are of. It goes under the title of a saved one.
-const subject = { name: "" };
 
 function inFull({ rows, spec }, width) {
   const legend = { ...CHART_STYLE.legend, ...(width < NARROW ? { columns: 2 } : {}) };
@@ -23,13 +21,13 @@ const embed = (target, spec) =>
   vegaEmbed(target, spec, { actions: false, renderer: "svg", mode: "vega-lite" });
 
 // It is drawn at the end of the `drawing` that asks for it.
-// With no `title`, the heading above it serves. `choose` is given the row of a mark that is clicked.
-function showChart(id, rows, spec, title = null, choose = null) {
+// It has `rows`, `spec`, `title` and `note`. Its `choose` is given the row of a mark that is clicked.
+function showChart(id, chart) {
   charts.get(id)?.drawn?.finalize();
-  charts.set(id, { rows, spec, title, choose });
+  charts.set(id, chart);
   const height = byId(id).querySelector("svg")?.getAttribute("height");
   if (height) byId(id).style.minHeight = `calc(${height}px + 1.5rem)`; // so that the page holds still
-  byId(id).replaceChildren(rows.length ? "" : element("p", "Nothing to show.", "note"));
+  byId(id).replaceChildren(chart.rows.length ? "" : element("p", "Nothing to show.", "note"));
 }
 
 async function drawChart(id) {
@@ -46,16 +44,17 @@ async function drawChart(id) {
       "click",
       (_, mark) => mark?.datum && chart.choose?.(mark.datum),
     );
-    await new Promise((done) => setTimeout(done));
+    await pause();
   }
   holder.style.removeProperty("min-height");
 }
 
 async function saveChart(id, kind) {
   const chart = charts.get(id);
-  const title = chart.title ?? byId(id).closest("figure").querySelector("h3").innerText;
-  const note = byId(id).closest("figure")?.querySelector(".note")?.textContent ?? "";
-  const subtitle = [subject.name, ...note.match(/\S.{0,105}(?=\s|$)/g) ?? []].filter(Boolean);
+  const { title, note } = chart;
+  // What the page's charts are of.
+  const subject = document.querySelector(".subject")?.textContent ?? "";
+  const subtitle = [subject, ...note.match(/\S.{0,105}(?=\s|$)/g) ?? []].filter(Boolean);
   const titled = { title: { text: title, subtitle }, background: "white" };
   const drawn = await embed(element("div"), { ...inFull(chart, SAVED_WIDTH), ...titled });
   const picture = kind === "SVG"
@@ -65,7 +64,7 @@ async function saveChart(id, kind) {
     );
   drawn.finalize();
   const link = element("a");
-  const name = `${subject.name} ${title}`.replace(/[^\p{L}\p{N}]+/gu, " ").trim().slice(0, 150);
+  const name = `${subject} ${title}`.replace(/[^\p{L}\p{N}]+/gu, " ").trim().slice(0, 150);
   link.download = `${name}.${kind.toLowerCase()}`;
   link.href = URL.createObjectURL(picture);
   link.click();

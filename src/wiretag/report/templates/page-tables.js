@@ -2,7 +2,9 @@
 // Tables: how they are built, sorted, and copied into Word or Excel.
 
 // Columns are [heading, function of a row, "text" if not a number]. Empty columns are left out.
+// The table stays sorted as the reader left it.
 function showTable(id, rows, columns, rowClass = () => "") {
+  const sorted = byId(id).querySelector("[aria-sort]");
   const cells = rows.map((row) => columns.map(([, cell]) => cell(row) ?? ""));
   const filled = columns.map((_, at) => at).filter((at) => cells.some((row) => row[at] !== ""));
   const line = (tag, contents, className) =>
@@ -18,7 +20,21 @@ function showTable(id, rows, columns, rowClass = () => "") {
   );
   const table = element("table", [head, body]);
   byId(id).replaceChildren(rows.length ? table : element("p", "Nothing to show.", "note"));
-  if (rows.length) equipTable(table);
+  if (!rows.length) return;
+  equipTable(table);
+  const same = [...head.rows[0].cells].find((each) => each.textContent === sorted?.textContent);
+  if (same) sortBy(table, same, sorted.ariaSort === "ascending");
+}
+
+// The style sheet shows only the first 100 rows of a table that is capped.
+function offerRest(id, count) {
+  byId(`${id}-more`)?.remove();
+  if (count <= 100) return;
+  const more = button("Show more than the first 100", () => {
+    byId(id).classList.remove("capped");
+    more.remove();
+  });
+  byId(id).nextElementSibling.after(Object.assign(more, { id: `${id}-more` }));
 }
 
 function equipTable(table) {
@@ -39,9 +55,9 @@ const NUMBER = /[-−]?\d[\d,]*\.?\d*/;
 const numberIn = (text) => Number(text.match(NUMBER)?.[0].replaceAll(",", "").replace("−", "-"));
 
 // Numbers sort largest first at the first press. Totals stay where they are, and blanks go last.
-function sortBy(table, heading) {
+function sortBy(table, heading, order) {
   const numeric = heading.matches(".n");
-  const rising = heading.ariaSort ? heading.ariaSort === "descending" : !numeric;
+  const rising = order ?? (heading.ariaSort ? heading.ariaSort === "descending" : !numeric);
   for (const each of heading.parentElement.cells) each.ariaSort = null;
   heading.ariaSort = rising ? "ascending" : "descending";
   const rows = [...table.tBodies[0].rows];
@@ -62,7 +78,7 @@ function sortBy(table, heading) {
 
 // A grid is rows of cells, each with its text and whether that is a number.
 function asShown(table) {
-  return [...table.rows].filter((row) => !row.hidden).map((row) =>
+  return [...table.rows].map((row) =>
     [...row.cells].map((cell) => ({
       text: cell.textContent.replace(/\s+/g, " ").trim(),
       numeric: cell.matches(".n"),
@@ -74,7 +90,7 @@ function asShown(table) {
 function inColumns(table) {
   const [headings, ...rows] = asShown(table);
   const n = `${NUMBER.source}%?`;
-  const parts = new RegExp(`^(▲ )?\\+?(${n})(?: \\((${n})(?:–| to )(${n})\\)| ±(${n})(?: SE)?)?$`);
+  const parts = new RegExp(`^(▲ )?\\+?(${n})(?: \\((${n})(?:–| to )(${n})\\)| ±(${n}))?$`);
   const split = headings.map((heading, at) => {
     const found = rows.map((row) => heading.numeric && row[at].text.match(parts));
     const column = (title, cell) => [{ text: title }, ...rows.map((row, i) => cell(found[i], row))];

@@ -10,40 +10,36 @@ function element(tag, content = [], className = "") {
   return node;
 }
 
-function percent(rate) {
-  if (rate === null || rate === undefined) return "";
-  const size = Math.abs(rate);
-  return (100 * rate).toFixed(
-    size === 0 || size === 1 ? 0 : size >= 0.01 ? 1 : size >= 0.0001 ? 2 : 3,
-  ) + "%";
-}
+const numberFormats = new Map();
 
-const grouped = (digits) =>
-  new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-const [NO_DECIMAL, ONE_DECIMAL] = [grouped(0), grouped(1)];
-
-function number(value) {
-  if (value === null || value === undefined) return "";
-  return (Math.abs(value) >= 100 || value === 0 ? NO_DECIMAL : ONE_DECIMAL).format(value);
-}
-
-const whole = (value) => (value === null || value === undefined ? "" : NO_DECIMAL.format(value));
-
-// An estimate with its interval, or failing that its standard error.
-function estimate(row, name, format) {
-  if (row[name] === null || row[name] === undefined) return "";
-  const [low, high, se] = ["_low", "_high", "_se"].map((suffix) => row[name + suffix] ?? null);
-  const bare = (value) => format(value).replace("%", "");
-  let spread = se ? `±${bare(se)} SE` : "";
-  if (high !== null && high !== low) {
-    spread = `(${bare(low)}${low < 0 ? " to " : "–"}${bare(high)})`;
+// As `formatted` in phrases.py, with those of Python's format specs that a part may use.
+function formatted(value, form) {
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (!form) return String(value);
+  if (form.includes("|")) return form.split("|")[Number(value !== 1)];
+  const size = Math.abs(value);
+  const spec = form === "rate"
+    ? `.${size === 0 || size === 1 ? 0 : size >= 0.01 ? 1 : size >= 0.0001 ? 2 : 3}%`
+    : form === "fish"
+    ? `,.${Number(size > 0 && size < 100)}f`
+    : form;
+  if (!numberFormats.has(spec)) {
+    const [, signed, grouped, digits = 0, kind] = spec.match(/^(\+?)(,?)(?:\.(\d)([f%]))?$/);
+    const options = {
+      style: kind === "%" ? "percent" : "decimal",
+      signDisplay: signed ? "exceptZero" : "auto",
+      useGrouping: Boolean(grouped),
+      minimumFractionDigits: digits,
+      maximumFractionDigits: digits,
+    };
+    numberFormats.set(spec, new Intl.NumberFormat("en-US", options));
   }
-  return element(
-    "span",
-    [format(row[name]), spread ? " " : "", element("small", spread)],
-    "estimate",
-  );
+  const text = numberFormats.get(spec).format(value);
+  return form[0] === "+" ? text.replace("-", "\u2212") : text;
 }
+
+const whole = (value) => (value === null || value === undefined ? "" : formatted(value, ","));
+const pause = () => new Promise((done) => setTimeout(done));
 
 function button(text, action, className = "link") {
   const node = element("button", text, className);
@@ -82,17 +78,4 @@ function drawing(show) {
     () => (document.body.dataset.ready = String(--waiting === 0)),
   );
   return queue;
-}
-
-// Brings to life what the template sections.html wrote within `root`.
-function showSections(root) {
-  const holders = root.querySelectorAll(".chart");
-  const charts = JSON.parse(root.querySelector(".charts").textContent);
-  root.querySelectorAll("table").forEach(equipTable);
-  return drawing(() =>
-    charts.forEach(({ rows, spec, title }, at) => {
-      holders[at].id = `chart-${at}`;
-      showChart(holders[at].id, rows, spec, title);
-    })
-  );
 }
