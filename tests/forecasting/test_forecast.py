@@ -90,12 +90,12 @@ def test_fish_spared_in_one_fishery_are_there_for_the_next_and_at_the_next_age(s
     assert total(rows, year=LAST + 2)["escapement"] == approx(600 + (at_age_3 + later_at_age_4) / 2)
 
 
-def test_a_selective_fishery_spares_unmarked_fish_for_the_next_one(steady):
+def test_a_selective_fishery_spares_unmarked_fish_that_may_be_met_again(steady):
     rows = tried(steady, {"gear": "sport", "selective": True, "release_mortality": 0.2})
     assert total(rows, fishery=SPORT)["deaths"] == approx(756)
     unmarked = total(rows, "unmarked", fishery=SPORT)
-    assert (unmarked["deaths"], unmarked["landed"]) == approx((756 * 0.2, 0))
-    at_age_3 = (3024 - 756 * 0.2) / 2 / 2
+    assert (unmarked["deaths"], unmarked["landed"]) == approx((3024 * (1 - 0.75**0.2), 0))
+    at_age_3 = 3024 * 0.75**0.2 / 2 / 2
     assert total(rows, "unmarked", fishery=NET)["deaths"] == approx(at_age_3 + 408.24)
 
 

@@ -172,14 +172,22 @@ class StockModel:
     def _rates(self, fishing: Fishing, year: int) -> Floats:
         """By season and draw: deaths for each fish that its pool began with.
 
-        The seasons of a pool take their turns as in the past, each on the fish that are left.
+        The seasons of a pool take their turns as in the past, each on the fish that are left. Where
+        a proposal has fish let go that the base years kept, they may be met again, so it changes
+        the instantaneous rate (Conrad, Hagen-Breaux and Yuen 2013, Eq 10 to 17). A fishery that
+        was selective already keeps the rule of the past, which counts no such encounters.
         """
         base, turn = self.base, self.base.seasons["turn"].to_numpy()
         met = base.rates_in_turn * fishing.scale
         of_turn = base.into_turns @ met
         instantaneous = -np.log1p(-of_turn.clip(max=ALL_BUT_CERTAIN))[:, None]
-        drawn = -np.expm1(-instantaneous * self.effort[year, base.fishery_of_turn])
-        rates = (met * reciprocal(of_turn)[turn])[:, None] * fishing.mortality * drawn[turn]
+        selective = self._assumed["selective"][:, None]
+        share = (met * reciprocal(of_turn)[turn])[:, None]
+        share = share * np.where(selective, 1.0, fishing.mortality)
+        lethal = base.into_turns @ share
+        drawn = -np.expm1(-instantaneous * self.effort[year, base.fishery_of_turn] * lethal)
+        rates = share * (drawn * reciprocal(lethal))[turn]
+        rates *= np.where(selective, fishing.mortality, 1.0)
         killed = base.into_turns @ rates
         left = 1 / killed.clip(min=1)  # no turn kills more fish than it meets
         for pool in base.turns_of_pools:
