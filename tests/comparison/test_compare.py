@@ -42,6 +42,13 @@ def test_the_ratio_in_a_brood_is_that_of_its_sums():
     assert "One brood" in sar(rows)["note"]
 
 
+def test_a_brood_with_fish_still_to_come_is_flagged_and_noted():
+    codes = [(brood, 100, {"diet": diet}) for brood in (2010, 2012) for diet in "ab"]
+    rows = compared(records(*codes), {"cohort": {"last_run_year": 2015}}, by="diet")
+    assert [sar(rows, brood)["incomplete"] for brood in (2010, 2012)] == [False, True]
+    assert "still to come" in sar(rows, 2012)["note"]
+
+
 def test_a_good_year_is_not_credited_to_the_level_that_was_common_in_it():
     good = [(2010, 1000, {"diet": diet}) for diet in "aaaab"]
     poor = [(2011, 100, {"diet": diet}) for diet in "abbbb"]

@@ -19,7 +19,7 @@ def broods(years, start="63", **others):
 
 
 def stocks(releases, **settings):
-    analysis = analyze(RETURN, [release(), *releases], **settings)
+    analysis = analyze(RETURN, [release(), *releases], tables="groups", **settings)
     return analysis.groups["stock"].n_unique()
 
 

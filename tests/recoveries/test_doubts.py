@@ -18,7 +18,7 @@ def test_carcasses_that_all_stand_for_one_fish(tmp_path):
     assert one(analysis.groups)["doubts"] == "carcasses_unexpanded"
     assert "look unexpanded" in opening(analysis, tmp_path)
     for sound in (tags(20, "spawning", 3, 2), [*tags(3, "spawning", 3), *tags(99, "hatchery", 3)]):
-        assert one(analyze([*catch, *sound]).groups)["doubts"] is None
+        assert one(analyze([*catch, *sound], tables="groups").groups)["doubts"] is None
 
 
 def test_one_estimate_far_beyond_the_rest(tmp_path):
@@ -96,7 +96,9 @@ def test_years_after_a_sites_records_stop_lack_no_escapement_whatever_else_is_an
     elsewhere = {"hatchery_location_code": "5F333 H1", "hatchery_location_name": "FAR HATCHERY"}
     releases = [*(release(f"63{brood}", brood) for brood in broods), release("090001", **elsewhere)]
     both, alone = (
-        analyze(rows, releases, cohort={"last_run_year": None}, filter={"stock": stock})
+        analyze(
+            rows, releases, cohort={"last_run_year": None}, filter={"stock": stock}, tables="groups"
+        )
         for stock in ("*", "Test Hatchery")
     )
     assert findings(both)["records_stop"] == findings(alone)["records_stop"] == 3

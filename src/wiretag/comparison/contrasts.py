@@ -11,9 +11,10 @@ from wiretag.comparison.ratios import (
     pooled_ratios,
 )
 from wiretag.comparison.sides import CONTRAST, Sides, pair_sides
-from wiretag.sums import sum_of
+from wiretag.sums import long_sum_of
 from wiretag.tables.analysis import ALL
-from wiretag.tables.comparison import COMPARISONS, NOTES
+from wiretag.tables.comparison import COMPARISONS, Note
+from wiretag.tables.statuses import listing
 from wiretag.uncertainty.quantity import Floats
 from wiretag.uncertainty.summary import column
 
@@ -73,7 +74,7 @@ def _by_measure(pairs: pl.DataFrame, sides: Sides, measures: list[Measure]) -> p
 
 def _mean(value: pl.Expr) -> pl.Expr:
     """Both sides give a brood the same weight (Mantel and Haenszel 1959)."""
-    return sum_of(value * pl.col("weight")) / sum_of(pl.col("weight"))
+    return long_sum_of(value * pl.col("weight")) / long_sum_of(pl.col("weight"))
 
 
 def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
@@ -81,13 +82,13 @@ def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
     key = [*CONTRAST, *MEASURE, "brood_year"]
     unmarked = _mean(pl.col("unmarked") - pl.col("unmarked_reference")).abs()
     cautions = {
-        "across_stocks": (pl.col("matched") == ALL).any(),
-        "one_brood": pl.col("pooled").any() & (pl.col("year").n_unique() == 1),
-        "no_replicates": ~(pl.col("replicated") | pl.col("replicated_reference")).any(),
-        "unfinished": pl.col("unfinished").any(),
-        "uneven_escapement": ~pl.col("even").all(),
-        "no_escapement": (_mean(pl.col("lacking")) > 0.5) & pl.col("even").all(),
-        "marks_differ": unmarked > MARKS_DIFFER,
+        Note.ACROSS_STOCKS: (pl.col("matched") == ALL).any(),
+        Note.ONE_BROOD: pl.col("pooled").any() & (pl.col("year").n_unique() == 1),
+        Note.NO_REPLICATES: ~(pl.col("replicated") | pl.col("replicated_reference")).any(),
+        Note.UNFINISHED: pl.col("unfinished").any(),
+        Note.UNEVEN_ESCAPEMENT: ~pl.col("even").all(),
+        Note.NO_ESCAPEMENT: (_mean(pl.col("lacking")) > 0.5) & pl.col("even").all(),
+        Note.MARKS_DIFFER: unmarked > MARKS_DIFFER,
     }
     table = (
         rows.with_row_index("rows")
@@ -95,12 +96,12 @@ def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
         .agg(
             "rows",
             pl.col("order").first(),
-            sum_of(pl.col("^(reference_)?(codes|recoveries)$")).round(),
+            pl.col("^(reference_)?(codes|recoveries)$").sum(),
             broods=pl.col("year").n_unique(),
             value=_mean(pl.col("y") / pl.col("x")),
             reference_value=_mean(pl.col("reference_y") / pl.col("reference_x")),
             replicate_cv=_mean(pl.col("squared_cv")).sqrt(),
-            **cautions,
+            **{note.name: holds for note, holds in cautions.items()},
         )
     )
     rows = rows[table["rows"].explode()]
@@ -111,13 +112,12 @@ def _fitted(rows: pl.DataFrame, confidence: float) -> pl.DataFrame:
         **{name: name for name in ("chance", "between", "degrees", "stock_degrees")},
     )
     found = pooled_ratios(Pairs(*(each.to_numpy() for each in arrays)), comparison, confidence)
-    notes = (pl.when(name).then(pl.lit(NOTES[name])) for name in cautions)
     return table.with_columns(
         column("ratio", found.ratio),
         *(column(f"ratio_{name}", getattr(found, name)) for name in ("se", "low", "high")),
         column("p", found.p),
-        note=pl.concat_str(notes, separator=" ", ignore_nulls=True).replace("", None),
-        incomplete=pl.col("unfinished") | pl.col("uneven_escapement"),
+        note=listing({note: pl.col(note.name) for note in cautions}),
+        incomplete=pl.col(Note.UNFINISHED.name) | pl.col(Note.UNEVEN_ESCAPEMENT.name),
     )
 
 
@@ -160,12 +160,12 @@ def comparison_table(
         ]
         parts += _with_distribution(pl.concat(both), confidence)
     table = pl.concat(parts, how="diagonal_relaxed")
-    met = pairs.select(CONTRAST).unique().with_columns(note=pl.lit(NOTES["no_tags"]))
+    met = pairs.select(CONTRAST).unique().with_columns(note=pl.lit(Note.NO_TAGS))
     idle = (
         contrasts.join(table.filter(measure="sar"), on=CONTRAST, how="anti")
         .join(met, on=CONTRAST, how="left")
         .with_columns(
-            pl.col("note").fill_null(NOTES["no_brood"]),
+            pl.col("note").fill_null(Note.NO_BROOD),
             measure=pl.lit("sar"),
             fishery=pl.lit(ALL),
             brood_year=pl.lit(ALL),
@@ -191,15 +191,15 @@ def _with_distribution(rows: pl.DataFrame, confidence: float) -> list[pl.DataFra
     key = [*CONTRAST, "brood_year"]
     is_share = pl.col("measure") == CATCH_SHARE
     shares = rows.filter(is_share).with_columns(
-        whole=sum_of(pl.col("weight") / pl.len().over(*key, "year", "matched")).over(key)
+        whole=long_sum_of(pl.col("weight") / pl.len().over(*key, "year", "matched")).over(key)
     )
     sides = (pl.col(f"{side}y") / pl.col(f"{side}x") for side in ("", "reference_"))
     by_area = shares.group_by(*key, "fishery").agg(
-        (sum_of(each * pl.col("weight") / pl.col("whole")).alias(name))
+        (long_sum_of(each * pl.col("weight") / pl.col("whole")).alias(name))
         for name, each in zip(("of_level", "of_reference"), sides, strict=True)
     )
     by_area = by_area.with_columns(
-        gap=sum_of((pl.col("of_level") - pl.col("of_reference")).abs()).over(key)
+        gap=long_sum_of((pl.col("of_level") - pl.col("of_reference")).abs()).over(key)
     )
     main = by_area.filter(
         pl.col("of_level") + pl.col("of_reference") >= 2 * LEAST_AREA_SHARE, brood_year=ALL

@@ -1,19 +1,24 @@
 """The tables that `compare` and `changes` write."""
 
+from enum import StrEnum
+
 from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, Column, Table, with_interval
 from wiretag.tables.analysis import MARK, SPECIES, STOCK
 
-NOTES = {
-    "across_stocks": "These are different stocks, so any other difference is in the ratio.",
-    "one_brood": "One brood cannot show whether this holds in other years.",
-    "no_replicates": "No two codes were treated alike, so their spread is taken from other stocks.",
-    "unfinished": "Older fish are still to come, which favours the side that returns younger.",
-    "uneven_escapement": "One side lacks escapement that the other has.",
-    "no_escapement": "Escapement is missing on both sides.",
-    "marks_differ": "The two differ in mark, and so in how they were fished and sampled.",
-    "no_brood": "The two were never released in one brood, so a difference could be the year's.",
-    "no_tags": "No tags were recovered of the broods that the two share.",
-}
+
+class Note(StrEnum):
+    """What a comparison cannot show, as its `note` says it."""
+
+    ACROSS_STOCKS = "These are different stocks, so any other difference is in the ratio."
+    ONE_BROOD = "One brood cannot show whether this holds in other years."
+    NO_REPLICATES = "No two codes were treated alike, so their spread is taken from other stocks."
+    UNFINISHED = "Older fish are still to come, which favours the side that returns younger."
+    UNEVEN_ESCAPEMENT = "One side lacks escapement that the other has."
+    NO_ESCAPEMENT = "Escapement is missing on both sides."
+    MARKS_DIFFER = "The two differ in mark, and so in how they were fished and sampled."
+    NO_BROOD = "The two were never released in one brood, so a difference could be the year's."
+    NO_TAGS = "No tags were recovered of the broods that the two share."
+
 
 COMPARISONS = Table(
     "comparisons",
