@@ -146,6 +146,24 @@ def test_doubt_remains_when_as_many_unmarked_fish_are_landed_as_were_expected(un
     assert 2 < row["unmarked_deaths_high"] < 10
 
 
+def test_the_interval_of_a_mean_rate():
+    # Each brood: 40 fish caught, with variance 20 x 2 x 1, and 60 escaped.
+    rows = [*tags(20, "troll", 3, 2), *tags(20, "troll", 3, 2, **OLDER)]
+    rows += [*tags(60, "hatchery", 3), *tags(60, "hatchery", 3, **OLDER)]
+    mean = one(analyze(rows, BROODS).tables["averages"], fishery="all")
+    se = 60 / 100**2 * sqrt(40) / sqrt(2)
+    assert (mean["ser"], mean["ser_se"], mean["total_recoveries"]) == approx((0.4, se, 40))
+    # A tag leaves out one fish of the 100. A mean of two takes half of the allowances for that.
+    steeper = 100 / 99
+    bias, se = (0.4 * 40 - 40) / 100**2 * steeper / 2, se * sqrt(1 + (steeper**2 - 1) / 2)
+    low, high = (1 / (1 + exp(-log(0.4 / 0.6) - sign * Z * se / 0.24)) for sign in (-1, 1))
+    # Samples of half the catch can miss fish, so Wilson's m^2 = (z se)^2 + b m raises the upper
+    # limit. The rise tapers as the limit nears 1.
+    b, margin = 0.6 * Z**2 / (100 + Z**2) / 2, high - 0.4
+    high += (b / 2 + sqrt((Z * se) ** 2 + b**2 / 4) - margin) * (1 - margin / 0.6)
+    assert (mean["ser_low"], mean["ser_high"]) == approx((low - bias, high - bias))
+
+
 def brood_with_few_tags(chance, code, brood):
     """Some 150 recruits, whose catch is sampled at a fifth: their tags, and their simple rate."""
     alive, rows, caught, escaped = chance.binomial(50_000, 0.003), [], 0, 0

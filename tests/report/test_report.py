@@ -5,13 +5,12 @@ import itertools
 import re
 import shlex
 from functools import partial
-from math import exp, log, sqrt
 
 import numpy as np
 import openpyxl
 import polars as pl
 import pytest
-from made_up import SITE, analyze, one, pair, release, tag, tags
+from made_up import SITE, analyze, pair, release, tag, tags
 from pytest import approx
 
 from wiretag.analysis import trace
@@ -278,21 +277,6 @@ def test_methods_that_cannot_be_trusted_are_under_a_fold(grovers, grovers_report
     assert "times as wide" in row["Why not"]
     assert row["What it gives"].startswith(f"{wildest['unmarked_deaths']:,.0f}")
     assert page.inner_text("#dit-group").startswith("Marked 2")
-
-
-def test_the_interval_of_a_mean_rate():
-    # Each brood: 40 fish caught, with variance 20 x 2 x 1, and 60 escaped.
-    analysis = many_stocks(filter={"stock": "Creek 20"})
-    mean = one(analysis.tables["averages"], fishery="all")
-    se = 60 / 100**2 * sqrt(40) / sqrt(2)
-    limits = [1 / (1 + exp(-log(0.4 / 0.6) - sign * 1.959964 * se / 0.24)) for sign in (-1, 1)]
-    # Samples of half the catch can miss fish, so Wilson's m^2 = (z se)^2 + b m raises the upper
-    # limit. A missed fish moves the mean by 0.6 / 200. The rise tapers as the limit nears 1.
-    b, logit_margin = 1.959964**2 * 0.6 / 200, limits[1] - 0.4
-    wilson = b / 2 + sqrt((1.959964 * se) ** 2 + b**2 / 4)
-    limits[1] += (wilson - logit_margin) * (1 - logit_margin / 0.6)
-    assert [mean["ser_low"], mean["ser_high"]] == approx(limits)
-    assert mean["total_recoveries"] == 40
 
 
 def test_natural_stocks_have_intervals_and_warnings(tmp_path, open_page):

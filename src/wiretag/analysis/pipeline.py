@@ -84,7 +84,7 @@ def analyze(
     made = estimate_tables(records, scope, counted, findings, tell, only)
     made |= assumptions.convention.finish(made, assumptions, partial(_rerun, records), findings)
     checks.report_groups(made["groups"], findings)
-    checks.report_implausible(made, assumptions, findings)
+    checks.report_implausible(made, findings)
     made |= {
         "accounting": accounting(counted),
         "assumptions": assumptions.table(counted.groups.filter("selected")),

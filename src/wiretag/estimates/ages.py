@@ -97,7 +97,7 @@ def _maturation(basis: Basis, rows: Rows, keys: pl.DataFrame, run: Amount) -> li
         return np.asarray(np.concatenate([values[grid.groups :], np.ones(grid.groups)])[at])
 
     survival = a_year_on(cohorts.survival.yearly.point)
-    unseen = basis.usual_bound(ANYWHERE, group, run.value < survivors.point * (1 - measure.NO_FISH))
+    unseen = basis.usual_bound(ANYWHERE, group)
     staying = Amount(
         survivors,
         process_variance=basis.natural_variance["survivors"][last_step],

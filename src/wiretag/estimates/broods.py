@@ -49,6 +49,7 @@ def group_table(basis: Basis) -> pl.DataFrame:
     all_years = (pl.col("end_age") >= pl.col("last_age")) & ~pl.col("escapement_missing")
     return groups.hstack(columns).with_columns(
         partner="partner_name",
+        approximate_shakers=solution.approximate,
         complete=status_is(Status.COMPLETE) | status_is(Status.UNEXPANDED_ESCAPEMENT) & all_years,
         estimated_total_pse=100 * pl.col("estimated_total_se") / pl.col("estimated_total"),
     )

@@ -178,23 +178,24 @@ class Basis:
         """By group: a number for its stock."""
         return np.unique(self.of_groups("stock"), return_inverse=True)[1]
 
-    def usual_odds(self, kinds: Kinds) -> Floats:
-        """By group: the fish unsampled for each one sampled, in its stock's places over all years.
+    def usual_odds(self, kinds: Kinds, *, by_variance: bool = False) -> Floats:
+        """By group: the fish unsampled for each one sampled, in its stock's places, as a rule."""
 
-        The error of a sum over a fish's whole life is mostly that of the smallest samples, so
-        there each place counts by its variance.
-        """
-        return self.once(("odds", kinds), lambda: self._usual_odds(kinds))
+        def mean() -> Floats:
+            stock, kind, weight, odds = self._places
+            there, stocks = np.isin(kind, kinds), self.stock.max() + 1
+            weight = weight * there * (odds if by_variance else 1)
+            total, weighted, places = (
+                np.bincount(stock, w, stocks) for w in (weight, weight * odds, there)
+            )
+            return np.where(places > 0, weighted * reciprocal(total), np.nan)[self.stock]
 
-    def _usual_odds(self, kinds: Kinds) -> Floats:
-        stock, kind, weight, odds = self._places
-        there, stocks = np.isin(kind, kinds), self.stock.max() + 1
-        weight = weight * there * (odds if kinds == ANYWHERE else 1)
-        total, weighted, places = (
-            np.bincount(stock, w, stocks) for w in (weight, weight * odds, there)
-        )
-        # Where every fish was counted, no place has any variance.
-        return np.where(places > 0, weighted * reciprocal(total), np.nan)[self.stock]
+        return self.once(("odds", kinds, by_variance), mean)
+
+    @cached_property
+    def bound_of_brood(self) -> Floats:
+        """By group: the bound on all its fish, whose error is mostly from the smallest samples."""
+        return self._bound(self.usual_odds(ANYWHERE, by_variance=True), True) * self.fish_per_tag
 
     @cached_property
     def _places(self) -> tuple[Floats, ...]:
@@ -223,9 +224,11 @@ class Basis:
         at sea if they are sampled less, so that it is the same whether or not it says "at sea".
         """
         group = self.group(rows)
+        if kinds == ANYWHERE:
+            return np.asarray(self.bound_of_brood[group])
         if not set(kinds) <= set(CAUGHT):
             # The tags of a hatchery say nothing of the fish that a stream survey missed.
-            return self.usual_bound(kinds, group, found & (kinds == ANYWHERE))
+            return self.usual_bound(kinds, group)
         odds = self._odds_of_catch(rows, TERMINAL if kinds == TERMINAL else CAUGHT, there)
         if kinds != TERMINAL and there is None:
             larger = (np.maximum if kinds == AT_SEA else np.fmax)(
@@ -234,11 +237,10 @@ class Basis:
             odds = np.where(rows.is_total("fishery", "category"), larger, odds)
         return np.asarray(self._bound(odds, found) * self.fish_per_tag[group])
 
-    def usual_bound(self, kinds: Kinds, group: Index, found: Mask | bool) -> Floats:
+    def usual_bound(self, kinds: Kinds, group: Index, *, found: bool = False) -> Floats:
         """The same at the usual odds of each `group`. NaN with no sample, and 0 for a census."""
         odds = self.usual_odds(kinds)
-        each = (self._bound(odds, tags) * (odds != 0) * self.fish_per_tag for tags in (True, False))
-        return np.asarray(np.where(found, *(bound[group] for bound in each)))
+        return np.asarray((self._bound(odds, found) * (odds != 0) * self.fish_per_tag)[group])
 
     def _bound(self, odds: Floats, found: Mask | bool) -> Floats:
         """The most that could be wholly missed. Once tags are `found`, Wilson's term is enough."""

@@ -126,13 +126,17 @@ class Alive:
     when: str
 
     def of(self, basis: Basis, rows: Rows) -> Amount:
-        """Any fish that a later sample missed was alive then."""
+        """Any fish that a later sample missed was alive then. At first, that is the whole brood."""
         cohorts, at = basis.solution.cohorts, basis.step_row(rows)
-        fish = getattr(cohorts, self.when)[at]
+        group, grid = basis.group(rows), cohorts.grid
+        later = (
+            basis.usual_bound(ANYWHERE, group)
+            / cohorts.survival.yearly.point[grid.age_row_of_steps()[at]]
+        )
         return Amount(
-            fish,
+            getattr(cohorts, self.when)[at],
             process_variance=basis.natural_variance[self.when][at],
-            above=basis.usual_bound(ANYWHERE, basis.group(rows), fish.point > 0),
+            above=np.where(at < grid.groups, basis.bound_of_brood[group], later),
             in_hand=basis.found_from_now[at],
         )
 
@@ -180,9 +184,9 @@ class Share:
             return part.over(whole, at)
         group, each = basis.group(wholes), np.ones(len(wholes))
         # A rate of 1 rests on finding no tag anywhere else.
-        unfound = np.fmax(*(basis.usual_bound(k, group, False) for k in (self.rest, ANYWHERE)))
+        unfound = np.fmax(*(basis.usual_bound(k, group) for k in (self.rest, ANYWHERE)))
         found = part.value < whole.value[at] * (1 - NO_FISH)
-        above = np.where(found, basis.usual_bound(self.rest, group, True)[at], unfound[at])
+        above = np.where(found, basis.usual_bound(self.rest, group, found=True)[at], unfound[at])
         if self.part is self.whole:
             above *= ~rows.is_total(*(key for key in rows.keys.columns if key not in self.per))
         natural = (whole.process_variance * each)[at] if isinstance(self.whole, Alive) else 0.0

@@ -244,12 +244,13 @@ def refuse_unmatched(recoveries: pl.DataFrame) -> None:
         )
 
 
-def report_implausible(
-    tables: Mapping[str, pl.DataFrame], assumptions: Assumptions, findings: Findings
-) -> None:
+def report_implausible(tables: Mapping[str, pl.DataFrame], findings: Findings) -> None:
     """Report results that point to a slip in the inputs."""
-    if "exploitation" in tables and assumptions.rules.own.gives_sizes:
-        totals = tables["exploitation"].filter(age="all", fishery="all")
+    if "exploitation" in tables:
+        own_sizes = tables["groups"].filter(~pl.col("approximate_shakers"))["group"].implode()
+        totals = tables["exploitation"].filter(
+            pl.col("group").is_in(own_sizes), age="all", fishery="all"
+        )
         findings.add_each(
             "sublegal_exceeds_catch",
             "warning",

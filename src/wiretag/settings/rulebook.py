@@ -164,11 +164,6 @@ class Rulebook:
         """Whether any rule goes by month."""
         return any(name == "months" for selectors, _ in self.plain for name, _ in selectors)
 
-    @property
-    def gives_sizes(self) -> bool:
-        """Whether any rule says which fish are of legal size."""
-        return self.gives(*LEGAL_SIZE)
-
     @cached_property
     def columns_selected_on(self) -> set[str]:
         """The columns of a table that any rule goes by."""
