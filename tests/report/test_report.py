@@ -4,8 +4,9 @@ import csv
 import itertools
 import re
 import shlex
-from functools import partial
+from functools import cache, partial
 
+import docx
 import numpy as np
 import openpyxl
 import polars as pl
@@ -14,12 +15,19 @@ from made_up import SITE, analyze, pair, release, tag, tags
 from pytest import approx
 
 from wiretag.analysis import trace
+from wiretag.report.phrases import formatted
 from wiretag.report.stock_charts import BANDS, FATES, SERIES_COLOURS
 
 STOCKS = 40
 # The narrower of A4 and Letter less the margins, in CSS pixels.
 PAPER_WIDTH = 688
 TITLED_AXES = {"map": 0, "map_near_home": 0, "fates": 0, "fisheries": 1}
+AS_IT_OPENED = """drawing(async () => {
+  for (const box of document.querySelectorAll("[type=search]")) box.value = "";
+  await settle(() => false, true);
+  showParts();
+  scrollTo(0, 0);
+})"""
 # Colour blindness at full severity, and luminance, as matrices on linear RGB.
 VISION = {
     "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
@@ -100,9 +108,54 @@ def grovers_report(grovers, tmp_path_factory):
     return written(grovers, tmp_path_factory.mktemp("grovers"))
 
 
-@pytest.fixture(params=["grovers_report", "many_report"])
-def either_page(request, open_page):
-    return open_page(request.getfixturevalue(request.param))
+@pytest.fixture(scope="module")
+def drawn_once(browser):
+    """Opens each report once with all its folds, since drawing it is what takes the time."""
+    context, problems = browser.new_context(offline=True), []
+    context.on("weberror", lambda error: problems.append(str(error.error)))
+    context.on("console", lambda note: note.type == "error" and problems.append(note.text))
+    context.on("request", lambda asked: asked.url.startswith("http") and problems.append(asked.url))
+
+    @cache
+    def open_report(path):
+        page = context.new_page()
+        page.goto(path.as_uri())
+        ready(page)
+        page.click("#unfold")
+        page.evaluate("drawing(() => {})")
+        return page
+
+    yield open_report, problems
+    context.close()
+
+
+def lent(drawn_once, report):
+    """The page for one test, which fails on any error in it. It is then put back as it opened."""
+    open_report, problems = drawn_once
+    page = open_report(report)
+    size = page.viewport_size
+    yield page
+    page.keyboard.press("Escape")
+    page.emulate_media(media="screen")
+    page.set_viewport_size(size)
+    page.evaluate(AS_IT_OPENED)
+    found, problems[:] = list(problems), []
+    assert found == []
+
+
+@pytest.fixture
+def grovers_page(drawn_once, grovers_report):
+    yield from lent(drawn_once, grovers_report)
+
+
+@pytest.fixture
+def many_page(drawn_once, many_report):
+    yield from lent(drawn_once, many_report)
+
+
+@pytest.fixture(params=["grovers_page", "many_page"])
+def either_page(request):
+    return request.getfixturevalue(request.param)
 
 
 def test_it_opens_with_the_answer_in_plain_words(either_page):
@@ -143,8 +196,8 @@ def test_the_answer_is_there_without_scripts(many_report):
     assert "<p>Fishing killed 57% (95% interval" in many_report.read_text(encoding="utf-8")
 
 
-def test_the_answer_follows_the_pick(many_report, open_page):
-    page = open_page(many_report)
+def test_the_answer_follows_the_pick(many_page):
+    page = many_page
     pick(page, stock="Creek 10 Hatchery fall Chinook (Test Cr stock), 2009\N{EN DASH}2010")
     assert re.search(
         r"killed 25% .* brood 2010 .* rests on 70 tags, 10 of", page.inner_text("#summary"), re.S
@@ -154,8 +207,8 @@ def test_the_answer_follows_the_pick(many_report, open_page):
     assert "620010" in page.inner_text("#group-about")
 
 
-def test_a_stock_is_found_by_name_or_tag_code(many_report, open_page):
-    page = open_page(many_report)
+def test_a_stock_is_found_by_name_or_tag_code(many_page):
+    page = many_page
     find(page, "hatchery CREEK 07")
     assert page.inner_text("#stock-name").startswith("Creek 07")
     find(page, "620023")
@@ -182,14 +235,15 @@ def test_the_overview_gives_each_rate_and_sorts_and_filters(many_report, open_fo
         page.click("#stocks-table th >> text=Exploitation rate")
         assert listed() == approx(sorted(expected, reverse=falling), abs=0.051)
     page.fill("#stocks-text", "creek 15")
+    ready(page)
     assert page.inner_text("#stocks-count") == "1 of 40 stocks"
     page.click("#stocks-table tbody tr:visible button")
     ready(page)
     assert "killed 33%" in page.inner_text("#summary")
 
 
-def test_the_address_keeps_the_pick(grovers_report, open_page):
-    page = open_page(grovers_report)
+def test_the_address_keeps_the_pick(grovers_report, open_folded):
+    page = open_folded(grovers_report)
     pick(page, mark="unmarked", group="2009")
     page.click("nav >> text=Terms")
     page.reload()
@@ -214,8 +268,8 @@ def test_the_address_keeps_the_pick(grovers_report, open_page):
         ("averages-table", ["Mean rate, all broods", "Mean of those"]),
     ],
 )
-def test_estimates_lie_within_their_intervals(grovers_report, open_page, table, headings):
-    page = open_page(grovers_report)
+def test_estimates_lie_within_their_intervals(grovers_page, table, headings):
+    page = grovers_page
     # One tag from a fully sampled catch is an exact count.
     sampled = [row for row in rows(page, table) if not row.get("Tags", "").startswith("▲")]
     cells = [row[heading] for row in sampled for heading in headings]
@@ -236,8 +290,8 @@ def test_no_rate_lacks_an_interval(either_page):
     assert {value for value, spread in rates if "(" not in spread} <= {"0%", "100%"}
 
 
-def test_shares_by_year_are_the_committees_columns_added_up(grovers, grovers_report, open_page):
-    page = open_page(grovers_report)
+def test_shares_by_year_are_the_committees_columns_added_up(grovers, grovers_page):
+    page = grovers_page
     year = grovers.tables["distribution"].filter(catch_year="2012", mark="marked")
     shares = dict(year.select("category", "total_mortality").rows())
     shown = next(row for row in rows(page, "shares-table") if row["Catch year"] == "2012")
@@ -291,8 +345,8 @@ def test_natural_stocks_have_intervals_and_warnings(tmp_path, open_page):
 
 
 @pytest.mark.parametrize(("caught", "warned"), [(9, True), (10, False)])
-def test_too_few_tags_from_fisheries_are_warned_of(many_report, open_page, caught, warned):
-    page = open_page(many_report)
+def test_too_few_tags_from_fisheries_are_warned_of(many_page, caught, warned):
+    page = many_page
     find(page, f"63{caught:04d}")
     count = "▲ " * warned + str(caught)
     assert ("Too few tags to rely on" in page.inner_text("#answer")) is warned
@@ -303,8 +357,8 @@ def test_too_few_tags_from_fisheries_are_warned_of(many_report, open_page, caugh
     assert ("Too few tags to rely on" in page.inner_text("#trace")) is warned
 
 
-def test_a_trace_lists_the_very_records_of_the_files(grovers_report, shared, open_page):
-    page = open_page(grovers_report)
+def test_a_trace_lists_the_very_records_of_the_files(grovers_page, shared):
+    page = grovers_page
     pick(page, group="2009")
     assert "Quote this estimate: ratio carried forward" in page.inner_text("#dit-answer")
     assert "10E" in page.inner_text("#terminal-about")
@@ -337,8 +391,8 @@ def test_a_trace_shows_the_users_own_escapement(tmp_path, open_page):
     assert "your own figures" in page.inner_text("#trace-about")
 
 
-def test_a_trace_gives_the_preset_rates_of_that_fishery(grovers_report, open_page):
-    page = open_page(grovers_report)
+def test_a_trace_gives_the_preset_rates_of_that_fishery(grovers_page):
+    page = grovers_page
     natural = ("natural_mortality", "0.4, 0.3, 0.2, 0.1")
     page.click("#exploitation-table >> text=WA Area 10E net")
     assert applied(page) == [("dropoff", "0.0"), natural]
@@ -416,8 +470,8 @@ def test_the_pooled_test_says_when_broods_disagree(tmp_path, open_page, unmarked
     assert text.endswith("against their spread it is 2.0.") is overstated
 
 
-def test_a_cell_of_the_chart_opens_its_trace(many_report, open_page):
-    page = open_page(many_report)
+def test_a_cell_of_the_chart_opens_its_trace(many_page):
+    page = many_page
     page.click('#fishery-chart .mark-rect path[aria-label^="Brood year: 2009"]')
     assert page.inner_text("#trace-title") == "SWVI troll: brood 2009, marked, all ages"
     assert "20 tags stand for 40.0" in page.inner_text("#trace-about")
@@ -433,14 +487,65 @@ def test_a_table_changed_since_the_analysis_is_quoted_as_it_was(tmp_path, open_p
     assert ("dropoff", "0.1") in map(tuple, applied(page))
 
 
-def test_a_run_too_large_to_trace_gives_options_that_work(tmp_path, monkeypatch, open_page):
+def test_a_users_rule_is_listed_whatever_its_source_says(tmp_path, open_folded):
+    source = "Logbooks: approximate: {about} one in ten"
+    rule = {"gear": "troll", "dropoff": 0.1, "source": source}
+    analysis = analyze([*tags(15, "troll", 3), *tags(30, "hatchery", 3)], fishery=[rule])
+    analysis.write(tmp_path, word=True)
+    page = open_folded(tmp_path / "report.html")
+    assert f"0.1{source}" in page.text_content("#assumptions")
+    # The preset of these tests has no approximate rates, so the report must not speak of any.
+    assert "approximate" not in page.text_content("#limits") + page.text_content("#answer")
+    assumptions = docx.Document(next(tmp_path.glob("*.docx"))).tables[-1]
+    assert source in [cell.text for cell in assumptions.columns[2].cells]
+
+
+def test_the_other_picks_of_a_brood(grovers, grovers_page):
+    page, total = grovers_page, {"brood_year": 2019, "mark": "marked", "age": "all"}
+    fisheries = grovers.exploitation.filter(pl.col("fishery") != "all", **total)
+    assert len(rows(page, "exploitation-table")) == 1 + fisheries["kind"].count()
+    page.check("#untagged")
+    ready(page)
+    assert (
+        len(rows(page, "exploitation-table"))
+        == 1 + fisheries.height
+        > 1 + fisheries["kind"].count()
+    )
+    pick(page, age="3")
+    assert page.is_hidden("#untagged")
+    page.click("#broods-table >> text=2009")
+    ready(page)
+    assert (page.text_content("#group-name"), page.input_value("#age")) == ("2009, marked", "3")
+
+
+def test_a_page_and_a_file_write_a_number_alike(many_page):
+    for value, form, text in [
+        (0.30149, "rate", "30.1%"),
+        (0.00456, "rate", "0.46%"),
+        (0.00004, "rate", "0.004%"),
+        (1, "rate", "100%"),
+        (99.94, "fish", "99.9"),
+        (1234.6, "fish", "1,235"),
+        (0, "fish", "0"),
+        (20100, ",", "20,100"),
+        (2010, "", "2010"),
+        (-0.126, ".2f", "-0.13"),
+        (1, "tag|tags", "tag"),
+        (0, "tag|tags", "tags"),
+        (True, "", "yes"),
+    ]:
+        assert formatted(value, form) == text
+        assert many_page.evaluate("(given) => formatted(...given)", [value, form]) == text
+
+
+def test_a_run_too_large_to_trace_gives_options_that_work(tmp_path, monkeypatch, open_folded):
     monkeypatch.setattr(trace, "MOST_RECOVERIES_TRACED", 500)
-    page = open_page(written(many_stocks(), tmp_path / "all"))
+    page = open_folded(written(many_stocks(), tmp_path / "all"))
     page.click("#trace-answer")
     assert page.is_hidden("#trace-table")
     option, name, *_ = shlex.split(page.inner_text("#trace-command"))
     assert option == "--stock"
-    page = open_page(written(many_stocks(filter={"stock": name}), tmp_path / "one"))
+    page = open_folded(written(many_stocks(filter={"stock": name}), tmp_path / "one"))
     page.click("#trace-answer")
     assert "40 tags stand for 80.0" in page.inner_text("#trace-about")
 
@@ -460,8 +565,8 @@ def linear(colour):
     return np.where(values > 0.04045, ((values + 0.055) / 1.055) ** 2.4, values / 12.92)
 
 
-def test_series_differ_in_shape_and_for_every_eye(grovers_report, open_page):
-    page = open_page(grovers_report)
+def test_series_differ_in_shape_and_for_every_eye(grovers_page):
+    page = grovers_page
     symbols = page.eval_on_selector_all(
         "#trend-chart .role-legend-symbol path",
         "all => all.map(each => [each.getAttribute('d'), each.getAttribute('fill')])",
@@ -499,8 +604,8 @@ def test_nothing_is_cut_off_in_print(either_page):
     assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) <= 24
 
 
-def test_an_open_trace_prints_alone_and_from_its_top(grovers_report, open_page):
-    page = open_page(grovers_report)
+def test_an_open_trace_prints_alone_and_from_its_top(grovers_page):
+    page = grovers_page
     page.click("#trace-answer")
     page.emulate_media(media="print")
     assert page.locator("#trace-title").bounding_box()["y"] >= 0

@@ -61,7 +61,8 @@ def test_every_chart_saves_with_its_title_and_stock(folder, open_page):
 
 
 def test_a_table_copies_whole_for_word_and_in_numbers_for_excel(folder, open_page):
-    page = open_page(folder / "report.html", unfolded=True)
+    page = open_page(folder / "report.html")
+    page.click("#brood > summary")
     page.evaluate(COPIED)
 
     def copied(program):
@@ -78,7 +79,8 @@ def test_a_table_copies_whole_for_word_and_in_numbers_for_excel(folder, open_pag
 
 
 def test_sorting_keeps_the_total_in_place(folder, open_page):
-    page = open_page(folder / "report.html", unfolded=True)
+    page = open_page(folder / "report.html")
+    page.click("#brood > summary")
     page.focus("#exploitation-table th:nth-child(2) button")
     for order in (["SWVI troll", "WA Area 9 sport"], ["WA Area 9 sport", "SWVI troll"]):
         page.keyboard.press("Enter")
@@ -106,6 +108,24 @@ def test_the_word_document(analysis, folder):
     broods, assumptions = ([c.text for c in each.rows[1].cells] for each in document.tables)
     assert (broods[0], broods[1][:4], broods[4]) == ("2010", "40% ", "80")
     assert assumptions[1] == "0.4, 0.3, 0.2, 0.1"
+
+
+def test_the_treatys_and_the_double_index_charts_reach_word_and_notebooks(shared, tmp_path):
+    files = [shared / "data/george-adams", shared / "ctc/hrj-2018/GADC1.HRJ"]
+    analysis = wiretag.analyze(files, {"ctc": {"enabled": True}})
+    charts, isbm = analysis.charts(), analysis.tables["isbm"]
+    years = isbm.filter("meets_criteria", party="US", mark="marked")
+    assert charts["isbm_us"].rows["year", "value"].rows() == years["catch_year", "cyer"].rows()
+    theirs = charts["reference"].rows.filter(series="the committee")["value"]
+    assert theirs.to_list() == analysis.tables["reference"]["reference_aeq_er"].to_list()
+    assert "Our rate and the committee" in analysis._repr_html_()
+    (path,) = (
+        each for each in analysis.write(tmp_path, report=False, word=True) if each.suffix == ".docx"
+    )
+    text = "\n".join(each.text for each in docx.Document(path).paragraphs)
+    for name in ("causes", "isbm_canada", "marks", "index", "fishery_by_brood", "methods", "ratio"):
+        assert f". {charts[name].title}." in text
+    assert charts["isbm_us"].title == "United States ISBM fisheries, marked fish"
 
 
 def test_word_from_the_command_with_an_awkward_name_and_no_rate(tmp_path):

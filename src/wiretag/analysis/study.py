@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from wiretag.analysis.showing import Shown
+from wiretag.analysis.reportable import Reportable
 from wiretag.report import (
     advise_page,
     audit_page,
@@ -31,7 +31,7 @@ PAGES = {
 
 
 @dataclass(frozen=True, repr=False)
-class Study(Shown):
+class Study(Reportable):
     """The results of `compare`, `changes`, `audit`, `plan`, `advise` or `calibrate`.
 
     Attributes

@@ -13,8 +13,8 @@ from typing import Any
 import wiretag
 from wiretag.analysis import inventory
 from wiretag.analysis.inventory import Inventory
+from wiretag.analysis.reportable import document_of
 from wiretag.analysis.result import Analysis, stocks_by_tags, word_file_names, write_word_file
-from wiretag.analysis.showing import document_of
 from wiretag.analysis.study import Study
 from wiretag.app.files import Dropped
 from wiretag.app.form import (

@@ -5,7 +5,7 @@ from string import Template
 
 import polars as pl
 
-from wiretag.report.cells import IS_TOTAL, NAMED, STOCK_AND_MARK, beside, few, with_commas
+from wiretag.report.expressions import IS_TOTAL, NAMED, STOCK_AND_MARK, beside, few, with_commas
 from wiretag.report.headlines import about_stocks, headlines, is_approximate
 from wiretag.report.layout import Layout
 from wiretag.report.pages import TEMPLATES, Content, Document

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import polars as pl
 
 from wiretag.messages import as_ranges
-from wiretag.report.cells import few
+from wiretag.report.expressions import few
 from wiretag.report.pages import Content, percent
 from wiretag.report.phrases import Row
 from wiretag.tables.analysis import ALL, FEW_TAGS, PROJECTED

@@ -30,9 +30,13 @@ class Table:
 
     @classmethod
     def of_text(cls, rows: list[list[str]], numeric: Mapping[str, bool]) -> "Table":
-        """From cells that are text already, and whether each heading is over numbers."""
+        """From cells that are text already, and whether each heading is over numbers.
+
+        A column with nothing in it is left out.
+        """
         frame = pl.DataFrame(rows, dict.fromkeys(numeric, pl.String), orient="row")
-        return cls(frame, {name: (name, ">" * right) for name, right in numeric.items()})
+        filled = [name for name in numeric if (frame[name] != "").any() or not rows]
+        return cls(frame, {name: (name, ">" * numeric[name]) for name in filled})
 
     def cells(self) -> list[list[tuple[str, str]]]:
         """Each cell's text, and that of its standard error."""

@@ -17,12 +17,24 @@ from wiretag.report.phrases import Phrase
 
 PACKED_BY, SIGNIFICANT_DIGITS = "stock", 5
 OF_OPTIONS = ("label", "preferred", "name", "keywords")
-_FLOATS = pl.col(pl.Float64)
-_ROUNDED = (
-    pl.when(_FLOATS.abs() < 10**SIGNIFICANT_DIGITS)
-    .then(_FLOATS.round_sig_figs(SIGNIFICANT_DIGITS))
-    .otherwise(_FLOATS.round())
-)
+
+
+def _shortened(value: pl.Expr) -> pl.Expr:
+    """Cut off rather than rounded, so that rounding it for a cell gives what the CSV's would."""
+    size = value.abs()
+    unit = (10 ** (size.log10().floor() + 1 - SIGNIFICANT_DIGITS)).clip(1e-300, 0.1)
+    return (value.sign() * (size / unit + 1e-6).floor() * unit).round_sig_figs(12)
+
+
+def _encoded(table: pl.DataFrame, read: set[str], *, packed: bool) -> pl.LazyFrame:
+    """The columns that are read as JSON: a row for each stock if `packed`, or else one for all."""
+    names = [name for name in table.columns if name in read and not (packed and name == PACKED_BY)]
+    # A table of which no column is read still says how many rows it has.
+    columns = [*map(pl.col, names)] or [pl.first().is_null().alias("_")]
+    rows = table.lazy().select(*columns, _pack=pl.col(PACKED_BY) if packed else pl.lit(""))
+    rows = rows.with_columns(_shortened(pl.col(pl.Float64)))
+    by_pack = rows.group_by("_pack", maintain_order=True).all()
+    return by_pack.select("_pack", pl.struct(pl.exclude("_pack")).struct.json_encode())
 
 
 class ScriptData:
@@ -53,21 +65,10 @@ class ScriptData:
 
     def written(self) -> tuple[Markup, list[str]]:
         """The JSON of all that was noted, and each stock's tables, compressed and in base 64."""
-        queries = []
-        for (_, packed), (_, table, read) in self._tables.items():
-            rows = table.lazy().select(n for n in table.columns if n in read).with_columns(_ROUNDED)
-            names = [n for n in table.columns if n in read and not (packed and n == PACKED_BY)]
-            # A table of which no column is read still says how many rows it has.
-            lists = [pl.col(name) for name in names] or [pl.col(PACKED_BY).is_null().alias("_")]
-            rows = rows.group_by(
-                PACKED_BY if packed else pl.lit("").alias("all"), maintain_order=True
-            ).agg(lists)
-            queries.append(
-                rows.select(
-                    pl.first(),
-                    json=pl.struct(pl.nth(range(1, len(lists) + 1))).struct.json_encode(),
-                )
-            )
+        queries = [
+            _encoded(table, read, packed=packed)
+            for (_, packed), (_, table, read) in self._tables.items()
+        ]
         packs: dict[str, list[str]] = {"": []}
         for number, encoded in enumerate(pl.collect_all(queries, engine="in-memory")):
             for stock, columns in encoded.iter_rows():

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from wiretag.report import coast_map
-from wiretag.report.cells import FISHERY_WORDS, IS_TOTAL, STOCK_AND_MARK
 from wiretag.report.charts import COLOURS, Chart, Spec, axis, layer, tip
+from wiretag.report.expressions import FISHERY_WORDS, IS_TOTAL, STOCK_AND_MARK
 from wiretag.report.pages import Content
 from wiretag.tables.analysis import ALL, FEW_TAGS
 from wiretag.tables.statuses import SAR_STATUS, Status

@@ -6,7 +6,7 @@ A recovery or an assumption lists the traces that show it.
 
 import polars as pl
 
-from wiretag.report.cells import IS_TOTAL, NAMED, beside, few
+from wiretag.report.expressions import IS_TOTAL, NAMED, beside, few
 from wiretag.report.pages import ASSUMPTION_NAMES, Content
 from wiretag.tables.analysis import ALL, DIT_GROUPS, PROJECTED
 

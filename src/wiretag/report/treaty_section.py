@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from wiretag.report.cells import IS_TOTAL, STOCK_AND_MARK, Parts
 from wiretag.report.charts import COLOURS, Chart, axis, layer, tip
+from wiretag.report.expressions import IS_TOTAL, STOCK_AND_MARK, Parts
 from wiretag.report.stock_charts import by_year, limits, year_axis
 from wiretag.report.workbook import category_order
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from wiretag.report.cells import IS_TOTAL, NAMED, Parts, beside, few, with_commas
 from wiretag.report.charts import COLOURS, Chart, Spec, axis, layer, tip
+from wiretag.report.expressions import IS_TOTAL, NAMED, Parts, beside, few, with_commas
 from wiretag.report.headlines import selective_years
 from wiretag.report.pages import Content
 from wiretag.report.stock_charts import limit_tips, limits

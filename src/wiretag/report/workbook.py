@@ -262,7 +262,7 @@ def _rows_as_xml(table: pl.DataFrame, styles: list[Any], headings: int) -> str:
     row = pl.concat_str(
         pl.format('<row r="{}">', number), *cells, pl.lit("</row>"), ignore_nulls=True
     )
-    return "".join(table.select(row).to_series().to_list()) if table.height else ""
+    return str(table.select(row.str.join("")).item()) if table.height else ""
 
 
 def category_order(categories: list[str]) -> list[str]:

@@ -10,7 +10,7 @@ from types import ModuleType
 
 import polars as pl
 
-from wiretag.analysis.showing import Shown
+from wiretag.analysis.reportable import Reportable
 from wiretag.findings import Findings
 from wiretag.messages import Progress
 from wiretag.report import paper_page, simulation_page
@@ -27,7 +27,7 @@ PAPER_REPLICATES = 250
 
 
 @dataclass(frozen=True, repr=False)
-class Simulation(Shown):
+class Simulation(Reportable):
     """The results of `simulate` or `simulate_paper`.
 
     Attributes

@@ -15,7 +15,7 @@ from wiretag.report.pages import Content, Document
 from wiretag.report.workbook import write_study
 
 
-class Shown:
+class Reportable:
     """A subclass gives its `_page`, a module with `answer` and `page`, and their `_content`."""
 
     tables: Mapping[str, pl.DataFrame]
@@ -73,7 +73,7 @@ class Shown:
         return write_results(Path(folder), self.tables, given, others)
 
 
-def document_of(result: Shown) -> Document:
+def document_of(result: Reportable) -> Document:
     """Its report."""
     document: Document = result._page().page(result._content())  # noqa: SLF001
     return document
