@@ -18,7 +18,7 @@ from wiretag.uncertainty.summary import column
 Result = TypeVar("Result")
 Tables = dict[str, pl.DataFrame]
 
-CELLS_PER_BATCH = 62_500
+CELLS_PER_BATCH = 50_000
 MOST_THREADS = 4
 VALUES_AT_ONCE = 1_000_000  # of cells times draws
 FEWEST_DRAWS_IN_THE_TAILS = 10
@@ -68,8 +68,7 @@ def run_batches(
         return work(Batch.of(number, groups, recovered, batch[family] == number))
 
     results = []
-    # One more than the cores, since a thread often waits for the interpreter's lock.
-    pool = ThreadPoolExecutor(min((os.cpu_count() or 1) + 1, MOST_THREADS))
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
     try:
         for result in pool.map(run, range(len(used))):
             results.append(result)

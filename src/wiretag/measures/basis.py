@@ -203,15 +203,19 @@ class Basis:
         stock, *others = (self._sampling[1][name].to_numpy() for name in names)
         return np.searchsorted(np.unique(self.of_groups("stock")), stock), *others
 
+    @cached_property
+    def _weighted_odds(self) -> tuple[Floats, Floats]:
+        weight, odds = (self.entries.table[n].to_numpy() for n in ("weight", "unsampled_odds"))
+        return np.nan_to_num(weight), np.nan_to_num(weight * odds)
+
     def _odds_of_catch(self, rows: Rows, kinds: Kinds, there: Mask | None = None) -> Floats:
         """The mean over the fisheries that each row's years sampled, or else the usual."""
 
         def mean() -> Floats:
-            among = self.is_sampled_fishery & (self.in_kinds(kinds) if there is None else there)
-            weight, odds = (self.entries.table[n].to_numpy() for n in ("weight", "unsampled_odds"))
-            sums = rows.sums(np.where(among, np.nan_to_num(weight), 0.0))
-            total, usual = sums @ np.ones(len(odds)), self.usual_odds(kinds)[self.group(rows)]
-            return np.where(total > 0, sums @ odds * reciprocal(total), usual)
+            among = self.in_kinds(kinds) if there is None else there
+            total, weighted = (rows.count(each * among) for each in self._weighted_odds)
+            usual = self.usual_odds(kinds)[self.group(rows)]
+            return np.where(total > 0, weighted * reciprocal(total), usual)
 
         return self.once(("odds", kinds), mean, rows) if there is None else mean()
 
