@@ -196,6 +196,10 @@ def test_the_answer_is_there_without_scripts(many_report):
     assert "<p>Fishing killed 57% (95% interval" in many_report.read_text(encoding="utf-8")
 
 
+def test_the_stock_that_opens_is_the_first_to_load(many_page):
+    assert many_page.evaluate("page.packs[0]").startswith(f"Creek {STOCKS} ")
+
+
 def test_the_answer_follows_the_pick(many_page):
     page = many_page
     pick(page, stock="Creek 10 Hatchery fall Chinook (Test Cr stock), 2009\N{EN DASH}2010")

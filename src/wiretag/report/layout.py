@@ -39,7 +39,7 @@ import polars as pl
 from wiretag.report.charts import Chart
 from wiretag.report.parts import MOST_ROWS, Section, Table, rest_of
 from wiretag.report.phrases import Phrase, Row, tagged
-from wiretag.report.script_data import ScriptData
+from wiretag.report.script_data import PACKED_BY, ScriptData
 
 HTML_ATTRIBUTES = ("id", "class", "href", "method", "role", "open", "hidden")
 
@@ -167,6 +167,7 @@ class Layout:
 
     def html(self, script: ScriptData) -> str:
         """The sections as they open. `script` is told of all that follows a pick."""
+        script.opening = self._picks.get(PACKED_BY, "")
         return "".join(self._element(node, script) for node in self._root)
 
     def _element(self, node: Element, script: ScriptData) -> str:

@@ -41,6 +41,7 @@ class ScriptData:
     """Notes each part that the script fills, and the columns that it reads."""
 
     def __init__(self) -> None:
+        self.opening = ""  # the stock whose pack comes first, to be drawn while the rest load
         self._parts: list[dict[str, object]] = []
         # By table, and by whether it is packed: its number, its rows, and the columns read.
         self._tables: dict[tuple[int, bool], tuple[int, pl.DataFrame, set[str]]] = {}
@@ -69,7 +70,7 @@ class ScriptData:
             _encoded(table, read, packed=packed)
             for (_, packed), (_, table, read) in self._tables.items()
         ]
-        packs: dict[str, list[str]] = {"": []}
+        packs: dict[str, list[str]] = {"": [], self.opening: []}
         for number, encoded in enumerate(pl.collect_all(queries, engine="in-memory")):
             for stock, columns in encoded.iter_rows():
                 packs.setdefault(stock, []).append(f'"{number}":{columns}')

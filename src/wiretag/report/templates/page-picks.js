@@ -19,10 +19,12 @@ function toTables(packed) {
 }
 
 async function unpack(value) {
-  const id = `pack-${page.packs.indexOf(value)}`;
-  // The first pack is drawn while the browser still reads the others.
-  while (document.readyState === "loading" && !byId(id)?.nextSibling) await pause();
-  const text = atob(byId(id).textContent);
+  const position = page.packs.indexOf(value);
+  // The first stock is drawn while the browser still reads the others.
+  if (position && document.readyState === "loading") {
+    await new Promise((done) => addEventListener("DOMContentLoaded", done));
+  }
+  const text = atob(byId(`pack-${position}`).textContent);
   // Plain loops, here and in toTables, are several times quicker than their shorter forms.
   const bytes = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
@@ -87,9 +89,8 @@ async function settle(wanted, afresh = false) {
       () => true,
     ].map((test) => picker.options.find(test)).find(Boolean);
     [picks[name], labels[name]] = [chosen?.[name], chosen?.label];
-    byId(picker.id)[type === "checkbox" ? "checked" : "selectedIndex"] = picker.options.indexOf(
-      chosen,
-    );
+    const at = picker.options.indexOf(chosen);
+    Object.assign(byId(picker.id), type ? { checked: at > 0 } : { selectedIndex: at });
     if (name === "stock" && pack.value !== picks[name]) pack = await unpack(picks[name]);
   }
 }
