@@ -169,15 +169,16 @@ def _write_sheets(sheets: Mapping[str, pl.DataFrame], path: Path) -> None:
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as full,
     ):
         for part in empty.namelist():
-            text = empty.read(part).decode()
+            pieces = [empty.read(part)]
             if part in parts:
                 table, headings = sheets[parts[part]], 1 + (parts[part] in banded)
                 end = xl_rowcol_to_cell(table.height + headings - 1, table.width - 1)
-                extent = f'<dimension ref="A1:{end}"/>'
-                text = re.sub("<dimension [^>]*>", extent, text, count=1)
-                rows = _rows_as_xml(table, styles[parts[part]], headings)
-                text = text.replace("</sheetData>", rows + "</sheetData>")
-            full.writestr(part, text)
+                extent = f'<dimension ref="A1:{end}"/>'.encode()
+                text = re.sub(b"<dimension [^>]*>", extent, pieces[0], count=1)
+                head, *tail = text.partition(b"</sheetData>")
+                pieces = [head, _rows_as_xml(table, styles[parts[part]], headings), *tail]
+            with full.open(part, "w") as file:
+                file.writelines(pieces)
 
 
 def _lay_out(sheet: Any, table: pl.DataFrame, heading: Any, styles: list[Any]) -> None:
@@ -240,9 +241,9 @@ def _lay_out_in_bands(workbook: Any, name: str, table: pl.DataFrame, styles: lis
     sheet.autofilter(1, 0, table.height + 1, table.width - 1)
 
 
-def _rows_as_xml(table: pl.DataFrame, styles: list[Any], headings: int) -> str:
+def _rows_as_xml(table: pl.DataFrame, styles: list[Any], headings: int) -> bytes:
     """Text goes in as inline strings, which Excel never takes for a formula or a number."""
-    number = (pl.int_range(pl.len()) + headings + 1).cast(pl.String)
+    number = pl.lit((pl.int_range(table.height, eager=True) + headings + 1).cast(pl.String))
     cells = []
     for position, (name, dtype) in enumerate(table.schema.items()):
         start, value = f'<c r="{xl_col_to_name(position)}{{}}"', pl.col(name)
@@ -262,7 +263,7 @@ def _rows_as_xml(table: pl.DataFrame, styles: list[Any], headings: int) -> str:
     row = pl.concat_str(
         pl.format('<row r="{}">', number), *cells, pl.lit("</row>"), ignore_nulls=True
     )
-    return str(table.select(row.str.join("")).item()) if table.height else ""
+    return b"".join(table.select(row.cast(pl.Binary)).to_series()) if table.height else b""
 
 
 def category_order(categories: list[str]) -> list[str]:
