@@ -16,7 +16,7 @@ from wiretag.analysis.solving import make_noise
 from wiretag.estimates.ages import cohort_table, step_table
 from wiretag.estimates.broods import group_table
 from wiretag.measures.basis import Basis
-from wiretag.uncertainty.summary import Summary
+from wiretag.measures.summary import Summary
 
 sys.path.insert(0, str(ROOT / "tests"))
 import cwtcensus

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from wiretag.analysis.saved import load
     from wiretag.analysis.solving import SolvedStock
     from wiretag.analysis.study import Study
-    from wiretag.comparison.changing import changes
-    from wiretag.comparison.comparing import compare
+    from wiretag.comparison.changes import changes
+    from wiretag.comparison.comparisons import compare
     from wiretag.forecasting.forecasts import Forecast, forecast
     from wiretag.programme.advice import advise
     from wiretag.programme.audit import audit
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from wiretag.report.charts import Chart
     from wiretag.rmis.reading import Records, read
     from wiretag.settings.model import Settings
-    from wiretag.validation.calibrating import calibrate
+    from wiretag.validation.calibration import calibrate
     from wiretag.validation.generating import VirtualCoast, generate
 
 __all__ = [
@@ -63,9 +63,9 @@ _HOMES = {
     "advise": "programme.advice",
     "analyze": "analysis.pipeline",
     "audit": "programme.audit",
-    "calibrate": "validation.calibrating",
-    "changes": "comparison.changing",
-    "compare": "comparison.comparing",
+    "calibrate": "validation.calibration",
+    "changes": "comparison.changes",
+    "compare": "comparison.comparisons",
     "forecast": "forecasting.forecasts",
     "generate": "validation.generating",
     "load": "analysis.saved",

@@ -19,13 +19,11 @@ from wiretag.schema import NUMBER, TEXT, YEARS, Column, Table
 from wiretag.settings.auxiliary import Auxiliary, read_auxiliary
 from wiretag.settings.fields import Section
 from wiretag.settings.layers import Defaults, Source, report_departures, resolve
-from wiretag.settings.listing import MIXED_BAG, Row, as_text, assumption_table, rule_rows
+from wiretag.settings.listing import assumption_table
 from wiretag.settings.model import NaturalStock, Settings, Stock
 from wiretag.settings.rulebook import Rulebook, Sourced, users_rules
 from wiretag.settings.rules import LengthAtAge, NaturalReturn, TotalSpawners, read_rows
 from wiretag.tables.analysis import BROOD_YEAR
-
-__all__ = ["MIXED_BAG", "Assumptions", "Convention", "Row", "as_text", "rule_rows"]
 
 NATURAL_RETURNS = Table(
     "natural_returns",

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 from polars.datatypes import DataTypeClass
 
 DataType = pl.DataType | DataTypeClass
@@ -107,3 +109,9 @@ class Table:
 
     def _numbers(self, count: int) -> pl.Series:
         return pl.int_range(count, dtype=ROW, eager=True).alias(self.key[0])
+
+
+def column(name: str, values: NDArray[Any], known: NDArray[np.bool_] | None = None) -> pl.Series:
+    """A column that is empty wherever `known` is false."""
+    shown = values + 0.0 if known is None else np.where(known, values + 0.0, np.nan)
+    return pl.Series(name, shown, nan_to_null=True)

@@ -8,7 +8,7 @@ from committee import analyze, escaped, indicator, write_hrj
 from made_up import one, tag, tags
 from pytest import approx
 
-from wiretag.uncertainty.amounts import probability_over
+from wiretag.measures.amounts import probability_over
 from wiretag.uncertainty.noise import DeltaMethod
 
 BROODS = range(2004, 2019)

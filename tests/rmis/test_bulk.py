@@ -16,7 +16,7 @@ import wiretag
 from wiretag import WiretagError
 from wiretag.conventions.ctc.indicators import by_definition, definitions, release_conditions
 from wiretag.rmis.api import client
-from wiretag.rmis.api.bulk import download_in_bulk, meets
+from wiretag.rmis.api.published import download_in_bulk, meets
 from wiretag.rmis.api.selection import Selection
 
 NAMELESS = {"hatchery_location_name": None, "stock_location_name": None}

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from wiretag.analysis.counting import Counted
+from wiretag.analysis.counting import ExpandedRecords
 from wiretag.assumptions import Assumptions
 from wiretag.recoveries.tallies import REASON, REASONS, TALLY_KEY, reason, tally_keys
 from wiretag.sums import long_sum_of, sum_of
@@ -18,11 +18,11 @@ def _final_reason(groups: pl.DataFrame, group: pl.Series) -> pl.Expr:
     return pl.when(~about_the_fish & unwanted).then(reason("filtered_out")).otherwise(found)
 
 
-def _of_rmis(counted: Counted) -> pl.DataFrame:
+def _of_rmis(counted: ExpandedRecords) -> pl.DataFrame:
     return counted.tallies.filter(pl.col("entry").is_null())
 
 
-def auxiliary_rows(counted: Counted) -> pl.DataFrame:
+def auxiliary_rows(counted: ExpandedRecords) -> pl.DataFrame:
     """How each row of the user's own escapement and catch was counted, with its `tags`."""
     outcomes = counted.tallies.drop_nulls("entry").select(
         "entry",
@@ -55,7 +55,7 @@ def auxiliary_rows(counted: Counted) -> pl.DataFrame:
     )
 
 
-def accounting(counted: Counted) -> pl.DataFrame:
+def accounting(counted: ExpandedRecords) -> pl.DataFrame:
     """How many recoveries, and how many estimated fish, ended under each reason."""
     early = (
         counted.recoveries.lazy()
@@ -81,7 +81,7 @@ def accounting(counted: Counted) -> pl.DataFrame:
     )
 
 
-def counted_recoveries(counted: Counted, assumptions: Assumptions) -> pl.DataFrame:
+def counted_recoveries(counted: ExpandedRecords, assumptions: Assumptions) -> pl.DataFrame:
     """A row for every recovery and own figure read: its source, and how it was counted."""
     rows, outcomes = (
         counted.recoveries,

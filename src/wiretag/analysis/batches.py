@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from wiretag.recoveries.cells import Recovered, renumbered
+from wiretag.recoveries.cells import EstimatedRecoveries, renumbered
+from wiretag.schema import column
 from wiretag.uncertainty.quantity import Floats, Index, Mask
-from wiretag.uncertainty.summary import column
 
 Result = TypeVar("Result")
 Tables = dict[str, pl.DataFrame]
@@ -35,11 +35,13 @@ class Batch:
 
     number: int
     groups: pl.DataFrame
-    recovered: Recovered
+    recovered: EstimatedRecoveries
     among_all: Index
 
     @classmethod
-    def of(cls, number: int, groups: pl.DataFrame, recovered: Recovered, wanted: Mask) -> Self:
+    def of(
+        cls, number: int, groups: pl.DataFrame, recovered: EstimatedRecoveries, wanted: Mask
+    ) -> Self:
         """The `wanted` groups, which must include their partners."""
         part = groups.filter(wanted)
         numbers = dict(zip(part["group"], range(part.height), strict=True))
@@ -53,7 +55,7 @@ class Batch:
 def run_batches(
     work: Callable[[Batch], Result],
     groups: pl.DataFrame,
-    recovered: Recovered,
+    recovered: EstimatedRecoveries,
     weight: float = 1.0,
     progress: Callable[[float], None] | None = None,
 ) -> list[Result]:

@@ -10,10 +10,11 @@ from wiretag.findings import Findings
 from wiretag.groups.pairs import review_pairs
 from wiretag.groups.scope import Scope
 from wiretag.quality import checks
-from wiretag.quality.completeness import BROODS, find_brood_ends, judge_broods, judge_groups
+from wiretag.quality.completeness import find_brood_ends
 from wiretag.quality.doubts import find_doubts
+from wiretag.quality.status import BROODS, judge_broods, judge_groups
 from wiretag.recoveries.auxiliary import apply_auxiliary
-from wiretag.recoveries.cells import Recovered, gather_cells
+from wiretag.recoveries.cells import EstimatedRecoveries, gather_cells
 from wiretag.recoveries.strata import fishery_years, prepare_strata, report_strata, report_unsampled
 from wiretag.recoveries.tallies import SEEN, add_up, screen, tally, within_years
 from wiretag.rmis.reading import Records
@@ -21,7 +22,7 @@ from wiretag.settings.model import Expansion
 
 
 @dataclass(frozen=True)
-class Counted:
+class ExpandedRecords:
     """The `RECOVERIES`, `TALLIES`, `BROODS`, cells, `STRATA`, `FISHERY_YEARS` and `ENTRIES`.
 
     `assumptions` are those given, with any that depend on where the fish were caught.
@@ -31,7 +32,7 @@ class Counted:
     recoveries: pl.DataFrame
     tallies: pl.DataFrame
     groups: pl.DataFrame
-    recovered: Recovered
+    recovered: EstimatedRecoveries
     strata: pl.DataFrame
     fishery_years: pl.DataFrame
     entries: pl.DataFrame
@@ -39,7 +40,9 @@ class Counted:
     code_sums: pl.DataFrame
 
 
-def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Findings) -> Counted:
+def count(
+    records: Records, scope: Scope, assumptions: Assumptions, findings: Findings
+) -> ExpandedRecords:
     """Expand the recoveries, end each brood at its last sound year, and report what is amiss."""
     assumptions = assumptions.among(scope.stocks_on_file)
     settings = assumptions.settings
@@ -73,7 +76,7 @@ def count(records: Records, scope: Scope, assumptions: Assumptions, findings: Fi
     report_strata(strata, findings)
     report_unsampled(wanted, years, findings)
     checks.report_blank_flags(wanted, findings)
-    return Counted(
+    return ExpandedRecords(
         recoveries,
         tallies,
         BROODS.conform(groups),

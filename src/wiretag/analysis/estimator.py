@@ -16,17 +16,18 @@ from wiretag.analysis.batches import (
     stack_tables,
     with_errors_of_parts,
 )
-from wiretag.analysis.counting import Counted
+from wiretag.analysis.counting import ExpandedRecords
 from wiretag.analysis.solving import make_noise, model_of, solve
 from wiretag.estimates import ages, averages, broods, calendar_years, natural, places, returns
 from wiretag.estimates.exploitation import exploitation_table
 from wiretag.estimates.selective_deaths import selective_death_table
 from wiretag.estimates.sensitivity import sensitivity_table
 from wiretag.findings import Findings
-from wiretag.groups.details import release_details
+from wiretag.groups.release_details import release_details
 from wiretag.groups.scope import Scope
 from wiretag.measures.basis import Basis
 from wiretag.measures.parts import Parts
+from wiretag.measures.summary import Summary
 from wiretag.messages import Progress
 from wiretag.recoveries.parts import parts_of, usual_per_tag
 from wiretag.rmis.reading import Records
@@ -35,7 +36,6 @@ from wiretag.selective.forward import BothMarks
 from wiretag.tables import OUTPUTS
 from wiretag.tables.analysis import DIT, DIT_GROUPS
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.summary import Summary
 
 DRAWS_PER_USUAL_CELL = 32
 WITH_SHAKERS = 2  # the cells of a model, for each one with recoveries
@@ -47,7 +47,7 @@ class Run:
     """What every batch draws on: `usual_per_tag`, and the `selected_codes` if they are wanted."""
 
     scope: Scope
-    counted: Counted
+    counted: ExpandedRecords
     usual: pl.DataFrame
     codes: pl.DataFrame | None
 
@@ -195,7 +195,7 @@ OTHERS: dict[str, Maker] = {
 def estimate_tables(
     records: Records,
     scope: Scope,
-    counted: Counted,
+    counted: ExpandedRecords,
     findings: Findings,
     tell: Progress,
     only: Collection[str] | None = None,
@@ -263,7 +263,7 @@ def _of_double_index(run: Run, findings: Findings) -> Tables:
     return groups.tables(stack_tables(estimates), findings)
 
 
-def parts_counted(scope: Scope, counted: Counted) -> tuple[pl.DataFrame, pl.DataFrame]:
+def parts_counted(scope: Scope, counted: ExpandedRecords) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The `PARTS` of the cells, and each stock's `usual_per_tag`."""
     assumptions, cells = counted.assumptions, counted.recovered.cells
     parts = parts_of(cells, counted.tallies, counted.code_sums, counted.entries, scope, assumptions)
@@ -271,7 +271,7 @@ def parts_counted(scope: Scope, counted: Counted) -> tuple[pl.DataFrame, pl.Data
     return parts, usual if assumptions.settings.sar.fisheries else usual.drop("chosen")
 
 
-def selected_codes(records: Records, scope: Scope, counted: Counted) -> pl.DataFrame:
+def selected_codes(records: Records, scope: Scope, counted: ExpandedRecords) -> pl.DataFrame:
     """The tag codes that were asked for, numbered in `code`, with their releases and flags."""
     groups = counted.groups
     codes = scope.codes.select(

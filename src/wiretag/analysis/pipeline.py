@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from wiretag.analysis.accounting import accounting
-from wiretag.analysis.counting import Counted, count
+from wiretag.analysis.counting import ExpandedRecords, count
 from wiretag.analysis.estimator import estimate_tables
 from wiretag.analysis.result import Analysis, analysis_of, tables_asked
 from wiretag.assumptions import Assumptions
@@ -102,7 +102,7 @@ def read_and_count(
     settings: Settings,
     findings: Findings,
     tell: Progress,
-) -> tuple[Records, Scope, Counted]:
+) -> tuple[Records, Scope, ExpandedRecords]:
     """The stages before the cohort model."""
     return _count(*_read(inputs, settings, findings, tell), findings, tell)
 
@@ -120,7 +120,7 @@ def _read(
 
 def _count(
     records: Records, assumptions: Assumptions, findings: Findings, tell: Progress
-) -> tuple[Records, Scope, Counted]:
+) -> tuple[Records, Scope, ExpandedRecords]:
     findings.rows += records.findings.rows()
     assumptions = assumptions.including(records.auxiliary, findings)
     records, assumptions = assumptions.convention.with_records(records, assumptions, findings)

@@ -12,7 +12,7 @@ import polars as pl
 
 from wiretag.analysis.accounting import counted_recoveries
 from wiretag.analysis.archive import ARCHIVE_FILE, Archive
-from wiretag.analysis.counting import Counted
+from wiretag.analysis.counting import ExpandedRecords
 from wiretag.analysis.folder import write_results
 from wiretag.analysis.solving import SolvedStock, solve_stock
 from wiretag.analysis.trace import MOST_RECOVERIES_TRACED, trace_tables
@@ -67,7 +67,7 @@ class Analysis:
     tables: Mapping[str, pl.DataFrame]
     settings: Settings
     files: pl.DataFrame
-    _counted: Counted | None = field(compare=False, default=None)
+    _counted: ExpandedRecords | None = field(compare=False, default=None)
     _stocks: pl.DataFrame = field(compare=False, default_factory=pl.DataFrame)
     # The files that a convention writes in its own formats.
     _own_files: Mapping[str, Writer] = field(compare=False, default_factory=dict)
@@ -93,7 +93,7 @@ class Analysis:
     def _made_again(self) -> "Analysis | None":
         return self._again() if self._again else None
 
-    def _counts(self) -> Counted:
+    def _counts(self) -> ExpandedRecords:
         if (counted := (self._made_again or self)._counted) is None:  # noqa: SLF001
             raise records_not_saved()
         return counted
@@ -267,7 +267,7 @@ class Analysis:
         return write_results(Path(folder), tables, run_record(self), others)
 
     def charts(self, stock: str | None = None) -> dict[str, "Chart"]:
-        """The main charts of one stock, as its report opens with them.
+        """The charts of one stock, as its report has them.
 
         Parameters
         ----------
@@ -280,7 +280,10 @@ class Analysis:
         dict of str to Chart
             Those that the stock has the data for, out of `trend`, `sar`, `survival`,
             `selective_deaths`, `fisheries`, `catch`, `map`, `map_near_home`, `shares`, `months`
-            and `fates`. A chart shows itself in a notebook, and saves as PNG or SVG.
+            and `fates`; the details `fishery_by_brood`, `pse_by_tags` and `pse_by_rate`; `methods`
+            and `ratio` for double index groups; and with the committee's conventions `isbm_us`,
+            `isbm_canada`, `marks`, `index`, `reference` and `causes`. A chart shows itself
+            in a notebook, and saves as PNG or SVG.
 
         Raises
         ------
@@ -340,7 +343,7 @@ def analysis_of(
     tables: Mapping[str, pl.DataFrame],
     records: Records,
     given: Settings,
-    counted: Counted,
+    counted: ExpandedRecords,
     only: Collection[str] | None = None,
 ) -> Analysis:
     """The result of a run on these records, as they were read, and the `given` settings.

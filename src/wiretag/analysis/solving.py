@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from wiretag.analysis.batches import Batch
-from wiretag.analysis.counting import Counted
+from wiretag.analysis.counting import ExpandedRecords
 from wiretag.assumptions import Assumptions
 from wiretag.cohort.model import Solution, assumption_cvs
 from wiretag.errors import WiretagError
@@ -16,6 +16,7 @@ from wiretag.fisheries.maps import IS_CATCH
 from wiretag.measures import definitions as measure
 from wiretag.measures.basis import Basis, Measure
 from wiretag.measures.rows import Rows
+from wiretag.measures.summary import Summary
 from wiretag.recoveries.cells import holds
 from wiretag.schema import NUMBER, ROW, TEXT, Column, Table
 from wiretag.selective.forward import BothMarks, with_single_index
@@ -24,7 +25,6 @@ from wiretag.tables.analysis import EXPLOITATION, PROJECTED
 from wiretag.tables.statuses import Status, status_is
 from wiretag.uncertainty.noise import Bootstrap, DeltaMethod, Noise
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, stack
-from wiretag.uncertainty.summary import Summary
 
 ESTIMATES = Table(
     "estimates",
@@ -163,7 +163,7 @@ class SolvedStock:
         return ESTIMATES.complete(rows.filter(own)), quantity[np.flatnonzero(own)]
 
 
-def solve_stock(stock: str, counted: Counted, assumptions: Assumptions) -> SolvedStock:
+def solve_stock(stock: str, counted: ExpandedRecords, assumptions: Assumptions) -> SolvedStock:
     """Solve a stock beside any others that its double index groups tie it to."""
     groups = counted.groups
     family = groups["family"].is_in(groups.filter(stock=stock)["family"].implode())

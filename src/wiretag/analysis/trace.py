@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from wiretag.analysis.accounting import auxiliary_rows, counted_recoveries
-from wiretag.analysis.counting import Counted
+from wiretag.analysis.counting import ExpandedRecords
 from wiretag.assumptions import Assumptions
 from wiretag.fisheries.maps import ESCAPEMENT, FISHERY_KEY, IS_CATCH
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
@@ -55,13 +55,15 @@ CATCH = Table(
 )
 
 
-def _catch(counted: Counted) -> pl.DataFrame:
+def _catch(counted: ExpandedRecords) -> pl.DataFrame:
     cells = counted.recovered.cells.filter(IS_CATCH, pl.col("estimated") > 0)
     groups = counted.groups.select("stock", "mark", "selected", group="name")
     return CATCH.conform(cells.with_columns(groups[cells["group"]]).filter("selected"))
 
 
-def trace_tables(tables: Tables, counted: Counted, given: Assumptions) -> dict[str, pl.DataFrame]:
+def trace_tables(
+    tables: Tables, counted: ExpandedRecords, given: Assumptions
+) -> dict[str, pl.DataFrame]:
     """The figures of an analysis's page. A run that is too large has no `strata` or `applied`."""
     numbers = _row_numbers(tables["assumptions"])
     figures = {
@@ -118,7 +120,7 @@ def _row_numbers(assumptions: pl.DataFrame) -> dict[Row, int]:
     return {row: number for number, row in enumerate(rows.iter_rows())}
 
 
-def _cells(tables: Tables, counted: Counted) -> pl.DataFrame:
+def _cells(tables: Tables, counted: ExpandedRecords) -> pl.DataFrame:
     """Wherever a group's fish died, with all that a rule can select on."""
     tallies, groups = counted.tallies, counted.groups
     own = (

@@ -14,12 +14,12 @@ import typer
 
 from wiretag.cli.analyze import analyze
 from wiretag.cli.comparison import changes, compare
+from wiretag.cli.demo_and_init import demo, init
 from wiretag.cli.fetch import fetch
 from wiretag.cli.forecast import forecast
 from wiretag.cli.programme import advise, audit, plan
 from wiretag.cli.serve import serve
 from wiretag.cli.simulate import simulate
-from wiretag.cli.starting import demo, init
 from wiretag.cli.validation import calibrate, generate
 from wiretag.errors import FileKeptWarning, WiretagError
 from wiretag.messages import refuse_undecodable

@@ -63,9 +63,9 @@ def fetch(
     """
     with working(out, no_report=True) as tell:
         from wiretag.conventions.ctc.indicators import release_conditions
-        from wiretag.rmis.api.bulk import download_in_bulk
         from wiretag.rmis.api.client import has_key
         from wiretag.rmis.api.download import download
+        from wiretag.rmis.api.published import download_in_bulk
         from wiretag.rmis.api.queries import split_values
         from wiretag.rmis.api.selection import Selection
 

@@ -31,7 +31,7 @@ from wiretag.cohort.reconstruction import (
 )
 from wiretag.cohort.sublegal import Exposure, Shakers, unpooled_deaths
 from wiretag.fisheries.maps import STRAYS
-from wiretag.quality.completeness import with_projected, with_unsettled
+from wiretag.quality.status import with_projected, with_unsettled
 from wiretag.recoveries.cells import holds
 from wiretag.settings.model import Cohort, Settings
 from wiretag.tables.analysis import PROJECTED

@@ -12,11 +12,11 @@ from wiretag.fisheries.maps import FISHERY_KEY, KIND
 from wiretag.messages import as_ranges
 from wiretag.quality.completeness import BROOD
 from wiretag.recoveries.cells import holds
-from wiretag.recoveries.tallies import MID_YEAR, MID_YEAR_MONTH
+from wiretag.recoveries.tallies import MID_YEAR
 from wiretag.schema import FLAG, NUMBER, ROW, Column, Table
 from wiretag.settings.fields import matching
 from wiretag.settings.model import Cohort
-from wiretag.settings.rulebook import LEGAL_SIZE, OCEAN_AGE, Rulebook
+from wiretag.settings.rulebook import LEGAL_SIZE, MID_YEAR_MONTH, OCEAN_AGE, Rulebook
 from wiretag.settings.rules import FisheryRule
 from wiretag.tables.statuses import HAS_RATES, Status
 from wiretag.uncertainty.quantity import Floats, Mask

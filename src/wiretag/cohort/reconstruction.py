@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from wiretag.errors import WiretagError
 from wiretag.sampling.variance import NON_NEGATIVE, RATE, RATE_BELOW_ONE, checked
+from wiretag.schema import column
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Quantity, stack
-from wiretag.uncertainty.summary import column
 
 MORTALITY = RATE_BELOW_ONE._replace(words="a fraction, with mortality from 0 to below 1")
 

@@ -10,13 +10,13 @@ from wiretag.comparison.ratios import (
     chance_variance,
     pooled_ratios,
 )
-from wiretag.comparison.sides import CONTRAST, Sides, pair_sides
+from wiretag.comparison.treatments import CONTRAST, Sides, pair_sides
+from wiretag.schema import column
 from wiretag.sums import long_sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.tables.comparison import COMPARISONS, Note
 from wiretag.tables.statuses import listing
 from wiretag.uncertainty.quantity import Floats
-from wiretag.uncertainty.summary import column
 
 MEASURE = ["measure", "fishery"]
 

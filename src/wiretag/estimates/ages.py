@@ -8,11 +8,11 @@ import polars as pl
 from wiretag.cohort.model import step_starts
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
 from wiretag.measures import definitions as measure
+from wiretag.measures.amounts import Amount
 from wiretag.measures.basis import ANYWHERE, HATCHERIES, SPAWNING_GROUNDS, Basis, Declared
 from wiretag.measures.rows import Rows
 from wiretag.quality.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
 from wiretag.tables.statuses import Status, status_is
-from wiretag.uncertainty.amounts import Amount
 from wiretag.uncertainty.quantity import Floats, Index
 
 BY_AGE = ("group", "age")

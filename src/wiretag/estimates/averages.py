@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from wiretag.measures.amounts import Rate
 from wiretag.measures.basis import CAUGHT, Basis
 from wiretag.measures.definitions import SER
 from wiretag.measures.rows import Entries
@@ -12,7 +13,6 @@ from wiretag.recoveries.cells import holds
 from wiretag.sums import mean_of
 from wiretag.tables.analysis import ALL
 from wiretag.tables.statuses import Doubt, Status, doubted, status_is
-from wiretag.uncertainty.amounts import Rate
 from wiretag.uncertainty.quantity import reciprocal
 
 RATE_CLASSES = ((0.0, 0.01, "0-1%"), (0.01, 0.05, "1-5%"), (0.05, 1.0, ">5%"))

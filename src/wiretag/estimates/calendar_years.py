@@ -8,12 +8,12 @@ import polars as pl
 
 from wiretag.cohort.model import Solution
 from wiretag.fisheries.maps import ESCAPEMENT, HOME, STRAYS
+from wiretag.measures.amounts import Difference
 from wiretag.measures.basis import CAUGHT, Basis
 from wiretag.measures.definitions import CYER, REPORTED_CATCH, YEAR, Fish, Share, in_sound_years
 from wiretag.measures.rows import Entries, Rows
 from wiretag.recoveries.cells import holds
 from wiretag.tables.analysis import ALL, DISTRIBUTION
-from wiretag.uncertainty.amounts import Difference
 from wiretag.uncertainty.quantity import Mask
 
 IS_DOUBLE_INDEX = (pl.col("mark") == "unmarked") & (pl.col("source") == "tags")

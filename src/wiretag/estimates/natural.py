@@ -10,14 +10,14 @@ from wiretag.cohort.reconstruction import Cohorts
 from wiretag.findings import Findings
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.groups.scope import Indicated
+from wiretag.measures.amounts import Amount
 from wiretag.measures.definitions import WHOLE_RELEASE_LANDED
 from wiretag.measures.rows import Entries
+from wiretag.measures.summary import Summary
 from wiretag.quality.completeness import LAST_AGE_SEEN
 from wiretag.recoveries.cells import IS_SELECTIVE, holds
-from wiretag.uncertainty.amounts import Amount
 from wiretag.uncertainty.noise import Noise
 from wiretag.uncertainty.quantity import Index, Quantity, membership, stack
-from wiretag.uncertainty.summary import Summary
 
 
 def _indicators(solution: Solution, stock: str, mark: str) -> pl.DataFrame:

@@ -10,16 +10,16 @@ from wiretag.fisheries.areas import state_and_country
 from wiretag.fisheries.maps import IS_CATCH
 from wiretag.formats.values import map_distinct
 from wiretag.measures import definitions as measure
+from wiretag.measures.amounts import Amount
 from wiretag.measures.basis import CAUGHT as CATCH_KINDS
 from wiretag.measures.basis import Basis
 from wiretag.measures.parts import Parts, by_own_tags
 from wiretag.measures.rows import Entries
+from wiretag.measures.summary import Summary
 from wiretag.recoveries.parts import CAUGHT, OF_AGE
 from wiretag.schema import CODE
-from wiretag.uncertainty.amounts import Amount
 from wiretag.uncertainty.noise import DeltaMethod
 from wiretag.uncertainty.quantity import Index, Matrix, Quantity, membership, reciprocal
-from wiretag.uncertainty.summary import Summary
 
 RECOVERY_SITE = "1"  # the type of location
 IN_CATCH = CAUGHT & pl.col("in_cohort")

@@ -6,15 +6,16 @@ import numpy as np
 import polars as pl
 
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
+from wiretag.measures.amounts import Amount
 from wiretag.measures.parts import Parts, by_own_tags, smolt_to_adult_return
 from wiretag.measures.rows import Rows
+from wiretag.measures.summary import Summary
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.parts import CAUGHT, OF_AGE, RETURNS_TO
 from wiretag.rmis.codes import LENGTHS
+from wiretag.schema import column
 from wiretag.tables.statuses import Status, sar_flagged, status_is
-from wiretag.uncertainty.amounts import Amount
 from wiretag.uncertainty.quantity import Mask, reciprocal
-from wiretag.uncertainty.summary import Summary, column
 
 # Each SAR: the places that it is to, and whether it leaves out the jacks.
 SARS = {

@@ -5,10 +5,10 @@ import polars as pl
 from wiretag.cohort.incidental import has_shakers
 from wiretag.cohort.model import ASSUMED_RATES
 from wiretag.fisheries.maps import IS_CATCH
+from wiretag.schema import column
 from wiretag.selective.forward import BothMarks
 from wiretag.settings.model import Settings
 from wiretag.uncertainty.noise import Sensitivity
-from wiretag.uncertainty.summary import column
 
 ROUNDING = 1e-12
 

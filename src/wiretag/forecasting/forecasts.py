@@ -14,18 +14,18 @@ from wiretag.analysis.saved import Inputs, inputs_and_settings
 from wiretag.analysis.study import Study
 from wiretag.errors import WiretagError
 from wiretag.findings import SAMPLE_SIZE, Findings
+from wiretag.forecasting.ceilings import StockLimit, applies, past_table
 from wiretag.forecasting.cohorts import stock_model
 from wiretag.forecasting.history import NoForecast
-from wiretag.forecasting.limits import StockLimit, applies, past_table
 from wiretag.forecasting.model import StockModel
 from wiretag.forecasting.proposals import BASE, Change, Proposals
 from wiretag.forecasting.stocks import Stocks, load
 from wiretag.forecasting.tables import Measures, abundance_rows, forecast_rows, measures
 from wiretag.measures.basis import Basis
+from wiretag.measures.summary import Summary
 from wiretag.messages import Progress
 from wiretag.settings.model import Settings
 from wiretag.tables import OUTPUTS, as_declared
-from wiretag.uncertainty.summary import Summary
 
 Asked = Mapping[str, object] | str | os.PathLike[str] | None
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import polars as pl
 
 from wiretag.analysis.batches import Batch, run_batches
-from wiretag.analysis.counting import Counted
+from wiretag.analysis.counting import ExpandedRecords
 from wiretag.analysis.pipeline import read_and_count
 from wiretag.analysis.solving import model_of, solve, solve_stock
 from wiretag.cohort.model import Solution
@@ -19,13 +19,13 @@ from wiretag.forecasting.history import History, NoForecast, history_of, month_s
 from wiretag.forecasting.recruitment import fit_ricker, recruit_table, spawners_from_returns
 from wiretag.formats.opening import Input
 from wiretag.groups.scope import Indicated, Scope
+from wiretag.measures.summary import Summary
 from wiretag.messages import Progress
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
 from wiretag.settings.rules import Spawners, rows_by_year
 from wiretag.tables.forecast import RICKER, SPAWNERS_AND_RECRUITS
 from wiretag.uncertainty.noise import Noise
-from wiretag.uncertainty.summary import Summary
 
 WITH_SHAKERS_AND_UNMARKED = 4  # the cells of a model, for each one with recoveries
 
@@ -34,7 +34,7 @@ WITH_SHAKERS_AND_UNMARKED = 4  # the cells of a model, for each one with recover
 class Stocks:
     """The `histories` of the stocks that have one, and why the others were `left_out`."""
 
-    counted: Counted
+    counted: ExpandedRecords
     files: pl.DataFrame
     findings: Findings
     areas: pl.DataFrame

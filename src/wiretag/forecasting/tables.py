@@ -7,10 +7,10 @@ import polars as pl
 
 from wiretag.forecasting.base import fisheries
 from wiretag.forecasting.model import Outcome, StockModel
+from wiretag.measures.summary import Summary
 from wiretag.messages import as_ranges
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.quantity import Floats, Quantity, membership
-from wiretag.uncertainty.summary import Summary
 
 Measures = dict[str, Floats]
 

@@ -16,17 +16,17 @@ import polars as pl
 
 from wiretag.cohort.model import Solution
 from wiretag.fisheries.maps import ESCAPEMENT, HOME, IS_CATCH, KINDS, STRAYS
+from wiretag.measures.amounts import Amount
 from wiretag.measures.rows import Entries, Rows
+from wiretag.measures.summary import Summary
 from wiretag.quality.completeness import years_followed
 from wiretag.recoveries.cells import holds
 from wiretag.recoveries.sampling_rates import sampling_tables
 from wiretag.sampling.variance import zero_recovery_bound
 from wiretag.schema import ROW, YEARS
 from wiretag.settings.model import Settings
-from wiretag.uncertainty.amounts import Amount
 from wiretag.uncertainty.intervals import wilson_term
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Matrix, Quantity, reciprocal
-from wiretag.uncertainty.summary import Summary
 
 Made = TypeVar("Made")
 Kinds = tuple[str, ...]

@@ -11,6 +11,7 @@ import polars as pl
 from wiretag.cohort.incidental import KINDS
 from wiretag.cohort.model import Solution
 from wiretag.fisheries.maps import ESCAPEMENT, STRAYS
+from wiretag.measures.amounts import Amount, Rate
 from wiretag.measures.basis import (
     ANYWHERE,
     AT_SEA,
@@ -28,7 +29,6 @@ from wiretag.measures.rows import Rows
 from wiretag.recoveries.cells import holds
 from wiretag.sampling.variance import ser_variance
 from wiretag.tables.analysis import PROJECTED
-from wiretag.uncertainty.amounts import Amount, Rate
 from wiretag.uncertainty.intervals import Form, log_interval, root_interval
 from wiretag.uncertainty.quantity import Floats, Index, Mask, Matrix, Quantity, reciprocal
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from wiretag.measures.amounts import Amount
 from wiretag.measures.basis import Basis, certain_part
 from wiretag.measures.rows import Entries, Rows
-from wiretag.recoveries.cells import Recovered, holds
-from wiretag.uncertainty.amounts import Amount
+from wiretag.recoveries.cells import EstimatedRecoveries, holds
 from wiretag.uncertainty.intervals import root_interval, wilson_term
 from wiretag.uncertainty.noise import DeltaMethod
 from wiretag.uncertainty.quantity import (
@@ -58,7 +58,7 @@ class Parts:
         """The tagged fish in each part, with their exact error (Eq 3-10)."""
         shares = self.table.select("stratum", "estimated", "total_error").with_row_index("cell")
         shares = shares.filter(pl.col("stratum").is_not_null(), pl.col("estimated") > 0)
-        return Recovered(self.table, shares).landed(DeltaMethod())
+        return EstimatedRecoveries(self.table, shares).landed(DeltaMethod())
 
     @cached_property
     def scale(self) -> Floats:

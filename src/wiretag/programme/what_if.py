@@ -9,12 +9,12 @@ from wiretag.sampling.bias import mean_squared_error, unsampled_bias
 from wiretag.sampling.expansion import cv_on_curve
 from wiretag.sampling.precision import expected_cv
 from wiretag.sampling.variance import ser_variance
+from wiretag.schema import column
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Audit, Settings, WhatIf
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.uncertainty.quantity import Floats
-from wiretag.uncertainty.summary import column
 
 UNSAMPLED = "(unsampled)"
 # With no curve from the manager, one of Figure 3-11's stands in, as section 4.1.1 suggests.

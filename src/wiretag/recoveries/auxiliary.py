@@ -17,7 +17,6 @@ from wiretag.groups.timing import calendar_month, run_month
 from wiretag.recoveries.tallies import (
     IS_VISUAL,
     MID_YEAR,
-    MID_YEAR_MONTH,
     OF_THE_CODE,
     REASON,
     SUMS,
@@ -28,6 +27,7 @@ from wiretag.recoveries.tallies import (
 from wiretag.sampling.expansion import recovery_variance
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, YEARS, Column, Table
 from wiretag.settings.auxiliary import AUXILIARY
+from wiretag.settings.rulebook import MID_YEAR_MONTH
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ESCAPEMENT_TO_FILL
 from wiretag.tables.statuses import LACKING_ESCAPEMENT, Status, status_is
@@ -71,7 +71,7 @@ PLACE = pl.format("{}, row {}", "file", "row")
 
 
 @dataclass(frozen=True)
-class Replaced:
+class WithAuxiliary:
     """`RECOVERIES` as the user's figures leave them, `ENTRIES`, their `SUMS`, and their years."""
 
     recoveries: pl.DataFrame
@@ -83,10 +83,10 @@ class Replaced:
 
 def apply_auxiliary(
     recoveries: pl.DataFrame, scope: Scope, assumptions: Assumptions, findings: Findings
-) -> Replaced:
+) -> WithAuxiliary:
     """Expand RMIS's tags as the user says, and set aside those that the user's figures cover."""
     if assumptions.auxiliary.is_empty():
-        return Replaced(
+        return WithAuxiliary(
             recoveries, ENTRIES.empty(), SUMS.empty(), GIVEN_YEARS.empty(), UNKNOWN_YEARS.empty()
         )
     figures = _with_stocks(assumptions, scope.codes)
@@ -111,7 +111,7 @@ def apply_auxiliary(
     same = _same_fish(counted, rows, "tag_code")
     outcome = recoveries["set_aside"].clone().scatter(same["position"].unique(), "replaced")
     _report(counted, same, rows, findings)
-    return Replaced(
+    return WithAuxiliary(
         recoveries.with_columns(outcome),
         entries,
         _sums(counted, same, assumptions, findings),

@@ -41,7 +41,7 @@ STRATUM_SHARES = Table(
 
 
 @dataclass(frozen=True)
-class Recovered:
+class EstimatedRecoveries:
     """`CELLS`, the `STRATUM_SHARES` through which they have errors in common, and their `PARTS`."""
 
     cells: pl.DataFrame
@@ -108,7 +108,7 @@ def renumbered(name: str, kept: Mask) -> pl.Expr:
 
 def gather_cells(
     tallies: pl.DataFrame, *, where: pl.Expr | bool = True, whole_release: bool = False
-) -> Recovered:
+) -> EstimatedRecoveries:
     """Add some tallies up into cells. `whole_release` counts untagged fish too."""
     if whole_release:
         if tallies.select(((pl.col("imputed") + pl.col("auxiliary")) * where).sum()).item():
@@ -141,7 +141,7 @@ def gather_cells(
         .sort(CELL_KEY)
     )
     shared = tallies.filter(where, pl.col("total_error") > 0, pl.col("estimated") > 0)
-    return Recovered(cells, _stratum_shares(shared, cells))
+    return EstimatedRecoveries(cells, _stratum_shares(shared, cells))
 
 
 def stratum_of_tally() -> pl.Expr:

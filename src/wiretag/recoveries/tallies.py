@@ -23,8 +23,7 @@ from wiretag.sampling.strata import join_strata
 from wiretag.schema import CODE, COUNT, FLAG, NUMBER, ROW, TEXT, YEARS, Column, Table
 from wiretag.settings.fields import require_matches
 from wiretag.settings.model import Cohort
-from wiretag.settings.rulebook import CALENDAR_MONTH, OCEAN_AGE, months_told_apart
-from wiretag.settings.rulebook import MID_YEAR_MONTH as MID_YEAR_MONTH
+from wiretag.settings.rulebook import CALENDAR_MONTH, MID_YEAR_MONTH, OCEAN_AGE, months_told_apart
 from wiretag.sums import id_of, long_sum_of, sums_by
 
 # In the order that they are tried.

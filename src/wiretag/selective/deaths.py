@@ -5,10 +5,13 @@ import polars as pl
 
 from wiretag.cohort.incidental import equal, numbered
 from wiretag.fisheries.maps import FISHERY_KEY
+from wiretag.measures.amounts import Difference
+from wiretag.measures.summary import Summary
 from wiretag.quality.completeness import years_followed
 from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
 from wiretag.recoveries.strata import unsampled_odds
 from wiretag.sampling.variance import zero_recovery_bound
+from wiretag.schema import column
 from wiretag.selective.equations import mse_limits
 from wiretag.selective.methods import METHODS, outcomes
 from wiretag.selective.paired import Pairs
@@ -16,7 +19,6 @@ from wiretag.settings.rulebook import OCEAN_AGE, Rulebook
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import ALL
 from wiretag.tables.statuses import Status
-from wiretag.uncertainty.amounts import Difference
 from wiretag.uncertainty.intervals import (
     Interval,
     log_interval,
@@ -26,7 +28,6 @@ from wiretag.uncertainty.intervals import (
     z_value,
 )
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
-from wiretag.uncertainty.summary import Summary, column
 
 PAPER_MULTIPLIER = 2.0
 AT_RELEASE, IN_ESCAPEMENT = METHODS.index("pr_release"), METHODS.index("pr_escapement")

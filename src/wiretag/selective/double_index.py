@@ -9,8 +9,10 @@ from wiretag.cohort.model import assumption_cvs
 from wiretag.findings import Findings
 from wiretag.groups.pairs import SIDE_COLUMNS
 from wiretag.groups.tag_codes import HAS_PARTNER, TAG_GROUPS
-from wiretag.quality.completeness import BROODS, FOLLOWED, judge_broods, judge_groups
-from wiretag.recoveries.cells import IS_SELECTIVE, Recovered, gather_cells, holds
+from wiretag.measures.summary import Summary
+from wiretag.quality.completeness import FOLLOWED
+from wiretag.quality.status import BROODS, judge_broods, judge_groups
+from wiretag.recoveries.cells import IS_SELECTIVE, EstimatedRecoveries, gather_cells, holds
 from wiretag.recoveries.tallies import SEEN
 from wiretag.schema import NUMBER, Column
 from wiretag.selective.deaths import deaths_table, with_deaths_per_tag
@@ -21,7 +23,6 @@ from wiretag.selective.paired import Pairs, suspect_fisheries
 from wiretag.tables.analysis import ALL, DIT, DIT_GROUPS, DIT_POOLED, DIT_RATIOS
 from wiretag.uncertainty.noise import DeltaMethod
 from wiretag.uncertainty.quantity import Mask
-from wiretag.uncertainty.summary import Summary
 
 GILLNET_MORTALITY = 0.9
 TABLES = (DIT_GROUPS, DIT, DIT_RATIOS, DIT_POOLED)
@@ -51,7 +52,7 @@ class DoubleIndexGroups:
 
     sides: pl.DataFrame
     tallies: pl.DataFrame
-    recovered: Recovered
+    recovered: EstimatedRecoveries
     suspect: pl.DataFrame
     to_solve: Mask
     assumptions: Assumptions
@@ -92,7 +93,7 @@ class DoubleIndexGroups:
         )
 
     def estimate(
-        self, sides: pl.DataFrame, recovered: Recovered, usual: pl.DataFrame
+        self, sides: pl.DataFrame, recovered: EstimatedRecoveries, usual: pl.DataFrame
     ) -> dict[str, pl.DataFrame]:
         """For a batch, by the delta method: draws of a ratio of counts have no finite variance."""
         settings = self.assumptions.settings

@@ -23,8 +23,8 @@ from wiretag.cohort.incidental import (
 from wiretag.cohort.model import Model, Solution
 from wiretag.groups.pairs import partner_links
 from wiretag.groups.tag_codes import TAG_GROUPS
-from wiretag.quality.completeness import with_only
-from wiretag.recoveries.cells import CELL_KEY, IS_SELECTIVE, Recovered, holds
+from wiretag.quality.status import with_only
+from wiretag.recoveries.cells import CELL_KEY, IS_SELECTIVE, EstimatedRecoveries, holds
 from wiretag.schema import ROW, YEARS, Column
 from wiretag.selective import equations
 from wiretag.tables.statuses import HAS_RATES
@@ -234,7 +234,7 @@ class BothMarks:
     untagged fish that outlive a cohort's last marked one, into which `outliving` adds the unseen.
     """
 
-    recovered: Recovered
+    recovered: EstimatedRecoveries
     observed: pl.DataFrame
     unseen: ImputedUnmarked
     everything: Model
@@ -242,7 +242,9 @@ class BothMarks:
     partners: tuple[Model, Index] | None = None
 
     @staticmethod
-    def of(recovered: Recovered, groups: pl.DataFrame, assumptions: Assumptions) -> "BothMarks":
+    def of(
+        recovered: EstimatedRecoveries, groups: pl.DataFrame, assumptions: Assumptions
+    ) -> "BothMarks":
         """Look up every cell's rates, and lay out both models."""
         observed = with_rates(recovered.cells, groups, assumptions)
         unseen = ImputedUnmarked.of(observed, groups)

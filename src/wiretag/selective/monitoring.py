@@ -6,15 +6,16 @@ import numpy as np
 import polars as pl
 
 from wiretag.fisheries.maps import IS_CATCH
+from wiretag.measures.amounts import Amount, Difference
 from wiretag.measures.parts import smolt_to_adult_return
 from wiretag.measures.rows import Entries
+from wiretag.measures.summary import Summary
 from wiretag.recoveries.cells import IS_SELECTIVE, sums_by_key
+from wiretag.schema import column
 from wiretag.selective.equations import return_test
 from wiretag.selective.paired import Pairs
 from wiretag.sums import sum_of
-from wiretag.uncertainty.amounts import Amount, Difference
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
-from wiretag.uncertainty.summary import Summary, column
 
 # Broods differ by more than chance when their spread gives a standard error this much larger.
 BEYOND_CHANCE = 1.2

@@ -2,8 +2,8 @@
 
 from wiretag.simulation.equations import corrected_rates, recognition_adjustment
 from wiretag.simulation.paper import simulate_paper
+from wiretag.simulation.results import Simulation, simulate
 from wiretag.simulation.scenario import Scenario
-from wiretag.simulation.simulating import Simulation, simulate
 
 __all__ = [
     "Scenario",

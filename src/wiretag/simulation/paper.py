@@ -13,8 +13,8 @@ import polars as pl
 from wiretag.messages import Progress
 from wiretag.simulation.equations import recognition_adjustment, repeat_release_mortality
 from wiretag.simulation.replicates import Runner
+from wiretag.simulation.results import PAPER_REPLICATES, Simulation, run_cases
 from wiretag.simulation.scenario import Scenario
-from wiretag.simulation.simulating import PAPER_REPLICATES, Simulation, run_cases
 from wiretag.tables.simulation import PAPER
 
 POOL = 400_000

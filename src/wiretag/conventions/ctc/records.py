@@ -38,7 +38,7 @@ RIVER_FISHERIES = {
 
 
 @dataclass(frozen=True)
-class Supplied:
+class CommitteeRecords:
     """Records from those files, with each tag code's stock, and each stock's ages and years."""
 
     records: Records
@@ -53,7 +53,7 @@ def supplied_records(
     settings: Ctc,
     tables: Tables | None,
     findings: Findings,
-) -> Supplied:
+) -> CommitteeRecords:
     """Each figure becomes recoveries, to be counted, traced and given an error like any."""
     hrj = read_hrj_files(
         [file for file in files if isinstance(file, Path) and is_hrj(file)], findings
@@ -74,7 +74,7 @@ def supplied_records(
     sources = fish.select(pl.col("file").cast(CODE), "row").select(
         pl.all().repeat_by(fish["tags"]).explode()
     )
-    return Supplied(
+    return CommitteeRecords(
         replace(
             given,
             releases=records.releases.with_columns(study_integrity=pl.lit(NOMINAL)),

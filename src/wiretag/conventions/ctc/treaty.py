@@ -12,19 +12,20 @@ from wiretag.conventions.ctc.fisheries import CANADIAN_STRAYS, ESCAPED, fisherie
 from wiretag.conventions.ctc.hrj import BLOCKS, HRJ
 from wiretag.estimates.calendar_years import IS_DOUBLE_INDEX, in_years
 from wiretag.fisheries.maps import IS_CATCH, KIND
+from wiretag.measures.amounts import Amount, Ratio, probability_over
 from wiretag.measures.basis import Basis
 from wiretag.measures.definitions import CYER, YEAR, YEARLY_DEATHS
 from wiretag.measures.rows import Rows
+from wiretag.measures.summary import Summary
 from wiretag.messages import as_ranges
 from wiretag.quality.completeness import LAST_AGE_SEEN
 from wiretag.recoveries.cells import holds
+from wiretag.schema import column
 from wiretag.settings.model import Settings
 from wiretag.sums import sum_of
 from wiretag.tables.analysis import FEW_TAGS, PROJECTED
-from wiretag.uncertainty.amounts import Amount, Ratio, probability_over
 from wiretag.uncertainty.intervals import ratio_variance
 from wiretag.uncertainty.quantity import Floats, Matrix, Quantity, membership, reciprocal, stack
-from wiretag.uncertainty.summary import Summary, column
 
 AGE = ["stock", "brood_year", "age"]
 ISBM_BASE = (2009, 2015)

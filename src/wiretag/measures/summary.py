@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from wiretag.uncertainty.amounts import Amount, Rate, Term
+from wiretag.measures.amounts import Amount, Rate, Term
+from wiretag.schema import column
 from wiretag.uncertainty.intervals import (
     Interval,
     percentiles,
@@ -94,9 +95,3 @@ def _with_zero_bound(margin: Floats, symmetric: Floats, zero_bound: Term, most: 
 
 def _columns(name: str, arrays: list[Floats], known: Mask | None) -> list[pl.Series]:
     return [column(name + end, array, known) for end, array in zip(ENDS, arrays, strict=False)]
-
-
-def column(name: str, values: Floats, known: Mask | None = None) -> pl.Series:
-    """A column that is empty wherever `known` is false."""
-    shown = values + 0.0 if known is None else np.where(known, values + 0.0, np.nan)
-    return pl.Series(name, shown, nan_to_null=True)

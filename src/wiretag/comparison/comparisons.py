@@ -11,18 +11,18 @@ from wiretag.analysis.study import Study
 from wiretag.comparison.contrasts import comparison_table, in_order
 from wiretag.comparison.levels import find_levels, read_labels
 from wiretag.comparison.measures import measures_of, sums_by_code
-from wiretag.comparison.sides import form_sides
+from wiretag.comparison.treatments import form_sides
 from wiretag.errors import WiretagError, describe_choices
 from wiretag.estimates.returns import tag_code_table
 from wiretag.findings import Findings
 from wiretag.formats.opening import Input
 from wiretag.formats.sources import list_files, listing
 from wiretag.measures.parts import Parts
+from wiretag.measures.summary import Summary
 from wiretag.messages import Progress
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
 from wiretag.tables import as_declared
-from wiretag.uncertainty.summary import Summary
 
 MOST_LEVELS_AT_ONCE = 200_000  # of codes in columns, so that memory stays flat
 

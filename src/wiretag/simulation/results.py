@@ -15,8 +15,8 @@ from wiretag.findings import Findings
 from wiretag.messages import Progress
 from wiretag.report import paper_page, simulation_page
 from wiretag.report.pages import Content
-from wiretag.simulation.limits import largest_quota
 from wiretag.simulation.plan import make_plans
+from wiretag.simulation.quota import largest_quota
 from wiretag.simulation.replicates import Engine, Runner
 from wiretag.simulation.scenario import Scenario
 from wiretag.simulation.summaries import Case, stack_cases

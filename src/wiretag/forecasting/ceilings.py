@@ -10,9 +10,9 @@ import polars as pl
 from wiretag.estimates.calendar_years import in_years, year_table
 from wiretag.forecasting.model import Fishing, Outcome, StockModel
 from wiretag.forecasting.proposals import LARGEST_SCALE, LargestScale, Limit, is_about, selected
+from wiretag.measures.amounts import probability_over
 from wiretag.measures.basis import Basis
 from wiretag.measures.definitions import CYER, YEAR, YEARLY_DEATHS
-from wiretag.uncertainty.amounts import probability_over
 from wiretag.uncertainty.quantity import Floats, Quantity
 
 Row = dict[str, Any]
