@@ -22,6 +22,7 @@ for module in pkgutil.walk_packages(wiretag.__path__, "wiretag."):
     importlib.import_module(module.name)
 # Otherwise every collection of garbage walks through all of those modules again.
 gc.freeze()
+gc.set_threshold(100_000)  # as the command does
 
 settings.register_profile(
     "seeded",

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import random
 import subprocess
 import sys
 import warnings
@@ -163,3 +164,22 @@ def command(*arguments, cwd=None):
         except SystemExit as stopped:
             status = stopped.code or 0
     return subprocess.CompletedProcess(line, status, out.getvalue(), err.getvalue())
+
+
+def covering(names, size, seed):
+    """Few sets of options in which every pair of them meets."""
+    chance, left = random.Random(seed), {(a, b) for a in names for b in names if a < b}
+    while left:
+        tries = (sorted(chance.sample(names, size)) for _ in range(200))
+        best = max(tries, key=lambda each: sum((a, b) in left for a in each for b in each))
+        left -= {(a, b) for a in best for b in best}
+        yield tuple(best)
+
+
+def merged(*parts):
+    """Settings, with the keys of each section taken together."""
+    settings = {}
+    for part in parts:
+        for key, value in part.items():
+            settings[key] = settings.get(key, {}) | value if isinstance(value, dict) else value
+    return settings

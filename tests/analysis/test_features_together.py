@@ -7,7 +7,21 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from made_up import analyze, command, findings, one, pair, rate, release, stratum, table, tag, tags
+from made_up import (
+    analyze,
+    command,
+    covering,
+    findings,
+    merged,
+    one,
+    pair,
+    rate,
+    release,
+    stratum,
+    table,
+    tag,
+    tags,
+)
 from polars.testing import assert_frame_equal
 from pytest import approx
 
@@ -161,7 +175,7 @@ def test_jacks_are_scaled_to_the_whole_release_too():
     assert (group["jacks"], group["escapement"]) == (12, 30)
 
 
-# Every pair of these is run on one stock whose records are known.
+# Every pair of these meets on one stock whose records are known.
 OPTIONS = {
     "birth month": {"cohort": {"birth_month": 9}},
     "steps": {"cohort": {"steps": [1, 5, 10]}},
@@ -199,12 +213,10 @@ def known():
     return wiretag.read([table(releases), table(rows)]), caught
 
 
-@pytest.mark.parametrize("names", list(itertools.combinations(OPTIONS, 2)), ids=" and ".join)
+@pytest.mark.parametrize("names", list(covering(sorted(OPTIONS), 3, seed=1)), ids=", ".join)
 def test_pairs_of_settings_keep_the_books(known, names):
     records, caught = known
-    first, second = (OPTIONS[name] for name in names)
-    settings = first | second | {key: first[key] | second[key] for key in first.keys() & second}
-    analysis = wiretag.analyze(records, settings)
+    analysis = wiretag.analyze(records, merged(*(OPTIONS[name] for name in names)))
     scale = FISH_PER_TAG if "whole release" in names else 1
     caught = caught.filter(pl.col("run_year") <= (2014 if "last year" in names else LAST_YEAR))
     rows, groups, cohorts = analysis.exploitation, analysis.groups, analysis.cohorts

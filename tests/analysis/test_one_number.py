@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 import pytest
 from committee import PURDY, escaped, indicator
-from made_up import table, tag
+from made_up import covering, merged, table, tag
 from polars.testing import assert_frame_equal
 
 import wiretag
@@ -39,25 +39,7 @@ OPTIONS = {
 }
 
 
-def covering(names, size, seed):
-    """Few sets of options in which every pair of them meets."""
-    chance, left = random.Random(seed), {(a, b) for a in names for b in names if a < b}
-    while left:
-        tries = (sorted(chance.sample(names, size)) for _ in range(200))
-        best = max(tries, key=lambda each: sum((a, b) in left for a in each for b in each))
-        left -= {(a, b) for a in best for b in best}
-        yield tuple(best)
-
-
 COMBINATIONS = [(), *covering(sorted(OPTIONS), 5, seed=1)]
-
-
-def merged(*parts):
-    settings = {}
-    for part in parts:
-        for key, value in part.items():
-            settings[key] = settings.get(key, {}) | value if isinstance(value, dict) else value
-    return settings
 
 
 @cache

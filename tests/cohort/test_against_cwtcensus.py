@@ -1,12 +1,14 @@
 """The public API reproduces cwtCensus 0.1.0, given settings that mirror its conventions."""
 
 import cwtcensus
+import numpy as np
 import polars as pl
 import pytest
 from made_up import one
 from pytest import approx
 
 import wiretag
+from wiretag.analysis.solving import make_noise
 
 
 @pytest.fixture(scope="module")
@@ -67,12 +69,17 @@ def test_standard_errors_against_the_exact_bootstrap_variance(peer):
     """cwtCensus's brood 2007 in June of age 3 has an exact standard deviation of 274.6."""
     where = {"brood_year": 2007, "age": 3, "month": 6}
     assert one(run(peer, 4).tables["steps"], **where)["abundance_se"] == approx(274.6, abs=0.05)
-    drawn = one(run(peer, 4, uncertainty={"bootstrap": 4000}).tables["steps"], **where)
-    theirs = one(peer["output"]["bootstrap_monthly"], quantity="ocean_abundance", **where)
+    analysis = run(peer, 4, uncertainty={"bootstrap": 4000})
+    drawn = one(analysis.tables["steps"], **where)
     assert drawn["abundance_se"] == approx(274.6, rel=0.05)
-    assert (drawn["abundance_low"], drawn["abundance_high"]) == approx(
-        (theirs["CrI_low"], theirs["CrI_high"]), rel=0.01
-    )
+    # Its limits are the percentiles of the draws. Ours begin there, and allow for natural deaths.
+    model = analysis.solve(drawn["stock"]).model
+    abundance = model.solve(make_noise(analysis.settings)).solution.cohorts.abundance
+    draws = abundance.values[abs(abundance.point - drawn["abundance"]).argmin(), 1:]
+    theirs = one(peer["output"]["bootstrap_monthly"], quantity="ocean_abundance", **where)
+    limits = theirs["CrI_low"], theirs["CrI_high"]
+    assert np.quantile(draws, [0.025, 0.975]) == approx(limits, rel=0.01)
+    assert drawn["abundance_low"] < limits[0] < limits[1] < drawn["abundance_high"]
 
 
 def test_december_catch_is_not_lost(peer):

@@ -147,6 +147,7 @@ def test_recruits_equal_all_deaths_and_escapement(fish, steps, last_year, after)
     analysis = analyze(
         recoveries,
         [*pair(), release("630003", 2008)],
+        tables=["groups", "cohorts", "exploitation"],
         preset="fram-2021",
         cohort={
             "steps": steps,

@@ -3,9 +3,9 @@
 from unittest.mock import Mock
 
 from made_up import analyze, counted, release, table, tag
-from wiretag.rmis.api.published_files import Published
 
 from wiretag.rmis.api import published
+from wiretag.rmis.api.bulk_files import Published
 from wiretag.rmis.api.selection import Selection
 from wiretag.rmis.codes import OLDEST_AGE
 from wiretag.settings.presets import AGES
@@ -26,7 +26,7 @@ def test_a_yearling_chinook_of_age_nine_is_downloaded_and_counted(tmp_path, monk
         table(rows).write_csv(tmp_path / file.name)
     mirror = Mock(folder=tmp_path, index=lambda: list(files), get=lambda file: tmp_path / file.name)
     monkeypatch.setattr(published, "Mirror", lambda *_: mirror)
-    done = published.download_in_published(
+    done = published.download_in_bulk(
         Selection(tag_code=["630001"]), tmp_path / "out", "http://127.0.0.1", tmp_path
     )
     assert done.counts["recoveries"] == 1
