@@ -13,6 +13,7 @@ Severity = Literal["warning", "info"]
 SAMPLE_SIZE = 5
 # The findings that can move a result furthest come first, and the columns that are missing last.
 GRAVEST_FIRST = (
+    "table_not_made",
     # Records are missing.
     *("file_is_html", "file_skipped", "file_truncated", "years_absent", "recovery_no_release"),
     *("recovery_no_year_or_fishery", "tag_code_ambiguous", "tag_code_damaged"),

@@ -252,3 +252,18 @@ def test_a_filter_and_a_choice_of_tables_change_no_estimate(case):
     )
     assert expected["groups"].height
     assert_same_estimates(found, expected, expected)
+
+
+@pytest.mark.parametrize("names", [(), ("ctc",)], ids=str)
+def test_a_pool_changes_no_total(names):
+    settings, pool = merged(*(OPTIONS[name] for name in names)), {"Sea": ["troll", "sport"]}
+    apart, pooled = (
+        wiretag.analyze(generated(), settings | each, tables="groups,cohorts").tables
+        for each in ({}, {"pool": pool})
+    )
+    assert_same_estimates(pooled, apart, ["groups", "cohorts"])
+
+
+def test_asking_only_for_tables_that_cannot_be_made_is_an_error():
+    with pytest.raises(wiretag.WiretagError, match="isbm cannot be made"):
+        wiretag.analyze(generated(), tables="isbm")

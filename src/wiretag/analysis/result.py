@@ -361,6 +361,11 @@ def analysis_of(
     tables = {name: table for name, table in tables.items() if name in OUTPUTS["analyze"]}
     stocks = tables["stocks"]  # which `solve` needs, whatever was asked for
     if only is not None:
+        if tables.keys().isdisjoint(only):
+            raise WiretagError(
+                f"tables: {', '.join(only)} cannot be made from these settings and records. The "
+                "manual's page Columns says what each table needs."
+            )
         findings = Findings(tables["findings"].rows())
         findings.add_each(
             "table_not_made",

@@ -46,7 +46,7 @@ def fishing_order(fates: pl.DataFrame, age: Index, in_run: Mask) -> Index:
     decides, and then the fishery's name. A fish meets each of them once at most.
     """
     keys = fates.select(
-        pl.col("fishery").rank("dense"),
+        pl.col("mapped_fishery").rank("dense"),
         pl.col("time").round(6).fill_null(-np.inf),
         ~IS_CATCH,
         "step",

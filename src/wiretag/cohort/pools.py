@@ -265,7 +265,7 @@ def _describe(
     too_few |= legal < LEAST_LEGAL_SHARE[guard] * all_sizes
     too_few &= settings.sublegal_method != "own_age"
     owner = "series" if "series" in pools.columns else "group"
-    fishery = pl.struct(owner, "sound", "step", "month", "fishery", "kind", "gear")
+    fishery = pl.struct(owner, "sound", "step", "month", "mapped_fishery", "kind", "gear")
     return POOLS.complete(
         pools.with_columns(
             over_years=fishery.hash().rank("dense") - 1, uninformative=too_few, borrows=guard

@@ -163,7 +163,7 @@ class ImputedUnmarked:
             .sort("group", "source")
             .collect()
         )
-        key = ["group", "fishery", "regulation", "visual"]
+        key = ["group", "mapped_fishery", "regulation", "visual"]  # so that a pool moves no total
         both = pl.concat([cells.select(key), observed.select(key)]).hash_rows().to_numpy()
         places, place = np.unique(both[: cells.height], return_inverse=True)
         of_observed = both[cells.height :]

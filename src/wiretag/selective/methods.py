@@ -110,7 +110,7 @@ def _before_selective() -> pl.Expr:
     """Fisheries whose mean date, over both marks, precedes the first selective catch."""
     moment = pl.col("age") * 100 + (pl.col("kind") != "preterminal") * 50 + pl.col("time")
     first = pl.when(IS_SELECTIVE).then(moment).min().over("pair").fill_null(np.inf)
-    place = ("pair", "age", "step", "fishery", "regulation", "visual")
+    place = ("pair", "age", "step", "mapped_fishery", "regulation", "visual")
     mean_moment = (moment * pl.col("observed")).sum() / pl.col("observed").sum()
     return mean_moment.over(place) < first
 

@@ -124,7 +124,7 @@ GROUPS = Table(
     Column("estimated_total_pse", NUMBER, "Its standard error, as a percentage of it"),
     with_error("landed", "Tagged fish in the landed catch"),
     with_error("escapement", "Tagged fish at hatcheries, traps and spawning grounds"),
-    with_error("imputed", EXPLOITATION.columns["imputed"].meaning),
+    with_error("imputed", "The `imputed` catch of `exploitation`, plus any imputed escapement"),
     with_error("hatchery_return", "Escapement to hatcheries and traps"),
     with_error("strays", "Escapement of hatchery fish to spawning grounds, even at home"),
     with_interval("stray_rate", "`strays` over `escapement`"),
@@ -177,7 +177,9 @@ COHORTS = Table(
     with_interval("terminal_run", "Fish that matured"),
     with_interval("terminal_deaths", "Landed and incidental deaths in terminal fisheries"),
     with_interval("prespawn_deaths", "Fish that died between the last fishery and spawning"),
-    with_interval("escapement", "Fish that reached a hatchery or a spawning ground"),
+    with_interval(
+        "escapement", "Fish that reached a hatchery or a spawning ground, imputed ones included"
+    ),
     GROUPS.pick("hatchery_return"),
     with_error("spawning_ground", "Escapement to spawning grounds"),
     with_interval("maturation_rate", "The share of the survivors that matured"),
@@ -309,8 +311,12 @@ SELECTIVE_DEATHS = Table(
 )
 
 RETURN_TEST = [
-    *with_interval("unmarked_return_rate", "Escapement per unmarked tagged fish released"),
-    *with_interval("marked_return_rate", "Escapement per marked tagged fish released"),
+    *with_interval(
+        "unmarked_return_rate",
+        "Escapement per unmarked tagged fish released, at the ages that both sides can be relied "
+        "on. Coho jacks are left out.",
+    ),
+    *with_interval("marked_return_rate", "The same for marked fish"),
     *with_interval("return_difference", "The first less the second"),
     Column("return_z", NUMBER, "That difference over its standard error"),
     Column("return_p", NUMBER, "The two-sided p-value"),

@@ -60,12 +60,14 @@ LARGEST_SCALE = Table(
 )
 PAST_LIMITS = Table(
     "past_limits",
-    "Past years' rates against each ceiling.",
+    "Past years' rates against each ceiling. As in the forecast, those of unmarked fish are worked "
+    "out from marked tags, and may differ from an analysis's, which uses unmarked tags.",
     [STOCK, MARK, *CALENDAR_YEARS.pick("catch_year", "meets_criteria"), *LIMIT],
     CALENDAR_YEARS.pick("cyer"),
     Column(
         "probability", NUMBER, "The chance that the true rate was over it, given sampling error"
     ),
+    CALENDAR_YEARS.pick("source"),
 )
 
 NATURAL_STOCK = NATURAL_COHORTS.pick("natural_stock")
