@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import compileall
 import os
 import platform
 import sys
@@ -15,6 +16,8 @@ def require_shared() -> None:
     """Stop unless the reference data is there, and say what machine this is."""
     if not SHARED.is_dir():
         sys.exit("This benchmark needs the reference data in ../shared, beside the checkout.")
+    # An installed copy is compiled, as Polars is. A checkout may not be.
+    compileall.compile_dir(ROOT / "src", quiet=1)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 
 

@@ -64,7 +64,7 @@ def _tune_memory() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # Where Polars uses jemalloc: keep freed pages a while, since new ones cost a tenth of a run.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0,narenas:1")
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:1000,muzzy_decay_ms:0,narenas:1")
     # Where NumPy uses glibc: one arena, or each thread keeps what it has freed from the others.
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         libc.mallopt(M_ARENA_MAX, 1)
