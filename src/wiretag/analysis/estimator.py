@@ -31,7 +31,7 @@ from wiretag.measures.summary import Summary
 from wiretag.messages import Progress
 from wiretag.recoveries.parts import parts_of, usual_per_tag
 from wiretag.rmis.reading import Records
-from wiretag.selective.double_index import DoubleIndexGroups
+from wiretag.selective.double_index import DOUBLE_INDEX_TABLES, DoubleIndexGroups
 from wiretag.selective.forward import BothMarks
 from wiretag.tables import OUTPUTS
 from wiretag.tables.analysis import DIT, DIT_GROUPS
@@ -39,7 +39,7 @@ from wiretag.uncertainty.noise import Noise
 
 DRAWS_PER_USUAL_CELL = 32
 WITH_SHAKERS = 2  # the cells of a model, for each one with recoveries
-OF_DOUBLE_INDEX = ("dit_groups", "dit", "dit_ratios", "dit_pooled")
+OF_DOUBLE_INDEX = tuple(table.name for table in DOUBLE_INDEX_TABLES)
 
 
 @dataclass(frozen=True)

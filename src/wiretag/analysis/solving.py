@@ -22,7 +22,6 @@ from wiretag.schema import NUMBER, ROW, TEXT, Column, Table
 from wiretag.selective.forward import BothMarks, with_single_index
 from wiretag.settings.model import Settings
 from wiretag.tables.analysis import EXPLOITATION, PROJECTED
-from wiretag.tables.statuses import Status, status_is
 from wiretag.uncertainty.noise import Bootstrap, DeltaMethod, Noise
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, stack
 
@@ -184,7 +183,7 @@ def _estimates(basis: Basis) -> Iterator[tuple[pl.DataFrame, Quantity]]:
     ages = every.filter(every.is_total("fishery") & ~every.is_total("age"))
     ages = ages.filter(measure.ABUNDANCE.of(basis, ages).value > 0)
     seen = pl.col("fishery").ne_missing(PROJECTED)
-    from_the_start = solution.sound & holds(solution.groups, ~status_is(Status.LATE_START))
+    whole = every.filter(every.is_total(*key[1:]))
     run = measure.terminal_run(strays_mature=basis.settings.cohort.strays_mature)
     listed: dict[str, tuple[Measure, Rows, Mask | None]] = {
         "landed": (measure.LANDED, catch.filter(holds(catch.keys, seen)), None),
@@ -194,7 +193,7 @@ def _estimates(basis: Basis) -> Iterator[tuple[pl.DataFrame, Quantity]]:
         "escapement": (measure.SPAWNERS, ages, None),
         "abundance": (measure.ABUNDANCE, ages, solution.sound),
         "terminal_run": (run, ages, solution.sound),
-        "recruits": (measure.ABUNDANCE, every.filter(every.is_total(*key[1:])), from_the_start),
+        "recruits": (measure.ABUNDANCE, whole, solution.from_the_start),
     }
     for name, (each, rows, groups) in listed.items():
         known = rows if groups is None else rows.filter(groups[basis.group(rows)])

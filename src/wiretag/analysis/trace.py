@@ -12,7 +12,7 @@ from wiretag.analysis.counting import ExpandedRecords
 from wiretag.assumptions import Assumptions
 from wiretag.fisheries.maps import ESCAPEMENT, FISHERY_KEY, IS_CATCH
 from wiretag.groups.tag_codes import HAS_LIFE_HISTORY
-from wiretag.recoveries.cells import CELLS
+from wiretag.recoveries.cells import CELLS, IS_SELECTIVE
 from wiretag.recoveries.tallies import SEEN
 from wiretag.schema import COUNT, FLAG, NUMBER, TEXT, Column, Table
 from wiretag.settings.listing import MIXED_BAG, Row, as_text, rule_rows
@@ -178,7 +178,7 @@ def _applied(cells: pl.DataFrame, rules: Rulebook, numbers: dict[Row, int]) -> p
         in_mixed_bag.zip_with(cells["regulation"] == "mixed", winners[RETENTION])
     )
     return (
-        cells.select(*CELL, "escaped", selective=pl.col("regulation") != "non-selective")
+        cells.select(*CELL, "escaped", selective=IS_SELECTIVE)
         .hstack(winners.rename(lambda name: f"row of {name}"))
         .unpivot(index=[*CELL, "escaped", "selective"])
         .drop_nulls("value")

@@ -143,6 +143,11 @@ class Solution:
         """Whether each group is followed to its last age, as adult equivalents require."""
         return self.sound & ~equal(self.groups, "status", Status.UNFINISHED)
 
+    @cached_property
+    def from_the_start(self) -> Mask:
+        """Whether each group is followed from its first age, as recruits and survival require."""
+        return self.sound & ~equal(self.groups, "status", Status.LATE_START)
+
     def where(self, condition: pl.Expr) -> Mask:
         """Whether each cell meets a condition. The same few are asked again and again."""
         key = condition.meta.serialize()

@@ -23,6 +23,7 @@ from wiretag.messages import Progress
 from wiretag.rmis.reading import Records
 from wiretag.settings.model import Settings
 from wiretag.tables import as_declared
+from wiretag.tables.statuses import Status
 
 MOST_LEVELS_AT_ONCE = 200_000  # of codes in columns, so that memory stays flat
 
@@ -125,7 +126,7 @@ def compare(
 
 def _with_recoveries(codes: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """A brood with no tag at all may not have been downloaded, so its 0 is no evidence."""
-    empty = pl.col("status") == "no_recoveries"
+    empty = pl.col("status") == Status.NO_RECOVERIES
     findings.add_each(
         "compare_without_recoveries",
         "info",

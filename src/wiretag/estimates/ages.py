@@ -13,7 +13,7 @@ from wiretag.measures.basis import ANYWHERE, HATCHERIES, SPAWNING_GROUNDS, Basis
 from wiretag.measures.rows import Rows
 from wiretag.quality.completeness import FIRST_AGE_SEEN, LAST_AGE_SEEN
 from wiretag.tables.statuses import Status, status_is
-from wiretag.uncertainty.quantity import Floats, Index
+from wiretag.uncertainty.quantity import Floats
 
 BY_AGE = ("group", "age")
 
@@ -69,13 +69,9 @@ def cohort_table(basis: Basis) -> pl.DataFrame:
     return keys.hstack(columns).filter("shown")
 
 
-def _age_row(basis: Basis, rows: Rows) -> Index:
-    return np.asarray(basis.solution.grid.age_row_of_steps()[basis.step_row(rows)])
-
-
 def _natural_deaths(basis: Basis, rows: Rows) -> Amount:
     """They are abundance less survivors, and the two have the survivors' error in common."""
-    cohorts, at = basis.solution.cohorts, _age_row(basis, rows)
+    cohorts, at = basis.solution.cohorts, basis.age_row(rows)
     survival, abundance = cohorts.survival.yearly.point[at], basis.estimate(measure.ABUNDANCE, rows)
     in_survivors = basis.natural_variance["survivors"][basis.step_row(rows, -1)]
     return Amount(
@@ -88,7 +84,7 @@ def _natural_deaths(basis: Basis, rows: Rows) -> Amount:
 
 def _maturation(basis: Basis, rows: Rows, keys: pl.DataFrame, run: Amount) -> list[pl.Series]:
     """The maturation rate, and the adult equivalent that follows from it."""
-    solution, group, at = basis.solution, basis.group(rows), _age_row(basis, rows)
+    solution, group, at = basis.solution, basis.group(rows), basis.age_row(rows)
     cohorts, grid, last_step = solution.cohorts, solution.grid, basis.step_row(rows, -1)
     age, alive, at_edge = (keys[name].to_numpy() for name in ("age", "alive", "at_edge"))
     equivalents, survivors = grid.at_step(solution.equivalents, 0), cohorts.survivors[last_step]
@@ -122,7 +118,7 @@ def step_table(basis: Basis) -> pl.DataFrame:
     cohorts, group, at = solution.cohorts, basis.group(rows), basis.step_row(rows)
     step, sound = rows.keys["step"].to_numpy(), solution.sound[group]
     months = step_starts(solution.groups, basis.settings.cohort) + basis.of_groups("birth_month")
-    maturing = cohorts.terminal_run[_age_row(basis, rows)] * (step == solution.grid.steps - 1)
+    maturing = cohorts.terminal_run[basis.age_row(rows)] * (step == solution.grid.steps - 1)
     with_limits: Declared = {
         "abundance": (measure.ABUNDANCE, sound),
         "preterminal_er": (replace(measure.PRETERMINAL_ER, per=key), sound),
@@ -132,7 +128,9 @@ def step_table(basis: Basis) -> pl.DataFrame:
         .with_columns(
             *basis.columns(rows, with_limits),
             *basis.summary.count("natural_deaths", cohorts.natural_deaths()[at], sound),
-            *basis.columns(rows, {"preterminal_deaths": (measure.PRETERMINAL_DEATHS, None)}),
+            *basis.columns(
+                rows, {"preterminal_deaths": (measure.PRETERMINAL_DEATHS, None)}, limits=False
+            ),
             *basis.summary.count("terminal_run", maturing, sound),
             step=step + 1,
             month=(months[step, group] - 1) % 12 + 1,

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from wiretag.estimates.exploitation import Catch
+from wiretag.estimates.exploitation import CatchInRows
 from wiretag.groups.pairs import partner_links
 from wiretag.measures import definitions as measure
 from wiretag.measures.basis import Basis, Declared
@@ -24,13 +24,12 @@ def group_table(basis: Basis) -> pl.DataFrame:
     # The user's escapement may not say how much of it came to the hatchery.
     by_site = escaped & (rows.count(solution.cells["unplaced"]) == 0)
     from_hatchery = by_site & holds(groups, ~pl.col("wild"))
-    from_the_start = sound & holds(groups, ~status_is(Status.LATE_START))
     with_limits: Declared = {
         "estimated_total": (measure.ESTIMATED_TOTAL, seen),
         "stray_rate": (measure.STRAY_RATE, from_hatchery & sound),
         "out_of_basin_stray_rate": (measure.OUT_OF_BASIN_STRAY_RATE, placed & sound),
-        "recruits": (measure.ABUNDANCE, from_the_start),
-        "survival": (measure.SURVIVAL, from_the_start),
+        "recruits": (measure.ABUNDANCE, solution.from_the_start),
+        "survival": (measure.SURVIVAL, solution.from_the_start),
         "spawner_reduction_rate": (measure.SPAWNER_REDUCTION_RATE, solution.finished),
     }
     with_errors: Declared = {
@@ -44,7 +43,7 @@ def group_table(basis: Basis) -> pl.DataFrame:
     columns = [
         *basis.columns(rows, with_limits),
         *basis.columns(rows, with_errors, limits=False),
-        *Catch(basis, rows).rates(["ser", "cohort_er", "aeq_er"]),
+        *CatchInRows(basis, rows).rates(["ser", "cohort_er", "aeq_er"]),
     ]
     all_years = (pl.col("end_age") >= pl.col("last_age")) & ~pl.col("escapement_missing")
     return groups.hstack(columns).with_columns(

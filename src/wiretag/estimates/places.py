@@ -99,8 +99,7 @@ def area_table(basis: Basis, parts: Parts) -> pl.DataFrame:
     missed = basis.zero_bound(CATCH_KINDS, years, np.ones(len(years), bool))[rows.among(years.keys)]
     group = parts.numbers("group")[rows.first]
     landed = parts.landed(rows, group, parts.sum(rows, parts.scale), missed)
-    is_total = rows.is_total("country", "gear")
-    total = np.flatnonzero(is_total)[np.cumsum(is_total) - is_total]
+    is_total, total = rows.is_total("country", "gear"), rows.next_total("country", "gear")
     share = landed.over(landed, total, Amount(landed.quantity, above=missed))
     known = landed.value > 0
     return rows.labels.hstack(

@@ -113,8 +113,7 @@ def age_table(parts: Parts, summary: Summary) -> pl.DataFrame:
     """The escapement of each `group` by age and in all, with the lengths of its fish."""
     escaped = parts.where(~CAUGHT & OF_AGE)
     rows = parts.entries.by("group", "age", totals=["age"], among=escaped)
-    is_total = rows.is_total("age")
-    total = np.flatnonzero(is_total)[np.cumsum(is_total) - is_total]
+    is_total, total = rows.is_total("age"), rows.next_total("age")
     fish = parts.fish.combine(rows.sums(parts.scale))
     rest = by_own_tags(fish[total] - fish, summary.confidence)
     part = by_own_tags(fish, summary.confidence)

@@ -158,6 +158,10 @@ class Basis:
         steps = keys["step"].to_numpy() if "step" in keys.columns else step % grid.steps
         return grid.step_row(grid.age_row(group, age), steps)
 
+    def age_row(self, rows: Rows) -> Index:
+        """Each row's place in a quantity by age."""
+        return np.asarray(self.solution.grid.age_row_of_steps()[self.step_row(rows)])
+
     def in_kinds(self, kinds: Kinds) -> Mask:
         """By entry: whether it is in one of these kinds of place."""
         ranks, names = self.entries.ranks("kind")

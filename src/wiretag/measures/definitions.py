@@ -130,8 +130,7 @@ class Alive:
         cohorts, at = basis.solution.cohorts, basis.step_row(rows)
         group, grid = basis.group(rows), cohorts.grid
         later = (
-            basis.usual_bound(ANYWHERE, group)
-            / cohorts.survival.yearly.point[grid.age_row_of_steps()[at]]
+            basis.usual_bound(ANYWHERE, group) / cohorts.survival.yearly.point[basis.age_row(rows)]
         )
         return Amount(
             getattr(cohorts, self.when)[at],

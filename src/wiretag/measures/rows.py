@@ -48,6 +48,11 @@ class Rows:
                 found &= self.keys[name].is_null().to_numpy() & (name in self.totalled)
         return found
 
+    def next_total(self, *names: str) -> Index:
+        """For each row, the first total over these keys that is at or after it."""
+        is_total = self.is_total(*names)
+        return np.flatnonzero(is_total)[np.cumsum(is_total) - is_total]
+
     def filter(self, wanted: Mask) -> "Rows":
         """Just some of the rows."""
         members = self.members[np.flatnonzero(wanted)]

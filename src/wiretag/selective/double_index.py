@@ -25,7 +25,7 @@ from wiretag.uncertainty.noise import DeltaMethod
 from wiretag.uncertainty.quantity import Mask
 
 GILLNET_MORTALITY = 0.9
-TABLES = (DIT_GROUPS, DIT, DIT_RATIOS, DIT_POOLED)
+DOUBLE_INDEX_TABLES = (DIT_GROUPS, DIT, DIT_RATIOS, DIT_POOLED)
 JUDGED_SIDES = BROODS.extended(
     "judged_sides",
     "The sides of double index groups, with what was recovered of each.",
@@ -118,7 +118,7 @@ class DoubleIndexGroups:
         """The groups that were asked for, with the batches' `estimates` or why they have none."""
         listing = _listing(self.sides).filter("selected")
         if not estimates:
-            estimates = {table.name: table.empty() for table in TABLES}
+            estimates = {table.name: table.empty() for table in DOUBLE_INDEX_TABLES}
             known = {*listing.columns, "recommended", "note"} - {"dit_group"}
             estimates["dit_groups"] = estimates["dit_groups"].drop(known, strict=False)
             estimates["dit"] = estimates["dit"].drop("stock", "brood_year")

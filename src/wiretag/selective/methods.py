@@ -13,7 +13,7 @@ from wiretag.recoveries.cells import IS_SELECTIVE, holds
 from wiretag.selective import equations
 from wiretag.selective.paired import Pairs
 from wiretag.settings.fields import matching
-from wiretag.tables.statuses import WITHHELD, Status
+from wiretag.tables.statuses import INCOMPLETE, WITHHELD
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal, stack
 
 METHODS = (
@@ -182,7 +182,7 @@ def _total_method(
     survival = np.bincount(owner, fish, len(pairs)) * reciprocal(
         np.bincount(owner, fish * weight[typical], len(pairs))
     )
-    incomplete = pairs.either_is(Status.PROJECTED, Status.UNFINISHED, Status.LATE_START)
+    incomplete = pairs.either_is(*INCOMPLETE)
     obstacles = pairs.escapement_obstacles | {"The brood is not complete.": incomplete}
 
     def outcome(method: str, ratio: Quantity, own: dict[str, Mask]) -> Outcome:

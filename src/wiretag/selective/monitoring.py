@@ -15,6 +15,7 @@ from wiretag.schema import column
 from wiretag.selective.equations import return_test
 from wiretag.selective.paired import Pairs
 from wiretag.sums import sum_of
+from wiretag.tables.statuses import INCOMPLETE, Status
 from wiretag.uncertainty.quantity import Floats, Mask, Quantity, reciprocal
 
 # Broods differ by more than chance when their spread gives a standard error this much larger.
@@ -93,10 +94,10 @@ def pair_tables(
 
     `sampled` is the fish in each cell with sampling error alone. `usual` is `usual_per_tag`.
     """
-    complete = pairs.comparable & ~pairs.either_is("projected", "unfinished", "late_start")
+    complete = pairs.comparable & ~pairs.either_is(*INCOMPLETE)
     per_tag = pairs.table.select("stock").join(usual, on="stock", maintain_order="left")
     returns = Returns.of(pairs, sampled, per_tag["escapement"].to_numpy(), summary.confidence)
-    seen, solution = ~pairs.side_is("marked", "no_recoveries"), pairs.forward.solution
+    seen, solution = ~pairs.side_is("marked", Status.NO_RECOVERIES), pairs.forward.solution
     visual = IS_CATCH & pl.col("visual")
     catches = {
         "marked_mixed_bag_catch": pairs.total("marked", pl.col("regulation") == "mixed"),

@@ -36,6 +36,7 @@ class Doubt(StrEnum):
     CATCH_NOT_REPORTED = "catch_not_reported"
 
 
+INCOMPLETE = (Status.PROJECTED, Status.UNFINISHED, Status.LATE_START)
 LACKING_ESCAPEMENT = (Status.NO_ESCAPEMENT, Status.UNEXPANDED_ESCAPEMENT)
 # Groups with these statuses are given no rates.
 WITHHELD = (Status.NO_RECOVERIES, *LACKING_ESCAPEMENT, Status.NOT_CONVERGED, Status.NO_LIFE_HISTORY)
